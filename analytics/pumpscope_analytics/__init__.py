@@ -1,0 +1,1 @@
+"""Readings into operating points, the loss ledger, duty and findings. No I/O."""

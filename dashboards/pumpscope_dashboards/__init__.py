@@ -1,0 +1,1 @@
+"""What people see: reports and the live pages."""

@@ -1,0 +1,1 @@
+"""The edge agent: drivers, spool, publisher and plant simulator."""

@@ -1,0 +1,1 @@
+"""MQTT messages and exported files into checked readings."""

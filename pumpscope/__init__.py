@@ -1,0 +1,1 @@
+"""The ground floor: the station model, hydraulics, stores, units and the wire format."""

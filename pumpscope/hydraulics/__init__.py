@@ -1,0 +1,1 @@
+"""Pure physics over numpy arrays, in SI units."""

@@ -1,0 +1,165 @@
+"""Mistakes that show only when several keys are held against each other."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations, pairwise
+
+from pumpscope.errors import did_you_mean
+from pumpscope.readings import WHOLE_STATION
+from pumpscope.station.model import Channel, Station
+from pumpscope.station.problems import Problem
+from pumpscope.station.pumps import Curve, Model, Pipe
+from pumpscope.station.signals import PUMP_ROLES, STATION_ROLES
+from pumpscope.units import Dimension
+
+
+def check_station(station: Station) -> Iterator[Problem]:
+    yield from _check_levels(station)
+    yield from _check_tariff(station)
+    for number, main in enumerate(station.mains, 1):
+        yield from _check_pipes(f"mains[{number}].pipes", main.pipes)
+    for name, model in station.models.items():
+        yield from _check_model(f"models.{name}", model)
+    for name in station.pumps:
+        yield from _check_pump(station, name)
+    for channel in station.channels():
+        yield from _check_channel(station, channel)
+    yield from _check_shared_tags(station)
+
+
+def _check_table(key: str, columns: Mapping[str, Sequence[float] | None], least: int = 2) -> Iterator[Problem]:
+    """The first column must rise, and the others must match it in length."""
+    (first, against), *others = [(name, values) for name, values in columns.items() if values is not None]
+    if len(against) < least:
+        yield Problem(f"{key}.{first}", f"needs at least {least} values")
+    for place, (before, after) in enumerate(pairwise(against), 2):
+        if after <= before:
+            yield Problem(f"{key}.{first}", f"must rise, but value {place} does not; sort the points by {first}")
+            break
+    for name, values in others:
+        if len(values) != len(against):
+            yield Problem(
+                f"{key}.{name}", f"has {len(values)} values, but {first} has {len(against)}; give one for each {first}"
+            )
+
+
+def _check_levels(station: Station) -> Iterator[Problem]:
+    control = station.control
+    starts = [(f"start[{number}]", level) for number, level in enumerate(control.start, 1)]
+    marks = [("dry_run", control.dry_run), ("stop", control.stop), *starts, ("alarm", control.alarm)]
+    for (lower, low), (upper, high) in pairwise((name, level) for name, level in marks if level is not None):
+        if high < low or (high == low and not lower.startswith("start")):
+            yield Problem(
+                f"control.{upper}",
+                f"{high:g} m is not above control.{lower} ({low:g} m); the order is dry_run, stop, start, alarm",
+            )
+    if storage := station.source.storage:
+        yield from _check_table("source.storage", {"level": storage.level, "volume": storage.volume})
+        if any(after <= before for before, after in pairwise(storage.volume)):
+            yield Problem("source.storage.volume", "must rise with the level; give the whole volume below each level")
+        if station.source.area is not None:
+            yield Problem("source.area", "give either area or storage, not both")
+
+
+def _check_tariff(station: Station) -> Iterator[Problem]:
+    tariff = station.tariff
+    for (first, one), (second, other) in combinations(enumerate(tariff.bands, 1), 2):
+        if one.minutes() & other.minutes():
+            yield Problem(f"tariff.bands[{second}]", f"overlaps band {first}; give each time of day one price")
+    banded = {minute for band in tariff.bands for minute in band.minutes()}
+    if banded and len(banded) < 1440 and tariff.price is None:
+        yield Problem("tariff.price", "is missing, and the bands leave part of the day unpriced", ("tariff.bands",))
+
+
+def _check_pipes(key: str, pipes: Sequence[Pipe]) -> Iterator[Problem]:
+    for number, pipe in enumerate(pipes, 1):
+        if pipe.diameter > 20:
+            yield Problem(f"{key}[{number}].diameter", f"{pipe.diameter:g} m is no pipe's bore; did you mean mm?")
+        elif pipe.roughness > pipe.diameter / 10:
+            yield Problem(f"{key}[{number}].roughness", "is over a tenth of the bore; check the units of both")
+
+
+def _check_curve(key: str, curve: Curve) -> Iterator[Problem]:
+    columns = {name: getattr(curve, name) for name in ("flow", "head", "efficiency", "power", "npshr")}
+    yield from _check_table(key, columns, least=3)
+    for name, values in columns.items():
+        if values and min(values) < 0:
+            yield Problem(f"{key}.{name}", "cannot be negative")
+    if len(curve.head) > 1 and curve.head[-1] >= curve.head[0]:
+        yield Problem(f"{key}.head", "must end lower than it begins; are the values in the order of the flows?")
+    if curve.efficiency and not 0.05 < max(curve.efficiency) <= 1:
+        peak = max(curve.efficiency) * 100
+        yield Problem(f"{key}.efficiency", f'peaks at {peak:g} %; with unit = "%", write 82 for 82 %')
+    if curve.power and len(curve.power) == len(curve.flow) == len(curve.head):
+        points = zip(curve.flow, curve.head, curve.power, strict=True)
+        if any(power <= 9790 * flow * head for flow, head, power in points):
+            yield Problem(f"{key}.power", "is no more than the water receives; check the units of flow, head and power")
+
+
+def _check_model(key: str, model: Model) -> Iterator[Problem]:
+    if model.curve:
+        yield from _check_curve(f"{key}.curve", model.curve)
+    if model.zone and not model.zone[0] < 1 < model.zone[1]:
+        yield Problem(
+            f"{key}.zone", 'must run from below 100 % of best-efficiency flow to above, like ["70 %", "120 %"]'
+        )
+    if model.phases not in (1, 3):
+        yield Problem(f"{key}.phases", "must be 1 or 3")
+    if motor := model.motor_curve:
+        yield from _check_table(f"{key}.motor_curve", {"load": motor.load, "efficiency": motor.efficiency})
+        if not all(0.05 < value <= 1 for value in motor.efficiency):
+            yield Problem(f"{key}.motor_curve.efficiency", "must be above 5 % and at most 100 %")
+        if model.motor_power is None:
+            yield Problem(f"{key}.motor_power", "is missing, and the loads of motor_curve are shares of it")
+
+
+def _check_pump(station: Station, name: str) -> Iterator[Problem]:
+    key, pump = f"pumps.{name}", station.pumps[name]
+    if not name.strip() or name == WHOLE_STATION or not name.isprintable():
+        yield Problem(key, "cannot be a pump's id; use a name such as P1")
+    if pump.model is not None and pump.model not in station.models:
+        fix = did_you_mean(pump.model, station.models) or f"; add a table [models.{pump.model}]"
+        yield Problem(f"{key}.model", f'no model "{pump.model}"{fix}', (f"models.{pump.model}",))
+    yield from _check_pipes(f"{key}.suction", pump.suction)
+    yield from _check_pipes(f"{key}.discharge", pump.discharge)
+    if pump.valve:
+        yield from _check_table(f"{key}.valve", {"position": pump.valve.position, "loss": pump.valve.loss})
+        if not pump.discharge:
+            yield Problem(f"{key}.discharge", "is missing, and the valve's loss is reckoned on its bore")
+
+
+def _check_channel(station: Station, channel: Channel) -> Iterator[Problem]:
+    roles, other = (STATION_ROLES, PUMP_ROLES) if channel.pump is None else (PUMP_ROLES, STATION_ROLES)
+    signal = channel.signal
+    if channel.role not in roles:
+        elsewhere = "a pump" if channel.pump is None else "the station, under [signals]"
+        fix = f"; it belongs to {elsewhere}" if channel.role in other else did_you_mean(channel.role, roles)
+        yield Problem(channel.key, f"unknown signal{fix or '; the signals here are ' + ', '.join(roles)}")
+        return
+    if signal.range and signal.range[0] >= signal.range[1]:
+        yield Problem(f"{channel.key}.range", "give the lowest believable value first, then the highest")
+    try:
+        unit = signal.unit_as(channel.role)
+    except ValueError as error:
+        yield Problem(f"{channel.key}.unit", str(error))
+        return
+    if channel.role == "speed" and channel.pump is not None and unit.dimension is not Dimension.SHARE:
+        rated = "frequency" if unit.dimension is Dimension.FREQUENCY else "speed"
+        model = station.model_of(channel.pump)
+        if (model.curve or model.duty) and getattr(model, rated) is None:
+            yield Problem(
+                f"models.{station.pumps[channel.pump].model}.{rated}",
+                f"is missing; a speed signal in {signal.unit} needs the {rated} at which the curve was drawn",
+            )
+
+
+def _check_shared_tags(station: Station) -> Iterator[Problem]:
+    """Pumps may share a gauge or a drive's speed, but a shared meter would be counted twice."""
+    seen: dict[str, Channel] = {}
+    for channel in station.channels():
+        if channel.pump is not None and channel.role in ("flow", "volume", "power", "energy", "current"):
+            first = seen.setdefault(channel.signal.tag, channel)
+            if first is not channel:
+                yield Problem(
+                    f"{channel.key}.tag",
+                    f'"{channel.signal.tag}" is also {first.key}; a meter for several pumps belongs under [signals]',
+                )

@@ -1,0 +1,7 @@
+"""Settings that settle what an exported file leaves ambiguous."""
+
+from pumpscope.station.fields import Section
+
+
+class ExportSettings(Section):
+    """The `[export]` table."""

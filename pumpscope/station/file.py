@@ -1,0 +1,188 @@
+"""Reading a station file, and reporting all of its mistakes at once."""
+
+import codecs
+import copy
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from pumpscope.errors import PumpscopeError, closest
+from pumpscope.station.checks import check_station
+from pumpscope.station.model import Station
+from pumpscope.station.problems import Problem
+
+Place = tuple[str | int, ...]
+
+_EXPECTED = {
+    "model_type": "expected a table, written like { key = value }",
+    "dict_type": "expected a table, written like { key = value }",
+    "tuple_type": "expected a list in square brackets",
+    "float_type": "expected a plain number, without quotes or a unit",
+    "int_type": "expected a whole number, without quotes",
+    "bool_type": "expected true or false, without quotes",
+    "string_type": "expected text in quotes",
+    "string_too_short": "cannot be empty",
+    "too_short": "has too few entries",
+    "too_long": "has too many entries",
+}
+_EXAMPLES = {"id": '"north-station"', "timezone": '"Europe/Helsinki"', "roughness": '"0.1 mm"', "tag": '"FT101"'}
+_STAND_INS = {"id": "station", "timezone": "UTC"}
+
+
+class StationFileError(PumpscopeError):
+    def __init__(self, origin: str, problems: Sequence[Problem]) -> None:
+        super().__init__("\n".join(f"{origin}: {problem}" for problem in problems))
+        self.problems = tuple(problems)
+
+
+def load_station(path: Path | str) -> Station:
+    """The station that a file describes. Raises PumpscopeError, listing every mistake in it."""
+    try:
+        content = Path(path).read_bytes()
+    except OSError as error:
+        raise PumpscopeError(f"{path}: cannot be read: {error.strerror}") from None
+    return parse_station(_decode(content, str(path)), str(path))
+
+
+def parse_station(text: str, origin: str = "station file") -> Station:
+    """As `load_station`, from the file's text."""
+    try:
+        document = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except tomllib.TOMLDecodeError as error:
+        hint = '; use plain " in place of curly quotes' if set(text) & set("“”„") else ""
+        raise PumpscopeError(f"{origin}: not valid TOML: {error}{hint}") from None
+    if not document:
+        raise PumpscopeError(f"{origin}: the file is empty; `pumpscope init FILE` drafts one from an export")
+    return build_station(document, origin)
+
+
+def build_station(document: Mapping[str, Any], origin: str = "station file") -> Station:
+    """As `load_station`, from the file's parsed tables."""
+    problems: list[Problem] = []
+    station, set_aside = _validate(copy.deepcopy(dict(document)), problems)
+    for problem in check_station(station):
+        consulted = (problem.key, *problem.rests_on)
+        if not any(_within(key, aside) for key in consulted for aside in set_aside):
+            problems.append(problem)
+    if problems:
+        raise StationFileError(origin, list(dict.fromkeys(problems)))
+    return station
+
+
+def _decode(content: bytes, origin: str) -> str:
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in content[:2]:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    else:
+        encoding = "utf-8-sig"
+    try:
+        return content.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise PumpscopeError(
+            f"{origin}: line {line} is not UTF-8, and a code page cannot be told for sure; save the file as UTF-8"
+        ) from None
+
+
+def _validate(document: dict[str, Any], problems: list[Problem]) -> tuple[Station, list[str]]:
+    """Validate, setting each faulty key aside so that the rest can still be checked against each other."""
+    set_aside: list[str] = []
+    while True:
+        try:
+            return Station.model_validate(document), set_aside
+        except ValidationError as failure:
+            errors = failure.errors()
+        # A misspelt key is read as meant, so that its value is checked and it is not also called missing.
+        misspelt = [error["loc"] for error in errors if error["type"] == "extra_forbidden"]
+        for place in misspelt:
+            problems.append(_mend_key(document, place))
+        if misspelt:
+            continue
+        for error in errors:
+            key = _key(error["loc"])
+            if not any(_within(key, aside) or _within(aside, key) for aside in set_aside):
+                problems.append(Problem(key, _explain(error)))
+        for error in reversed(errors):
+            set_aside.append(_key(_remove(document, error)))
+
+
+def _mend_key(document: dict[str, Any], place: Place) -> Problem:
+    table = _look_up(document, place[:-1])
+    known = _keys_at(place[:-1])
+    value = table.pop(place[-1])
+    match = closest(str(place[-1]), known)
+    if match is not None:
+        table.setdefault(match, value)
+        return Problem(_key(place), f'unknown key; did you mean "{match}"?')
+    if len(place) > 1 and place[-1] in Station.model_fields:
+        return Problem(_key(place), "unknown key here; move it to the top of the file, above the first [table]")
+    return Problem(_key(place), f"unknown key; the keys here are {', '.join(known)}")
+
+
+def _remove(document: dict[str, Any], error: ErrorDetails) -> Place:
+    place = error["loc"]
+    if len(place) == 1 and place[0] in _STAND_INS:
+        document[str(place[0])] = _STAND_INS[str(place[0])]
+        return place
+    if error["type"] == "missing":
+        place = place[:-1]
+    # A list goes whole, so that the entries after a faulty one keep their numbers in other messages.
+    while isinstance(place[-1], int) or not isinstance(_look_up(document, place[:-1]), dict | None):
+        place = place[:-1]
+    table = _look_up(document, place[:-1])
+    if table is not None:
+        table.pop(place[-1], None)
+    return place
+
+
+def _look_up(document: Any, place: Place) -> Any:
+    for step in place:
+        try:
+            document = document[step]
+        except (KeyError, IndexError, TypeError):
+            return None
+    return document
+
+
+def _sections_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _sections_in(argument)
+
+
+def _keys_at(place: Place) -> list[str]:
+    section: type[BaseModel] = Station
+    steps = iter(place)
+    for step in steps:
+        if isinstance(step, str):
+            annotation = section.model_fields[step].annotation
+            section = next(_sections_in(annotation))
+            if getattr(annotation, "__origin__", None) is dict:
+                next(steps)
+    return [field.alias or name for name, field in section.model_fields.items()]
+
+
+def _explain(error: ErrorDetails) -> str:
+    name = str(error["loc"][-1])
+    if error["type"] == "missing":
+        return "is missing" + (f"; add, for example, {name} = {_EXAMPLES[name]}" if name in _EXAMPLES else "")
+    if error["type"] == "value_error":
+        return str(error["ctx"]["error"])
+    if error["type"] == "model_type" and "signals" in error["loc"][-2:-1]:
+        return 'expected a table, written like { tag = "FT101", unit = "m3/h" }'
+    return _EXPECTED.get(error["type"], error["msg"].replace("Input should", "should"))
+
+
+def _key(place: Place) -> str:
+    """A place as a key, with list entries counted from one: `mains[1].pipes[2].length`."""
+    return "".join(f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in place).removeprefix(".")
+
+
+def _within(key: str, outer: str) -> bool:
+    return key == outer or key.startswith((f"{outer}.", f"{outer}["))

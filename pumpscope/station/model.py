@@ -1,0 +1,141 @@
+"""A station, in SI units. Nothing is required beyond its id and time zone."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Annotated, Literal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from pumpscope.errors import did_you_mean
+from pumpscope.station.devices import Device
+from pumpscope.station.export import ExportSettings
+from pumpscope.station.fields import POSITIVE, Area, Flag, Length, Level, Levels, Section, Text, Volumes, must, quantity
+from pumpscope.station.pumps import Main, Model, Pump
+from pumpscope.station.signals import Signal
+from pumpscope.station.tariff import Tariff
+from pumpscope.units import ZERO_CELSIUS, Dimension
+
+FORMAT = 1
+
+
+def _known_timezone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        fix = did_you_mean(name, available_timezones()) or '; use a name such as "Europe/Helsinki"'
+        raise ValueError(f'unknown time zone "{name}"{fix}') from None
+    return name
+
+
+# An id goes into MQTT topics, addresses and file names.
+StationId = Annotated[
+    str, must(re.compile(r"\w[\w.-]{0,63}").fullmatch, "use up to 64 letters, digits, dots, dashes and underscores")
+]
+TimeZoneName = Annotated[str, AfterValidator(_known_timezone)]
+WaterTemperature = Annotated[
+    float,
+    quantity(Dimension.TEMPERATURE),
+    must(lambda kelvin: -2 <= kelvin - ZERO_CELSIUS <= 150, "must lie between -2 and 150 degC"),
+]
+Density = Annotated[
+    float, quantity(Dimension.DENSITY), must(lambda value: 500 <= value <= 3000, "must lie between 500 and 3000 kg/m3")
+]
+
+
+class Fluid(Section):
+    temperature: WaterTemperature | None = None
+    density: Density | None = None
+    viscosity: Annotated[float, quantity(Dimension.VISCOSITY), POSITIVE] | None = None
+
+
+class Storage(Section):
+    """The volume that the sump holds at each level."""
+
+    level: Levels
+    volume: Volumes
+
+
+class Source(Section):
+    """Where the pumps draw from. `level` stands in where there is no level signal."""
+
+    level: Level | None = None
+    area: Area | None = None
+    storage: Storage | None = None
+
+
+class Outlet(Section):
+    level: Level | None = None
+
+
+class Control(Section):
+    """The sump's level marks. `start` has a level for the first pump, the second, and so on."""
+
+    alternate: Flag = False
+    dry_run: Level | None = None
+    stop: Level | None = None
+    start: Annotated[
+        tuple[Level, ...], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
+    ] = ()
+    alarm: Level | None = None
+
+
+@dataclass(frozen=True)
+class Channel:
+    """A signal in its place: a role, on a pump or on the station as a whole."""
+
+    pump: str | None
+    role: str
+    signal: Signal
+
+    @property
+    def key(self) -> str:
+        """Its key in the station file."""
+        return f"signals.{self.role}" if self.pump is None else f"pumps.{self.pump}.signals.{self.role}"
+
+
+class Station(Section):
+    format: Annotated[
+        int, must(lambda value: value == FORMAT, f"this Pumpscope reads format {FORMAT}; upgrade it for a later one")
+    ] = FORMAT
+    id: StationId
+    name: Text | None = None
+    timezone: TimeZoneName
+    altitude: Annotated[Level, must(lambda value: -500 <= value <= 6000, "must lie between -500 and 6000 m")] | None = (
+        None
+    )
+    fluid: Fluid = Field(default_factory=Fluid)
+    source: Source = Field(default_factory=Source)
+    outlet: Outlet = Field(default_factory=Outlet)
+    excess_head: Literal["throttling", "fouling"] | None = None
+    """What head beyond the design's need is put down to, where no signal tells."""
+    npsh_margin: Length = 0.5
+    tariff: Tariff = Field(default_factory=Tariff)
+    control: Control = Field(default_factory=Control)
+    mains: tuple[Main, ...] = ()
+    signals: dict[str, Signal] = Field(default_factory=dict)
+    models: dict[str, Model] = Field(default_factory=dict)
+    pumps: dict[str, Pump] = Field(default_factory=dict)
+    devices: dict[str, Device] = Field(default_factory=dict)
+    export: ExportSettings = Field(default_factory=ExportSettings)
+
+    @property
+    def title(self) -> str:
+        return self.name or self.id
+
+    @property
+    def tzinfo(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    def model_of(self, pump: str) -> Model:
+        """A pump's model, or one of which nothing is known."""
+        return self.models.get(self.pumps[pump].model or "") or Model()
+
+    def channels(self) -> Iterator[Channel]:
+        """Every signal: the station's own, then each pump's."""
+        for role, signal in self.signals.items():
+            yield Channel(None, role, signal)
+        for name, pump in self.pumps.items():
+            for role, signal in pump.signals.items():
+                yield Channel(name, role, signal)

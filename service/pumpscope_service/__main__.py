@@ -1,0 +1,3 @@
+from pumpscope_service.cli import main
+
+main()

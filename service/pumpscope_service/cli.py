@@ -1,0 +1,24 @@
+"""The `pumpscope` command."""
+
+import sys
+
+import typer
+
+from pumpscope.errors import PumpscopeError
+from pumpscope_service.commands import audit, exports, live, stores
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for group in (audit, exports, live, stores):
+    app.add_typer(group.commands)
+
+
+@app.callback()
+def _describe() -> None:
+    """Monitoring and energy audits for pumping stations."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="pumpscope")
+    except PumpscopeError as error:
+        sys.exit(str(error))

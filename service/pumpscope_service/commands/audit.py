@@ -1,0 +1,5 @@
+"""The commands check, audit and report."""
+
+import typer
+
+commands = typer.Typer()

@@ -1,0 +1,5 @@
+"""The commands init and import."""
+
+import typer
+
+commands = typer.Typer()

@@ -1,0 +1,5 @@
+"""The commands edge and serve."""
+
+import typer
+
+commands = typer.Typer()

@@ -1,0 +1,5 @@
+"""The commands backup, restore and export."""
+
+import typer
+
+commands = typer.Typer()
