@@ -1,0 +1,167 @@
+"""A pump's curves, and how they scale with speed.
+
+At relative speed n, flow scales as n, and head and NPSHr as n². Flows are in m³/s and heads in m.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from pumpscope.hydraulics.water import COLD_DENSITY, GRAVITY, Values
+from pumpscope.readings import Array, Mask
+from pumpscope.station.pumps import Curve, Duty, Model
+
+_STEPS = 600
+_REACH = 1.5
+"""The tables run on to this many times the maker's last flow, so that a solver always finds a crossing."""
+_END_TOLERANCE = 0.02
+
+
+def efficiency_at_speed(efficiency: Values, speed: Values) -> Array:
+    """Efficiency at a relative speed, from that at rated speed: η = 1 − (1 − η₁)·n^−0.1, as in EPANET.
+
+    >>> round(float(efficiency_at_speed(0.8, 0.8)), 5)
+    0.79549
+    """
+    return np.asarray(1 - (1 - efficiency) * np.power(speed, -0.1))
+
+
+def specific_speed(rotation: float, flow: float, head: float) -> float:
+    """n_q = n·√Q / H^¾ with n in rpm, from `rotation` in revolutions a second."""
+    return float(60 * rotation * flow**0.5 / head**0.75)
+
+
+@dataclass(frozen=True, eq=False)
+class PumpCurve:
+    """Curves at rated speed, tabled at even steps of flow from zero."""
+
+    flows: Array
+    heads: Array
+    efficiencies: Array | None
+    powers: Array | None
+    """At the shaft, in W, in cold water."""
+    npshrs: Array | None
+    first_flow: float
+    last_flow: float
+    best_flow: float
+    """NaN with neither an efficiency nor a power curve, as are `best_efficiency` and `zone`."""
+    best_efficiency: float
+    zone: tuple[float, float]
+    typical: bool
+
+    def _read(self, table: Array | None, flow: Values, speed: Values) -> Array:
+        if table is None:
+            return np.asarray(flow * speed * np.nan)
+        return np.asarray(np.interp(flow / speed, self.flows, table))
+
+    def head(self, flow: Values, speed: Values = 1.0) -> Array:
+        return np.asarray(self._read(self.heads, flow, speed) * (speed * speed))
+
+    def efficiency(self, flow: Values, speed: Values = 1.0) -> Array:
+        return efficiency_at_speed(self._read(self.efficiencies, flow, speed), speed)
+
+    def npshr(self, flow: Values, speed: Values = 1.0) -> Array:
+        return np.asarray(self._read(self.npshrs, flow, speed) * (speed * speed))
+
+    def shaft_power(self, flow: Values, speed: Values = 1.0, density: Values = COLD_DENSITY) -> Array:
+        """Shaft power in W. Near shut-off, where efficiency tends to zero, it scales as n³ alone."""
+        rated = np.maximum(self._read(self.efficiencies, flow, speed), 0.3)
+        slower = rated / efficiency_at_speed(rated, np.maximum(speed, 0.2))
+        return np.asarray(self._read(self.powers, flow, speed) * speed**3 * slower * (density / COLD_DENSITY))
+
+    @property
+    def stable_heads(self) -> Array:
+        """The head table with any hump levelled, so that each head has one flow."""
+        return np.asarray(np.maximum.accumulate(self.heads[::-1])[::-1])
+
+    def flow_at_head(self, head: Values, speed: Values = 1.0) -> Array:
+        """The flow on the falling part of the curve; zero above its highest head."""
+        falling = self.stable_heads[::-1]
+        return np.asarray(np.interp(head / (speed * speed), falling, self.flows[::-1], right=0.0) * speed)
+
+    def covers(self, flow: Values, speed: Values = 1.0) -> Mask:
+        """Whether a point lies between the ends of the maker's curve. Beyond them the tables are only extended."""
+        slack = _END_TOLERANCE * self.last_flow
+        rated = np.asarray(flow / speed)
+        return (rated >= self.first_flow - slack) & (rated <= self.last_flow + slack)
+
+    def scaled(self, head: float = 1.0, efficiency: float = 1.0) -> "PumpCurve":
+        """The curve of a pump that gives these shares of this one's head and efficiency at every flow."""
+        return replace(
+            self,
+            heads=self.heads * head,
+            efficiencies=None if self.efficiencies is None else self.efficiencies * efficiency,
+            powers=None if self.powers is None else self.powers * (head / efficiency),
+            best_efficiency=self.best_efficiency * efficiency,
+        )
+
+
+def interpolate(at: Array, known: Sequence[float] | Array, values: Sequence[float] | Array) -> Array:
+    """A curve through the points that never overshoots them (PCHIP), run on straight beyond its ends."""
+    from scipy.interpolate import PchipInterpolator
+
+    inside = np.clip(at, known[0], known[-1])
+    first = (values[1] - values[0]) / (known[1] - known[0])
+    last = (values[-1] - values[-2]) / (known[-1] - known[-2])
+    return np.asarray(PchipInterpolator(known, values)(inside) + (at - inside) * np.where(at < inside, first, last))
+
+
+def typical_curve(duty: Duty) -> Curve:
+    """A radial pump's usual shape through a duty point: 125 % of its head at shut-off, and a parabola of efficiency."""
+    share = np.array([0, 0.25, 0.5, 0.7, 0.85, 1, 1.15, 1.3, 1.5])
+    return Curve.model_construct(
+        flow=tuple(duty.flow * share),
+        head=tuple(duty.head * (1.25 - 0.25 * share**2)),
+        efficiency=tuple(duty.efficiency * share * (2 - share)),
+        npshr=None if duty.npshr is None else tuple(duty.npshr * (0.6 + 0.4 * share**2.5)),
+        typical=True,
+    )
+
+
+def _best_flow(flows: Array, efficiencies: Array) -> float:
+    """The top of the parabola through the three best points, since the best point seldom is one of the maker's."""
+    top = int(np.argmax(efficiencies))
+    if top in (0, len(flows) - 1):
+        return float(flows[top])
+    square, linear, _ = np.polyfit(flows[top - 1 : top + 2], efficiencies[top - 1 : top + 2], 2)
+    return float(-linear / (2 * square))
+
+
+@lru_cache(maxsize=1024)
+def curve_of(model: Model) -> PumpCurve | None:
+    """A model's curves: the maker's, else typical ones through its duty point, else None."""
+    given = model.curve or (typical_curve(model.duty) if model.duty else None)
+    if given is None:
+        return None
+    known = np.array(given.flow)
+    flows = np.linspace(0, _REACH * known[-1], _STEPS + 1)
+    heads = interpolate(flows, known, given.head)
+    water_power = COLD_DENSITY * GRAVITY * flows * heads
+    known_water_power = COLD_DENSITY * GRAVITY * known * np.array(given.head)
+    efficiencies = powers = npshrs = None
+    best_flow = best_efficiency = np.nan
+    if given.efficiency:
+        efficiencies = np.clip(interpolate(flows, known, given.efficiency), 0, None)
+        efficiencies = np.minimum(efficiencies, max(given.efficiency))
+        best_flow, best_efficiency = _best_flow(known, np.array(given.efficiency)), max(given.efficiency)
+        # ρgQH/η is 0/0 at shut-off and at run-out, so power is extended from where it is well defined.
+        sound = (efficiencies > 0.3 * best_efficiency) & (flows >= known[0]) & (flows <= known[-1]) & (flows > 0)
+        powers = interpolate(flows, flows[sound][::4], (water_power[sound] / efficiencies[sound])[::4])
+        powers[sound] = water_power[sound] / efficiencies[sound]
+    elif given.power:
+        powers = interpolate(flows, known, given.power)
+        best_flow = _best_flow(known, known_water_power / np.array(given.power))
+    if powers is not None:
+        powers = np.maximum(powers, 0.1 * powers.max())
+        if efficiencies is None:
+            efficiencies = np.clip(water_power / powers, 0, 1)
+            best_efficiency = float(efficiencies[flows <= known[-1]].max())
+    if given.npshr:
+        npshrs = np.maximum(interpolate(np.maximum(flows, known[0]), known, given.npshr), min(given.npshr))
+    fast = model.speed and specific_speed(model.speed, best_flow, float(np.interp(best_flow, flows, heads))) > 87
+    zone = (model.zone or (0.8 if fast else 0.7, 1.2)) if powers is not None else (np.nan, np.nan)
+    return PumpCurve(
+        flows, heads, efficiencies, powers, npshrs, known[0], known[-1], best_flow, best_efficiency, zone, given.typical
+    )

@@ -1,0 +1,104 @@
+"""The operating point of pumps in parallel. Flows are in m³/s and heads in m."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pumpscope.hydraulics.curves import PumpCurve
+from pumpscope.hydraulics.water import Values
+from pumpscope.readings import Array
+
+Loss = Callable[[Array], Array]
+"""The head that some pipework loses at a flow."""
+
+_MOST_STEPS = 60
+_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Branch:
+    """A pump with its own pipes and check valve. Where `speed` is zero it is stopped."""
+
+    curve: PumpCurve
+    speed: Values
+    loss: Loss
+
+    def net_head(self, flow: Array) -> Array:
+        """What the branch adds between source and header."""
+        speed = np.maximum(self.speed, 1e-6)
+        curve = self.curve
+        head = np.interp(flow / speed, curve.flows, curve.stable_heads) * speed * speed
+        # Past the table's end the head must go on falling, or the flow would have no bound.
+        overrun = np.maximum(flow - curve.flows[-1] * speed, 0) * (curve.heads[0] / curve.last_flow)
+        return np.asarray(head - overrun - self.loss(flow))
+
+
+def solve_parallel(branches: Sequence[Branch], static_head: Values, common_loss: Loss) -> list[Array]:
+    """Each branch's flow when all feed one header, behind which lie `static_head` and `common_loss`.
+
+    Newton's method runs on all the flows at once, as in EPANET. A pump that cannot open its check valve gives zero.
+    The result is NaN where an input is, or where no solution was found.
+    """
+    unknown = np.asarray(static_head + sum(branch.speed for branch in branches)) * 0.0
+    flows = [0.6 * branch.curve.last_flow * branch.speed + unknown for branch in branches]
+    scale = sum(branch.curve.last_flow for branch in branches)
+    nudge = 1e-6 * scale
+    settled = np.isnan(unknown)
+    for number in range(_MOST_STEPS):
+        total = np.asarray(sum(flows))
+        loss = common_loss(total)
+        common_slope = (common_loss(total + nudge) - loss) / nudge
+        surpluses, ease = [], []
+        for branch, flow in zip(branches, flows, strict=True):
+            head = branch.net_head(flow)
+            least_slope = 0.01 * branch.curve.heads[0] / branch.curve.last_flow
+            slope = np.maximum((head - branch.net_head(flow + nudge)) / nudge, least_slope)
+            surplus = head - static_head - loss
+            delivers = (np.asarray(branch.speed) > 0) & ((flow > 0) | (surplus > 0))
+            surpluses.append(surplus)
+            ease.append(np.where(delivers, 1 / slope, 0.0))
+        pull = sum(surplus * easy for surplus, easy in zip(surpluses, ease, strict=True))
+        header_rise = common_slope * pull / (1 + common_slope * sum(ease))
+        # A flat or kinked curve can make full steps swing to and fro, so late steps are shortened.
+        damping = 1.0 if number < 12 else 0.5
+        moved = np.zeros_like(unknown)
+        for index, branch in enumerate(branches):
+            limit = 0.3 * branch.curve.last_flow
+            step = damping * np.clip((surpluses[index] - header_rise) * ease[index], -limit, limit)
+            # A settled row is left alone, so that its result does not depend on the rows solved with it.
+            flows[index] = np.where(settled, flows[index], np.maximum(flows[index] + step, 0))
+            moved = np.maximum(moved, np.abs(step))
+        settled = settled | (moved < _TOLERANCE * scale)
+        if settled.all():
+            return flows
+    return [np.where(settled | (moved < 1e-4 * scale), flow, np.nan) for flow in flows]
+
+
+def bisect(rising: Callable[[Array], Array], low: Values, high: Values, steps: int = 40) -> Array:
+    """Where a rising function crosses zero between two bounds; the nearer bound if it does not."""
+    width = np.asarray(high - low, dtype=float)
+    point = np.asarray(low + width / 2)
+    for _ in range(steps):
+        width = width / 2
+        point = point - np.sign(rising(point)) * width / 2
+    return point
+
+
+def speed_for(curve: PumpCurve, flow: Values, head: Values, most: float = 1.5) -> Array:
+    """The relative speed at which a pump gives `flow` at `head`, or NaN if `most` is not enough."""
+    speed = bisect(lambda speed: curve.head(flow, speed) - head, np.asarray(flow * head * 0.0) + 1e-3, most)
+    return np.where(curve.head(flow, most) >= head, speed, np.nan)
+
+
+def share_flow(curves: Sequence[PumpCurve], speeds: Sequence[Array], total: Array) -> list[Array]:
+    """The flows at which pumps give one head and together deliver `total`. A speed of zero is a stopped pump."""
+
+    def flows_at(head: Array) -> list[Array]:
+        return [
+            np.where(speed == 0, 0.0, curve.flow_at_head(head, np.maximum(speed, 1e-6)))
+            for curve, speed in zip(curves, speeds, strict=True)
+        ]
+
+    highest = np.max([curve.heads.max() * speed**2 for curve, speed in zip(curves, speeds, strict=True)], axis=0)
+    return flows_at(bisect(lambda head: total - sum(flows_at(head)), 0.0, highest, steps=24))

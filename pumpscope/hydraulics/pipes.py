@@ -1,0 +1,77 @@
+"""Head lost in pipes, by Darcy–Weisbach with Colebrook's friction factor."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pumpscope.hydraulics.water import GRAVITY, Values
+from pumpscope.readings import Array
+from pumpscope.station.pumps import Main, Pipe
+
+_LAMINAR, _TURBULENT = 2000.0, 4000.0
+
+
+def velocity(flow: Values, diameter: float) -> Array:
+    """Mean velocity in m/s, of a flow in m³/s through a bore in m."""
+    return np.asarray(flow * (4 / (np.pi * diameter**2)))
+
+
+def velocity_head(flow: Values, diameter: float) -> Array:
+    """v²/2g, in m."""
+    return np.asarray(np.square(flow) * (8 / (np.pi**2 * diameter**4 * GRAVITY)))
+
+
+def friction_factor(reynolds: Values, relative_roughness: float) -> Array:
+    """Darcy's factor: 64/Re below Re 2000, Colebrook's above 4000, and a straight line between.
+
+    `fluids` solves Colebrook's equation one value at a time, so it is solved here by Newton's method on arrays.
+
+    >>> round(float(friction_factor(1e5, 1e-4)), 5)
+    0.01851
+    """
+    smooth, rough = 2.51 / np.maximum(reynolds, _TURBULENT), relative_roughness / 3.7
+    two_over_ln10 = 2 / np.log(10)
+    root = -two_over_ln10 * np.log(rough + 7 * smooth)
+    for _ in range(2):
+        inner = rough + smooth * root
+        root = root - (root + two_over_ln10 * np.log(inner)) / (1 + two_over_ln10 * smooth / inner)
+    factor = np.asarray(1 / (root * root))
+    if np.any(reynolds < _TURBULENT):
+        laminar = 64 / np.clip(reynolds, 1e-6, _LAMINAR)
+        share = np.clip((reynolds - _LAMINAR) / (_TURBULENT - _LAMINAR), 0, 1)
+        factor = np.where(share < 1, laminar + share * (factor - laminar), factor)
+    return factor
+
+
+def pipe_loss(flow: Values, pipes: Sequence[Pipe], viscosity: Values) -> Array:
+    """Head lost in pipes in series, in m: Σ (f·L/d + K)·v²/2g. `flow` is in m³/s and `viscosity` in m²/s."""
+    size = np.abs(flow)
+    loss = np.asarray(size * 0.0)
+    for pipe in pipes:
+        reynolds = size * (4 / (np.pi * pipe.diameter) / viscosity)
+        factor = friction_factor(reynolds, pipe.roughness / pipe.diameter)
+        loss = loss + (factor * (pipe.length / pipe.diameter) + pipe.minor_loss) * velocity_head(size, pipe.diameter)
+    return loss
+
+
+def split_between_mains(flow: Values, mains: Sequence[Main], viscosity: Values) -> list[Array]:
+    """The flow in each of several mains in parallel, such that all lose the same head."""
+    if len(mains) == 1:
+        return [np.asarray(flow)]
+    total = np.maximum(np.abs(flow), 1e-9)
+    flows = [total / len(mains) for _ in mains]
+    for _ in range(6):
+        conductances = [
+            part / np.sqrt(pipe_loss(part, main.pipes, viscosity) + 1e-30)
+            for part, main in zip(flows, mains, strict=True)
+        ]
+        whole = sum(conductances)
+        flows = [total * conductance / whole for conductance in conductances]
+    return flows
+
+
+def mains_loss(flow: Values, mains: Sequence[Main], viscosity: Values) -> Array:
+    """Head lost between header and outlet, in m. With no mains it is zero."""
+    if not mains:
+        return np.asarray(flow * 0.0)
+    return pipe_loss(split_between_mains(flow, mains, viscosity)[0], mains[0].pipes, viscosity)

@@ -1,0 +1,55 @@
+"""Properties of water and of the atmosphere. Temperatures are in K."""
+
+from typing import TypeAlias
+
+import numpy as np
+
+from pumpscope.readings import Array
+from pumpscope.units import ZERO_CELSIUS
+
+Values: TypeAlias = Array | float
+
+GRAVITY = 9.80665
+ROOM_TEMPERATURE = ZERO_CELSIUS + 20
+COLD_DENSITY = 998.2
+"""The density, in kg/m³, at which makers draw their curves."""
+
+
+def density(temperature: Values) -> Array:
+    """Density in kg/m³, by Kell's equation of 1975, for 0–150 °C.
+
+    >>> round(float(density(293.15)), 1)
+    998.2
+    """
+    celsius = np.asarray(temperature) - ZERO_CELSIUS
+    terms = [-280.54253e-12, 105.56302e-9, -46.170461e-6, -7.9870401e-3, 16.945176, 999.83952]
+    return np.asarray(np.polyval(terms, celsius) / (1 + 16.879850e-3 * celsius))
+
+
+def vapour_pressure(temperature: Values) -> Array:
+    """Saturation pressure in Pa, by Wagner and Pruss (IAPWS 1992).
+
+    >>> round(float(vapour_pressure(293.15)))
+    2339
+    """
+    critical_temperature, critical_pressure = 647.096, 22.064e6
+    t = 1 - np.asarray(temperature) / critical_temperature
+    root = np.sqrt(t)
+    series = t * (-7.85951783 + 1.84408259 * root) + t**3 * (
+        -11.7866497 + 22.6807411 * root - 15.9618719 * t + 1.80122502 * t**4 * root
+    )
+    return np.asarray(critical_pressure * np.exp(series / (1 - t)))
+
+
+def kinematic_viscosity(temperature: Values) -> Array:
+    """Kinematic viscosity in m²/s, by Vogel's equation; within 2.5 % over 0–100 °C."""
+    return np.asarray(2.414e-5 * 10 ** (247.8 / (np.asarray(temperature) - 140)) / density(temperature))
+
+
+def atmospheric_pressure(altitude: float) -> float:
+    """The standard atmosphere's pressure in Pa, at an altitude in m.
+
+    >>> round(atmospheric_pressure(1000), -1)
+    89870.0
+    """
+    return float(101325 * (1 - 2.25577e-5 * altitude) ** 5.25588)
