@@ -3,9 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 from pumpscope.errors import PumpscopeError
-from pumpscope.readings import Readings, Results
+from pumpscope.readings import Readings, Results, Table
 
 
 class StoreUnavailable(PumpscopeError):
@@ -72,6 +73,43 @@ class Store(ABC):
     @abstractmethod
     def close(self) -> None:
         """Release files and connections."""
+
+    @abstractmethod
+    def stations(self) -> Sequence[str]:
+        """The ids of the stations of which anything is stored, sorted."""
+
+    @abstractmethod
+    def results_span(self, station: str) -> tuple[int, int] | None:
+        """The times of a station's first and last row of results, or None if it has none."""
+
+    @abstractmethod
+    def trend(self, station: str, tag: str, start: int, end: int, points: int) -> Table:
+        """The `mean`, `min`, `max` and `count` of a tag's good readings in at most `points` + 1 equal steps.
+
+        A row's time is the start of its step. The range is widened to whole steps, and empty steps are left out.
+        """
+
+    @abstractmethod
+    def maintain(self, now: int | None = None) -> None:
+        """Seal recent writes, roll up finished hours and apply the retention. Call it about once a minute."""
+
+    @abstractmethod
+    def retention(self) -> int | None:
+        """For how many days raw readings are kept, or None for ever."""
+
+    @abstractmethod
+    def set_retention(self, days: int | None) -> None:
+        """Set the retention, for every process that uses this store. `maintain` applies it."""
+
+    @abstractmethod
+    def kept_from(self, station: str) -> int | None:
+        """The time before which raw readings were dropped. Results before it cannot be computed again."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,130 @@
+"""One SQLite file, shared between threads and processes."""
+
+import sqlite3
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from pathlib import Path
+
+from pumpscope.errors import PumpscopeError
+from pumpscope.store.base import StoreUnavailable
+
+_PATIENCE = 60.0
+# Even to read, SQLite must make a 32 kB index beside the file. This much is set aside for that, against a full disk.
+_RESERVE = 64 * 1024
+
+
+class Database:
+    """Transactions on pooled connections. SQLite's errors come out as messages for the user."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._idle: list[sqlite3.Connection] = []
+        self._closed = False
+        # SQLite's own waiting is by sleeps, in which a busy thread can starve the others.
+        self._writer = threading.Lock()
+        reserve = path.with_suffix(".reserve")
+        try:
+            self.run("PRAGMA user_version")
+        except StoreUnavailable:
+            with suppress(OSError):
+                reserve.unlink()
+            self.run("PRAGMA user_version")
+        else:
+            with suppress(OSError):
+                if not reserve.exists() or reserve.stat().st_size < _RESERVE:
+                    reserve.write_bytes(bytes(_RESERVE))
+
+    def reading(self) -> AbstractContextManager[sqlite3.Connection]:
+        """A consistent view, which holds up no writer."""
+        return self._transaction("BEGIN")
+
+    @contextmanager
+    def writing(self, durable: bool = True) -> Iterator[sqlite3.Connection]:
+        """All or nothing. A power cut may undo the last writes that are not `durable`, but never out of order."""
+        with (
+            self._writer,
+            self._transaction(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}", "BEGIN IMMEDIATE") as sql,
+        ):
+            yield sql
+
+    def run(self, script: str) -> None:
+        """Run statements that cannot be inside a transaction."""
+        with self._writer, self._connection() as sql:
+            sql.executescript(script)
+
+    def close(self) -> None:
+        self._closed = True
+        while self._idle:
+            self._idle.pop().close()
+
+    @contextmanager
+    def _transaction(self, *opening: str) -> Iterator[sqlite3.Connection]:
+        with self._connection() as sql:
+            for statement in opening:
+                sql.execute(statement)
+            try:
+                yield sql
+                sql.commit()
+            finally:
+                sql.rollback()
+
+    @contextmanager
+    def _connection(self) -> Iterator[sqlite3.Connection]:
+        with explained(self.path):
+            try:
+                sql = self._idle.pop()
+            except IndexError:
+                sql = self._connect()
+            try:
+                yield sql
+            finally:
+                self._idle.append(sql)
+                if self._closed:
+                    self.close()
+
+    def _connect(self) -> sqlite3.Connection:
+        deadline = time.monotonic() + _PATIENCE
+        while True:
+            sql = sqlite3.connect(self.path, timeout=_PATIENCE, isolation_level=None, check_same_thread=False)
+            try:
+                if sql.execute("PRAGMA page_count").fetchone() == (0,):
+                    sql.execute("PRAGMA auto_vacuum = INCREMENTAL")
+                sql.execute("PRAGMA journal_mode = WAL")
+                sql.execute("PRAGMA journal_size_limit = 16777216")
+                # Some builds zero every freed page, which would double what sealing writes.
+                sql.execute("PRAGMA secure_delete = FAST")
+                return sql
+            except sqlite3.Error as error:
+                sql.close()
+                # Two processes that turn a new file to WAL at once are not made to wait for each other.
+                if _code(error) != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                    raise
+                time.sleep(0.02)
+
+
+@contextmanager
+def explained(path: Path) -> Iterator[None]:
+    """Turn those errors of SQLite that a user can mend into messages about the file at `path`."""
+    try:
+        yield
+    except sqlite3.Error as error:
+        match _code(error):
+            case sqlite3.SQLITE_FULL:
+                raise StoreUnavailable(f"{path}: the disk is full; free some space. What was stored is safe") from None
+            case sqlite3.SQLITE_IOERR:
+                raise StoreUnavailable(f"{path}: the disk is full, over its quota or failing ({error})") from None
+            case sqlite3.SQLITE_BUSY | sqlite3.SQLITE_PROTOCOL:
+                raise StoreUnavailable(f"{path}: another process keeps it locked") from None
+            case sqlite3.SQLITE_CANTOPEN | sqlite3.SQLITE_READONLY | sqlite3.SQLITE_PERM:
+                raise StoreUnavailable(
+                    f"{path}: cannot be opened for writing; check the folder's permissions and free space"
+                ) from None
+            case sqlite3.SQLITE_CORRUPT | sqlite3.SQLITE_NOTADB:
+                raise PumpscopeError(f"{path}: is damaged ({error}); restore a backup into a new folder") from None
+        raise
+
+
+def _code(error: sqlite3.Error) -> int:
+    return int(getattr(error, "sqlite_errorcode", 0)) & 0xFF
