@@ -2,7 +2,6 @@
 
 import sqlite3
 from collections.abc import Iterable
-from itertools import takewhile
 from sqlite3 import Connection
 
 import numpy as np
@@ -37,7 +36,9 @@ def add(sql: Connection, series: int, new: Series) -> None:
 def read(sql: Connection, series: int, start: int, end: int, before: int = 0, after: int = 0) -> list[Series]:
     """The blocks that hold a range and, where there are so many, the readings `before` and `after` it."""
     wanted = []
-    for block, _, _, count in takewhile(lambda _: before > 0, sql.execute(_BEFORE, (series, start))):
+    for block, _, _, count in sql.execute(f"{_BEFORE} LIMIT ?", (series, start, before)):
+        if before <= 0:
+            break
         wanted.append(block)
         before -= count
     wanted.reverse()

@@ -67,7 +67,8 @@ class FolderStore(Store):
     def get_record(self, station: str, kind: str, at: int | None = None) -> tuple[int, str] | None:
         with self.database.reading() as sql:
             found: tuple[int, str] | None = sql.execute(
-                "SELECT time, text FROM records WHERE station = ? AND kind = ? AND time <= ? ORDER BY time DESC LIMIT 1",
+                "SELECT time, text FROM records WHERE station = ? AND kind = ? AND time <= ?"
+                " ORDER BY time DESC LIMIT 1",
                 (station, kind, LATEST if at is None else int(at)),
             ).fetchone()
         return found
@@ -101,7 +102,7 @@ class FolderStore(Store):
         """Move `kept_from` forward. It never moves back."""
         with self.database.writing() as sql:
             sql.execute(
-                "INSERT INTO dropped VALUES (?1, ?2) ON CONFLICT (station) DO UPDATE SET kept_from = max(kept_from, ?2)",
+                "INSERT INTO dropped VALUES (?1, ?2) ON CONFLICT DO UPDATE SET kept_from = max(kept_from, ?2)",
                 (station, before),
             )
 

@@ -1,5 +1,109 @@
-"""The commands backup, restore and export."""
+"""The commands backup, restore, export and retention."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated
 
 import typer
 
+from pumpscope.errors import PumpscopeError
+from pumpscope_service.commands.options import Bucket, DataFolder, InfluxUrl
+
 commands = typer.Typer()
+
+
+@commands.command()
+def backup(
+    data: DataFolder,
+    out: Annotated[Path, typer.Option(metavar="FILE.zip", help="The file to write.")],
+    influx: InfluxUrl = None,
+    bucket: Bucket = None,
+) -> None:
+    """Save the store and the reports as one file. The service may be running."""
+    from pumpscope.store import open_store
+    from pumpscope.store.backup import back_up
+
+    if out.suffix.lower() != ".zip":
+        raise PumpscopeError(f"{out}: the name must end in .zip")
+    with open_store(data, influx, bucket, create=False) as store:
+        back_up(store, out)
+    typer.echo(f"Saved {data} as {out} ({out.stat().st_size / 1e6:.3g} MB).")
+
+
+@commands.command()
+def restore(
+    file: Annotated[Path, typer.Argument(metavar="FILE.zip", help="A file from `pumpscope backup`.")],
+    data: DataFolder,
+    influx: InfluxUrl = None,
+    bucket: Bucket = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Also replace the folder's reports and other databases.")
+    ] = False,
+) -> None:
+    """Add a backup to a new or used data folder. The service may be running."""
+    from pumpscope.store import backup
+
+    done = backup.restore(file, data, influx, bucket, overwrite)
+    typer.echo(f"Restored {done.readings:,} readings with their results, and {len(done.files)} other files, to {data}.")
+    if done.kept:
+        names = ", ".join(done.kept[:5]) + (f" and {len(done.kept) - 5} more" if done.kept[5:] else "")
+        typer.echo(f"Left as they were: {names}. --overwrite replaces them with the backup's.")
+
+
+@commands.command()
+def export(
+    data: DataFolder,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The .csv or .parquet file to write.")],
+    station: Annotated[list[str] | None, typer.Option(metavar="ID", help="Only this station. May be repeated.")] = None,
+    tag: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Only this tag. May be repeated.")] = None,
+    start: Annotated[str | None, typer.Option(metavar="TIME", help="From this time; UTC without an offset.")] = None,
+    end: Annotated[str | None, typer.Option(metavar="TIME", help="Until just before this time.")] = None,
+    results: Annotated[bool, typer.Option("--results", help="The analysis's results in place of readings.")] = False,
+    influx: InfluxUrl = None,
+    bucket: Bucket = None,
+) -> None:
+    """Write stored readings or results as CSV or Parquet."""
+    from pumpscope.store import open_store
+    from pumpscope.store.export import Selection, export_readings, export_results
+
+    if results and tag:
+        raise PumpscopeError("--tag chooses among readings, and cannot be given with --results")
+    period = {name: _parse_time(name, text) for name, text in (("start", start), ("end", end)) if text is not None}
+    selection = Selection(station or (), tag or (), **period)
+    if selection.start >= selection.end:
+        raise PumpscopeError("--end must be later than --start")
+    with open_store(data, influx, bucket, create=False) as store:
+        count = (export_results if results else export_readings)(store, out, selection)
+    typer.echo(f"Wrote {count:,} rows to {out}.")
+
+
+@commands.command()
+def retention(
+    data: DataFolder,
+    days: Annotated[str | None, typer.Option(metavar="N|all", help="Keep raw readings for so many days.")] = None,
+    influx: InfluxUrl = None,
+    bucket: Bucket = None,
+) -> None:
+    """Show or set for how long raw readings are kept."""
+    from pumpscope.store import open_store
+
+    if days not in (None, "all") and not (str(days).isdecimal() and len(str(days)) < 6):
+        raise PumpscopeError(f'--days: "{days}" is not a number of days; give one such as 400, or all')
+    with open_store(data, influx, bucket, create=False) as store:
+        if days is not None:
+            store.set_retention(None if days == "all" else int(days))
+        kept = store.retention()
+    if kept is None:
+        typer.echo("All raw readings are kept.")
+    else:
+        typer.echo(f"Raw readings are kept for {kept} days; `serve` drops older ones. Results and rollups stay.")
+
+
+def _parse_time(option: str, text: str) -> int:
+    try:
+        time = datetime.fromisoformat(text)
+    except ValueError:
+        raise PumpscopeError(
+            f'--{option}: "{text}" is not a time; write it like 2026-06-01 or 2026-06-01T08:00+03:00'
+        ) from None
+    return round(time.replace(tzinfo=time.tzinfo or UTC).timestamp() * 1000)

@@ -1,0 +1,175 @@
+"""Readings, rollups and results in InfluxDB, in a schema plain enough for Grafana. docs/stores.md sets it out."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import chain
+from math import isfinite
+from sqlite3 import Connection
+
+import numpy as np
+
+from pumpscope.errors import PumpscopeError
+from pumpscope.readings import Mask, Readings, Results, Series, Table
+from pumpscope.store import rollups, unfinished
+from pumpscope.store.changes import ranges_of
+from pumpscope.store.database import Database
+from pumpscope.store.folder import EARLIEST, LATEST, NO_ROWS, FolderStore
+from pumpscope.store.influx_server import InfluxServer, Rows
+from pumpscope.store.influx_text import TIME_LIMIT, during, given_name, identifier, in_line, literal
+
+# A point needs a field, and so does a row of which every figure is unknown.
+_PRESENT = "row_present"
+# Beyond this many rows of a pump, it is quicker to delete a range than to find what in it is stale.
+_COMPARED = 200
+
+
+class InfluxStore(FolderStore):
+    def __init__(self, database: Database, server: InfluxServer) -> None:
+        super().__init__(database)
+        self._server = server
+        unfinished.recover(database, only_expired=False)
+
+    def write(self, readings: Mapping[str, Readings]) -> None:
+        written = {
+            station: ranges_of(np.concatenate([series.time for series in by_tag.values()]))
+            for station, by_tag in readings.items()
+            if any(len(series) for series in by_tag.values())
+        }
+        for station, ranges in written.items():
+            if ranges[0][0] < -TIME_LIMIT or ranges[-1][1] > TIME_LIMIT:
+                raise PumpscopeError(f"{station}: InfluxDB cannot hold a reading from before 1685 or after 2254")
+        if written:
+            with unfinished.noted(self.database, written):
+                self._server.write(chain.from_iterable(_reading_lines(readings)))
+
+    def read(
+        self, station: str, start: int, end: int, context: int = 0, tags: Collection[str] | None = None
+    ) -> Readings:
+        select = f'SELECT "value", "bad" FROM "readings" WHERE {_of(station, tags)} AND'
+        statements = [f'{select} {during(start, end)} GROUP BY "tag"']
+        if context:
+            statements += [
+                f'{select} {during(EARLIEST, start)} GROUP BY "tag" ORDER BY time DESC LIMIT {context:d}',
+                f'{select} {during(end, LATEST)} GROUP BY "tag" LIMIT {context:d}',
+            ]
+        found = _tables(self._server.stream(*statements), "tag")
+        return {tag: Series.of(table.time, table["value"]) for tag, table in found.items()}
+
+    def span(self, station: str) -> tuple[int, int] | None:
+        return self._ends(f'SELECT "value", "bad" FROM "readings" WHERE {_of(station)}')
+
+    def write_results(self, station: str, start: int, end: int, results: Results) -> None:
+        """InfluxDB merges a point into the one at its time, so only what the new rows do not cover is deleted."""
+        new = {pump: table.between(start, end) for pump, table in results.items()}
+        query = f'SELECT * FROM "results" WHERE {_of(station)} AND {during(start, end)} GROUP BY * LIMIT {_COMPARED}'
+        deletions = []
+        for pump, old in _tables(self._server.stream(query), "pump").items():
+            stale = (
+                np.array([start, end - 1]) if len(old) == _COMPARED else old.time[_stale(old, new.get(pump, NO_ROWS))]
+            )
+            if len(stale):
+                where = f'{_of(station)} AND "pump" = {literal(pump)} AND {during(stale[0], stale[-1] + 1)}'
+                deletions.append(f'DELETE FROM "results" WHERE {where}')
+        if deletions:
+            self._server.query(*deletions)
+        self._write_tables("results", station, "pump", new, f"{_PRESENT}=1")
+
+    def read_results(self, station: str, start: int, end: int, columns: Collection[str] | None = None) -> Results:
+        fields = "*" if columns is None else ", ".join(map(identifier, {_PRESENT, *columns}))
+        query = f'SELECT {fields} FROM "results" WHERE {_of(station)} AND {during(start, end)} GROUP BY *'
+        return _tables(self._server.stream(query), "pump")
+
+    def results_span(self, station: str) -> tuple[int, int] | None:
+        return self._ends(f'SELECT "{_PRESENT}" FROM "results" WHERE {_of(station)}')
+
+    def stations(self) -> Sequence[str]:
+        found = self._server.query('SHOW TAG VALUES FROM "readings", "rollups", "results" WITH KEY = "station"')
+        with self.database.reading() as sql:
+            recorded = {station for (station,) in sql.execute("SELECT DISTINCT station FROM records")}
+        return sorted(recorded | {given_name(station) for rows in found for _, station in rows.values})
+
+    def read_rollups(self, station: str, start: int, end: int, tags: Collection[str] | None = None) -> dict[str, Table]:
+        fields = ", ".join(map(identifier, rollups.PARTS))
+        query = f'SELECT {fields} FROM "rollups" WHERE {_of(station, tags)} AND {during(start, end)} GROUP BY "tag"'
+        return _tables(self._server.stream(query), "tag")
+
+    def write_rollups(self, station: str, summaries: Mapping[str, Table]) -> None:
+        tables = {tag: Table(s.time, {**s.columns, **rollups.with_mean(s).columns}) for tag, s in summaries.items()}
+        self._write_tables("rollups", station, "tag", tables)
+
+    def close(self) -> None:
+        self._server.close()
+        self.database.close()
+
+    def _summarise(
+        self, station: str, start: int, end: int, step: int, tags: Collection[str] | None
+    ) -> dict[str, Table]:
+        fields = ", ".join(f'{part}("value") AS "{part}"' for part in rollups.PARTS)
+        where = f"{_of(station, tags)} AND {during(start, end)}"
+        query = f'SELECT {fields} FROM "readings" WHERE {where} GROUP BY time({step}ms), "tag" fill(none)'
+        return _tables(self._server.stream(query), "tag")
+
+    def _drop_before(self, sql: Connection, station: str, time: int) -> None:
+        self._server.query(f'DELETE FROM "readings" WHERE {_of(station)} AND {during(EARLIEST, time)}')
+
+    def _tidy(self) -> None:
+        unfinished.recover(self.database, only_expired=True)
+
+    def _ends(self, select: str) -> tuple[int, int] | None:
+        found = self._server.query(f"{select} LIMIT 1", f"{select} ORDER BY time DESC LIMIT 1")
+        times = [row[0] for rows in found for row in rows.values]
+        return (min(times), max(times)) if times else None
+
+    def _write_tables(self, measurement: str, station: str, key: str, tables: Mapping[str, Table], *fixed: str) -> None:
+        def lines() -> Iterator[str]:
+            for name, table in tables.items():
+                series = f"{measurement},station={in_line(station)},{key}={in_line(name)}"
+                fields = [in_line(column) for column in table.columns]
+                for time, *row in zip(table.time.tolist(), *(c.tolist() for c in table.columns.values()), strict=True):
+                    known = (f"{field}={float(v)!r}" for field, v in zip(fields, row, strict=True) if isfinite(v))
+                    yield f"{series} {','.join((*fixed, *known))} {time}"
+
+        self._server.write(lines())
+
+
+def _reading_lines(readings: Mapping[str, Readings]) -> Iterator[Iterable[str]]:
+    """A bad reading is a field of its own, so it leaves a good one at the same time standing."""
+    for station, by_tag in readings.items():
+        for tag, series in by_tag.items():
+            key = f"readings,station={in_line(station)},tag={in_line(tag)}"
+            yield [
+                f"{key} value={value!r} {time}" if isfinite(value) else f"{key} bad=1 {time}"
+                for time, value in zip(series.time.tolist(), series.value.tolist(), strict=True)
+            ]
+
+
+def _of(station: str, tags: Collection[str] | None = None) -> str:
+    condition = f'"station" = {literal(station)}'
+    if tags is None:
+        return condition
+    # No series has an empty tag, so asking for no tags finds nothing.
+    return condition + " AND (" + " OR ".join(f'"tag" = {literal(tag)}' for tag in list(tags) or [""]) + ")"
+
+
+def _tables(answer: Iterable[Rows], key: str) -> dict[str, Table]:
+    parts = defaultdict(list)
+    for rows in answer:
+        values = np.array(rows.values, np.float64).reshape(-1, len(rows.columns)).T
+        known = np.count_nonzero(~np.isnan(values), axis=1)
+        columns = {
+            given_name(name): values[at]
+            for at, name in enumerate(rows.columns)
+            if at and known[at] and name != _PRESENT
+        }
+        parts[given_name(rows.tags[key])].append(Table(values[0].astype(np.int64), columns))
+    return {name: Table.join(parts[name]) for name in sorted(parts)}
+
+
+def _stale(old: Table, new: Table) -> Mask:
+    """The old rows that would stay, or keep a figure, if the new ones were simply written over them."""
+    _, in_old, in_new = np.intersect1d(old.time, new.time, return_indices=True)
+    stale = np.ones(len(old), np.bool_)
+    stale[in_old] = False
+    for name, column in old.columns.items():
+        stale[in_old] |= ~np.isnan(column[in_old]) & ~np.isfinite(new[name][in_new])
+    return stale
