@@ -1,0 +1,173 @@
+"""The decimal mark and the order of day and month, read from as much of a sheet as it takes to be sure."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import numpy as np
+
+from pumpscope.errors import PumpscopeError
+from pumpscope.readings import DAY
+from pumpscope.station.export import DateOrder
+from pumpscope_ingest.files.cells import from_texts, text_at
+from pumpscope_ingest.files.grid import Grid
+from pumpscope_ingest.files.numbers import mark_evidence
+from pumpscope_ingest.files.sheet import Request, Sheet
+from pumpscope_ingest.files.timeforms import date_form, shape_of
+from pumpscope_ingest.files.times import read_times
+
+_ORDERS: tuple[DateOrder, ...] = ("day-first", "month-first", "year-first")
+_USUAL_MARK = {",": ".", ";": ",", "\t": ".", " ": ".", "|": ".", None: "."}
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+
+class Ambiguous(PumpscopeError):
+    """A file can be read in two ways, and `setting` settles which."""
+
+    def __init__(self, message: str, setting: str) -> None:
+        super().__init__(message)
+        self.setting = setting
+
+
+def find_decimal_mark(
+    sheet: Sheet, grid: Grid, read: Collection[int], others: Collection[int]
+) -> tuple[str, str | None]:
+    """The mark, and a note if it rests on custom. It is sought in the columns to be `read`, and then in the `others`."""
+    doubtful = None
+    for block in sheet.blocks(Request(grid.first_line, grid.width, frozenset(), frozenset({*read, *others}))):
+        for columns in (read, others):
+            points = commas = 0
+            for column in columns:
+                point, comma, either = mark_evidence(block.columns[column])
+                points, commas = points + point, commas + comma
+                if doubtful is None and column in read and either.any():
+                    doubtful = block.lines[either.argmax()], text_at(block.columns[column], int(either.argmax()))
+            if points or commas:
+                return "." if points >= commas else ",", None
+    if doubtful is None:
+        return ".", None
+    line, text = doubtful
+    mark = "," if "," in text else "."
+    place = f"{sheet.name}: {sheet.row_word} {line}"
+    if mark != _USUAL_MARK.get(sheet.separator):
+        raise Ambiguous(
+            f'{place}: the {_MARK_NAMES[mark]} in "{text}" could mark decimals or thousands, and no other value tells; '
+            'write decimal_mark = "." or decimal_mark = "," under [export] in the station file',
+            "decimal_mark",
+        )
+    if sheet.separator == ",":
+        return mark, None
+    return mark, (
+        f'{place}: the {_MARK_NAMES[mark]} in "{text}" and its like was taken to mark decimals; if it marks thousands, '
+        f'write decimal_mark = "{"." if mark == "," else ","}" under [export].'
+    )
+
+
+@dataclass(frozen=True)
+class DateEvidence:
+    """What a sheet's dates allow."""
+
+    place: str
+    example: str
+    days: dict[DateOrder, frozenset[int]]
+    """The days that the sheet covers, in each order that reads as many dates as any does."""
+    within_days: bool
+    """There are several readings a day, so that the dates cannot be one for each month."""
+
+
+class DatesAmbiguous(Ambiguous):
+    def __init__(self, evidence: DateEvidence) -> None:
+        readings = []
+        for order in evidence.days:
+            time = read_times(from_texts([evidence.example]), None, order, UTC).time[0]
+            day = datetime.fromtimestamp(time // DAY * 86400, UTC)
+            readings.append((f"{day.day} {day:%B %Y}", f'date_order = "{order}"'))
+        dates, settings = (" or ".join(dict.fromkeys(part)) for part in zip(*readings[:2], strict=True))
+        super().__init__(
+            f'{evidence.place}: "{evidence.example}" could be {dates}, and no other date tells; '
+            f"write {settings} under [export] in the station file",
+            "date_order",
+        )
+        self.evidence = evidence
+
+
+def gather_dates(sheet: Sheet, grid: Grid) -> DateEvidence:
+    columns = frozenset(column for time in grid.times for column in time.columns)
+    readable = dict.fromkeys(_ORDERS, 0)
+    days: dict[DateOrder, set[int]] = {order: set() for order in _ORDERS}
+    place, example, within_days, telling = sheet.name, "", False, False
+    for block in sheet.blocks(Request(grid.first_line, grid.width, columns)):
+        for time in grid.times:
+            dates, clocks = block.columns[time.date], None if time.clock is None else block.columns[time.clock]
+            stamps = {order: read_times(dates, clocks, order, UTC) for order in _ORDERS}
+            for order, read in stamps.items():
+                times = read.time[read.known & read.swappable]
+                readable[order] += len(times)
+                days[order].update(np.unique(times // DAY).tolist())
+                within_days |= len(times) > 0 and bool(np.ptp(times % DAY))
+            swappable = stamps["day-first"].swappable
+            differing = swappable & (stamps["day-first"].time != stamps["month-first"].time)
+            if not telling and (differing.any() or (swappable.any() and not example)):
+                telling = bool(differing.any())
+                row = int((differing if telling else swappable).argmax())
+                place, example = f"{sheet.name}: {sheet.row_word} {block.lines[row]}", text_at(dates, row)
+        best, second = sorted(readable.values(), reverse=True)[:2]
+        # One mistyped date must not settle it.
+        if best - second > 20:
+            break
+    most = max(readable.values())
+    fitting = {order: frozenset(days[order]) for order in _ORDERS if readable[order] == most}
+    return DateEvidence(place, example, fitting, within_days)
+
+
+def order_by_run(evidence: Sequence[DateEvidence]) -> DateOrder | None:
+    """The one order in which the days follow each other, where the others would scatter them months apart."""
+    orders = [order for order in _ORDERS if all(order in sheet.days for sheet in evidence)]
+    steps = {order: np.diff(sorted({day for sheet in evidence for day in sheet.days[order]})) for order in orders}
+    running = [order for order in orders if len(steps[order]) and np.median(steps[order]) <= 7]
+    return running[0] if len(running) == 1 and any(sheet.within_days for sheet in evidence) else None
+
+
+def _order_by_serial(grid: Grid, orders: Collection[DateOrder]) -> DateOrder | None:
+    """WinCC repeats each time as a spreadsheet serial in millionths, which cannot be misread."""
+    row = grid.body[0]
+    for column in grid.other_columns:
+        digits = row[column].replace(",", ".").partition(".")[0]
+        if len(digits) == 11 and digits.isdecimal():
+            day = read_times(from_texts([digits[:5]]), None, None, UTC).time[0]
+            date = from_texts([row[grid.times[0].date]])
+            fitting = [order for order in orders if 0 <= read_times(date, None, order, UTC).time[0] - day <= DAY]
+            if fitting:
+                return fitting[0]
+    return None
+
+
+def order_note(evidence: DateEvidence, order: DateOrder, reason: str) -> str:
+    return (
+        f'{evidence.place}: dates such as "{evidence.example}" were read {order}, {reason}; '
+        "date_order under [export] sets another order."
+    )
+
+
+def find_date_order(sheet: Sheet, grid: Grid) -> tuple[DateOrder, str | None]:
+    """The order, and a note unless the dates themselves prove it. Raises DatesAmbiguous."""
+    evidence = gather_dates(sheet, grid)
+    orders = list(evidence.days)
+    if (len(set(evidence.days.values())) == 1 and len(evidence.days[orders[0]]) <= 1) or len(orders) == 1:
+        return orders[0], None
+    if order := _order_by_serial(grid, orders):
+        return order, None
+    if order := order_by_run([evidence]):
+        return order, order_note(evidence, order, "since only then do the days follow each other")
+    form = date_form(shape_of(evidence.example))
+    if form and form.mark == "." and "day-first" in orders:
+        return "day-first", order_note(evidence, "day-first", "as is usual with dots")
+    year_last = [order for order in orders if order != "year-first"]
+    if len(year_last) == 1 or not order_matters(evidence):
+        return year_last[0], order_note(evidence, year_last[0], "with the year last")
+    raise DatesAmbiguous(evidence)
+
+
+def order_matters(evidence: DateEvidence) -> bool:
+    days = evidence.days
+    return days["day-first"] != days["month-first"] or len(days["day-first"]) > 1

@@ -1,0 +1,152 @@
+"""A station's readings, from any number of exported files."""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Self, TypeAlias
+
+from pumpscope.errors import PumpscopeError, did_you_mean
+from pumpscope.readings import SECOND, Array, Readings, Times
+from pumpscope.station import Station
+from pumpscope_ingest.files.columnar import frame_sheet
+from pumpscope_ingest.files.notes import counted, listed
+from pumpscope_ingest.files.spill import Spill
+from pumpscope_ingest.files.tags import Wanted
+from pumpscope_ingest.files.walk import Source, Walk, file_sources
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+CHUNK_VALUES = 200_000
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Progress:
+    """So many values are done. While the files are being read, the total is not yet known."""
+
+    done: int
+    total: int | None = None
+
+
+OnProgress: TypeAlias = Callable[[Progress], None]
+
+
+class Exports:
+    """A `ReadingSource` over exported files. Closing it frees its temporary file."""
+
+    def __init__(self, spill: Spill, tags: Sequence[str], notes: Sequence[str]) -> None:
+        self._spill, self._tags = spill, tags
+        self.notes = notes
+        """Whole sentences for the user, each naming its file."""
+        self.count = spill.count
+        """The number of values, those of bad quality included."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._spill.close()
+
+    def span(self) -> tuple[int, int] | None:
+        return self._spill.span()
+
+    def read(self, start: int, end: int, context: int = 0) -> Readings:
+        return self._spill.read(self._tags, start, end, context)
+
+    def chunks(self, values: int = CHUNK_VALUES) -> Iterator[Readings]:
+        """All the readings in time order, about so many at a time."""
+        for start, end in self._spill.windows(values):
+            yield {tag: series for tag, series in self.read(start, end).items() if len(series)}
+
+
+def open_exports(
+    station: Station,
+    paths: Iterable[Path | str],
+    station_file: Path | str = "station file",
+    progress: OnProgress | None = None,
+) -> Exports:
+    """Read and check every file. Raises PumpscopeError, in which the station's file is called `station_file`."""
+    tags = [channel.signal.tag for channel in station.channels()]
+    return _read(station, file_sources(paths, tags, station.export), str(station_file), progress)
+
+
+def read_chunks(
+    station: Station, paths: Iterable[Path | str], station_file: Path | str = "station file"
+) -> Iterator[Readings]:
+    """The readings in time order, in pieces of bounded size. None is given until every file has been checked."""
+    with open_exports(station, paths, station_file) as exports:
+        for note in exports.notes:
+            _log.warning("%s", note)
+        yield from exports.chunks()
+
+
+def read_frame(station: Station, frame: "pd.DataFrame") -> Exports:
+    """The readings in a DataFrame, wide or long, with the times in a column or in the index."""
+    name = "the DataFrame"
+    return _read(station, {name: lambda: [frame_sheet(name, frame)]}, "station file", None)
+
+
+def _read(station: Station, sources: dict[str, Source], station_file: str, progress: OnProgress | None) -> Exports:
+    wanted = Wanted(station.channels())
+    if not wanted.channels:
+        raise PumpscopeError(
+            f"{station_file}: names no signal, so there is nothing to read; add the tags of its signals"
+        )
+    if not sources:
+        raise PumpscopeError("no file of readings was given")
+    spill, done = Spill(), 0
+
+    def receive(tag: str, time: Times, value: Array, origin: int) -> None:
+        nonlocal done
+        spill.add(tag, time, value, origin)
+        done += len(time)
+        if progress:
+            progress(Progress(done))
+
+    walk = Walk(wanted, station.export, station.tzinfo, receive)
+    files = listed(list(sources))
+    try:
+        walk.read(sources)
+        _check_all_found(station, walk, station_file, files)
+        spill.finish()
+        if not spill.count:
+            raise PumpscopeError(f"{files}: has no readings of the station's tags")
+    except BaseException:
+        spill.close()
+        raise
+    notes = [*walk.notes, *_conflict_notes(station, spill, walk.sheets)]
+    if empty := [f'"{tag}"' for tag in wanted.channels if not spill.has(tag)]:
+        notes.append(f"{files}: every cell of {listed(empty)} is empty.")
+    return Exports(spill, list(wanted.channels), tuple(dict.fromkeys(notes)))
+
+
+def _check_all_found(station: Station, walk: Walk, station_file: str, files: str) -> None:
+    spare = sorted(name for name in walk.names if name and not walk.wanted.find(name))
+    missing = [channel for channel in station.channels() if channel.signal.tag not in walk.labels]
+    lines = [
+        f'{station_file}: {channel.key}: no column "{channel.signal.tag}" in {files}'
+        + did_you_mean(channel.signal.tag, spare)
+        for channel in missing
+    ]
+    if lines and spare and not lines[-1].endswith("?"):
+        lines[-1] += "; the other tags there are " + listed([f'"{name[:60]}"' for name in spare])
+    if lines:
+        raise PumpscopeError("\n".join(lines))
+
+
+def _conflict_notes(station: Station, spill: Spill, sheets: Sequence[str]) -> Iterator[str]:
+    for (lost, won), first in spill.conflicts.items():
+        count = counted(spill.conflict_counts[lost, won], "reading")
+        when = datetime.fromtimestamp(first.time // SECOND, station.tzinfo).isoformat(" ")
+        other, kept = ("another row", "the later row") if lost == won else (sheets[lost], sheets[won])
+        yield (
+            f"{sheets[won]}: in {count}, {other} gives a different value for the same time, "
+            f'such as "{first.tag}" at {when}; {kept} was followed.'
+        )

@@ -1,0 +1,247 @@
+"""The readings of one sheet."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import tzinfo
+from functools import partial
+
+import numpy as np
+
+from pumpscope.errors import PumpscopeError
+from pumpscope.readings import Array, Mask, Times
+from pumpscope.station.export import DateOrder, ExportSettings, parse_zone
+from pumpscope_ingest.files import limits, words
+from pumpscope_ingest.files.cells import Cells, Indices, distinct, groups, take, text_at
+from pumpscope_ingest.files.conventions import find_date_order, find_decimal_mark
+from pumpscope_ingest.files.grid import TimeColumns
+from pumpscope_ingest.files.headings import bare_unit, looks_like_number, split_unit
+from pumpscope_ingest.files.layout import Trace, find_layout
+from pumpscope_ingest.files.notes import contradicts, counted, listed, unit_note
+from pumpscope_ingest.files.numbers import ValueReader, Values
+from pumpscope_ingest.files.quality import QualityColumn
+from pumpscope_ingest.files.sheet import Block, Request, Sheet
+from pumpscope_ingest.files.skipped import SkippedRows
+from pumpscope_ingest.files.tags import Wanted
+from pumpscope_ingest.files.timeline import PlacedRows, Timeline
+from pumpscope_ingest.files.times import read_times
+
+
+@dataclass(frozen=True)
+class Label:
+    """What a sheet says of a tag."""
+
+    unit: str | None
+    description: str | None
+
+
+class Extraction:
+    """Iterate to read the sheet. Its labels, names and notes are complete once that has ended."""
+
+    def __init__(self, sheet: Sheet, wanted: Wanted, settings: ExportSettings, zone: tzinfo) -> None:
+        self.sheet, self._wanted, self._settings = sheet, wanted, settings
+        layout = find_layout(sheet, wanted, settings)
+        self._grid, self._traces = layout.grid, layout.traces
+        self.labels: dict[str, Label] = {}
+        """The wanted tags that the sheet has."""
+        self.names = {trace.names[0] for trace in self._traces if trace.names}
+        """Every tag that it has."""
+        self.words: dict[str, str] = {}
+        """Where every tag is wanted, text is no mistake, and an example of it is kept here."""
+        self.date_order = settings.date_order
+        self._notes: list[str] = []
+        self._bad: Counter[str] = Counter()
+        self._units: dict[tuple[str, str], None] = {}
+        self._readers: dict[str, ValueReader] = {}
+        self._qualities: dict[int, QualityColumn] = {}
+        self._mark: str = settings.decimal_mark or "."
+        self._columns = self._find_columns()
+        self._read = [trace for trace in self._traces if trace.tag_column is not None]
+        self._read += [trace for traces in self._columns.values() for trace in traces]
+        stated = parse_zone(settings.timezone) if settings.timezone else None
+        self._timelines = {trace.time: Timeline(stated or trace.time.zone or zone) for trace in self._read}
+        self._skipped = {
+            time: SkippedRows(
+                sheet, self._grid, time, [t.column for t in self._read if t.time == time], self._read[0].tag_column
+            )
+            for time in self._timelines
+        }
+
+    def _find_columns(self) -> dict[str, list[Trace]]:
+        wide = {t.column: t for t in self._traces if t.names and (self._wanted.channels or not t.is_quality)}
+        found = self._wanted.in_columns({c: t.names for c, t in wide.items()}, {c: t.titles for c, t in wide.items()})
+        for tag, columns in found.items():
+            self._label(tag, wide[columns[0]].unit, wide[columns[0]].description)
+        return {tag: [wide[column] for column in columns] for tag, columns in found.items()}
+
+    def _label(self, tag: str, unit: str | None, description: str | None) -> None:
+        self.labels.setdefault(tag, Label(unit, description))
+        if unit:
+            self._units[tag, unit] = None
+
+    @property
+    def local_time(self) -> bool:
+        """Whether any time rested on the zone that was given."""
+        return any(timeline.local and time.zone is None for time, timeline in self._timelines.items())
+
+    def __iter__(self) -> Iterator[tuple[str, Times, Array]]:
+        """Tags with some of their readings, in the order of the file."""
+        if not self._read:
+            return
+        numbers = frozenset(trace.column for trace in self._read)
+        if not self._settings.decimal_mark:
+            others = [trace.column for trace in self._traces if trace.column not in numbers][:50]
+            self._mark, note = find_decimal_mark(self.sheet, self._grid, numbers, others)
+            self._notes += filter(None, [note])
+        texts = frozenset(
+            column
+            for t in self._read
+            for column in (*t.time.columns, t.quality_column, t.tag_column, t.unit_column, t.description_column)
+            if column is not None
+        )
+        for block in self.sheet.blocks(Request(self._grid.first_line, self._grid.width, texts, numbers, self._mark)):
+            placed = {time: self._place(block, time) for time in self._timelines}
+            for tag, traces in self._columns.items():
+                self._check_alike(block, tag, traces)
+                yield from self._readings(block, placed[traces[0].time], traces[0], tag, None)
+            for trace in self._read:
+                for tag, rows in self._rows_by_tag(block, trace, placed[trace.time].usable):
+                    yield from self._readings(block, placed[trace.time], trace, tag, rows)
+        for time, timeline in self._timelines.items():
+            self._skipped[time].check(timeline.dated_rows)
+            yield from timeline.release()
+
+    def _place(self, block: Block, time: TimeColumns) -> PlacedRows:
+        timeline = self._timelines[time]
+        read = partial(read_times, block.columns[time.date], None if time.clock is None else block.columns[time.clock])
+        stamps = read(self.date_order, timeline.zone)
+        if self.date_order is None and stamps.swappable.any():
+            # A footer's date has no values beside it, and its order does not matter.
+            rows = np.flatnonzero(stamps.swappable)
+            if len(rows) > 5 or any(text_at(block.columns[t.column], row) for t in self._read for row in rows):
+                self.date_order = self._find_date_order()
+                stamps = read(self.date_order, timeline.zone)
+        return timeline.place(stamps, self._skipped[time].sort_out(block, stamps.known), block.lines)
+
+    def _find_date_order(self) -> DateOrder:
+        order, note = find_date_order(self.sheet, self._grid)
+        self._notes += filter(None, [note])
+        return order
+
+    def _rows_by_tag(self, block: Block, trace: Trace, usable: Mask) -> Iterator[tuple[str, Indices]]:
+        if trace.tag_column is None:
+            return
+        rows = np.flatnonzero(usable)
+        names, codes = distinct(take(block.columns[trace.tag_column], rows))
+        self.names.update(map(str.strip, names))
+        if len(self.names) > limits.TAGS:
+            raise PumpscopeError(
+                f'{self.sheet.name}: column "{self._grid.label(trace.tag_column)}" holds more than the limit of '
+                f"{limits.TAGS:,} tags; if the tags are in another column, name it under [export] as tag_column"
+            )
+        tags = [self._wanted.in_row(name) for name in names]
+        numbers = {tag: number for number, tag in enumerate(dict.fromkeys(tags))}
+        by_tag = groups(np.array([numbers[tag] for tag in tags], np.int64)[codes], len(numbers))
+        for tag, among in zip(numbers, by_tag, strict=True):
+            if tag is not None:
+                own = rows[among]
+                about = None if trace.description_column is None else block.columns[trace.description_column]
+                units = [split_unit(names[codes[among[0]]].strip())[1] or ""]
+                if trace.unit_column is not None:
+                    units = distinct(take(block.columns[trace.unit_column], own))[0]
+                for unit in units[:5]:
+                    self._label(tag, bare_unit(unit) or None, None if about is None else text_at(about, own[0]))
+                yield tag, own
+
+    def _values(self, tag: str, cells: Cells) -> Values:
+        if tag not in self._readers:
+            channels = self._wanted.channels.get(tag, [])
+            unit = channels[0].signal.unit if channels else None
+            self._readers[tag] = ValueReader([channel.role for channel in channels], unit, self._mark, self._settings)
+        return self._readers[tag].read(cells)
+
+    def _check_alike(self, block: Block, tag: str, traces: Sequence[Trace]) -> None:
+        for other in traces[1:]:
+            if not block.columns[other.column].equals(block.columns[traces[0].column]):
+                raise PumpscopeError(
+                    f'{self.sheet.name}: columns {traces[0].column + 1} and {other.column + 1} are both "{tag}", and '
+                    "their values differ; rename one, or give its whole heading as the tag in the station file"
+                )
+
+    def _bad_quality(self, block: Block, column: int, rows: Indices | None) -> Mask:
+        if column not in self._qualities:
+            request = Request(self._grid.first_line, self._grid.width, frozenset({column}))
+            self._qualities[column] = QualityColumn(
+                self._grid.label(column),
+                self._settings.good_quality,
+                lambda: (piece.columns[column] for piece in self.sheet.blocks(request)),
+            )
+        return self._qualities[column].bad(block.columns[column] if rows is None else take(block.columns[column], rows))
+
+    def _readings(
+        self, block: Block, placed: PlacedRows, trace: Trace, tag: str, rows: Indices | None
+    ) -> Iterator[tuple[str, Times, Array]]:
+        """`rows` is None for all usable rows. If that is the whole block, its tags share one array of times."""
+        if rows is None and not placed.usable.all():
+            rows = np.flatnonzero(placed.usable)
+        cells = block.columns[trace.column] if rows is None else take(block.columns[trace.column], rows)
+        time = placed.time if rows is None else placed.time[rows]
+        values = self._values(tag, cells)
+        number, keep, unreadable = values.number, values.present, values.unreadable
+        if trace.quality_column is not None:
+            bad = self._bad_quality(block, trace.quality_column, rows)
+            number = np.where(bad, np.nan, number)
+            unreadable = None if unreadable is None else unreadable & ~bad
+            if keep is not None and sum(t.quality_column == trace.quality_column for t in self._traces) == 1:
+                keep = keep | bad
+        among = slice(None) if rows is None else rows
+        if unreadable is not None and unreadable.any():
+            row = int(unreadable.argmax())
+            if self._wanted.channels:
+                raise self._not_a_number(tag, trace, int(block.lines[among][row]), text_at(cells, row))
+            self.words.setdefault(tag, text_at(cells, row))
+        self._bad[tag] += int(np.count_nonzero(np.isnan(number) if keep is None else np.isnan(number) & keep))
+        for hour, covered in placed.repeated:
+            keep = np.ones(len(time), np.bool_) if keep is None else keep
+            if (waiting := keep & covered[among]).any():
+                hour.readings[tag].append((placed.place[among][waiting], time[waiting], number[waiting]))
+                keep = keep & ~waiting
+        yield (tag, time, number) if keep is None or keep.all() else (tag, time[keep], number[keep])
+
+    def _not_a_number(self, tag: str, trace: Trace, line: int, text: str) -> PumpscopeError:
+        column = f'column "{tag}"' if trace.tag_column is None else f'column "{self._grid.label(trace.column)}" ({tag})'
+        text = words.tidy(text)[:60]
+        place = f'{self.sheet.name}: {self.sheet.row_word} {line}, {column}: "{text}"'
+        if looks_like_number(text):
+            return PumpscopeError(
+                f'{place} is not a number with "{self._mark}" as its decimal mark; '
+                "mend the value, or set decimal_mark under [export] in the station file"
+            )
+        contact = any(channel.role in words.ROLE_STATES for channel in self._wanted.channels[tag])
+        return PumpscopeError(
+            f'{place} is not a number; if it marks a bad reading, write bad_values = ["{text}"] under [export] in the '
+            f"station file{', and if it is a state, list it there in on_words or off_words' if contact else ''}"
+        )
+
+    def notes(self) -> Iterator[str]:
+        name = self.sheet.name
+        yield from self._notes
+        for time, timeline in self._timelines.items():
+            if time.zone is not None and timeline.local and not self._settings.timezone:
+                yield f"{name}: times were read in {time.zone}, as their heading says."
+            yield from self._skipped[time].notes()
+            yield from timeline.notes(name, self.sheet.row_word)
+        for quality in self._qualities.values():
+            fix = "good_quality under [export] lists what counts as good"
+            if quality.assumed_good is not None:
+                yield f'{name}: in column "{quality.heading}" only {quality.assumed_good}, the commonest code, was taken as good; {fix}.'
+            if quality.unknown_words:
+                unknown = listed([f'"{word[:30]}"' for word in sorted(quality.unknown_words)])
+                yield f'{name}: in column "{quality.heading}" {unknown} was taken as bad; {fix}.'
+        if bad := +self._bad:
+            shares = listed([f'{count:,} of "{tag}"' for tag, count in bad.most_common()])
+            yield f"{name}: left out {counted(bad.total(), 'reading')} of bad quality ({shares})."
+        for tag, unit in self._units:
+            for channel in self._wanted.channels.get(tag, [])[:1]:
+                if contradicts(unit, channel):
+                    yield unit_note(name, unit, channel)
