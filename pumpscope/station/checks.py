@@ -9,6 +9,7 @@ from pumpscope.station.model import Channel, Station
 from pumpscope.station.problems import Problem
 from pumpscope.station.pumps import Curve, Model, Pipe
 from pumpscope.station.signals import PUMP_ROLES, STATION_ROLES
+from pumpscope.station.topic_checks import check_topics
 from pumpscope.units import Dimension
 
 
@@ -24,6 +25,7 @@ def check_station(station: Station) -> Iterator[Problem]:
     for channel in station.channels():
         yield from _check_channel(station, channel)
     yield from _check_shared_tags(station)
+    yield from check_topics(station)
 
 
 def _check_table(key: str, columns: Mapping[str, Sequence[float] | None], least: int = 2) -> Iterator[Problem]:

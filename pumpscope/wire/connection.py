@@ -1,0 +1,206 @@
+"""A connection to an MQTT broker that waits for it, and comes back by itself."""
+
+import logging
+import socket
+import ssl
+import sys
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote, urlsplit
+
+from paho.mqtt.client import Client, ConnectFlags, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.reasoncodes import ReasonCode
+
+from pumpscope.errors import PumpscopeError
+from pumpscope.notice import Notice
+
+log = logging.getLogger(__name__)
+
+_PORTS = {"mqtt": 1883, "mqtts": 8883}
+_KEEPALIVE = 30
+
+
+@dataclass(frozen=True)
+class TlsFiles:
+    ca: Path | None = None
+    cert: Path | None = None
+    key: Path | None = None
+
+    def context(self, purpose: ssl.Purpose) -> ssl.SSLContext:
+        try:
+            context = ssl.create_default_context(purpose, cafile=self.ca)
+        except OSError as error:
+            raise PumpscopeError(f"{self.ca}: cannot be read as PEM certificates: {error.strerror}") from None
+        if self.cert is not None:
+            try:
+                context.load_cert_chain(self.cert, self.key, password="")
+            except OSError as error:
+                raise PumpscopeError(
+                    f"{self.cert}: cannot be read as a PEM certificate with an unencrypted key in "
+                    f"{self.key or 'the same file'}: {error.strerror}"
+                ) from None
+        elif self.key is not None:
+            raise PumpscopeError(f"{self.key}: a key needs its certificate; add --mqtt-cert")
+        return context
+
+
+@dataclass(frozen=True)
+class Broker:
+    """Where a broker is, and how to log in to it."""
+
+    host: str
+    port: int
+    tls: TlsFiles | None = None
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+
+    @classmethod
+    def parse(cls, url: str, tls: TlsFiles, username: str, password: str | None) -> "Broker":
+        """`username` serves where there is a password and the address names no user."""
+        # The address is never repeated in a message, since a mistyped one may hold a password.
+        try:
+            parts = urlsplit(url if "://" in url else f"mqtt://{url}")
+            if parts.password is not None:
+                raise PumpscopeError(
+                    "--broker: others can see a command line; put the password in PUMPSCOPE_MQTT_PASSWORD"
+                )
+            host, port = parts.hostname, _PORTS[parts.scheme] if parts.port is None else parts.port
+            if not host or not port or parts.scheme not in _PORTS or parts.path.strip("/") or not host.encode("idna"):
+                raise ValueError
+        except (KeyError, ValueError):
+            raise PumpscopeError("--broker: write it like mqtt://HOST:1883, or mqtts://HOST:8883 for TLS") from None
+        if parts.scheme == "mqtt" and tls != TlsFiles():
+            raise PumpscopeError("--broker: certificates are given, but mqtt:// is not encrypted; write mqtts://")
+        user = unquote(parts.username) if parts.username else username if password else None
+        return cls(host, port, tls if parts.scheme == "mqtts" else None, user, password)
+
+    def __str__(self) -> str:
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+
+
+class Connection:
+    """Callbacks run on the network thread. `on_ready` is called after each subscription to `topics`.
+
+    With `lasting`, the broker keeps the session, and holds each QoS 1 message until `acknowledge` is called.
+    """
+
+    def __init__(
+        self,
+        broker: Broker,
+        client_id: str,
+        topics: Sequence[tuple[str, int]],
+        on_message: Callable[[MQTTMessage], None],
+        on_ready: Callable[[], None],
+        will: Callable[[], tuple[str, bytes]] | None = None,
+        lasting: bool = False,
+    ) -> None:
+        self._broker, self._topics, self._on_ready, self._will = broker, list(topics), on_ready, will
+        self._notice = Notice(log, f"broker {broker}")
+        self._stopping = False
+        self.ready = False
+        self.count = 0
+        """Which connection this is."""
+        self.rejection: str | None = None
+        """Set while waiting alone will not help: a login or a certificate was refused."""
+        client = Client(CallbackAPIVersion.VERSION2, client_id, clean_session=not lasting, manual_ack=lasting)
+        if broker.tls:
+            client.tls_set_context(broker.tls.context(ssl.Purpose.SERVER_AUTH))
+        if broker.username:
+            client.username_pw_set(broker.username, broker.password)
+        client.reconnect_delay_set(1, 4)
+        client.max_queued_messages_set(10_000)
+        # An error in a callback would otherwise end the network thread without a word.
+        client.suppress_exceptions = True
+        client.enable_logger(_errors_only())
+        client.on_pre_connect = self._prepare
+        client.on_socket_open = _send_at_once
+        client.on_connect = self._connected
+        client.on_connect_fail = self._unreachable
+        client.on_subscribe = self._subscribed
+        client.on_disconnect = self._lost
+        client.on_message = lambda _client, _data, message: on_message(message)
+        self._client = client
+
+    @property
+    def trouble(self) -> str | None:
+        return None if self.ready else self._notice.trouble or "connecting"
+
+    def start(self) -> None:
+        self._client.connect_async(self._broker.host, self._broker.port, _KEEPALIVE)
+        self._client.loop_start()
+
+    def stop(self) -> None:
+        self._stopping, self.ready = True, False
+        self._client.disconnect()
+        # The network thread may be deep in a name look-up or a handshake, and is then left behind.
+        ending = threading.Thread(target=self._client.loop_stop, daemon=True)
+        ending.start()
+        ending.join(1.5)
+
+    def publish(self, topic: str, payload: bytes, qos: int = 0, retain: bool = False) -> bool:
+        """Whether the message was queued on a live connection."""
+        return self.ready and not self._client.publish(topic, payload, qos, retain).rc
+
+    def acknowledge(self, connection: int, packet: int) -> None:
+        # On a later connection the same number may stand for another message.
+        if connection == self.count:
+            self._client.ack(packet, 1)
+
+    def _prepare(self, client: Client, _data: object) -> None:
+        self.count += 1
+        if self._will:
+            client.will_set(*self._will(), qos=1)
+
+    def _connected(
+        self, client: Client, _data: object, _flags: ConnectFlags, reason: ReasonCode, _more: object
+    ) -> None:
+        if reason.is_failure:
+            login = f'the user "{self._broker.username}"' if self._broker.username else "a login without a password"
+            if reason in ("Not authorized", "Bad user name or password"):
+                self.rejection = f"refused {login}; check the user's name and PUMPSCOPE_MQTT_PASSWORD"
+            self._notice.warn(self.rejection or f"refused the connection ({reason}); waiting for it")
+        else:
+            self.rejection = None
+            client.subscribe(self._topics)
+
+    def _subscribed(self, _client: Client, _data: object, _id: int, reasons: list[ReasonCode], _more: object) -> None:
+        self._notice.clear("connected")
+        if denied := [topic for (topic, _), reason in zip(self._topics, reasons, strict=False) if reason.is_failure]:
+            log.warning("broker %s: does not let this user read %s", self._broker, ", ".join(denied))
+        self.ready = True
+        self._on_ready()
+
+    def _unreachable(self, _client: Client, _data: object) -> None:
+        error = sys.exception()
+        if isinstance(error, ssl.SSLCertVerificationError):
+            self.rejection = (
+                f"its certificate is not trusted ({error.verify_message}); check --mqtt-ca and the host name"
+            )
+            self._notice.warn(self.rejection)
+        else:
+            self._notice.warn(f"cannot be reached ({getattr(error, 'strerror', None) or error}); waiting for it")
+
+    def _lost(self, *_: object) -> None:
+        was_ready, self.ready = self.ready, False
+        if was_ready:
+            self._notice.warn("the connection was lost; waiting for it")
+        elif not self._stopping and self._notice.trouble is None:
+            self._notice.warn("closed the connection at once; check the port, and mqtt:// against mqtts://")
+
+
+def _send_at_once(_client: Client, _data: object, link: Any) -> None:
+    link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+
+def _errors_only() -> logging.Logger:
+    """Paho's log, less its reports of a lost socket, which `Connection` gives once."""
+    logger = logging.getLogger("pumpscope.paho")
+    if not logger.filters:
+        logger.setLevel(logging.ERROR)
+        logger.addFilter(lambda record: "exception" in str(record.msg))
+    return logger

@@ -1,0 +1,51 @@
+"""The two JSON messages: an agent's status, and the service's acknowledgement."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from pumpscope.readings import SECOND
+
+HEARTBEAT = 10 * SECOND
+EARLIEST_CLOCK = 1_577_836_800_000
+"""2020 began. A clock that shows less has not been set."""
+
+Count = Annotated[int, Field(ge=0, lt=2**63)]
+Remark = Annotated[str, Field(max_length=2000)]
+
+
+class _Message(BaseModel):
+    # Unknown keys are ignored, so that a later release may add some.
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+
+    format: Literal[1] = 1
+
+    def encode(self) -> bytes:
+        return self.model_dump_json(exclude_none=True).encode()
+
+
+class Status(_Message):
+    sender: Remark
+    state: Literal["online", "replaying", "stopped", "lost"]
+    connection: Count = 0
+    """Counts the sender's connections, so that the late will of an old one can be told from the present one's."""
+    asked: Count | None = None
+    """The sender's monotonic clock, which the answer echoes."""
+    spooled: Count = 0
+    hours_left: float | None = None
+    dropped: Count = 0
+    clock: Remark | None = None
+
+
+class Ack(_Message):
+    """Without a sender it says that the service has just connected, and that all in flight should be sent again."""
+
+    sender: str | None = None
+    stored: tuple[int, ...] = ()
+    aside: int = 0
+    """How many readings of the stored frames were kept aside for their times."""
+    asked: int | None = None
+    time: int | None = None
+    unknown_station: bool | None = None
+    trouble: str | None = None
+    """Why the service cannot store just now."""
