@@ -1,0 +1,168 @@
+"""The agent: polls its sources, stamps and spools what they give, and has it published."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from pumpscope.errors import PumpscopeError
+from pumpscope.notice import Notice
+from pumpscope.readings import Readings
+from pumpscope.wire.connection import Broker
+from pumpscope.wire.frames import MAX_TIME, Block, count_values, pack, to_batches
+from pumpscope.wire.messages import EARLIEST_CLOCK
+from pumpscope_edge.clock import Clock
+from pumpscope_edge.publisher import Publisher
+from pumpscope_edge.source import Sample, Source
+from pumpscope_edge.spool import DEFAULT_LIMIT, ROW_BYTES, Spool, SpoolError
+
+log = logging.getLogger(__name__)
+
+_BATCH_VALUES = 16_384
+_HISTORY_AHEAD = 16_000_000
+"""Bytes of history that are spooled ahead of the link. The rest is safe where it came from."""
+_DROPS_REPEATED = 3600.0
+
+
+class Agent:
+    """Runs between `start` and `stop`, or as a context manager, and closes its sources at the end.
+
+    One without sources only sends history, and does not speak for the station's link.
+    """
+
+    def __init__(
+        self,
+        station: str,
+        broker: Broker,
+        spool: Path,
+        sources: Sequence[Source] = (),
+        spool_limit: int = DEFAULT_LIMIT,
+        clock: Clock | None = None,
+    ) -> None:
+        self._station, self._clock = station, clock or Clock()
+        self.spool = Spool(spool, station, spool_limit)
+        self._rates: list[float | None] = [None] * len(sources)
+        try:
+            self._publisher = Publisher(station, broker, self.spool, self._clock, self.hours_left, bool(sources))
+        except PumpscopeError:
+            self.spool.close()
+            raise
+        self._pollers = [
+            threading.Thread(target=self._poll, args=(place, source), name=f"poll {source.name}", daemon=True)
+            for place, source in enumerate(sources)
+        ]
+        self._stopping, self._keeping = threading.Event(), threading.Lock()
+        self._clock_notice = Notice(log, station)
+        self._clock_unset = True
+        self._dropped_before = self._dropped_told = self.spool.dropped
+        self._tell_drops_at = 0.0
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def start(self) -> None:
+        self._publisher.start()
+        for poller in self._pollers:
+            poller.start()
+
+    def stop(self) -> None:
+        if self._stopping.is_set():
+            return
+        self._stopping.set()
+        deadline = time.monotonic() + 1
+        for poller in self._pollers:
+            poller.join(max(deadline - time.monotonic(), 0))
+        self._publisher.stop()
+        with self._keeping:
+            self._tell_drops(now=float("inf"))
+            self.spool.close()
+
+    def hours_left(self) -> float | None:
+        """How long the spool could go on filling with no link, at the rate of the latest polls."""
+        rate = sum(rate for rate in self._rates if rate)
+        return round(max(self.spool.limit - self.spool.size, 0) / rate / 3600, 2) if rate else None
+
+    def send_history(self, chunks: Iterable[Readings]) -> int:
+        """Spool readings that carry their own times, waiting for room rather than dropping any. Returns how many."""
+        total, room = 0, min(self.spool.limit // 2, _HISTORY_AHEAD)
+        for readings in chunks:
+            for blocks in to_batches(readings, min(_BATCH_VALUES, max(room // 32, 1))):
+                if any(np.abs(block.time).max() > MAX_TIME for block in blocks):
+                    raise PumpscopeError(f"{self._station}: a reading is dated before 1749 or after 2190")
+                self._wait_until(lambda: self.spool.size <= room)
+                self.spool.add_history(pack(blocks), count_values(blocks))
+                self._publisher.offer()
+                total += count_values(blocks)
+        return total
+
+    def drain(self) -> None:
+        """Wait until the service has stored all that is spooled. Raises PumpscopeError if it will not."""
+        self._wait_until(lambda: self.spool.count == 0)
+        if missing := self.spool.dropped - self._dropped_before + self._publisher.kept_aside:
+            raise PumpscopeError(f"{self.spool.folder}: {missing} readings were dropped or kept aside, not stored")
+
+    def _wait_until(self, done: Callable[[], bool]) -> None:
+        while not done():
+            if self._stopping.is_set():
+                raise PumpscopeError(f"{self._station}: the agent was stopped before all was stored")
+            if refusal := self._publisher.refusal:
+                raise PumpscopeError(refusal)
+            self._publisher.progress.wait(0.2)
+            self._publisher.progress.clear()
+
+    def _poll(self, place: int, source: Source) -> None:
+        notice = Notice(log, f"{self._station}: {source.name}")
+        samples: Sequence[Sample] = ()
+        due = time.monotonic()
+        while not self._stopping.wait(max(due - time.monotonic(), 0)):
+            try:
+                samples = source.poll()
+            except Exception as error:  # A fault in one driver must cost no more than its own readings.
+                samples = [Sample(sample.tag, np.nan, problem=repr(error)) for sample in samples]
+                notice.warn(f"cannot be read: {error!r}")
+            else:
+                if bad := next((sample for sample in samples if sample.problem), None):
+                    notice.warn(f"{bad.tag} is of bad quality: {bad.problem}")
+                else:
+                    notice.clear("all its signals are good again")
+            if samples:
+                self._rates[place] = self._keep(samples) / source.interval
+            due = max(due + source.interval, time.monotonic())
+        source.close()
+
+    def _keep(self, samples: Sequence[Sample]) -> int:
+        """Spool one poll, and return the bytes that it takes."""
+        values = np.array([[sample.value] for sample in samples], dtype=np.float64)
+        body = pack([Block(tuple(sample.tag for sample in samples), np.zeros(1, np.int64), values)])
+        with self._keeping:
+            stamp = self._clock.stamp()
+            self._publisher.offer(self.spool.add(body, len(samples), stamp, self._clock.boot))
+            if self._clock_unset and stamp.time >= EARLIEST_CLOCK:
+                try:
+                    self.spool.date_unset(self._clock.boot, stamp.time - stamp.uptime)
+                except SpoolError:
+                    return len(body) + ROW_BYTES
+            self._clock_unset = stamp.time < EARLIEST_CLOCK
+            if trouble := self._clock.trouble():
+                self._clock_notice.warn(trouble)
+            else:
+                self._clock_notice.clear("the clock is steady again")
+            self._tell_drops(time.monotonic())
+        return len(body) + ROW_BYTES
+
+    def _tell_drops(self, now: float) -> None:
+        if self.spool.dropped > self._dropped_told and now >= self._tell_drops_at:
+            self._dropped_told, self._tell_drops_at = self.spool.dropped, now + _DROPS_REPEATED
+            log.error(
+                "%s: the spool or its disk is full, and the oldest readings are being dropped: %d so far",
+                self.spool.folder,
+                self.spool.dropped,
+            )

@@ -1,0 +1,38 @@
+"""One poll of every source, laid out for someone who is wiring a station."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from math import isnan
+
+from pumpscope.station import Station
+from pumpscope_edge.source import Sample, Source
+
+
+def poll_once(sources: Sequence[Source]) -> list[tuple[str, Sample]]:
+    """Each sample with its source's name. The sources are polled together, and closed."""
+
+    def poll(source: Source) -> list[tuple[str, Sample]]:
+        try:
+            return [(source.name, sample) for sample in source.poll()]
+        finally:
+            source.close()
+
+    with ThreadPoolExecutor(len(sources)) as pool:
+        return [row for rows in pool.map(poll, sources) for row in rows]
+
+
+def lay_out(station: Station, samples: Sequence[tuple[str, Sample]]) -> str:
+    """A table of each signal's raw value, and of its value as the analysis will take it."""
+    by_tag = {sample.tag: (device, sample) for device, sample in samples}
+    rows = [("Signal", "Tag", "Device", "Raw", "Value")]
+    for channel in station.channels():
+        signal = channel.signal
+        name = f"{channel.pump} {channel.role}" if channel.pump else channel.role
+        if signal.tag not in by_tag:
+            rows.append((name, signal.tag, "", "", "not read by the agent"))
+            continue
+        device, sample = by_tag[signal.tag]
+        value = f"{sample.value * signal.scale + signal.offset:.10g} {signal.unit or ''}"
+        rows.append((name, signal.tag, device, sample.raw, f"bad: {sample.problem}" if isnan(sample.value) else value))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

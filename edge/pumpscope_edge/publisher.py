@@ -1,0 +1,239 @@
+"""Sending the spool to the service, live readings first, until each batch is acknowledged."""
+
+import logging
+import queue
+import secrets
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import count
+
+from paho.mqtt.client import MQTTMessage
+
+from pumpscope.notice import Notice
+from pumpscope.readings import SECOND
+from pumpscope.wire.connection import Broker, Connection
+from pumpscope.wire.frames import Block, Frame, FrameError, Kind, merge, pack, unpack
+from pumpscope.wire.messages import HEARTBEAT, Ack, Status
+from pumpscope.wire.topics import ACKS, FRAMES, STATUS, topic_of
+from pumpscope_edge.clock import Clock
+from pumpscope_edge.spool import Batch, Spool, SpoolError
+from pumpscope_edge.window import Window
+
+log = logging.getLogger(__name__)
+
+_ASK_AGAIN = 2.0
+_UNANSWERED = 5.0
+_MOST_VALUES = 32_768
+"""So many fit a frame even if each has a time of its own and none compresses."""
+
+
+@dataclass(frozen=True)
+class _Polled:
+    batch: int | None
+
+
+class Publisher:
+    """All sending happens on one thread. Frames go at QoS 0, since only the service's own word counts."""
+
+    def __init__(
+        self,
+        station: str,
+        broker: Broker,
+        spool: Spool,
+        clock: Clock,
+        hours_left: Callable[[], float | None],
+        live: bool,
+    ) -> None:
+        self._station, self._broker, self._spool, self._clock = station, broker, spool, clock
+        self._hours_left, self._live = hours_left, live
+        self._sender = secrets.token_hex(8)
+        self._events: queue.SimpleQueue[Ack | _Polled | None] = queue.SimpleQueue()
+        self._window, self._numbers = Window(), count(1)
+        self._fresh: deque[int] = deque(maxlen=32)
+        self._cursor = 0
+        self._answered = self._times_settled = False
+        self._asked_at = self._stop_by = float("inf")
+        self._waiting_since: float | None = None
+        self._disowned: str | None = None
+        self._service, self._disk = Notice(log, station), Notice(log, station)
+        self._thread = threading.Thread(target=self._run, name=f"publisher {station}", daemon=True)
+        self._connection = Connection(
+            broker,
+            f"pumpscope-edge-{self._sender}",
+            [(topic_of(station, ACKS), 0)],
+            self._receive,
+            lambda: self._events.put(Ack()),
+            will=self._will if live else None,
+        )
+        self.progress = threading.Event()
+        """Set whenever the spool has shrunk."""
+        self.kept_aside = 0
+
+    @property
+    def refusal(self) -> str | None:
+        """Why waiting will not get the spool stored, if that is so."""
+        if self._connection.rejection:
+            return f"broker {self._broker}: {self._connection.rejection}"
+        return self._disowned if self._disowned == self._service.trouble else None
+
+    def start(self) -> None:
+        self._thread.start()
+        self._connection.start()
+
+    def offer(self, batch: int | None = None) -> None:
+        """Something was spooled. A batch named here goes ahead of the rest."""
+        self._events.put(_Polled(batch))
+
+    def stop(self) -> None:
+        self._stop_by = time.monotonic() + 1
+        self._events.put(None)
+        self._thread.join()
+        if self._live:
+            self._connection.publish(topic_of(self._station, STATUS), self._status("stopped"))
+        self._connection.stop()
+
+    def _will(self) -> tuple[str, bytes]:
+        return topic_of(self._station, STATUS), self._status("lost")
+
+    def _status(self, state: str) -> bytes:
+        report = {
+            "sender": self._sender,
+            "state": state,
+            "connection": self._connection.count,
+            "asked": self._clock.uptime(),
+            "spooled": self._spool.count,
+            "hours_left": self._hours_left(),
+            "dropped": self._spool.dropped,
+            "clock": self._clock.trouble(),
+        }
+        return Status.model_validate(report).encode()
+
+    def _receive(self, message: MQTTMessage) -> None:
+        try:
+            ack = Ack.model_validate_json(message.payload)
+        except ValueError:
+            return
+        if ack.sender in (None, self._sender) and not message.retain:
+            self._events.put(ack)
+
+    def _run(self) -> None:
+        while not self._finished():
+            try:
+                events = [self._events.get(timeout=0.5)]
+            except queue.Empty:
+                events = []
+            while not self._events.empty():
+                events.append(self._events.get())
+            try:
+                self._take(events)
+                if self._connection.ready:
+                    self._ask()
+                    self._send()
+                self._disk.clear("the spool can be used again")
+            except SpoolError as error:
+                self._disk.warn(str(error))
+                self._cursor = 0
+
+    def _finished(self) -> bool:
+        """On a stop, what is in flight gets a moment to be acknowledged."""
+        if self._stop_by == float("inf"):
+            return False
+        return not (
+            self._spool.count and self._answered and self._connection.ready and time.monotonic() < self._stop_by
+        )
+
+    def _take(self, events: Sequence[Ack | _Polled | None]) -> None:
+        stored: list[int] = []
+        for event in events:
+            if isinstance(event, _Polled) and event.batch is not None:
+                self._fresh.append(event.batch)
+            elif isinstance(event, Ack) and event.sender is None:
+                self._window.reset()
+                self._cursor, self._answered, self._asked_at, self._waiting_since = 0, False, float("inf"), None
+            elif isinstance(event, Ack):
+                stored += [batch for n in event.stored for batch in self._window.acknowledge(n, time.monotonic())]
+                self._hear(event)
+        if stored:
+            self._spool.remove(stored)
+            self.progress.set()
+
+    def _hear(self, ack: Ack) -> None:
+        if ack.unknown_station:
+            # Another service on the same broker may yet answer, so this is said only if none does.
+            self._disowned = (
+                f'the service at {self._broker} does not know the station "{self._station}"; '
+                f"add its file to `pumpscope serve`. Its readings stay in {self._spool.folder}"
+            )
+            return
+        self._waiting_since = self._disowned = None
+        self._answered = ack.trouble is None
+        if ack.trouble:
+            self._service.warn(f"the service cannot store readings ({ack.trouble}); spooling them")
+        else:
+            self._service.clear("the service is taking readings")
+        if ack.aside and not self.kept_aside:
+            log.warning("%s: the service kept readings aside, since their true times cannot be known", self._station)
+        self.kept_aside += ack.aside
+        if ack.asked is not None and ack.time is not None:
+            self._clock.learn(ack.asked, ack.time)
+            self._settle_times()
+
+    def _settle_times(self) -> None:
+        booted = self._clock.booted
+        if booted is not None:
+            if redated := self._spool.settle_times(self._clock.boot, booted, self._clock.uptime()):
+                log.warning("%s: %d polls were dated afresh by the service's clock", self._station, redated)
+            self._cursor = 0
+        self._times_settled = booted is not None
+
+    def _ask(self) -> None:
+        """Report, which also asks the service for its time and whether it takes this station's readings."""
+        now = time.monotonic()
+        self._times_settled &= self._clock.booted is not None
+        pause = HEARTBEAT / SECOND if self._answered and self._times_settled else _ASK_AGAIN
+        if not 0 <= now - self._asked_at < pause:
+            self._asked_at, self._waiting_since = now, self._waiting_since or now
+            state = "online" if self._live else "replaying"
+            self._connection.publish(topic_of(self._station, STATUS), self._status(state))
+        if self._waiting_since is not None and now - self._waiting_since > _UNANSWERED * (3 if self._answered else 1):
+            self._answered = False
+            self._service.warn(
+                self._disowned
+                or f"no answer from the service through {self._broker}; spooling readings. "
+                "Is `pumpscope serve` running, and may this user write the station's topics?"
+            )
+
+    def _send(self) -> None:
+        if not self._answered:
+            return
+        if self._window.expire(time.monotonic()):
+            self._cursor = 0
+        fresh = [batch for batch in self._fresh if batch not in self._window.batches]
+        self._fresh.clear()
+        if batches := self._spool.fetch(fresh):
+            self._publish(batches, Kind.LIVE)
+        while self._events.empty() and (room := min(self._window.room(), _MOST_VALUES)):
+            batches = self._spool.oldest(self._cursor, room, self._window.batches)
+            if not batches:
+                break
+            self._cursor = batches[-1].id
+            self._publish(batches, Kind.HISTORY if batches[0].time is None else Kind.BACKLOG)
+
+    def _publish(self, batches: Sequence[Batch], kind: Kind) -> None:
+        blocks: list[Block] = []
+        sound = []
+        for batch in batches:
+            try:
+                blocks += [Block(b.tags, b.time + (batch.time or 0), b.values) for b in unpack(batch.body)]
+                sound.append(batch)
+            except FrameError as error:
+                log.error("%s: %d readings in the spool are lost: %s", self._station, batch.count, error)
+                self._spool.remove([batch.id], lost=True)
+        if sound:
+            body = sound[0].body if len(sound) == 1 and kind is Kind.HISTORY else pack(merge(blocks))
+            frame = Frame(kind, self._sender, next(self._numbers), body)
+            self._window.add(frame.number, tuple(b.id for b in sound), sum(b.count for b in sound), time.monotonic())
+            self._connection.publish(topic_of(self._station, FRAMES), frame.encode())

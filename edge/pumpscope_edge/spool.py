@@ -1,0 +1,178 @@
+"""The spool: batches of readings on disk, each kept until the service has stored it."""
+
+import sqlite3
+import threading
+from collections.abc import Collection, Container, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from pumpscope.claim import claim_database
+from pumpscope.errors import PumpscopeError
+from pumpscope.wire.messages import EARLIEST_CLOCK
+from pumpscope_edge.clock import TOLERANCE, Stamp
+
+DEFAULT_LIMIT = 1_000_000_000
+ROW_BYTES = 40
+"""About what SQLite adds to a batch."""
+
+_FORMAT = 1
+_SCHEMA = """
+CREATE TABLE spool (station TEXT NOT NULL, dropped INTEGER NOT NULL);
+CREATE TABLE batches (id INTEGER PRIMARY KEY AUTOINCREMENT, count INTEGER NOT NULL, time INTEGER, body BLOB NOT NULL);
+CREATE TABLE provisional (
+    id INTEGER PRIMARY KEY REFERENCES batches ON DELETE CASCADE,
+    boot TEXT NOT NULL, uptime INTEGER NOT NULL, time INTEGER NOT NULL
+)
+"""
+_DATED = "SELECT id, count, time, body FROM batches WHERE id NOT IN (SELECT id FROM provisional)"
+
+
+class SpoolError(PumpscopeError):
+    """The spool's disk is full or failing."""
+
+
+@dataclass(frozen=True)
+class Batch:
+    id: int
+    count: int
+    time: int | None
+    """When a poll was made, which is added to the times in its body. History has none."""
+    body: bytes
+
+
+class Spool:
+    """Safe to share between threads. A batch is on disk once `add` returns."""
+
+    def __init__(self, folder: Path, station: str, limit: int = DEFAULT_LIMIT) -> None:
+        self.folder, self.limit = folder, limit
+        self._lock = threading.RLock()
+        self._database = claim_database(
+            folder / "spool.sqlite", _SCHEMA, _FORMAT, "another agent is using this spool; give each its own folder"
+        )
+        try:
+            with self._transaction() as database:
+                database.execute("INSERT INTO spool SELECT ?, 0 WHERE NOT EXISTS (SELECT 1 FROM spool)", (station,))
+                owner, dropped = database.execute("SELECT station, dropped FROM spool").fetchone()
+                totals = database.execute("SELECT total(count), total(length(body) + ?) FROM batches", (ROW_BYTES,))
+                self.count, self.size = map(int, totals.fetchone())
+                if owner != station and self.count:
+                    raise PumpscopeError(
+                        f'{folder}: holds unsent readings of the station "{owner}"; give "{station}" its own folder'
+                    )
+                self.dropped: int = dropped if owner == station else 0
+                database.execute("UPDATE spool SET station = ?, dropped = ?", (station, self.dropped))
+        except PumpscopeError:
+            self.close()
+            raise
+
+    def add(self, body: bytes, count: int, stamp: Stamp, boot: str) -> int | None:
+        """Keep a poll, dropping the oldest batches if the limit or the disk demands it. None if it was itself lost."""
+        with self._lock:
+            for spare in (0, 100_000):
+                try:
+                    self._drop_oldest(max(self.size + len(body) + ROW_BYTES - self.limit, spare))
+                    return self._insert(body, count, stamp, boot)
+                except SpoolError:
+                    continue
+            self.dropped += count
+            return None
+
+    def add_history(self, body: bytes, count: int) -> None:
+        """Keep readings that carry their own times. Nothing is dropped for them: the caller waits for room."""
+        self._insert(body, count, None, "")
+
+    def fetch(self, ids: Sequence[int]) -> list[Batch]:
+        with self._transaction() as database:
+            return [Batch(*row) for key in ids for row in database.execute(f"{_DATED} AND id = ?", (key,))]
+
+    def oldest(self, after: int, values: int, skip: Container[int]) -> list[Batch]:
+        """The next batches that have a final time, all polls or all history, up to about so many values."""
+        batches: list[Batch] = []
+        with self._transaction() as database:
+            rows = database.execute(f"{_DATED} AND id > ? ORDER BY id", (after,))
+            for batch in (Batch(*row) for row in rows if row[0] not in skip):
+                values -= batch.count
+                if batches and (values < 0 or (batch.time is None) != (batches[0].time is None)):
+                    break
+                batches.append(batch)
+            rows.close()
+        return batches
+
+    def remove(self, ids: Collection[int], lost: bool = False) -> None:
+        """Forget batches that are stored, or count them as dropped."""
+        count = size = 0
+        with self._lock:
+            with self._transaction() as database:
+                for key in ids:
+                    if row := database.execute(
+                        "SELECT count, length(body) FROM batches WHERE id = ?", (key,)
+                    ).fetchone():
+                        count, size = count + row[0], size + row[1] + ROW_BYTES
+                database.executemany("DELETE FROM batches WHERE id = ?", ((key,) for key in ids))
+                dropped = self.dropped + count * lost
+                database.execute("UPDATE spool SET dropped = ?1 WHERE dropped != ?1", (dropped,))
+            self.count, self.size, self.dropped = self.count - count, self.size - size, dropped
+
+    def date_unset(self, boot: str, booted: int) -> None:
+        """The clock has been set: date what it stamped before, lest the machine restart before the link is back."""
+        with self._transaction() as database:
+            unset = "boot = :boot AND time < :earliest"
+            given = {"boot": boot, "booted": booted, "earliest": EARLIEST_CLOCK}
+            self._redate(unset, given)
+            database.execute(f"UPDATE provisional SET time = uptime + :booted WHERE {unset}", given)
+
+    def settle_times(self, boot: str, booted: int, uptime: int) -> int:
+        """Make every provisional time final, and return how many batches had to be dated afresh.
+
+        It is done once and on disk, so a batch that is sent twice has the same time twice. Those of an earlier
+        boot keep their stamps, for the service to judge. The uptime may have drifted by a part in 5,000.
+        """
+        with self._transaction() as database:
+            wrong = "boot = :boot AND abs(time - uptime - :booted) > :tolerance + (:now - uptime) / 5000"
+            changed = self._redate(wrong, {"boot": boot, "booted": booted, "now": uptime, "tolerance": TOLERANCE})
+            database.execute("DELETE FROM provisional")
+        return changed
+
+    def close(self) -> None:
+        with self._lock:
+            self._database.close()
+
+    def _redate(self, condition: str, given: Mapping[str, object]) -> int:
+        return self._database.execute(
+            "UPDATE batches SET time = :booted + (SELECT uptime FROM provisional WHERE id = batches.id) "
+            f"WHERE id IN (SELECT id FROM provisional WHERE {condition})",
+            given,
+        ).rowcount
+
+    def _insert(self, body: bytes, count: int, stamp: Stamp | None, boot: str) -> int | None:
+        with self._lock:
+            with self._transaction() as database:
+                row = (count, stamp and stamp.time, body)
+                key = database.execute("INSERT INTO batches (count, time, body) VALUES (?, ?, ?)", row).lastrowid
+                if stamp and stamp.provisional:
+                    database.execute(
+                        "INSERT INTO provisional VALUES (?, ?, ?, ?)", (key, boot, stamp.uptime, stamp.time)
+                    )
+            self.count, self.size = self.count + count, self.size + len(body) + ROW_BYTES
+        return key
+
+    def _drop_oldest(self, excess: int) -> None:
+        if excess <= 0:
+            return
+        ids = []
+        with self._transaction() as database:
+            rows = database.execute("SELECT id, length(body) FROM batches ORDER BY id")
+            while excess > 0 and (row := rows.fetchone()):
+                ids.append(row[0])
+                excess -= row[1] + ROW_BYTES
+            rows.close()
+        self.remove(ids, lost=True)
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        try:
+            with self._lock, self._database:
+                yield self._database
+        except sqlite3.Error as error:
+            raise SpoolError(f"{self.folder}: the spool cannot be used: {error}") from None
