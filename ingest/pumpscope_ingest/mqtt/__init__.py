@@ -1,0 +1,1 @@
+"""Readings from MQTT into the store: agents' frames, bare values, JSON and Sparkplug B."""

@@ -1,0 +1,144 @@
+"""The service's side of MQTT: subscribing, answering agents, and feeding the writer."""
+
+import logging
+import threading
+import time
+from collections.abc import Collection, Sequence
+
+from paho.mqtt.client import MQTTMessage
+from prometheus_client import CollectorRegistry
+
+from pumpscope.readings import MINUTE
+from pumpscope.station import Station
+from pumpscope.store import Store
+from pumpscope.wire.connection import Broker, Connection
+from pumpscope.wire.frames import MAX_PAYLOAD
+from pumpscope.wire.messages import Ack, Status
+from pumpscope.wire.topics import ACKS, FRAMES, STATUS, split_topic, topic_of
+from pumpscope_ingest.mqtt.inbox import Inbox
+from pumpscope_ingest.mqtt.intake import Intake
+from pumpscope_ingest.mqtt.links import Links
+from pumpscope_ingest.mqtt.messages import Message, Reason
+from pumpscope_ingest.mqtt.metrics import IngestMetrics
+from pumpscope_ingest.mqtt.writer import CommitHook, Writer
+
+log = logging.getLogger(__name__)
+
+_QUEUE_BYTES = 64_000_000
+_MESSAGE_BYTES = 400
+_TICK = 0.5
+
+
+class Ingest:
+    """Takes the readings of the stations in `share`, by default all, and leaves the others to other processes.
+
+    Whoever has the first station also watches for stations that nobody knows.
+    """
+
+    def __init__(
+        self,
+        stations: Sequence[Station],
+        store: Store,
+        inbox: Inbox,
+        broker: Broker,
+        registry: CollectorRegistry,
+        hooks: Sequence[CommitHook] = (),
+        share: Collection[str] | None = None,
+    ) -> None:
+        mine = [station for station in stations if share is None or station.id in share]
+        self._mine = {station.id for station in mine}
+        self._others = {station.id for station in stations} - self._mine
+        # Some brokers deliver a message once for each filter that it matches, so the wildcard stands alone.
+        watched = ["+"] if min(self._mine | self._others) in self._mine else sorted(self._mine)
+        devices = {c.signal.mqtt.subscription for station in mine for c in station.channels() if c.signal.mqtt}
+        topics = [(topic_of(station, leaf), 0) for station in watched for leaf in (FRAMES, STATUS)]
+        self.connection = Connection(
+            broker,
+            f"pumpscope-serve-{inbox.identity}",
+            [*topics, *((topic, 1) for topic in sorted(devices))],
+            self._receive,
+            self._greet,
+            lasting=True,
+        )
+        self._metrics = IngestMetrics(registry, self._mine)
+        self.links = Links(self._mine, store)
+        intake = Intake(mine, inbox, self._metrics, self.connection.publish)
+        self._writer = Writer(store, inbox, intake, self.connection, self._metrics, hooks)
+        self._arrival = threading.Condition()
+        self._queue: list[Message] = []
+        self._queued_bytes = 0
+        self._latest: dict[str, int] = {}
+        self._stopping = False
+        self._thread = threading.Thread(target=self._run, name="ingest", daemon=True)
+
+    @property
+    def store_trouble(self) -> str | None:
+        return self._writer.notice.trouble
+
+    def start(self) -> None:
+        self._thread.start()
+        self.connection.start()
+
+    def stop(self, patience: float = 3.0) -> None:
+        """Store what has arrived. If the store hangs, that is left unacknowledged."""
+        with self._arrival:
+            self._stopping = True
+            self._arrival.notify()
+        self._thread.join(patience)
+        self.connection.stop()
+
+    def _greet(self) -> None:
+        for station in self._mine:
+            self.connection.publish(topic_of(station, ACKS), Ack().encode())
+
+    def _receive(self, given: MQTTMessage) -> None:
+        now, ours = time.time_ns() // 1_000_000, split_topic(given.topic)
+        if ours is None:
+            # Two bare values in one millisecond are still two readings.
+            latest = self._latest.get(given.topic, 0)
+            now = self._latest[given.topic] = latest + 1 if 0 <= latest - now < MINUTE else now
+        elif ours[0] in self._others or (ours[1] == STATUS and self._answer(ours[0], given, now)):
+            return
+        packet = given.mid if given.qos else None
+        payload = bytes(given.payload[: MAX_PAYLOAD + 1])
+        message = Message(given.topic, payload, now, bool(given.retain), packet, self.connection.count, bool(given.dup))
+        with self._arrival:
+            # The broker limits how many messages it lets go unacknowledged, so only the others need a bound.
+            if packet is None and self._queued_bytes > _QUEUE_BYTES:
+                self._metrics.payloads_refused.labels(Reason.OVERFLOW.value).inc()
+                return
+            self._queue.append(message)
+            self._queued_bytes += len(payload) + _MESSAGE_BYTES
+            self._arrival.notify()
+
+    def _answer(self, station: str, given: MQTTMessage, now: int) -> bool:
+        """Answer a status at once, even while the store hangs. False leaves it to be kept aside."""
+        try:
+            status = Status.model_validate_json(given.payload)
+        except ValueError:
+            return False
+        if station in self._mine:
+            self.links.hear(station, status, now)
+            ack = Ack(sender=status.sender, asked=status.asked, time=now, trouble=self.store_trouble)
+        else:
+            ack = Ack(sender=status.sender, unknown_station=True)
+        if status.state in ("online", "replaying"):
+            self.connection.publish(topic_of(station, ACKS), ack.encode())
+        return station in self._mine
+
+    def _run(self) -> None:
+        more, stopping, save_at = True, False, 0.0
+        while not stopping:
+            with self._arrival:
+                if not (self._queue or more or self._stopping):
+                    self._arrival.wait(_TICK)
+                messages, self._queue, self._queued_bytes, stopping = self._queue, [], 0, self._stopping
+            try:
+                more = self._writer.take(messages)
+                if stopping or time.monotonic() >= save_at:
+                    save_at = time.monotonic() + _TICK / 2
+                    self.links.save(time.monotonic())
+            except Exception:  # Nothing was acknowledged, and the next message may fare better.
+                more = False
+                if not self._stopping:
+                    log.exception("%d messages could not be taken in", len(messages))

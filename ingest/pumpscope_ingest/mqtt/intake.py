@@ -1,0 +1,121 @@
+"""Turning messages into checked readings, and setting aside what cannot be."""
+
+import logging
+import time
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pumpscope.readings import MINUTE
+from pumpscope.station import Station
+from pumpscope.wire.frames import MAX_PAYLOAD, MAX_TIME, Block, Frame, FrameError, Kind, count_values, unpack
+from pumpscope.wire.messages import EARLIEST_CLOCK
+from pumpscope.wire.topics import FRAMES, SPARKPLUG, split_topic
+from pumpscope_ingest.mqtt.inbox import Inbox
+from pumpscope_ingest.mqtt.messages import Message, Reason
+from pumpscope_ingest.mqtt.metrics import IngestMetrics
+from pumpscope_ingest.mqtt.plain import PlainDevices
+from pumpscope_ingest.mqtt.sparkplug import SparkplugNodes
+
+log = logging.getLogger(__name__)
+
+FUTURE = 15 * MINUTE
+"""A reading dated further ahead than this comes from a wrong clock."""
+_SAID_AGAIN_AFTER = 3600.0
+_MOST_SAID = 50
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """One message's readings by station, and whom to tell once they are stored."""
+
+    message: Message
+    blocks: Mapping[str, Sequence[Block]] = field(default_factory=dict)
+    frame: Frame | None = None
+    aside: int = 0
+    held: int | None = None
+    """Its id in the inbox, if it waited there for the store."""
+
+    @property
+    def count(self) -> int:
+        return sum(map(count_values, self.blocks.values()))
+
+
+class Intake:
+    def __init__(
+        self, stations: Sequence[Station], inbox: Inbox, metrics: IngestMetrics, publish: Callable[[str, bytes], object]
+    ) -> None:
+        self._known = {station.id for station in stations}
+        self._inbox, self._metrics = inbox, metrics
+        self._plain, self._sparkplug = PlainDevices(stations), SparkplugNodes(stations, inbox, publish)
+        self._refused: list[tuple[Message, Reason, str]] = []
+        self._said: set[tuple[str, Reason]] = set()
+        self._said_from = time.monotonic()
+
+    def open(self, message: Message) -> Parcel:
+        """What is refused gives a parcel with nothing in it, since the broker may still need an answer."""
+        ours = split_topic(message.topic)
+        if len(message.payload) > MAX_PAYLOAD:
+            return self.refuse(message, Reason.TOO_LARGE, f"it is over {MAX_PAYLOAD} bytes")
+        if ours is None:
+            return self._from_device(message)
+        station, leaf = ours
+        if station not in self._known:
+            return self.refuse(message, Reason.UNKNOWN_STATION, "no station file with this id was given to `serve`")
+        if leaf != FRAMES:
+            return self.refuse(message, Reason.MALFORMED, "it is not a status of a format that this Pumpscope reads")
+        try:
+            frame = Frame.decode(message.payload)
+            blocks = unpack(frame.body)
+        except FrameError as error:
+            return self.refuse(message, Reason.MALFORMED, str(error))
+        if frame.kind is Kind.HISTORY:
+            return Parcel(message, {station: blocks}, frame)
+        timely, aside = [], 0
+        for block in blocks:
+            keep = (block.time >= EARLIEST_CLOCK) & (block.time <= _latest(message))
+            aside += int(np.count_nonzero(~keep)) * len(block.tags)
+            if keep.any():
+                timely.append(Block(block.tags, block.time[keep], block.values[:, keep]))
+        if aside:
+            self._refuse_times(message, aside)
+        return Parcel(message, {station: timely}, frame, aside)
+
+    def refuse(self, message: Message, reason: Reason, detail: str, readings: int = 0) -> Parcel:
+        self._metrics.payloads_refused.labels(reason.value).inc()
+        self._metrics.refused.labels(reason.value).inc(readings)
+        self._refused.append((message, reason, detail))
+        if time.monotonic() - self._said_from > _SAID_AGAIN_AFTER:
+            self._said, self._said_from = set(), time.monotonic()
+        if (message.topic, reason) not in self._said and len(self._said) < _MOST_SAID:
+            self._said.add((message.topic, reason))
+            log.warning("%.200r: a payload was kept aside in %s: %s", message.topic, self._inbox.path, detail)
+        return Parcel(message)
+
+    def keep_refused(self) -> None:
+        if self._refused:
+            self._inbox.keep_aside(self._refused)
+            self._refused = []
+
+    def _from_device(self, message: Message) -> Parcel:
+        decoded = (self._sparkplug if message.topic.startswith(f"{SPARKPLUG}/") else self._plain).decode(message)
+        if decoded.problem:
+            self.refuse(message, Reason.MALFORMED, decoded.problem.encode(errors="replace").decode())
+        timely = [value for value in decoded.values if EARLIEST_CLOCK <= value.time <= _latest(message)]
+        if len(timely) < len(decoded.values):
+            self._refuse_times(message, len(decoded.values) - len(timely))
+        blocks = defaultdict(list)
+        for value in timely:
+            blocks[value.station].append(Block((value.tag,), np.array([value.time]), np.array([[value.value]])))
+        return Parcel(message, blocks)
+
+    def _refuse_times(self, message: Message, readings: int) -> None:
+        detail = f"it is dated before 2020 or over {FUTURE // MINUTE} minutes ahead; set the clock or its time zone"
+        self.refuse(message, Reason.WRONG_CLOCK, detail, readings)
+
+
+def _latest(message: Message) -> int:
+    """While the service's own clock is unset it cannot judge what lies in the future."""
+    return message.arrived + FUTURE if message.arrived >= EARLIEST_CLOCK else MAX_TIME

@@ -1,0 +1,150 @@
+"""Sparkplug B nodes: births, aliases, data and deaths."""
+
+import json
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from pumpscope.readings import MINUTE, SECOND
+from pumpscope.station import Station
+from pumpscope.wire.topics import SPARKPLUG
+from pumpscope_ingest.mqtt.inbox import Inbox
+from pumpscope_ingest.mqtt.messages import Decoded, Message, Value
+from pumpscope_ingest.mqtt.sparkplug_payload import metric_value, parse_payload, rebirth_request
+
+_KINDS = {"NBIRTH", "DBIRTH", "NDATA", "DDATA", "NDEATH", "DDEATH"}
+_BETWEEN_REBIRTHS = 30 * SECOND
+_BELIEVABLE_SKEW = 15 * MINUTE
+
+
+@dataclass
+class _Births:
+    """What a node's births declared, by device. The node's own metrics are under the device ""."""
+
+    session: int | None = None
+    aliases: dict[str, dict[str, str]] = field(default_factory=dict)
+    types: dict[str, dict[str, int]] = field(default_factory=dict)
+
+
+@dataclass
+class _Node:
+    name: str
+    births: _Births
+    tags: dict[str, dict[str, set[tuple[str, str]]]] = field(default_factory=lambda: defaultdict(dict))
+    """The stations and tags that each device's metrics feed."""
+    may_ask: bool = False
+    asked: int = 0
+    sequence: int | None = None
+    skew: int = 0
+    latest: int = 0
+
+
+class SparkplugNodes:
+    """Births are kept on disk, since a node repeats them only when it reconnects or is asked to."""
+
+    def __init__(self, stations: Sequence[Station], inbox: Inbox, publish: Callable[[str, bytes], object]) -> None:
+        self._inbox, self._publish = inbox, publish
+        self._nodes: dict[str, _Node] = {}
+        for station in stations:
+            for signal in (channel.signal for channel in station.channels()):
+                if signal.mqtt and signal.mqtt.sparkplug:
+                    group, node_id, *device = signal.mqtt.sparkplug.split("/")
+                    name = f"{group}/{node_id}"
+                    if name not in self._nodes:
+                        self._nodes[name] = _Node(name, _Births(**json.loads(inbox.recall(f"births {name}") or "{}")))
+                    node = self._nodes[name]
+                    node.may_ask |= signal.mqtt.rebirth
+                    metrics = node.tags["".join(device)]
+                    metrics.setdefault(signal.mqtt.metric or signal.tag, set()).add((station.id, signal.tag))
+
+    def decode(self, message: Message) -> Decoded:
+        _, group, kind, node_id, device, *_ = [*message.topic.split("/"), "", "", "", ""]
+        node = self._nodes.get(f"{group}/{node_id}")
+        if node is None or kind not in _KINDS or message.retained:
+            return Decoded()
+        try:
+            payload = parse_payload(message.payload)
+        except ValueError as error:
+            return Decoded(problem=str(error))
+        if kind == "NDEATH":
+            return self._node_died(node, payload, message.arrived)
+        if payload.HasField("seq"):
+            if kind != "NBIRTH" and (node.sequence is None or payload.seq != (node.sequence + 1) % 256):
+                self._ask_for_births(node, message.arrived)
+            node.sequence = payload.seq
+        if kind == "DDEATH":
+            return _dead(node, [device], message.arrived)
+        sent = payload.timestamp or message.arrived
+        if kind.endswith("BIRTH"):
+            self._born(node, device, payload)
+            if abs(sent - node.latest) < _BELIEVABLE_SKEW:
+                sent = max(sent, node.latest)
+        if abs(sent - message.arrived) < _BELIEVABLE_SKEW:
+            node.skew, node.latest = sent - message.arrived, max(node.latest, sent)
+        return self._values(node, device, payload, sent, kind.endswith("BIRTH"), message.arrived)
+
+    def _born(self, node: _Node, device: str, payload: Any) -> None:
+        if not device:
+            node.births = _Births(_session(payload))
+        node.births.aliases[device] = {str(m.alias): _name(m) for m in payload.metrics if m.HasField("alias")}
+        node.births.types[device] = {_name(metric): metric.datatype for metric in payload.metrics}
+        self._keep_births(node)
+
+    def _values(self, node: _Node, device: str, payload: Any, sent: int, birth: bool, arrived: int) -> Decoded:
+        wanted, types = node.tags.get(device), node.births.types.get(device, {})
+        if not wanted:
+            return Decoded()
+        values: list[Value] = []
+        missing = sorted(wanted.keys() - types.keys()) if birth else []
+        problem = f'the birth has no metric "{missing[0]}"' if missing else None
+        for metric in payload.metrics:
+            name = _name(metric) or node.births.aliases.get(device, {}).get(str(metric.alias))
+            datatype = metric.datatype or types.get(name or "")
+            integer = metric.HasField("int_value") or metric.HasField("long_value")
+            if name is None or (name in wanted and integer and not datatype):
+                problem = "its birth was not seen; restart the node, or allow rebirth = true in the station file"
+                self._ask_for_births(node, arrived)
+            elif name in wanted:
+                try:
+                    value = metric_value(metric, datatype or 0)
+                except ValueError as error:
+                    problem = f"{name}: {error}"
+                    continue
+                # A birth states present values, though their own times may be those of changes before the death.
+                time = max(metric.timestamp, sent) if birth else metric.timestamp or sent
+                values += [Value(station, tag, time, value) for station, tag in wanted[name]]
+        return Decoded(tuple(values), problem)
+
+    def _node_died(self, node: _Node, payload: Any, arrived: int) -> Decoded:
+        session = _session(payload)
+        if session is not None and node.births.session not in (None, session):
+            return Decoded()  # The will of an earlier connection.
+        node.births, node.sequence = _Births(), None
+        self._keep_births(node)
+        return _dead(node, list(node.tags), arrived)
+
+    def _keep_births(self, node: _Node) -> None:
+        self._inbox.remember(f"births {node.name}", json.dumps(asdict(node.births)))
+
+    def _ask_for_births(self, node: _Node, now: int) -> None:
+        if node.may_ask and abs(now - node.asked) > _BETWEEN_REBIRTHS:
+            node.asked = now
+            self._publish(f"{SPARKPLUG}/{node.name.replace('/', '/NCMD/')}", rebirth_request(now))
+
+
+def _dead(node: _Node, devices: Sequence[str], arrived: int) -> Decoded:
+    """Bad quality, dated by the node's own clock so that it falls between its last data and its next birth."""
+    time = max(arrived + node.skew, node.latest + 1)
+    node.latest = time + 1
+    fed = {pair for device in devices for pairs in node.tags.get(device, {}).values() for pair in pairs}
+    return Decoded(tuple(Value(station, tag, time, math.nan) for station, tag in fed))
+
+
+def _name(metric: Any) -> str:
+    return str(metric.name.decode(errors="replace"))
+
+
+def _session(payload: Any) -> int | None:
+    return next((metric.long_value or metric.int_value for metric in payload.metrics if metric.name == b"bdSeq"), None)
