@@ -5,6 +5,7 @@ from itertools import combinations, pairwise
 
 from pumpscope.errors import did_you_mean
 from pumpscope.readings import WHOLE_STATION
+from pumpscope.station.device_checks import check_devices
 from pumpscope.station.model import Channel, Station
 from pumpscope.station.problems import Problem
 from pumpscope.station.pumps import Curve, Model, Pipe
@@ -25,6 +26,7 @@ def check_station(station: Station) -> Iterator[Problem]:
     for channel in station.channels():
         yield from _check_channel(station, channel)
     yield from _check_shared_tags(station)
+    yield from check_devices(station)
     yield from check_topics(station)
 
 

@@ -1,0 +1,220 @@
+"""Subscribing to one OPC UA server."""
+
+import asyncio
+import logging
+import math
+import re
+import threading
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from asyncua import Client, ua
+from asyncua.crypto import security_policies, uacrypto
+from cryptography import x509
+
+from pumpscope.errors import PumpscopeError
+from pumpscope.secrets import read_secret
+from pumpscope.station.devices import NODE_ID, Device, OpcUaPoint
+from pumpscope_edge.source import Sample
+
+# Each sample carries its problem, and asyncua would log a traceback on every poll.
+logging.getLogger("asyncua").setLevel(logging.CRITICAL)
+
+# Controllers have few sessions to give, and keep that of a broken link until it times out.
+_SESSION_MS = 60_000
+_LOGIN_REFUSALS = ("BadUserAccessDenied", "BadIdentityTokenRejected", "BadIdentityTokenInvalid")
+
+
+class _Session:
+    """One connection, and the latest that its subscription has said of each node."""
+
+    def __init__(self, client: Any) -> None:
+        self.client = client
+        self.nodes: dict[str, Any] = {}
+        self.latest: dict[Any, Any] = {}
+        self.heard_all = asyncio.Event()
+        self.ended = False
+
+    async def subscribe(self, points: Mapping[str, OpcUaPoint], interval: float) -> None:
+        namespaces = await self.client.get_namespace_array()
+        self.nodes = {tag: _node_id(point.node, namespaces) for tag, point in points.items()}
+        wanted = list(dict.fromkeys(self.nodes.values()))
+        # Twice as often as the polls, so that none finds a value a whole interval old.
+        period = interval * 500
+        subscription = await self.client.create_subscription(period, self)
+        handles = await subscription.subscribe_data_change(
+            [self.client.get_node(node) for node in wanted], sampling_interval=period
+        )
+        for node, handle in zip(wanted, handles, strict=True):
+            if isinstance(handle, ua.StatusCode):
+                self._hear(node, handle)
+
+    def datachange_notification(self, node: Any, value: object, data: Any) -> None:
+        self._hear(node.nodeid, data.monitored_item.Value)
+
+    def status_change_notification(self, status: object) -> None:
+        self.ended = True
+
+    def refused(self) -> bool:
+        return any(isinstance(news, ua.StatusCode) for news in self.latest.values())
+
+    def _hear(self, node: Any, news: Any) -> None:
+        self.latest[node] = news
+        if not self.heard_all.is_set() and self.latest.keys() >= set(self.nodes.values()):
+            self.heard_all.set()
+
+
+class OpcUaSource:
+    """The subscription runs in a thread of its own. A poll proves that the server is alive, and takes its values."""
+
+    def __init__(self, name: str, device: Device, points: Mapping[str, OpcUaPoint]) -> None:
+        self.name, self.interval = name, device.interval
+        self._device, self._points = device, points
+        self._password = _password(name) if device.user else None
+        self._application = _check_files(name, device) if device.security else "urn:pumpscope:edge"
+        self._session: _Session | None = None
+        self._renew_at = math.inf
+        self._turn = threading.Lock()
+        self._loop = asyncio.new_event_loop()
+        self._thread = threading.Thread(target=self._loop.run_forever, name=f"opcua {name}", daemon=True)
+        self._thread.start()
+
+    def poll(self) -> Sequence[Sample]:
+        with self._turn:
+            if self._loop.is_closed():
+                return [Sample(tag, math.nan, problem="the agent is stopping") for tag in self._points]
+            return asyncio.run_coroutine_threadsafe(self._poll(), self._loop).result()
+
+    def close(self) -> None:
+        with self._turn:
+            if not self._loop.is_closed():
+                asyncio.run_coroutine_threadsafe(self._disconnect(), self._loop).result()
+                self._loop.call_soon_threadsafe(self._loop.stop)
+                self._thread.join()
+                self._loop.close()
+
+    async def _poll(self) -> list[Sample]:
+        try:
+            if self._session and (self._session.ended or self._loop.time() > self._renew_at):
+                await self._disconnect()
+            async with asyncio.timeout(3 * self._device.patience):
+                session = self._session or await self._connect()
+                # A subscription is silent both when nothing changes and when the link is cut.
+                state = await session.client.get_node(ua.ObjectIds.Server_ServerStatus_State).read_value()
+            if state == ua.ServerState.Running:
+                return [_sample(tag, session.latest.get(node)) for tag, node in session.nodes.items()]
+            problem = f"the server is not running (state {state})"
+        except Exception as error:  # asyncua lets through errors of sockets, parsing and cryptography alike
+            problem = self._explain(error)
+        await self._disconnect()
+        return [Sample(tag, math.nan, problem=f"{self._device.url}: {problem}") for tag in self._points]
+
+    async def _connect(self) -> _Session:
+        device = self._device
+        client = Client(device.url, timeout=device.patience, watchdog_intervall=max(device.patience, 5))
+        client.name = client.description = "Pumpscope"
+        client.application_uri, client.session_timeout = self._application, _SESSION_MS
+        if device.user:
+            client.set_user(device.user)
+            client.set_password(self._password)
+        if device.security:
+            policy = getattr(security_policies, f"SecurityPolicy{device.security}")
+            ours, key, theirs = map(_file, (device.certificate, device.private_key, device.server_certificate))
+            await client.set_security(policy, ours, key, server_certificate=theirs)
+        self._session = session = _Session(client)
+        await client.connect()
+        await session.subscribe(self._points, self.interval)
+        with suppress(TimeoutError):
+            await asyncio.wait_for(session.heard_all.wait(), device.patience)
+        # A controller that has just started may not have all of its nodes yet.
+        self._renew_at = self._loop.time() + 60 if session.refused() else math.inf
+        return session
+
+    async def _disconnect(self) -> None:
+        session, self._session = self._session, None
+        if session:
+            with suppress(Exception):
+                await asyncio.wait_for(session.client.disconnect(), self._device.patience)
+            session.client.disconnect_socket()
+        # Whatever a broken client left running would pile up, one lot for each lost link.
+        if leftovers := asyncio.all_tasks() - {asyncio.current_task()}:
+            for task in leftovers:
+                task.cancel()
+            await asyncio.wait(leftovers, timeout=self._device.patience)
+
+    def _explain(self, error: Exception) -> str:
+        if type(error).__name__ in _LOGIN_REFUSALS:
+            return f"the login was refused ({type(error).__name__}); check user and {_variable(self.name)}"
+        if isinstance(error, TimeoutError) or isinstance(error.__cause__, TimeoutError):
+            hint = (
+                "; does it trust our certificate, and is server_certificate its own?" if self._device.security else ""
+            )
+            return f"no answer in {self._device.patience:g} s{hint}"
+        return str(error) or type(error).__name__
+
+
+def _sample(tag: str, news: Any) -> Sample:
+    """An uncertain value counts as bad: it is most often the last one known of a sensor that has been lost."""
+    if news is None:
+        return Sample(tag, math.nan, problem="the server has sent no value yet")
+    if isinstance(news, ua.StatusCode):
+        return Sample(tag, math.nan, problem=f"the server refuses the node: {news.name}")
+    value = news.Value.Value if news.Value else None
+    raw = "" if value is None else f"{value!r:.60}"
+    if news.StatusCode and news.StatusCode.value >> 30:
+        return Sample(tag, math.nan, raw, f"its status is {news.StatusCode.name}")
+    if not isinstance(value, int | float) or not math.isfinite(value):
+        return Sample(tag, math.nan, raw, "the node holds no number")
+    return Sample(tag, float(value), raw)
+
+
+def _node_id(text: str, namespaces: list[str]) -> Any:
+    """A namespace that the server lacks gets an index that it lacks too, so that only this node is refused."""
+    match = NODE_ID.fullmatch(text)
+    if match and (uri := match["namespace"]):
+        text = f"ns={namespaces.index(uri) if uri in namespaces else 65535};{match['name']}"
+    if match and match["name"].startswith("s="):
+        # asyncua would cut a name at a semicolon.
+        index = int(text[3 : text.index(";")]) if text.startswith("ns=") else 0
+        return ua.NodeId(match["name"][2:], index)
+    return ua.NodeId.from_string(text)
+
+
+def _variable(name: str) -> str:
+    return f"PUMPSCOPE_OPCUA_{re.sub('[^A-Z0-9]', '_', name.upper())}_PASSWORD"
+
+
+def _password(name: str) -> str:
+    password = read_secret(_variable(name)) or read_secret("PUMPSCOPE_OPCUA_PASSWORD")
+    if password is None:
+        raise PumpscopeError(f"devices.{name}.user: needs a password; set {_variable(name)} or {_variable(name)}_FILE")
+    return password
+
+
+def _file(path: str | None) -> Any:
+    """asyncua tells PEM from DER by the file's name, and a .crt may be either."""
+    content = Path(str(path)).read_bytes()
+    return uacrypto.CertProperties(content, "pem" if b"-----BEGIN" in content else "der")
+
+
+def _check_files(name: str, device: Device) -> str:
+    """The application's URI, which must be the one in its certificate."""
+    loaded = {}
+    for key in ("certificate", "private_key", "server_certificate"):
+        path = getattr(device, key)
+        load = uacrypto.load_private_key if key == "private_key" else uacrypto.load_certificate
+        try:
+            file = _file(path)
+            loaded[key] = asyncio.run(load(file.path_or_content, extension=file.extension))
+        except (OSError, ValueError, TypeError) as error:
+            cause = error.strerror if isinstance(error, OSError) else "it is not unencrypted PEM or DER of that kind"
+            raise PumpscopeError(f"devices.{name}.{key}: {path} cannot be read: {cause}") from None
+    try:
+        names = loaded["certificate"].extensions.get_extension_for_class(x509.SubjectAlternativeName).value
+        return str(names.get_values_for_type(x509.UniformResourceIdentifier)[0])
+    except (x509.ExtensionNotFound, IndexError):
+        raise PumpscopeError(
+            f"devices.{name}.certificate: {device.certificate} needs a URI as its subjectAltName"
+        ) from None
