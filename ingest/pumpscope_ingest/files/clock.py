@@ -60,7 +60,7 @@ def to_utc(local: Times, zone: tzinfo) -> tuple[Times, list[ClockChange]]:
 
 
 def after_step_back(times: Times, change: ClockChange) -> Mask | None:
-    """Of the repeated hour's rows, oldest first, those after the clock went back; None unless it plainly did so once."""
+    """Of the repeated hour's rows, oldest first, those after the clock went back, if it plainly did so once."""
     steps = np.diff(times)
     backs = np.flatnonzero(steps < 0)
     if len(backs) > 1:

@@ -6,13 +6,12 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from pumpscope.errors import PumpscopeError
 from pumpscope.readings import DAY
 from pumpscope.station.export import DateOrder
 from pumpscope_ingest.files.cells import from_texts, text_at
 from pumpscope_ingest.files.grid import Grid
 from pumpscope_ingest.files.numbers import mark_evidence
-from pumpscope_ingest.files.sheet import Request, Sheet
+from pumpscope_ingest.files.sheet import Ambiguous, Request, Sheet
 from pumpscope_ingest.files.timeforms import date_form, shape_of
 from pumpscope_ingest.files.times import read_times
 
@@ -21,18 +20,10 @@ _USUAL_MARK = {",": ".", ";": ",", "\t": ".", " ": ".", "|": ".", None: "."}
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
-class Ambiguous(PumpscopeError):
-    """A file can be read in two ways, and `setting` settles which."""
-
-    def __init__(self, message: str, setting: str) -> None:
-        super().__init__(message)
-        self.setting = setting
-
-
 def find_decimal_mark(
     sheet: Sheet, grid: Grid, read: Collection[int], others: Collection[int]
 ) -> tuple[str, str | None]:
-    """The mark, and a note if it rests on custom. It is sought in the columns to be `read`, and then in the `others`."""
+    """The mark, and a note if it rests on custom. The columns to be `read` are asked before the `others`."""
     doubtful = None
     for block in sheet.blocks(Request(grid.first_line, grid.width, frozenset(), frozenset({*read, *others}))):
         for columns in (read, others):
@@ -54,6 +45,7 @@ def find_decimal_mark(
             f'{place}: the {_MARK_NAMES[mark]} in "{text}" could mark decimals or thousands, and no other value tells; '
             'write decimal_mark = "." or decimal_mark = "," under [export] in the station file',
             "decimal_mark",
+            [".", ","],
         )
     if sheet.separator == ",":
         return mark, None
@@ -87,11 +79,12 @@ class DatesAmbiguous(Ambiguous):
             f'{evidence.place}: "{evidence.example}" could be {dates}, and no other date tells; '
             f"write {settings} under [export] in the station file",
             "date_order",
+            list(evidence.days)[:2],
         )
         self.evidence = evidence
 
 
-def gather_dates(sheet: Sheet, grid: Grid) -> DateEvidence:
+def _gather_dates(sheet: Sheet, grid: Grid) -> DateEvidence:
     columns = frozenset(column for time in grid.times for column in time.columns)
     readable = dict.fromkeys(_ORDERS, 0)
     days: dict[DateOrder, set[int]] = {order: set() for order in _ORDERS}
@@ -151,7 +144,7 @@ def order_note(evidence: DateEvidence, order: DateOrder, reason: str) -> str:
 
 def find_date_order(sheet: Sheet, grid: Grid) -> tuple[DateOrder, str | None]:
     """The order, and a note unless the dates themselves prove it. Raises DatesAmbiguous."""
-    evidence = gather_dates(sheet, grid)
+    evidence = _gather_dates(sheet, grid)
     orders = list(evidence.days)
     if (len(set(evidence.days.values())) == 1 and len(evidence.days[orders[0]]) <= 1) or len(orders) == 1:
         return orders[0], None
@@ -163,11 +156,11 @@ def find_date_order(sheet: Sheet, grid: Grid) -> tuple[DateOrder, str | None]:
     if form and form.mark == "." and "day-first" in orders:
         return "day-first", order_note(evidence, "day-first", "as is usual with dots")
     year_last = [order for order in orders if order != "year-first"]
-    if len(year_last) == 1 or not order_matters(evidence):
+    if len(year_last) == 1 or not _order_matters(evidence):
         return year_last[0], order_note(evidence, year_last[0], "with the year last")
     raise DatesAmbiguous(evidence)
 
 
-def order_matters(evidence: DateEvidence) -> bool:
+def _order_matters(evidence: DateEvidence) -> bool:
     days = evidence.days
     return days["day-first"] != days["month-first"] or len(days["day-first"]) > 1

@@ -117,7 +117,7 @@ class Extraction:
         stamps = read(self.date_order, timeline.zone)
         if self.date_order is None and stamps.swappable.any():
             # A footer's date has no values beside it, and its order does not matter.
-            rows = np.flatnonzero(stamps.swappable)
+            rows = np.flatnonzero(stamps.swappable)[:6].tolist()
             if len(rows) > 5 or any(text_at(block.columns[t.column], row) for t in self._read for row in rows):
                 self.date_order = self._find_date_order()
                 stamps = read(self.date_order, timeline.zone)
@@ -234,7 +234,8 @@ class Extraction:
         for quality in self._qualities.values():
             fix = "good_quality under [export] lists what counts as good"
             if quality.assumed_good is not None:
-                yield f'{name}: in column "{quality.heading}" only {quality.assumed_good}, the commonest code, was taken as good; {fix}.'
+                code = f"{quality.assumed_good}, the commonest code,"
+                yield f'{name}: in column "{quality.heading}" only {code} was taken as good; {fix}.'
             if quality.unknown_words:
                 unknown = listed([f'"{word[:30]}"' for word in sorted(quality.unknown_words)])
                 yield f'{name}: in column "{quality.heading}" {unknown} was taken as bad; {fix}.'

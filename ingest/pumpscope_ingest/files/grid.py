@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
 from functools import cached_property
+from itertools import pairwise
 
 from pumpscope.errors import did_you_mean
 from pumpscope.station.export import ExportSettings
@@ -129,7 +130,8 @@ def _has_clock(body: Sequence[Row], column: int) -> bool:
 def _clock_column(headings: Sequence[Row], body: Sequence[Row], date: int, width: int) -> int | None:
     if _has_clock(body, date):
         return None
-    for column in [date + 1, date - 1, date + 2, *range(width)]:
+    nearest_first: list[int] = [date + 1, date - 1, *range(width)]
+    for column in nearest_first:
         cells = [row[column] for row in body if row[column]] if 0 <= column < width and column != date else []
         if cells and sum(clock_form(shape_of(cell)) is not None for cell in cells) * 2 > len(cells):
             return column
@@ -193,7 +195,7 @@ def _choose(found: Sequence[TimeColumns], others: Sequence[int], body: Sequence[
         for run in runs
     ]
     # Times of their own come at even steps, a time and a value for each tag. Any other later date is a remark.
-    steps = {after.date - before.date for before, after in zip(chosen, chosen[1:], strict=False)}
+    steps = {after.date - before.date for before, after in pairwise(chosen)}
     even = len(steps) == 1 and max(others, default=0) > chosen[-1].date
     return chosen if even else chosen[:1]
 

@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from pumpscope.errors import PumpscopeError
 from pumpscope.station.export import ExportSettings
 from pumpscope_ingest.files import words
 from pumpscope_ingest.files.grid import Grid, TimeColumns, find_grid
@@ -19,7 +18,7 @@ from pumpscope_ingest.files.headings import (
     split_suffix,
     split_unit,
 )
-from pumpscope_ingest.files.sheet import NotReadings, Row, Sheet
+from pumpscope_ingest.files.sheet import Ambiguous, NotReadings, Row, Sheet
 from pumpscope_ingest.files.tags import Wanted
 from pumpscope_ingest.files.words import fold, letters, tidy
 
@@ -128,9 +127,11 @@ def _long_traces(grid: Grid, tag_column: int, settings: ExportSettings) -> list[
         ]
         if len(values) > 1:
             names = ", ".join(f'"{grid.label(column)}"' for column in values)
-            raise PumpscopeError(
+            raise Ambiguous(
                 f"{grid.name}: the values could be in any of the columns {names}; "
-                f'name the right one under [export] in the station file, as value_column = "{grid.label(values[0])}"'
+                f'name the right one under [export] in the station file, as value_column = "{grid.label(values[0])}"',
+                "value_column",
+                [grid.label(column) for column in values],
             )
     units = _headed(grid, tuple(words.UNIT_HEADINGS), others)
     descriptions = _headed(grid, tuple(words.DESCRIPTION_HEADINGS), others)
@@ -218,7 +219,7 @@ def _wide_traces(sheet: Sheet, grid: Grid, settings: ExportSettings) -> list[Tra
                     grid.time_of(column),
                     tuple(dict.fromkeys(names)),
                     tuple(titles),
-                    unit or (_stated(grid, tuple(words.UNIT_HEADINGS)) or [None])[0] if lone else unit,
+                    unit or next(iter(_stated(grid, tuple(words.UNIT_HEADINGS)) if lone else []), None),
                     next((label for label in labels[1:] if " " in label and label not in names[0]), None),
                     _quality_of(grid, column, names, qualities, settings),
                 )

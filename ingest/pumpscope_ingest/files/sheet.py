@@ -18,6 +18,14 @@ class NotReadings(PumpscopeError):
     """A file or sheet holds no table of readings. Beside others in a workbook or archive, it is passed over."""
 
 
+class Ambiguous(PumpscopeError):
+    """A file can be read in several ways, and giving the `[export]` key `setting` one of `choices` settles which."""
+
+    def __init__(self, message: str, setting: str, choices: Sequence[str]) -> None:
+        super().__init__(message)
+        self.setting, self.choices = setting, choices
+
+
 @dataclass(frozen=True)
 class Row:
     line: int

@@ -25,7 +25,7 @@ FENCE = 1024
 
 @dataclass(frozen=True, eq=False)
 class _Run:
-    """Readings of one tag with rising times. `fence` has every FENCE-th time, so that a range needs no search on disk."""
+    """Readings of one tag with rising times. `fence` has every FENCE-th time, to find a range without the disk."""
 
     times_at: int
     values_at: int

@@ -5,7 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, closing
+from contextlib import AbstractContextManager
 from itertools import islice
 from typing import IO
 
@@ -41,9 +41,8 @@ class TextSheet:
         start = self._read_start()
         if not start.strip():
             raise NotReadings(f"{name}: the file is empty")
-        if start.lstrip()[0] in "<{" or re.match(r"\s*\[\s*[{\[]", start):
-            if re.match(r'\s*(?:<\?xml|<!doctype|<html|<table|\[?\s*\{\s*"|\[\s*\[)', start, re.IGNORECASE):
-                raise NotReadings(f"{name}: holds HTML, XML or JSON, not a table; save it as CSV or as a workbook")
+        if re.match(r'\s*(?:<\?xml|<!doctype|<html|<table|\[?\s*\{\s*"|\[\s*\[)', start, re.IGNORECASE):
+            raise NotReadings(f"{name}: holds HTML, XML or JSON, not a table; save it as CSV or as a workbook")
         declared = re.match(r'"?sep=(.)"?\n', start)
         if declared:
             start = start[declared.end() - 1 :]
@@ -72,7 +71,10 @@ class TextSheet:
             rows = [_split_spaced(line) if separator == " " else _split_line(line, separator) for line in lines]
             dated[separator] = sum(len(row) > 1 and any(map(looks_like_time, row[:12])) for row in rows)
         if not any(dated.values()):
-            return max(_SEPARATORS[:-1], key=start.count)
+            usual = (
+                separator for separator in _SEPARATORS if sum(separator in line for line in lines) > len(lines) / 2
+            )
+            return next(usual, ",")
         return next(separator for separator in _SEPARATORS if dated[separator] > max(dated.values()) / 2)
 
     def _split(self, text: str, first_line: int, separator: str) -> Iterator[tuple[int, list[str]]]:
@@ -103,9 +105,9 @@ class TextSheet:
         widths = Counter(len(row.cells) for row in self.head if row.line >= request.first_line)
         width = widths.most_common(1)[0][0] if widths else request.width
         line = 1
-        with self._opener() as stream, closing(self.decoder.pieces(stream)) as pieces:
+        with self._opener() as stream:
             try:
-                for piece in pieces:
+                for piece in self.decoder.pieces(stream):
                     if line < request.first_line:
                         *above, piece = piece.split(b"\n", request.first_line - line)
                         line += len(above)

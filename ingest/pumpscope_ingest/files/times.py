@@ -25,8 +25,25 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?(Z|[-+]\
 _TO_SHAPE = bytes.maketrans(b"012345678", b"999999999")
 _PER_MILLISECOND = {"us": 1000, "ns": 1_000_000, "ms": 1}
 _ZONE_HOURS = {
-    "Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2, "EET": 2,
-    "EEST": 3, "MSK": 3, "EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7,
+    "Z": 0,
+    "UTC": 0,
+    "GMT": 0,
+    "WET": 0,
+    "WEST": 1,
+    "CET": 1,
+    "MEZ": 1,
+    "CEST": 2,
+    "MESZ": 2,
+    "EET": 2,
+    "EEST": 3,
+    "MSK": 3,
+    "EST": -5,
+    "EDT": -4,
+    "CDT": -5,
+    "MST": -7,
+    "MDT": -6,
+    "PST": -8,
+    "PDT": -7,
 }
 
 
@@ -216,4 +233,5 @@ def _read_run_together(values: Array) -> Times | None:
     day, real = _days(year, date // 100 % 100, date % 100)
     if not np.all(real & (year >= 1980) & (year < 2100) & (hour <= 24) & (minute < 60) & (second < 60)):
         return None
-    return day * DAY + hour * HOUR + minute * MINUTE + second * SECOND
+    time: Times = day * DAY + hour * HOUR + minute * MINUTE + second * SECOND
+    return time

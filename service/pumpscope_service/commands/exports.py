@@ -1,5 +1,103 @@
 """The commands init and import."""
 
+import sys
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
+from pumpscope.errors import PumpscopeError
+from pumpscope_service.commands.options import Bucket, DataFolder, ExportFiles, InfluxUrl, StationFile
+
 commands = typer.Typer()
+
+
+@commands.command()
+def init(
+    files: ExportFiles,
+    out: Annotated[Path | None, typer.Option(metavar="STATION.toml", help="Write the draft to this new file.")] = None,
+    station_id: Annotated[str | None, typer.Option("--id", metavar="ID", help="The station's id.")] = None,
+    timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="Its time zone, such as Europe/Oslo.")] = None,
+    curve: Annotated[
+        list[Path] | None, typer.Option(metavar="CSV", help="A table of a pump's curves. May be repeated.")
+    ] = None,
+    epanet: Annotated[Path | None, typer.Option(metavar="INP", help="Take pump curves from an EPANET network.")] = None,
+    duty_flow: Annotated[str | None, typer.Option(metavar="FLOW", help='The nameplate flow, like "90 L/s".')] = None,
+    duty_head: Annotated[str | None, typer.Option(metavar="HEAD", help='The nameplate head, like "32 m".')] = None,
+    duty_efficiency: Annotated[
+        str | None, typer.Option(metavar="SHARE", help='The pump\'s efficiency there, like "78 %".')
+    ] = None,
+    speed: Annotated[str | None, typer.Option(metavar="RPM", help='The curves\' speed, like "1450 rpm".')] = None,
+    frequency: Annotated[str | None, typer.Option(metavar="HZ", help='The curves\' frequency, like "50 Hz".')] = None,
+) -> None:
+    """Draft a commented station file from exported readings."""
+    from pumpscope_ingest import draft
+
+    if out is not None and out.exists():
+        raise _exists(out)
+    models = [*map(draft.read_curve_table, curve or []), *(draft.read_epanet_curves(epanet) if epanet else [])]
+    if duty_flow and duty_head and duty_efficiency:
+        models.append(draft.duty_model(duty_flow, duty_head, duty_efficiency))
+    elif duty_flow or duty_head or duty_efficiency:
+        raise PumpscopeError("a duty point needs all of --duty-flow, --duty-head and --duty-efficiency")
+    drafted = draft.draft_station(files, draft.Given(station_id, timezone, models, speed, frequency))
+    if out is None:
+        # A station file is UTF-8, whatever the terminal's encoding.
+        typer.echo(drafted.text.encode(), nl=False)
+    else:
+        _write_new(out, drafted.text)
+    for note in [*drafted.notes, *([f"Wrote {out}."] if out else [])]:
+        typer.echo(note, err=True)
+
+
+def _exists(path: Path) -> PumpscopeError:
+    return PumpscopeError(f"{path}: already exists, and is left as it is; give --out another name")
+
+
+def _write_new(path: Path, text: str) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except OSError as error:
+        raise (
+            _exists(path) if path.exists() else PumpscopeError(f"{path}: cannot be written: {error.strerror}")
+        ) from None
+
+
+@commands.command("import")
+def import_(
+    station_file: StationFile, files: ExportFiles, data: DataFolder, influx: InfluxUrl = None, bucket: Bucket = None
+) -> None:
+    """Store and analyse exported readings. Importing the same readings again changes nothing."""
+    from datetime import datetime
+
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from pumpscope.station import load_station
+    from pumpscope.store import open_store
+    from pumpscope_ingest.files import import_exports
+    from pumpscope_service.analysis import catch_up
+
+    station = load_station(station_file)
+    bar = Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
+    with open_store(data, influx, bucket) as store:
+        with bar:
+            task = bar.add_task("Reading", total=None)
+            imported = import_exports(
+                store,
+                station,
+                files,
+                station_file,
+                lambda at: bar.update(
+                    task, description="Storing" if at.total else "Reading", completed=at.done, total=at.total
+                ),
+            )
+        for note in imported.notes:
+            typer.echo(note, err=True)
+        first, last = (datetime.fromtimestamp(time / 1000, station.tzinfo) for time in (imported.first, imported.last))
+        typer.echo(
+            f"Stored {imported.count:,} readings of {station.id}, {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}."
+        )
+        catch_up(store, station)

@@ -1,0 +1,160 @@
+"""The likeliest role of each tag, from its name, its unit and its values."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from pumpscope.station.signals import CONTACTS, COUNTERS, PUMP_ROLES, ROLES, STATION_ROLES, Signal
+from pumpscope.units import Dimension, find_unit
+from pumpscope_ingest.draft.names import Name, read_name
+from pumpscope_ingest.draft.survey import Found
+from pumpscope_ingest.files.headings import looks_like_unit
+
+_QUANTITIES = {
+    Dimension.FLOW: "flow",
+    Dimension.POWER: "power",
+    Dimension.ENERGY: "energy",
+    Dimension.VOLUME: "volume",
+    Dimension.PRESSURE: "pressure",
+    Dimension.CURRENT: "current",
+    Dimension.VOLTAGE: "voltage",
+    Dimension.FREQUENCY: "speed",
+    Dimension.ROTATION: "speed",
+    Dimension.TEMPERATURE: "temperature",
+}
+# Of several hints in one name, the first here is taken.
+_NAMED = [
+    *("price", "power_factor", "energy", "volume", "flow", "power", "current", "voltage", "speed", "temperature"),
+    *("pressure", "level", "head", "position"),
+]
+_HIGHEST_PRICE_A_KWH = 5.0
+_STRONG_CURRENCIES = ("EUR", "USD", "GBP", "CHF", "€", "$", "£")
+
+
+@dataclass(frozen=True)
+class Guess:
+    found: Found
+    pump: str | None
+    role: str | None
+    unit: str | None
+    held_back: str | None = None
+    """Why the user must look at it before it can be used."""
+
+
+def guess_roles(tags: Sequence[Found]) -> list[Guess]:
+    names = {found.tag: read_name(found.tag, found.description) for found in tags}
+    pumps = {name.pump for name in names.values() if name.pump}
+    guesses = []
+    for found in tags:
+        name = names[found.tag]
+        # Instruments are often numbered by their pump: FT201 on pump 2.
+        if name.pump is None and name.loop and "level" not in name.hints:
+            name = replace(name, pump=next((p for p in (f"P{name.loop}", f"P{name.loop[:-2]}") if p in pumps), None))
+        guesses.append(_guess(found, name))
+    guesses = list(_place_gauges(guesses))
+    if not pumps and any(guess.role in PUMP_ROLES.keys() - STATION_ROLES.keys() for guess in guesses):
+        guesses = [replace(guess, pump="P1") if guess.role in PUMP_ROLES else guess for guess in guesses]
+    return _hold_back_rivals([_checked(guess) for guess in guesses], names)
+
+
+def _guess(found: Found, name: Name) -> Guess:
+    hints = name.hints
+    named = next((quantity for quantity in _NAMED if quantity in hints), None)
+    # One letter at the end of a name is a unit only if the rest of the name agrees.
+    unit = found.unit or (
+        name.unit if name.unit and (len(name.unit) > 2 or named or name.unit in ("kW", "Hz")) else None
+    )
+    known = find_unit(unit) if unit and looks_like_unit(unit) else None
+    if "aside" in hints or found.extent is None:
+        return Guess(found, name.pump, None, unit)
+    if found.binary and not unit and named in (None, "level"):
+        role = _contact(name)
+        return Guess(found, name.pump if role in PUMP_ROLES else None, role, None)
+    quantity = _QUANTITIES.get(known.dimension) if known else None
+    if known and known.dimension is Dimension.LENGTH:
+        quantity = "head" if named == "head" or "valve" in hints else "level"
+    if quantity and named not in (None, quantity) and not found.unit and len(unit or "") == 1:
+        quantity = unit = None
+    role = _measurement(quantity or named, name)
+    return Guess(found, name.pump if role in PUMP_ROLES or role == "pressure" else None, role, unit)
+
+
+def _contact(name: Name) -> str | None:
+    if "high" in name.hints or "low" in name.hints:
+        on_level = "level" in name.hints or (name.pump is None and "tripped" not in name.hints)
+        return ("high_level" if "high" in name.hints else "low_level") if on_level else None
+    if name.hints & {"valve", "level"} or not (name.pump or "running" in name.hints):
+        return None
+    return "tripped" if "tripped" in name.hints else "running"
+
+
+def _measurement(quantity: str | None, name: Name) -> str | None:
+    hints = name.hints
+    if "valve" in hints:
+        return (
+            "valve_position" if quantity == "position" else "valve_loss" if quantity in ("head", "pressure") else None
+        )
+    if quantity == "pressure" or (quantity is None and hints & {"suction", "discharge"} and name.pump):
+        if "suction" in hints:
+            return "suction_pressure"
+        if name.pump is None:
+            return "header_pressure"
+        return "discharge_pressure" if "discharge" in hints else "pressure"
+    if quantity == "flow" and "inflow" in hints and name.pump is None:
+        return "inflow"
+    if quantity == "level" and "discharge" in hints:
+        return "outlet_level"
+    if quantity == "temperature" and "water" not in hints:
+        return None
+    return quantity if quantity in ROLES else None
+
+
+def _place_gauges(guesses: Sequence[Guess]) -> Iterator[Guess]:
+    """Of a pump's two unnamed gauges, the one that reads higher is on the discharge."""
+    for guess in guesses:
+        if guess.role != "pressure":
+            yield guess
+            continue
+        gauges = [other for other in guesses if other.role == "pressure" and other.pump == guess.pump]
+        highest = max(gauges, key=lambda gauge: (gauge.found.extent or (0, 0))[1])
+        role = "discharge_pressure" if guess is highest else "suction_pressure"
+        yield replace(guess, role=role if len(gauges) <= 2 else None)
+
+
+def _checked(guess: Guess) -> Guess:
+    role, found = guess.role, guess.found
+    if role is None or (guess.pump is None and role not in STATION_ROLES):
+        return replace(guess, role=None)
+    if role in COUNTERS and not found.rising:
+        return replace(guess, role=None)
+    if role in CONTACTS:
+        return replace(guess, held_back=_text_in(found))
+    if guess.unit is None and role != "power_factor":
+        return replace(guess, held_back="the file gives no unit")
+    try:
+        unit = Signal(tag=found.tag, unit=guess.unit).unit_as(role)
+    except ValueError:
+        return replace(guess, unit=None, held_back=f"the file's unit, {guess.unit}, needs a scale or another role")
+    too_dear = found.extent and found.extent[1] * unit.factor > _HIGHEST_PRICE_A_KWH
+    if role == "price" and too_dear and (guess.unit or "").startswith(_STRONG_CURRENCIES):
+        return replace(guess, unit=None, held_back=f"too high for the file's {guess.unit}: cents, or a price a MWh?")
+    return replace(guess, held_back=_text_in(found))
+
+
+def _text_in(found: Found) -> str | None:
+    return None if found.text is None else f'holds text such as "{found.text[:40]}": see bad_values under [export]'
+
+
+def _hold_back_rivals(guesses: list[Guess], names: dict[str, Name]) -> list[Guess]:
+    """Where several tags fit one role, one is used only if it alone is named for it."""
+    rivals: dict[tuple[str | None, str], list[Guess]] = defaultdict(list)
+    for guess in guesses:
+        if guess.role and not guess.held_back:
+            rivals[guess.pump, guess.role].append(guess)
+    held = set()
+    for (_, role), fitting in rivals.items():
+        named = [guess for guess in fitting if role in names[guess.found.tag].hints]
+        if len(fitting) > 1:
+            held |= {guess.found.tag for guess in fitting if named != [guess]}
+    reason = "one of several that fit; keep the right one"
+    return [replace(guess, held_back=reason) if guess.found.tag in held else guess for guess in guesses]
