@@ -103,7 +103,10 @@ class Store(ABC):
 
     @abstractmethod
     def kept_from(self, station: str) -> int | None:
-        """The time before which raw readings were dropped. Results before it cannot be computed again."""
+        """The time before which raw readings were dropped. Results before it cannot be computed again.
+
+        Each tag's last reading before it remains as context, so `span` may begin earlier.
+        """
 
     def __enter__(self) -> Self:
         return self

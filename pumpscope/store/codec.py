@@ -125,10 +125,20 @@ def _unpack(block: bytes, at: int) -> tuple[Times, int]:
     count, origin, factor, deltas, width, size = _STREAM.unpack_from(block, at)
     at += _STREAM.size
     if not width:
-        return origin + np.arange(count, dtype=np.int64) * factor if deltas else np.full(count, factor, np.int64), at
+        if not deltas or not factor:
+            return np.full(count, origin if deltas else factor, np.int64), at
+        return origin + np.arange(count, dtype=np.int64) * factor, at
     planes = np.frombuffer(zlib.decompress(block[at : at + size]), np.uint8).reshape(width, count - deltas)
-    zigzag = planes[0].astype(np.uint64)
+    # The narrowest integers that hold them are several times quicker to work on.
+    narrow = 1 << (width - 1).bit_length()
+    zigzag = planes[0].astype(f"u{narrow}")
     for n in range(1, width):
-        zigzag |= planes[n].astype(np.uint64) << np.uint64(8 * n)
-    numbers = ((zigzag >> np.uint64(1)).view(np.int64) ^ -(zigzag & np.uint64(1)).view(np.int64)) * factor
-    return np.cumsum(np.concatenate(([origin], numbers))) if deltas else numbers, at + size
+        zigzag |= planes[n].astype(zigzag.dtype) << 8 * n
+    numbers = np.empty(count, np.int64)
+    numbers[int(deltas) :] = ((zigzag >> 1) ^ -(zigzag & 1)).view(f"i{narrow}")
+    if factor != 1:
+        numbers *= factor
+    if deltas:
+        numbers[0] = origin
+        numbers.cumsum(out=numbers)
+    return numbers, at + size

@@ -35,11 +35,12 @@ def reading_windows(
 def result_windows(
     store: Store, station: str, start: int = EARLIEST, end: int = LATEST
 ) -> Iterator[tuple[int, int, Results]]:
-    """A station's results in successive windows, each with its range."""
+    """A station's results in successive windows of whole days, each with its range."""
     if (span := store.results_span(station)) is None:
         return
-    end = min(end, span[1] + 1)
-    for at in range(max(start, span[0] // DAY * DAY), end, _RESULT_WINDOW):
+    first, stop = rollups.widen(span[0], span[1] + 1, DAY)
+    end = min(end, stop)
+    for at in range(max(start, first), end, _RESULT_WINDOW):
         stop = min(at + _RESULT_WINDOW, end)
         if results := store.read_results(station, at, stop):
             yield at, stop, results

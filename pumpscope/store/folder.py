@@ -43,7 +43,10 @@ class FolderStore(Store):
 
     @abstractmethod
     def _drop_before(self, sql: Connection, station: str, time: int) -> None:
-        """Drop raw readings, while `sql` holds off all writers."""
+        """Drop raw readings, while `sql` holds off all writers.
+
+        Each tag's last one before `time` stays: where a tag is logged on change, it may hold for months yet.
+        """
 
     @abstractmethod
     def _tidy(self) -> None:
@@ -167,8 +170,11 @@ class FolderStore(Store):
         span = self.span(station)
         if span is None or span[0] >= before:
             return
+        before = min(before, rollups.widen(span[0], span[1] + 1, DAY)[1])
+        if (kept_from := self.kept_from(station)) is not None and before <= kept_from:
+            return
         # Noted first: after a crash it is safe to think readings dropped that are not, but not the reverse.
-        self.note_dropped(station, min(before, rollups.widen(span[0], span[1] + 1, DAY)[1]))
+        self.note_dropped(station, before)
         with self.database.writing() as sql:
             self._drop_before(sql, station, self._droppable(sql, station, before))
 

@@ -110,7 +110,12 @@ class InfluxStore(FolderStore):
         return _tables(self._server.stream(query), "tag")
 
     def _drop_before(self, sql: Connection, station: str, time: int) -> None:
-        self._server.query(f'DELETE FROM "readings" WHERE {_of(station)} AND {during(EARLIEST, time)}')
+        tags_by_last = defaultdict(list)
+        for tag, series in self.read(station, time, time, 1).items():
+            if series.time[0] < time:
+                tags_by_last[int(series.time[0])].append(tag)
+        for last, tags in tags_by_last.items():
+            self._server.query(f'DELETE FROM "readings" WHERE {_of(station, tags)} AND {during(EARLIEST, last)}')
 
     def _tidy(self) -> None:
         unfinished.recover(self.database, only_expired=True)

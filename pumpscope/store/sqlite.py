@@ -113,7 +113,9 @@ class SqliteStore(FolderStore):
     def _drop_before(self, sql: Connection, station: str, time: int) -> None:
         _seal(sql, station)
         for series in _series(sql, station, _VALUE).values():
-            blocks.drop_before(sql, series, time)
+            last = _read(sql, series, None, time, time, 1)
+            if len(last) and last.time[0] < time:
+                blocks.drop_before(sql, series, int(last.time[0]))
 
     def _tidy(self) -> None:
         # A transaction a station, so that live writes get their turn in between.

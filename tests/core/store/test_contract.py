@@ -185,7 +185,7 @@ def test_a_trend_is_the_same_before_and_after_rollups(store, now):
 
 def test_retention_drops_only_settled_raw_readings(store):
     times = range(JUNE, JUNE + 10 * DAY, 30 * MINUTE)
-    store.write({"s": {"x": Series.of(times, [1, 3] * 240)}})
+    store.write({"s": {"x": Series.of(times, [1, 3] * 240), "contact": series({JUNE: 0, JUNE + DAY: 1})}})
     store.write_results("s", JUNE, JUNE + 1, {"P1": table([JUNE], a=[1])})
     settle_all(store)
     now = JUNE + 10 * DAY + HOUR
@@ -195,11 +195,12 @@ def test_retention_drops_only_settled_raw_readings(store):
     store.set_retention(3)
     store.write({"s": {"x": series({JUNE + 4 * DAY: 1})}})
     store.maintain(now)
-    assert store.kept_from("s") == store.span("s")[0] == JUNE + 3 * DAY
+    assert (store.kept_from("s"), store.span("s")[0]) == (JUNE + 3 * DAY, JUNE + DAY)
     settle_all(store)
     store.maintain(now)
     assert store.kept_from("s") == JUNE + 7 * DAY
-    assert store.read("s", *ALWAYS)["x"].time.tolist() == list(times[7 * 48 :])
+    assert store.read("s", *ALWAYS)["x"].time.tolist() == list(times[7 * 48 - 1 :])
+    assert plain(store.read("s", now, now, 64))["contact"] == {JUNE + DAY: 1}
     assert store.results_span("s") == (JUNE, JUNE)
 
     # A repeat of one dropped reading must not become its hour's mean.
