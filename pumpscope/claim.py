@@ -1,34 +1,48 @@
-"""A SQLite file that one process has to itself. The claim ends with the process, however that ends."""
+"""A SQLite file that one program writes. Others may still read it, to back it up or look inside."""
 
 import sqlite3
+from contextlib import ExitStack
 from pathlib import Path
 
 from pumpscope.errors import PumpscopeError
 
 
+class _Claimed(sqlite3.Connection):
+    lock: sqlite3.Connection
+
+    def close(self) -> None:
+        super().close()
+        self.lock.close()
+
+
 def claim_database(path: Path, schema: str, version: int, taken: str) -> sqlite3.Connection:
-    """Open the file, making it from `schema` if it is new. `taken` is the message for when another holds it."""
+    """Open the file, making it from `schema` if it is new. `taken` is the message for when another has claimed it."""
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        database = sqlite3.connect(path, timeout=0.5, check_same_thread=False)
+        with ExitStack() as on_failure:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            # SQLite's lock on an empty file works on every system, and ends with the process however that ends.
+            lock = sqlite3.connect(path.with_suffix(".lock"), timeout=0.5, check_same_thread=False)
+            on_failure.callback(lock.close)
+            lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
+            database = sqlite3.connect(path, check_same_thread=False, factory=_Claimed)
+            database.lock = lock
+            on_failure.callback(database.close)
+            database.executescript(
+                "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
+                "PRAGMA journal_size_limit = 4194304; PRAGMA foreign_keys = ON"
+            )
+            (found,) = database.execute("PRAGMA user_version").fetchone()
+            if found > version:
+                raise PumpscopeError(f"{path}: has format {found}, and this Pumpscope reads {version}; upgrade it")
+            if found == 0:
+                database.executescript(f"BEGIN; {schema}; PRAGMA user_version = {version}; COMMIT")
+            on_failure.pop_all()
     except FileExistsError:
         raise PumpscopeError(f"{path.parent}: is a file; name a folder") from None
-    except (OSError, sqlite3.Error) as error:
-        raise PumpscopeError(f"{path.parent}: cannot be written: {getattr(error, 'strerror', error)}") from None
-    try:
-        database.executescript(
-            "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
-            "PRAGMA journal_size_limit = 4194304; PRAGMA foreign_keys = ON; BEGIN EXCLUSIVE; COMMIT;"
-        )
-        (found,) = database.execute("PRAGMA user_version").fetchone()
-        if found == 0:
-            database.executescript(f"BEGIN; {schema}; PRAGMA user_version = {version}; COMMIT;")
+    except OSError as error:
+        raise PumpscopeError(f"{path.parent}: cannot be made: {error.strerror}") from None
     except sqlite3.Error as error:
-        database.close()
         if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
             raise PumpscopeError(f"{path.parent}: {taken}") from None
-        raise PumpscopeError(f"{path}: cannot be opened: {error}") from None
-    if found > version:
-        database.close()
-        raise PumpscopeError(f"{path}: has format {found}, and this Pumpscope reads {version}; upgrade it")
+        raise PumpscopeError(f"{path}: cannot be opened for writing: {error}") from None
     return database

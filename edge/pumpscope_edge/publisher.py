@@ -54,11 +54,11 @@ class Publisher:
         self._window, self._numbers = Window(), count(1)
         self._fresh: deque[int] = deque(maxlen=32)
         self._cursor = 0
-        self._answered = self._times_settled = False
+        self._answered = self._times_settled = self._clock_unwell = False
         self._asked_at = self._stop_by = float("inf")
         self._waiting_since: float | None = None
         self._disowned: str | None = None
-        self._service, self._disk = Notice(log, station), Notice(log, station)
+        self._service, self._failure = Notice(log, station), Notice(log, station)
         self._thread = threading.Thread(target=self._run, name=f"publisher {station}", daemon=True)
         self._connection = Connection(
             broker,
@@ -132,9 +132,9 @@ class Publisher:
                 if self._connection.ready:
                     self._ask()
                     self._send()
-                self._disk.clear("the spool can be used again")
-            except SpoolError as error:
-                self._disk.warn(str(error))
+                self._failure.clear("sending again")
+            except Exception as error:  # Were this thread to end, the agent would spool on and never send.
+                self._failure.warn(str(error) if isinstance(error, SpoolError) else f"sending failed: {error!r}")
                 self._cursor = 0
 
     def _finished(self) -> bool:
@@ -194,7 +194,9 @@ class Publisher:
         now = time.monotonic()
         self._times_settled &= self._clock.booted is not None
         pause = HEARTBEAT / SECOND if self._answered and self._times_settled else _ASK_AGAIN
-        if not 0 <= now - self._asked_at < pause:
+        unwell = self._clock.trouble() is not None
+        if unwell != self._clock_unwell or not 0 <= now - self._asked_at < pause:
+            self._clock_unwell = unwell
             self._asked_at, self._waiting_since = now, self._waiting_since or now
             state = "online" if self._live else "replaying"
             self._connection.publish(topic_of(self._station, STATUS), self._status(state))

@@ -104,7 +104,8 @@ class Spool:
         count = size = 0
         with self._lock:
             with self._transaction() as database:
-                for key in ids:
+                # A batch that was sent twice may be acknowledged twice at once.
+                for key in set(ids):
                     if row := database.execute(
                         "SELECT count, length(body) FROM batches WHERE id = ?", (key,)
                     ).fetchone():

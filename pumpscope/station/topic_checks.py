@@ -13,8 +13,6 @@ def check_topics(station: Station) -> Iterator[Problem]:
         signal, key = channel.signal, f"{channel.key}.mqtt"
         if signal.mqtt is None:
             continue
-        if signal.modbus or signal.opcua:
-            yield Problem(key, "the agent reads this signal too, so it would arrive twice; keep one source")
         first = by_tag.setdefault(signal.tag, channel)
         if first.signal.mqtt != signal.mqtt:
             yield Problem(key, f'"{signal.tag}" arrives otherwise in {first.key}; give one of them another tag')

@@ -40,8 +40,10 @@ class Inbox:
         self._database = claim_database(self.path, _SCHEMA, _FORMAT, taken)
         self._disk = Notice(log, str(self.path))
         self._aside_bytes = self._database.execute("SELECT total(length(payload)) FROM aside").fetchone()[0]
-        self.identity = self.recall("identity") or secrets.token_hex(8)
-        self.remember("identity", self.identity)
+        # It names the broker's session. A restored backup must not take that from the folder that it was made of.
+        key = f"identity {self.path.resolve().as_uri()}"
+        self.identity = self.recall(key) or secrets.token_hex(8)
+        self.remember(key, self.identity)
 
     def close(self) -> None:
         self._database.close()

@@ -98,6 +98,8 @@ class Ingest:
             latest = self._latest.get(given.topic, 0)
             now = self._latest[given.topic] = latest + 1 if 0 <= latest - now < MINUTE else now
         elif ours[0] in self._others or (ours[1] == STATUS and self._answer(ours[0], given, now)):
+            if given.qos:
+                self.connection.acknowledge(self.connection.count, given.mid)
             return
         packet = given.mid if given.qos else None
         payload = bytes(given.payload[: MAX_PAYLOAD + 1])
