@@ -1,5 +1,167 @@
 """The commands edge and serve."""
 
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
 import typer
 
+from pumpscope.errors import PumpscopeError
+from pumpscope_service.commands.options import Bucket, DataFolder, InfluxUrl, StationFile
+
+if TYPE_CHECKING:
+    from pumpscope.station import Station
+    from pumpscope.wire.connection import Broker, TlsFiles
+    from pumpscope_edge.source import Source
+
 commands = typer.Typer()
+
+BrokerUrl = Annotated[
+    str | None, typer.Option("--broker", metavar="URL", help="The MQTT broker: mqtt://HOST:PORT, or mqtts:// for TLS.")
+]
+CaFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Trust a broker whose certificate this CA signed.")]
+CertFile = Annotated[Path | None, typer.Option(metavar="FILE", help="This program's own TLS certificate, as PEM.")]
+KeyFile = Annotated[Path | None, typer.Option(metavar="FILE", help="The key of --mqtt-cert.")]
+
+_BYTES = {"MB": 10**6, "GB": 10**9, "MIB": 2**20, "GIB": 2**30}
+
+
+@commands.command()
+def serve(
+    station_files: Annotated[list[Path], typer.Argument(metavar="STATION.toml...", help="The station files.")],
+    data: DataFolder,
+    port: Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="The HTTP port, on loopback.")] = 8080,
+    mqtt_port: Annotated[
+        int | None,
+        typer.Option(min=0, max=65535, metavar="N", help="The embedded broker's port: 1883, or 8883 with TLS."),
+    ] = None,
+    mqtt_host: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Where the embedded broker listens, if not on loopback.")
+    ] = None,
+    broker: BrokerUrl = None,
+    mqtt_ca: CaFile = None,
+    mqtt_cert: CertFile = None,
+    mqtt_key: KeyFile = None,
+    influx: InfluxUrl = None,
+    bucket: Bucket = None,
+    keep_days: Annotated[
+        int | None,
+        typer.Option(
+            min=0, max=36500, metavar="N", help="Drop raw readings after N days; 0 keeps all. It is remembered."
+        ),
+    ] = None,
+) -> None:
+    """Take readings from MQTT, store and analyse them, and serve the console."""
+    from pumpscope_service.lifetime import sleep_for_ever, until_stopped
+
+    with until_stopped():
+        from pumpscope.secrets import read_secret
+        from pumpscope.station import load_station
+        from pumpscope.wire.connection import TlsFiles
+        from pumpscope_service.broker_access import SERVICE_USER, USERS_SECRET, parse_users
+        from pumpscope_service.ports import LOOPBACK
+        from pumpscope_service.settings import EmbeddedSettings, Settings
+
+        stations = [load_station(path) for path in station_files]
+        tls = TlsFiles(mqtt_ca, mqtt_cert, mqtt_key)
+        where: Broker | EmbeddedSettings
+        if broker is not None:
+            if mqtt_port is not None or mqtt_host is not None:
+                raise PumpscopeError(
+                    "--mqtt-port and --mqtt-host are for the embedded broker; leave them out with --broker"
+                )
+            where = _login(broker, tls, SERVICE_USER)
+        elif mqtt_ca is not None:
+            raise PumpscopeError("--mqtt-ca is for connecting to a broker; give --broker, or leave it out")
+        else:
+            users = read_secret(USERS_SECRET)
+            where = EmbeddedSettings(
+                (8883 if mqtt_cert else 1883) if mqtt_port is None else mqtt_port,
+                mqtt_host or LOOPBACK,
+                tls if mqtt_cert or mqtt_key else None,
+                None if users is None else parse_users(users, stations),
+            )
+
+        from pumpscope_service.service import Service
+
+        with Service(Settings(stations, data, port, where, influx, bucket, keep_days=keep_days)) as service:
+            print(f"Console: {service.url}\nBroker:  {service.broker}", flush=True)
+            sleep_for_ever()
+
+
+@commands.command()
+def edge(
+    station_file: StationFile,
+    broker: BrokerUrl = None,
+    spool: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where readings wait until they are stored.")
+    ] = None,
+    spool_limit: Annotated[str, typer.Option(metavar="SIZE", help="Beyond this the oldest readings go.")] = "1 GB",
+    replay: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="Send this export's readings instead, and then exit.")
+    ] = None,
+    once: Annotated[bool, typer.Option("--once", help="Print each signal's raw and scaled value, and exit.")] = False,
+    mqtt_ca: CaFile = None,
+    mqtt_cert: CertFile = None,
+    mqtt_key: KeyFile = None,
+) -> None:
+    """Read a station's devices, and publish the readings without losing any."""
+    from pumpscope.station import load_station
+    from pumpscope.wire.connection import TlsFiles
+    from pumpscope_edge.agent import Agent
+    from pumpscope_service.lifetime import sleep_for_ever, until_stopped
+
+    station = load_station(station_file)
+    if once:
+        if replay:
+            raise PumpscopeError("--once reads devices and --replay reads a file; give one of them")
+        return _read_once(station, station_file)
+    if broker is None or spool is None:
+        raise PumpscopeError("edge needs --broker mqtt://HOST:PORT and --spool DIR, unless it is run with --once")
+    login, limit = _login(broker, TlsFiles(mqtt_ca, mqtt_cert, mqtt_key), station.id), _size(spool_limit)
+    if not replay:
+        with until_stopped(), Agent(station.id, login, spool, _sources(station, station_file), limit):
+            print(f"Reading {station.id} into {spool}, for {login}", flush=True)
+            sleep_for_ever()
+        return None
+    with until_stopped(), Agent(station.id, login, spool, spool_limit=limit) as agent:
+        from pumpscope_ingest.files import read_chunks
+
+        count = agent.send_history(read_chunks(station, replay, station_file))
+        agent.drain()
+        print(f"The service has stored all {count:,} readings of {station.id}.")
+        return None
+    raise PumpscopeError("stopped before all was stored; run it again, and nothing will be counted twice")
+
+
+def _login(url: str, tls: "TlsFiles", user: str) -> "Broker":
+    from pumpscope.secrets import read_secret
+    from pumpscope.wire.connection import Broker
+
+    return Broker.parse(url, tls, user, read_secret("PUMPSCOPE_MQTT_PASSWORD"))
+
+
+def _size(text: str) -> int:
+    match = re.fullmatch(r"\s*(\d{1,9}(?:\.\d+)?)\s*([MG]I?B)\s*", text.upper())
+    if match is None or (size := int(float(match[1]) * _BYTES[match[2]])) < _BYTES["MB"]:
+        raise PumpscopeError(f'--spool-limit: "{text}" is not a size of 1 MB or more; write it like 500MB or 2GB')
+    return size
+
+
+def _sources(station: "Station", path: Path) -> "list[Source]":
+    from pumpscope_edge.drivers import open_sources
+
+    if sources := open_sources(station):
+        return sources
+    raise PumpscopeError(f"{path}: no signal has a modbus or opcua table, so there is nothing to read; or use --replay")
+
+
+def _read_once(station: "Station", path: Path) -> None:
+    from math import isnan
+
+    from pumpscope_edge.commissioning import lay_out, poll_once
+
+    samples = poll_once(_sources(station, path))
+    print(lay_out(station, samples))
+    if bad := sum(isnan(sample.value) for _, sample in samples):
+        raise PumpscopeError(f"{path}: {bad} of {len(samples)} tags gave no good value")

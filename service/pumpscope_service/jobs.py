@@ -1,0 +1,68 @@
+"""Work that is done again and again, on APScheduler."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from datetime import UTC, datetime
+
+from apscheduler.executors.debug import DebugExecutor
+from apscheduler.schedulers.background import BackgroundScheduler
+from prometheus_client import CollectorRegistry, Counter, Histogram
+
+from pumpscope.errors import PumpscopeError
+from pumpscope.notice import Notice
+
+log = logging.getLogger(__name__)
+
+
+class Jobs:
+    """A job never overlaps itself, and its failure is counted, said once, and stops no later run."""
+
+    def __init__(self, registry: CollectorRegistry) -> None:
+        # Python would wait at exit for the threads of APScheduler's pool, so the scheduler only launches our own.
+        self._scheduler = BackgroundScheduler(
+            timezone=UTC, executors={"default": DebugExecutor()}, job_defaults={"misfire_grace_time": None}
+        )
+        buckets = (0.01, 0.1, 0.5, 1, 5, 10, 60, 300)
+        self._seconds = Histogram(
+            "pumpscope_job_seconds", "How long each run of a job took.", ["name"], buckets=buckets, registry=registry
+        )
+        self._failures = Counter("pumpscope_job_failures", "Runs of a job that failed.", ["name"], registry=registry)
+        self._runs: dict[str, threading.Thread] = {}
+        self.stopping = False
+        """A long job should look at this now and then."""
+
+    def add(self, name: str, work: Callable[[], object], every: float) -> None:
+        """Run `work` now, and then every so many seconds. It must be safe to abandon when the process ends."""
+        self._failures.labels(name)
+        arguments = (name, work, Notice(log, name))
+        self._scheduler.add_job(
+            self._launch, "interval", arguments, seconds=every, id=name, next_run_time=datetime.now(UTC)
+        )
+
+    def start(self) -> None:
+        self._scheduler.start()
+
+    def stop(self, patience: float = 2.0) -> None:
+        """A run that outlasts the patience is left to end by itself."""
+        self.stopping, deadline = True, time.monotonic() + patience
+        self._scheduler.shutdown()
+        for run in self._runs.values():
+            run.join(max(deadline - time.monotonic(), 0))
+
+    def _launch(self, name: str, work: Callable[[], object], notice: Notice) -> None:
+        if name not in self._runs or not self._runs[name].is_alive():
+            self._runs[name] = threading.Thread(target=self._run, args=(name, work, notice), name=name, daemon=True)
+            self._runs[name].start()
+
+    def _run(self, name: str, work: Callable[[], object], notice: Notice) -> None:
+        try:
+            with self._seconds.labels(name).time():
+                work()
+            notice.clear("works again")
+        except Exception as error:
+            self._failures.labels(name).inc()
+            if not self.stopping:
+                cause = error if isinstance(error, PumpscopeError) else repr(error)
+                notice.warn(f"failed, and will be tried again: {cause}")

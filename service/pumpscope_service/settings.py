@@ -1,0 +1,34 @@
+"""How a service is to run."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from pumpscope.station import Station
+from pumpscope.wire.connection import Broker, TlsFiles
+from pumpscope_service.ports import LOOPBACK
+
+
+@dataclass(frozen=True)
+class EmbeddedSettings:
+    """The broker that the service runs itself. Port 0 picks a free one."""
+
+    port: int = 0
+    host: str = LOOPBACK
+    tls: TlsFiles | None = None
+    passwords: Mapping[str, str] | None = field(default=None, repr=False)
+    """By station id. Without them anyone who can connect may do anything, so the broker stays on loopback."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    stations: Sequence[Station]
+    data: Path
+    port: int = 0
+    broker: Broker | EmbeddedSettings = field(default_factory=EmbeddedSettings)
+    influx: str | None = None
+    bucket: str | None = None
+    analyse_every: float = 10.0
+    """Seconds."""
+    keep_days: int | None = None
+    """For how long raw readings are kept. 0 is for ever, and None leaves the store's setting as it is."""
