@@ -153,14 +153,15 @@ def find_unit(text: str) -> Unit | None:
     return _ask_pint(name)
 
 
-def _names(dimensions: tuple[Dimension, ...]) -> list[str]:
+def usual_units(*dimensions: Dimension) -> list[str]:
+    """One spelling of each tabled unit of some dimensions."""
     first_spellings = {unit: name for name, unit in reversed(UNITS.items()) if unit.dimension in dimensions}
     return [name for name in UNITS if name in first_spellings.values()]
 
 
 def usual_unit(dimension: Dimension) -> str:
     """The unit to give as an example of a dimension."""
-    return _names((dimension,))[0]
+    return usual_units(dimension)[0]
 
 
 def parse_unit(text: str, *dimensions: Dimension) -> Unit:
@@ -168,7 +169,7 @@ def parse_unit(text: str, *dimensions: Dimension) -> Unit:
     unit = find_unit(text)
     if unit is not None and unit.dimension in dimensions:
         return unit
-    names = _names(dimensions)
+    names = usual_units(*dimensions)
     if unit is None:
         match = closest(text, names)
         fix = f'did you mean "{match}"?' if match else f"use one of {', '.join(names)}"

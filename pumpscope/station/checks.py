@@ -17,6 +17,8 @@ from pumpscope.units import Dimension
 def check_station(station: Station) -> Iterator[Problem]:
     yield from _check_levels(station)
     yield from _check_tariff(station)
+    if station.baseline and station.baseline.end < station.baseline.start:
+        yield Problem("baseline.to", "lies before baseline.from")
     for number, main in enumerate(station.mains, 1):
         yield from _check_pipes(f"mains[{number}].pipes", main.pipes)
     for name, model in station.models.items():

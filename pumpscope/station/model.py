@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import date
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
@@ -81,6 +82,13 @@ class Control(Section):
     alarm: Level | None = None
 
 
+class Baseline(Section):
+    """Days, both included, on which the pumps were sound. It stands in for curves that the maker does not give."""
+
+    start: date = Field(alias="from")
+    end: date = Field(alias="to")
+
+
 @dataclass(frozen=True)
 class Channel:
     """A signal in its place: a role, on a pump or on the station as a whole."""
@@ -111,6 +119,10 @@ class Station(Section):
     excess_head: Literal["throttling", "fouling"] | None = None
     """What head beyond the design's need is put down to, where no signal tells."""
     npsh_margin: Length = 0.5
+    max_suction_velocity: Annotated[float, quantity(Dimension.VELOCITY), POSITIVE] = 2.0
+    baseline: Baseline | None = None
+    units: Literal["metric", "us"] | None = None
+    """What pages and reports show. By default it follows the signals' own units."""
     tariff: Tariff = Field(default_factory=Tariff)
     control: Control = Field(default_factory=Control)
     mains: tuple[Main, ...] = ()

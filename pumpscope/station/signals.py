@@ -67,9 +67,14 @@ class Signal(Section):
     interval: Interval | None = None
     accuracy: Share | None = None
     range: tuple[Number, Number] | None = None
+    running_above: Number | None = None
     modbus: ModbusPoint | None = None
     opcua: OpcUaPoint | None = None
     mqtt: MqttPoint | None = None
+
+    def raw(self, value: float) -> float:
+        """The reading that stands for a value in `unit`."""
+        return (value - self.offset) / self.scale
 
     def unit_as(self, role: str) -> Unit:
         """This signal's unit in a role; for a price, the factor to money a kWh. Raises ValueError if it is unfit."""

@@ -37,3 +37,7 @@ class Tariff(Section):
     currency: Text | None = None
     price: Number | None = None
     bands: tuple[Band, ...] = ()
+
+    def keeps_to_quarters(self) -> bool:
+        """Whether every band begins and ends on a quarter of an hour."""
+        return not any(band.start % 15 or band.end % 15 for band in self.bands)

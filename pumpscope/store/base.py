@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Self
 
 from pumpscope.errors import PumpscopeError
@@ -24,6 +25,11 @@ class Change:
 
 class Store(ABC):
     """Readings and results of many stations. Safe to share between threads, and to open from several processes."""
+
+    @property
+    @abstractmethod
+    def folder(self) -> Path:
+        """The data folder."""
 
     @abstractmethod
     def write(self, readings: Mapping[str, Readings]) -> None:

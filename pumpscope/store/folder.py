@@ -4,6 +4,7 @@ import time
 from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
 from sqlite3 import Connection
 
 from pumpscope.errors import PumpscopeError
@@ -26,6 +27,10 @@ def clock() -> int:
 class FolderStore(Store):
     def __init__(self, database: Database) -> None:
         self.database = database
+
+    @property
+    def folder(self) -> Path:
+        return self.database.path.parent
 
     @abstractmethod
     def read_rollups(self, station: str, start: int, end: int, tags: Collection[str] | None = None) -> dict[str, Table]:

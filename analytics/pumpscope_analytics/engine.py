@@ -1,0 +1,169 @@
+"""The analysis, a window at a time. Its results do not depend on where the windows are cut."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from pumpscope.readings import DAY, HOUR, Readings, ReadingSource, Results, Table
+from pumpscope.station import Station
+from pumpscope.station.signals import COUNTERS
+from pumpscope_analytics import drawdown
+from pumpscope_analytics.carry import Carry
+from pumpscope_analytics.observed import Observed
+from pumpscope_analytics.operation.station import operate
+from pumpscope_analytics.plant import Plant
+from pumpscope_analytics.signals import counters
+from pumpscope_analytics.signals.faults import FROZEN_AFTER, SPIKE_NEIGHBOURS, Fault
+from pumpscope_analytics.signals.holds import hold_ends
+from pumpscope_analytics.signals.observe import COUNTER_REACH, QUARTER, logged_only_on_change, observe
+from pumpscope_analytics.signals.running import find_starts
+from pumpscope_analytics.signals.scales import Peaks, raise_peaks, unscaled_channels
+from pumpscope_analytics.spells import tabulate
+
+VERSION = 1
+"""Raised whenever the same readings would give other results, so that stores work theirs out again."""
+
+_CONTEXT = 64
+_ROWS_AT_ONCE = 60_000
+_LONGEST_WINDOW = 32 * DAY
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    start: int
+    end: int
+    results: Results
+    carry: Carry
+    """What the window that begins at `end` needs."""
+    rows: int
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    plant: Plant
+    peaks: Peaks = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, station: Station, peaks: Peaks | None = None) -> "Analysis":
+        return cls(Plant.of(station), peaks or {})
+
+    @property
+    def _has_counters(self) -> bool:
+        return any(channel.role in COUNTERS for channel in self.plant.station.channels())
+
+    @property
+    def _reach(self) -> int:
+        """How far outside a window its rows must be laid for those inside to come out right."""
+        if drawdown.uses_drawdown(self.plant):
+            return drawdown.REACH
+        return COUNTER_REACH if self._has_counters else 0
+
+    @property
+    def _context(self) -> int:
+        return _CONTEXT + (counters.LONGEST_DROPOUT if self._has_counters else 0)
+
+    def having_seen(self, source: ReadingSource, start: int, end: int) -> "Analysis":
+        """The analysis with the size of each signal learnt from a range, where the station file does not give it."""
+        peaks, length = self.peaks, HOUR
+        while start < end and unscaled_channels(self.plant):
+            readings = source.read(start, min(start + length, end), _CONTEXT)
+            peaks = raise_peaks(self.plant, peaks, readings)
+            start, length = start + length, _next_length(length, max(map(len, readings.values()), default=0))
+        return replace(self, peaks=peaks)
+
+    def touched(self, source: ReadingSource, start: int, end: int) -> tuple[int, int]:
+        """The range whose results new readings from `start` to `end` may alter, apart from what is carried on."""
+        first, last = start, end
+        station = self.plant.station
+        before = source.read(start, start + 1, self._context)
+        after = before if end - start == 1 else source.read(end - 1, end, self._context)
+        earlier = [int(series.time[series.time < start].max(initial=0)) for series in before.values()]
+        if logged_only_on_change(station) and any(earlier):
+            first = max(earlier)
+        for channel in station.channels():
+            early, late = before.get(channel.signal.tag), after.get(channel.signal.tag)
+            place = 0 if early is None else int(np.searchsorted(early.time, start))
+            if early is None or late is None or place == len(early) or early.time[place] >= end:
+                continue
+            back = place if channel.signal.on_change else place - SPIKE_NEIGHBOURS - 2
+            if channel.role in COUNTERS:
+                ticks = np.flatnonzero(np.diff(early.value[:place]) > 0)
+                back = min(back, int(ticks[-SPIKE_NEIGHBOURS]) if len(ticks) >= SPIKE_NEIGHBOURS else 0)
+            first = min(first, int(early.time[max(back, 0)]))
+            last = max(last, int(hold_ends(late.time, channel.signal)[-1]))
+        return _floor(first - self._reach), _floor(last + self._reach + FROZEN_AFTER) + QUARTER
+
+    def extent(self, source: ReadingSource) -> tuple[int, int] | None:
+        """The whole quarters of an hour in which any reading holds."""
+        span = source.span()
+        if span is None:
+            return None
+        readings, end = source.read(span[1], span[1] + 1, _CONTEXT), span[1] + 1000
+        for channel in self.plant.station.channels():
+            series = readings.get(channel.signal.tag)
+            if series is not None and len(series) and not channel.signal.on_change:
+                end = max(end, int(hold_ends(series.time, channel.signal)[-1]))
+        return _floor(span[0]), _floor(end - 1) + QUARTER
+
+    def windows(self, source: ReadingSource, start: int, end: int, carry: Carry | None = None) -> Iterator[Window]:
+        """Analyse from `start` to `end`, both on a quarter of an hour, in windows of a size that suits the data."""
+        carry, length = carry or Carry(), 6 * HOUR
+        while start < end:
+            stop = min(start + length, end)
+            readings = source.read(start - self._reach - FROZEN_AFTER, stop + self._reach + 1, self._context)
+            window = self.window(readings, start, stop, carry)
+            yield window
+            start, carry, length = stop, window.carry, _next_length(length, window.rows)
+
+    def window(self, readings: Readings, start: int, end: int, carry: Carry) -> Window:
+        plant = self.plant
+        with np.errstate(divide="ignore", invalid="ignore"):
+            observed, cleaned = observe(plant, self.peaks, readings, start - self._reach, end + self._reach + 1, carry)
+            drawdowns = carry.drawdowns
+            if drawdown.uses_drawdown(plant):
+                level = cleaned["signals.level"]
+                observed, drawdowns = drawdown.add_drawdown(plant, observed, level, start, end, carry.drawdowns)
+            observed = _with_filling(plant, observed).rows(slice(*np.searchsorted(observed.time, [start, end])))
+        starts, running = {}, {}
+        for name, seen in observed.pumps.items():
+            starts[name], last = find_starts(seen.running, carry.running.get(name))
+            if last is not None:
+                running[name] = last
+        frozen = {
+            key: freeze for key, one in cleaned.items() for freeze, ended in one.freezes if freeze.since < end <= ended
+        }
+        resets = {key: one.resets[(one.resets > start) & (one.resets <= end)] for key, one in cleaned.items()}
+        results = tabulate(plant, operate(plant, observed), starts, resets)
+        return Window(start, end, results, Carry(running=running, frozen=frozen, drawdowns=drawdowns), len(observed))
+
+
+def analyse(station: Station, source: ReadingSource) -> Results:
+    """The results of all of a station's readings."""
+    analysis = Analysis.of(station)
+    extent = analysis.extent(source)
+    if extent is None:
+        return {}
+    windows = [window.results for window in analysis.having_seen(source, *extent).windows(source, *extent)]
+    return {part: Table.join(window[part] for window in windows) for part in windows[0]}
+
+
+def _floor(time: int) -> int:
+    return time // QUARTER * QUARTER
+
+
+def _next_length(length: int, rows: int) -> int:
+    fitting = length * _ROWS_AT_ONCE // max(rows, 1)
+    return max(_floor(min(fitting, 4 * length, _LONGEST_WINDOW)), QUARTER)
+
+
+def _with_filling(plant: Plant, observed: Observed) -> Observed:
+    """Add the signal `filling`: how fast the sump's volume grows, in m³/s."""
+    level = observed.rejected.get("signals.level", observed.signals.get("level"))
+    if level is not None and "signals.level" in observed.faults:
+        level = np.where(observed.faults["signals.level"] == Fault.NONE, level, np.nan)
+    volume = None if level is None else plant.stored_volume(level)
+    if volume is None:
+        return observed
+    filling = np.diff(volume, append=np.nan) / observed.seconds
+    return replace(observed, signals={**observed.signals, "filling": filling})

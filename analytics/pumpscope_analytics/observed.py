@@ -1,0 +1,110 @@
+"""What was seen of a station, row by row, in SI. NaN is unknown."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pumpscope.readings import Array, Mask, Times
+
+Key = TypeVar("Key")
+
+
+def _pick(arrays: Mapping[Key, NDArray[Any]], keep: slice | Times) -> dict[Key, NDArray[Any]]:
+    return {key: array[keep] for key, array in arrays.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class PumpObserved:
+    signals: Mapping[str, Array]
+    """By role. Speed is relative, and a counter is its rate."""
+    running: Array
+    """The share of the row for which the pump ran: 0 or 1, except in a historian's average."""
+    share: Array
+    """Below 1 where the signals are an average across a start or a stop: the share of them that is the run's."""
+    idle_limits: Mapping[str, float]
+
+    @cached_property
+    def on(self) -> Mask:
+        return self.running > 0
+
+    @cached_property
+    def off(self) -> Mask:
+        return np.asarray(self.running == 0)
+
+    @cached_property
+    def steady(self) -> Mask:
+        """Running all through the row, so that its point can be held against the curve."""
+        return np.asarray((self.running == 1) & (self.share == 1))
+
+    def rows(self, keep: slice | Times) -> "PumpObserved":
+        return PumpObserved(_pick(self.signals, keep), self.running[keep], self.share[keep], self.idle_limits)
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    time: Times
+    seconds: Array
+    covered: Mask
+    """The rows in which anything is known of the pumping."""
+    new_spell: Mask
+    """A spell is a run of rows, within one quarter of an hour, in which no pump starts or stops."""
+    signals: Mapping[str, Array]
+    pumps: Mapping[str, PumpObserved]
+    faults: Mapping[str, NDArray[np.int8]] = field(default_factory=dict)
+    """Each row's `Fault`, by the key of each signal that has any."""
+    rejected: Mapping[str, Array] = field(default_factory=dict)
+    """What those signals read."""
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def rows(self, keep: slice | Times) -> "Observed":
+        """Some of the rows. Each spell must be kept whole or left out."""
+        return Observed(
+            self.time[keep],
+            self.seconds[keep],
+            self.covered[keep],
+            self.new_spell[keep],
+            _pick(self.signals, keep),
+            {name: pump.rows(keep) for name, pump in self.pumps.items()},
+            _pick(self.faults, keep),
+            _pick(self.rejected, keep),
+        )
+
+    def of_pump(self, name: str) -> "Observed":
+        """The same rows with one pump's signals alone."""
+        return Observed(self.time, self.seconds, self.covered, self.new_spell, {}, {name: self.pumps[name]})
+
+    @cached_property
+    def firsts(self) -> Times:
+        """The first row of each spell."""
+        return np.flatnonzero(self.new_spell)
+
+    @cached_property
+    def _spell_seconds(self) -> Array:
+        return np.add.reduceat(self.seconds, self.firsts)
+
+    def integrate(self, values: Array | Mask) -> tuple[Array, Array]:
+        """For each spell, the integral of `values` over seconds (NaN if none is known), and the seconds known."""
+        sums = np.add.reduceat(values * self.seconds, self.firsts)
+        if not np.isnan(sums).any():
+            return sums, self._spell_seconds
+        unknown = np.isnan(values)
+        if unknown.all():
+            return sums, np.zeros(len(sums))
+        known = np.add.reduceat(np.where(unknown, 0.0, self.seconds), self.firsts)
+        sums = np.add.reduceat(np.where(unknown, 0.0, values * self.seconds), self.firsts)
+        return np.where(known > 0, sums, np.nan), known
+
+    def mean(self, values: Array) -> Array:
+        """Each spell's mean over the time for which `values` is known."""
+        sums, known = self.integrate(values)
+        return sums / np.where(known > 0, known, np.nan)
+
+    def spread(self, of_spells: NDArray[Any]) -> NDArray[Any]:
+        """Each row's value, from one for each spell."""
+        return np.repeat(of_spells, np.diff(self.firsts, append=len(self)))

@@ -1,0 +1,1 @@
+"""Signals into operating points and the ledger. Each row is worked out on its own."""

@@ -1,0 +1,75 @@
+"""A quantity that knows, row by row, how it was found."""
+
+from collections.abc import Callable
+from enum import IntEnum
+
+import numpy as np
+
+from pumpscope.readings import Array, Mask, Times
+
+
+class Method(IntEnum):
+    """The lower-case names are keys of summary.json and parts of stored column names."""
+
+    UNKNOWN = 0
+    STOPPED = 1
+    METER = 2
+    COUNTER = 3
+    GAUGES = 4
+    GAUGE_AND_LEVEL = 5
+    CURRENT = 6
+    STATION_METER = 7
+    DRAWDOWN = 8
+    RECENT_DRAWDOWN = 9
+    HEAD_AND_POWER = 10
+    HEAD = 11
+    POWER = 12
+    SYSTEM_CURVE = 13
+    CURVE = 14
+
+
+MEASURED = frozenset({Method.STOPPED, Method.METER, Method.COUNTER, Method.GAUGES})
+"""All other methods give estimates."""
+
+
+class Estimate:
+    """Starts unknown, and is filled by one method after another, the best first."""
+
+    def __init__(self, rows: int) -> None:
+        self.value: Array = np.full(rows, np.nan)
+        self.method = np.zeros(rows, dtype=np.int8)
+
+    @property
+    def unknown(self) -> Mask:
+        return np.asarray(self.method == Method.UNKNOWN)
+
+    def fill(self, method: Method, value: Array | float | None, where: Mask | bool = True) -> None:
+        """Take `value` in those of the rows `where` that are still unknown."""
+        if value is not None:
+            fresh = self.unknown & where & ~np.isnan(value)
+            np.copyto(self.value, value, where=fresh)
+            np.copyto(self.method, np.int8(method), where=fresh)
+
+    def fill_from(self, method: Method, work_out: Callable[[], Array | None], where: Mask) -> None:
+        """As `fill`, but the value is worked out only if some row needs it."""
+        if (self.unknown & where).any():
+            self.fill(method, work_out(), where)
+
+    def forget(self, where: Mask) -> None:
+        self.value[where], self.method[where] = np.nan, Method.UNKNOWN
+
+    def rows(self, keep: Times) -> "Estimate":
+        part = Estimate(0)
+        part.value, part.method = self.value[keep], self.method[keep]
+        return part
+
+    def by(self, *methods: Method) -> Mask:
+        found = np.zeros(len(self.method), dtype=bool)
+        for method in methods:
+            found |= self.method == method
+        return found
+
+    @property
+    def independent(self) -> Mask:
+        """The rows whose value owes nothing to the pump's curve, and so can be held against it."""
+        return np.asarray((self.method >= Method.METER) & (self.method <= Method.RECENT_DRAWDOWN))

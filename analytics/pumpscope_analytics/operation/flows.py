@@ -1,0 +1,130 @@
+"""Each pump's flow, in m³/s, by the best method that the signals allow."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from pumpscope.hydraulics.parallel import share_flow
+from pumpscope.readings import Array, Mask, Times
+from pumpscope_analytics.observed import Observed, PumpObserved
+from pumpscope_analytics.operation.curve_flows import blend, flow_from_head, flow_from_power, flows_from_system
+from pumpscope_analytics.operation.estimates import Estimate, Method
+from pumpscope_analytics.operation.powers import power_shares, share_out, whole_run_speed
+from pumpscope_analytics.operation.setting import Setting
+from pumpscope_analytics.plant import Plant
+from pumpscope_analytics.signals.timeline import first_known
+
+
+def station_flow(observed: Observed) -> Array | None:
+    signals = observed.signals
+    return first_known(signals.get("flow"), signals.get("volume")) if signals.keys() & {"flow", "volume"} else None
+
+
+def can_know_flow(plant: Plant, name: str) -> bool:
+    """Whether any method could give this pump's flow. If none could, its flow is unknown even when it stands."""
+    station, unit = plant.station, plant.pumps[name]
+    metered = (station.signals.keys() | unit.pump.signals.keys()) & {"flow", "volume"}
+    return bool(metered or unit.curve or station.source.area or station.source.storage)
+
+
+def working_though_stopped(seen: PumpObserved) -> Mask:
+    """Rows in which the contact says stopped, but the pump draws power or its readings are a run's average."""
+    working = seen.share < 1
+    for role in seen.signals.keys() & {"power", "current"}:
+        working = working | (seen.signals[role] > 3 * seen.idle_limits[role])
+    return seen.off & working
+
+
+def pump_flows(
+    plant: Plant, observed: Observed, setting: Setting, powers: Mapping[str, Estimate]
+) -> dict[str, Estimate]:
+    flows = {name: Estimate(len(observed)) for name in plant.pumps}
+    for name, flow in flows.items():
+        seen = observed.pumps[name]
+        # A meter's noise or drift at a stopped pump is not water delivered. A counter's count always is.
+        flow.fill(Method.METER, seen.signals.get("flow"), ~seen.off | working_though_stopped(seen))
+        flow.fill(Method.COUNTER, seen.signals.get("volume"))
+        if can_know_flow(plant, name):
+            flow.fill(Method.STOPPED, 0.0, seen.off)
+    wanting = np.flatnonzero(np.any([flow.unknown & observed.pumps[name].on for name, flow in flows.items()], axis=0))
+    if len(wanting):
+        _estimate(plant, observed, setting, powers, flows, wanting)
+    return flows
+
+
+def _estimate(
+    plant: Plant,
+    observed: Observed,
+    setting: Setting,
+    powers: Mapping[str, Estimate],
+    flows: Mapping[str, Estimate],
+    rows: Times,
+) -> None:
+    """Fill in the flows of `rows`, which are worked on apart, since most stations need this for few of theirs."""
+    part, setting = observed.rows(rows), setting.rows(rows)
+    drawn = {name: power.value[rows] for name, power in powers.items()}
+    known = {name: flow.value[rows] for name, flow in flows.items()}
+    by_curves = _by_curves(plant, part, setting, drawn, known)
+    total = station_flow(part)
+    shared = {} if total is None else _share_station_meter(plant, part, total, known, by_curves)
+    for name, flow in flows.items():
+        seen, found = part.pumps[name], Estimate(len(rows))
+        found.fill(Method.STATION_METER, shared.get(name), seen.on)
+        found.fill(Method.DRAWDOWN, seen.signals.get("drawdown"), seen.on)
+        found.fill(Method.RECENT_DRAWDOWN, seen.signals.get("recent_drawdown"), seen.on)
+        read = found.unknown & seen.on
+        fresh = np.isnan(known[name])
+        flow.value[rows[fresh]] = np.where(read, by_curves[name].value, found.value)[fresh]
+        flow.method[rows[fresh]] = np.where(read, by_curves[name].method, found.method)[fresh]
+
+
+def _by_curves(
+    plant: Plant, observed: Observed, setting: Setting, drawn: Mapping[str, Array], known: Mapping[str, Array]
+) -> dict[str, Estimate]:
+    found = {name: Estimate(len(observed)) for name in plant.pumps}
+    wanted = {name: np.isnan(known[name]) & seen.on for name, seen in observed.pumps.items()}
+
+    def still_wanted() -> bool:
+        return any((wanted[name] & flow.unknown).any() and plant.pumps[name].curve for name, flow in found.items())
+
+    for name, unit in plant.pumps.items():
+        seen, flow = observed.pumps[name], found[name]
+        if not wanted[name].any():
+            continue
+        by_head = flow_from_head(unit, seen, setting)
+        if by_head is not None:
+            flow.fill(Method.HEAD_AND_POWER, blend(unit, seen, setting, by_head, drawn[name]), seen.on)
+            flow.fill(Method.HEAD, by_head, seen.on)
+        flow.fill(Method.POWER, flow_from_power(unit, seen, setting, drawn[name]), seen.on)
+    if still_wanted():
+        for name, crossing in flows_from_system(plant, observed, setting).items():
+            found[name].fill(Method.SYSTEM_CURVE, crossing, observed.pumps[name].on)
+    if still_wanted():
+        for name, share in power_shares(plant, observed, drawn, {}).items():
+            seen = observed.pumps[name]
+            found[name].fill(Method.POWER, flow_from_power(plant.pumps[name], seen, setting, share), seen.on)
+    return found
+
+
+def _share_station_meter(
+    plant: Plant, observed: Observed, total: Array, known: Mapping[str, Array], by_curves: Mapping[str, Estimate]
+) -> dict[str, Array]:
+    """Shared by each pump's own estimate; else by the curves at one head; else equally among pumps of one model."""
+    choices = [share_out(total, known, {name: flow.value for name, flow in by_curves.items()}, observed)]
+    speeds = {
+        name: np.where(np.isnan(known[name]), whole_run_speed(unit, observed.pumps[name]), 0.0)
+        for name, unit in plant.pumps.items()
+    }
+    curves = [unit.curve for unit in plant.pumps.values() if unit.curve]
+    if len(curves) == len(speeds):
+        rest = total - sum(np.nan_to_num(part) for part in known.values())
+        at_one_head = share_flow(curves, list(speeds.values()), rest)
+        weights = {name: flow * observed.pumps[name].share for name, flow in zip(speeds, at_one_head, strict=True)}
+        choices.append(share_out(total, known, weights, observed))
+    if len({unit.pump.model for unit in plant.pumps.values()}) == 1:
+        equal = {
+            name: unit.size * first_known(speeds[name], 1.0) * observed.pumps[name].share
+            for name, unit in plant.pumps.items()
+        }
+        choices.append(share_out(total, known, equal, observed))
+    return {name: first_known(*(choice[name] for choice in choices)) for name in known}

@@ -1,0 +1,149 @@
+"""A station as the physics sees it: curves, motors, pipes and gauges."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from pumpscope.hydraulics import water
+from pumpscope.hydraulics.curves import PumpCurve, curve_of
+from pumpscope.hydraulics.motors import Motor, motor_of, rated_power
+from pumpscope.hydraulics.pipes import mains_loss, pipe_loss, split_between_mains, velocity_head
+from pumpscope.hydraulics.water import GRAVITY, Values
+from pumpscope.readings import Array
+from pumpscope.station import Station
+from pumpscope.station.pumps import Model, Pump
+
+
+@dataclass(frozen=True, eq=False)
+class Water:
+    """The fluid's properties; arrays where a signal gives its temperature."""
+
+    density: Values
+    viscosity: Values
+    vapour_pressure: Values
+
+    @property
+    def weight(self) -> Values:
+        """ρg, in N/m³."""
+        return self.density * GRAVITY
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """Where a pressure is taken. What is not known is NaN or None."""
+
+    elevation: float
+    diameter: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class PumpSet:
+    """A pump with its motor and its own pipes."""
+
+    pump: Pump
+    model: Model
+    curve: PumpCurve | None
+    motor: Motor
+    rated_power: float | None
+    friction_factor: float = 1.0
+    """The pipes' loss as a share of the design's. Like `size`, it is 1 except in a trial of other figures."""
+    size: float = 1.0
+    """The pump's weight when a station meter is shared among pumps of which nothing is known."""
+
+    @classmethod
+    def of(cls, station: Station, name: str) -> Self:
+        pump, model = station.pumps[name], station.model_of(name)
+        curve = curve_of(model)
+        return cls(pump, model, curve, motor_of(model, curve, pump.drive_efficiency), rated_power(model, curve))
+
+    @property
+    def elevation(self) -> float:
+        return np.nan if self.pump.elevation is None else self.pump.elevation
+
+    @property
+    def has_drive(self) -> bool:
+        return self.pump.drive_efficiency is not None or "speed" in self.pump.signals
+
+    def gauge(self, role: str) -> Gauge:
+        signal = self.pump.signals[role]
+        adjoining = self.pump.suction[-1:] if role == "suction_pressure" else self.pump.discharge[:1]
+        return Gauge(
+            self.elevation if signal.elevation is None else signal.elevation,
+            signal.diameter or (adjoining[0].diameter if adjoining else None),
+        )
+
+    def suction_loss(self, flow: Values, fluid: Water) -> Array:
+        return pipe_loss(flow, self.pump.suction, fluid.viscosity) * self.friction_factor
+
+    def discharge_loss(self, flow: Values, fluid: Water) -> Array:
+        return pipe_loss(flow, self.pump.discharge, fluid.viscosity) * self.friction_factor
+
+    def branch_loss(self, flow: Values, fluid: Water) -> Array:
+        return self.suction_loss(flow, fluid) + self.discharge_loss(flow, fluid)
+
+
+@dataclass(frozen=True, eq=False)
+class Plant:
+    station: Station
+    pumps: Mapping[str, PumpSet]
+    friction_factor: float = 1.0
+    """The mains' loss as a share of the design's. It is 1 except in a trial of other figures."""
+    as_designed: "Plant | None" = None
+
+    @property
+    def design(self) -> "Plant":
+        """What the ledger holds the station against. A trial alters what estimates rest on, but never this."""
+        return self.as_designed or self
+
+    @classmethod
+    def of(cls, station: Station) -> Self:
+        return cls(station, {name: PumpSet.of(station, name) for name in station.pumps})
+
+    @property
+    def atmosphere(self) -> float:
+        return water.atmospheric_pressure(self.station.altitude or 0.0)
+
+    def water(self, measured_temperature: Array | None = None) -> Water:
+        fluid = self.station.fluid
+        temperature: Values = fluid.temperature or water.ROOM_TEMPERATURE
+        if measured_temperature is not None:
+            temperature = np.where(np.isnan(measured_temperature), temperature, measured_temperature)
+        return Water(
+            fluid.density or water.density(temperature),
+            fluid.viscosity or water.kinematic_viscosity(temperature),
+            water.vapour_pressure(temperature),
+        )
+
+    def has_pipework(self, pump: str) -> bool:
+        """Whether the way from a pump to the outlet is described. With no mains, its own pipe leads there."""
+        station = self.station
+        return bool(station.mains or (station.pumps[pump].discharge and "header_pressure" not in station.signals))
+
+    def mains_loss(self, flow: Values, fluid: Water) -> Array:
+        return mains_loss(flow, self.station.mains, fluid.viscosity) * self.friction_factor
+
+    @property
+    def header_elevation(self) -> float:
+        """The header gauge's own elevation, else that of the pumps where they share one, else NaN."""
+        given = self.station.signals["header_pressure"].elevation
+        shared = {pump.elevation for pump in self.station.pumps.values()} - {None}
+        found = shared.pop() if given is None and len(shared) == 1 else given
+        return np.nan if found is None else found
+
+    def header_velocity_head(self, flow: Values, fluid: Water) -> Array:
+        """v²/2g at the header gauge, which lies on the first main unless it gives its own bore."""
+        bore, mains = self.station.signals["header_pressure"].diameter, self.station.mains
+        if bore is not None:
+            return velocity_head(flow, bore)
+        if not mains:
+            return np.zeros_like(flow)
+        return velocity_head(split_between_mains(flow, mains, fluid.viscosity)[0], mains[0].pipes[0].diameter)
+
+    def stored_volume(self, level: Array) -> Array | None:
+        """The sump's volume at a level, in m³ from any datum, or None if its shape is not known."""
+        source = self.station.source
+        if source.storage:
+            return np.asarray(np.interp(level, source.storage.level, source.storage.volume, left=np.nan, right=np.nan))
+        return None if source.area is None else level * source.area

@@ -1,0 +1,1 @@
+"""Readings into clean signals on one timeline."""

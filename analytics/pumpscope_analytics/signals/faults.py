@@ -1,0 +1,120 @@
+"""Readings that are not to be believed: out of range, spikes, and frozen values."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from pumpscope.readings import MINUTE, Array, Mask, Times
+from pumpscope.station import Channel
+from pumpscope.units import ZERO_CELSIUS
+from pumpscope_analytics.carry import Frozen
+from pumpscope_analytics.plant import Plant
+from pumpscope_analytics.signals.holds import around, row_medians
+from pumpscope_analytics.signals.scales import design_scale, rated_speed, to_si
+
+
+class Fault(IntEnum):
+    NONE = 0
+    OUT_OF_RANGE = 1
+    SPIKE = 2
+    FROZEN = 3
+
+
+FROZEN_AFTER = 30 * MINUTE
+_FROZEN_READINGS = 12
+_LIVELY_READINGS = 32
+SPIKE_NEIGHBOURS = 8
+
+PRESSURES = frozenset({"suction_pressure", "discharge_pressure", "header_pressure"})
+LEVELS = frozenset({"level", "outlet_level"})
+LOADS = frozenset({"flow", "power", "current"})
+"""Signals that are zero at a stopped pump."""
+MAY_REST = PRESSURES | {"level", "head", "valve_loss"}
+"""Signals that may rightly stand still at any value while the pumps do."""
+
+_PHYSICAL_RANGE = {
+    **dict.fromkeys(PRESSURES, (-102e3, 400e5)),
+    **dict.fromkeys(LEVELS, (-6000.0, 6000.0)),
+    "head": (-100.0, 4000.0),
+    "valve_loss": (-1000.0, 4000.0),
+    "temperature": (ZERO_CELSIUS - 5, ZERO_CELSIUS + 150),
+    "power_factor": (-1.01, 1.01),
+    "valve_position": (-0.1, 1.1),
+    "voltage": (0.0, 40e3),
+}
+_MOST_OF_SCALE = {"speed": 1.5, "head": 2.0, "flow": 2.0, "volume": 10.0, "power": 3.0, "energy": 10.0}
+
+
+def believable_range(plant: Plant, channel: Channel, idle_limit: float) -> tuple[float, float]:
+    """The signal's own `range`, else what physics and the station's figures allow, in SI."""
+    signal, role = channel.signal, channel.role
+    if signal.range is not None and role not in ("energy", "volume"):
+        low, high = sorted(to_si(plant, channel, np.array([signal.raw(bound) for bound in signal.range])))
+        return float(low), float(high)
+    scale = design_scale(plant, channel.pump, role)
+    if scale is not None and (role != "speed" or rated_speed(plant, channel)):
+        return -0.2 * scale, _MOST_OF_SCALE[role] * scale
+    if role in LOADS and channel.pump is not None:
+        return -10 * idle_limit, np.inf
+    return _PHYSICAL_RANGE.get(role, (-np.inf, np.inf))
+
+
+def find_spikes(channel: Channel, value: Array, idle_limit: float) -> Times:
+    """Single readings that leap from a steady signal and fall straight back.
+
+    A load that dips, or that rises from nothing, may be a real stop or a short run, and is left alone.
+    """
+    role = channel.role
+    if len(value) < 3 or not (role in LOADS or role in PRESSURES or role in LEVELS or role == "head"):
+        return np.empty(0, np.int64)
+    least = idle_limit if role in LOADS else 30e3 if role in PRESSURES else 0.3 if role in LEVELS else 3.0
+    steps = np.diff(value)
+    places = np.flatnonzero(np.abs(steps[:-1]) > least) + 1
+    level = (value[places - 1] + value[places + 1]) / 2
+    leap = value[places] - level
+    size = np.abs(leap)
+    likely = np.abs(value[places + 1] - value[places - 1]) < 0.1 * size
+    if role in LOADS:
+        # A station's flow or power may rightly leap severalfold, as pumps join.
+        likely &= (level > idle_limit) & (leap > (1 if channel.pump else 50) * level)
+    elif role not in LEVELS:
+        likely &= size > np.abs(level) / 2
+    places, level, size = places[likely], level[likely], size[likely]
+    usual_step = row_medians(np.abs(around(steps, places, SPIKE_NEIGHBOURS)))
+    usual_value = row_medians(around(value, places, SPIKE_NEIGHBOURS))
+    spike = (size > 20 * usual_step) & (np.abs(usual_value - level) < 0.1 * size)
+    return places[spike & (usual_value > idle_limit) if role in LOADS else spike]
+
+
+def find_frozen(
+    channel: Channel, time: Times, value: Array, idle_limit: float, carried: Frozen | None
+) -> tuple[Mask, list[tuple[Frozen, int]]]:
+    """Readings of a signal that used to move with every reading and has stood for half an hour and a dozen readings.
+
+    A signal that was always constant, or that moves in coarse steps, is not called frozen.
+    Each freeze is also returned, with the time of the reading that ended it.
+    """
+    frozen = np.zeros(len(value), dtype=bool)
+    if not len(value) or not (channel.role in LOADS or channel.role in MAY_REST):
+        return frozen, []
+    firsts = np.append(0, np.flatnonzero(value[1:] != value[:-1]) + 1)
+    stops = np.append(firsts[1:], len(value))
+    onsets: dict[int, int] = {}
+    long = (stops - firsts > _FROZEN_READINGS) & (time[stops - 1] - time[firsts] >= FROZEN_AFTER)
+    for run in np.flatnonzero(long & (firsts >= _LIVELY_READINGS)).tolist():
+        first = firsts[run]
+        before = value[first - _LIVELY_READINGS : first]
+        before = before[~np.isnan(before)]
+        lively = np.count_nonzero(np.diff(before)) >= 0.75 * _LIVELY_READINGS and len(np.unique(before)) >= 12
+        if lively and (channel.role in MAY_REST or value[first] > idle_limit):
+            onsets[run] = time[max(first + _FROZEN_READINGS, np.searchsorted(time, time[first] + FROZEN_AFTER))]
+    if carried is not None:
+        run = max(int(np.searchsorted(time[firsts], carried.since, side="right")) - 1, 0)
+        if value[firsts[run]] == carried.value:
+            onsets[run] = carried.since
+    freezes = []
+    for run, since in onsets.items():
+        frozen[max(np.searchsorted(time, since), firsts[run]) : stops[run]] = True
+        ended = int(time[stops[run]]) if stops[run] < len(time) else np.iinfo(np.int64).max
+        freezes.append((Frozen(float(value[firsts[run]]), int(since)), ended))
+    return frozen, freezes

@@ -1,0 +1,143 @@
+"""A station's readings into what was seen of it, row by row."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from pumpscope.readings import HOUR, MINUTE, SECOND, Array, Mask, Readings, Series, Times
+from pumpscope.station import Channel, Station
+from pumpscope.station.signals import COUNTERS
+from pumpscope_analytics.carry import Carry
+from pumpscope_analytics.observed import Observed, PumpObserved
+from pumpscope_analytics.plant import Plant
+from pumpscope_analytics.signals.averages import running_shares
+from pumpscope_analytics.signals.cleaning import Cleaned, clean
+from pumpscope_analytics.signals.faults import MAY_REST, Fault
+from pumpscope_analytics.signals.running import running_share
+from pumpscope_analytics.signals.scales import PACE_ROLES, Peaks, idle_limit
+from pumpscope_analytics.signals.timeline import Holds, Timeline
+
+QUARTER = 15 * MINUTE
+"""No spell crosses a quarter of an hour, so spells add up to days and months in every time zone."""
+COUNTER_REACH = HOUR
+"""What a counter adds within this long is put down to the time in which the pumps ran."""
+_NO_READINGS = Series.of([], [])
+_METERS = ("flow", "volume", "power", "energy")
+
+
+@dataclass(frozen=True, eq=False)
+class _Laid:
+    """A cleaned signal with its place on the timeline. `logged` differs from `holds` only for a counter."""
+
+    cleaned: Cleaned
+    holds: Holds
+    logged: Holds
+    idle_limit: float
+
+    @property
+    def channel(self) -> Channel:
+        return self.cleaned.channel
+
+
+def logged_only_on_change(station: Station) -> bool:
+    """With no signal logged at intervals, the source is taken to be alive until its last reading."""
+    return all(channel.signal.on_change or channel.role == "price" for channel in station.channels())
+
+
+def observe(
+    plant: Plant, peaks: Peaks, readings: Readings, start: int, end: int, carry: Carry
+) -> tuple[Observed, dict[str, Cleaned]]:
+    """The rows from `start` to `end`, and each cleaned signal by its key."""
+    timeline, laid = Timeline(), {}
+    for channel in plant.station.channels():
+        series, limit = readings.get(channel.signal.tag, _NO_READINGS), idle_limit(plant, peaks, channel)
+        cleaned = clean(plant, channel, series, limit, carry.frozen.get(channel.key))
+        logged = timeline.add(series.time, channel.signal)
+        holds = timeline.add(cleaned.time, None) if channel.role in COUNTERS else logged
+        laid[channel.key] = _Laid(cleaned, holds, logged, limit)
+    last = max((int(one.logged.time[-1]) for one in laid.values() if len(one.logged.time)), default=start) + SECOND
+    step = QUARTER if plant.station.tariff.keeps_to_quarters() else MINUTE
+    only_changes = logged_only_on_change(plant.station)
+    time = timeline.lay(start, end, [np.arange(start, end, step), np.array([last] if only_changes else [], np.int64)])
+    seconds = np.diff(time, append=end) / SECOND
+
+    values = {key: one.holds.take(one.cleaned.value) for key, one in laid.items()}
+    if any(one.channel.signal.on_change for one in laid.values()):
+        periodic = [one for one in laid.values() if not one.channel.signal.on_change and one.channel.role != "price"]
+        alive = np.any([one.logged.held() for one in periodic], axis=0) if periodic else time < last
+        for key, one in laid.items():
+            if one.channel.signal.on_change and one.channel.role not in COUNTERS:
+                values[key] = np.where(alive, values[key], np.nan)
+
+    def of(pump: str | None) -> dict[str, _Laid]:
+        return {one.channel.role: one for one in laid.values() if one.channel.pump == pump}
+
+    pumps = {name: _observe_pump(plant, name, of(name), values, time, seconds) for name in plant.pumps}
+    signals = {role: values[one.channel.key] for role, one in of(None).items()}
+    covered = _covered(plant.station, of(None), signals, pumps, len(time))
+    working = np.sum([pump.running for pump in pumps.values()], axis=0) if pumps else np.full(len(time), np.nan)
+    for role in COUNTERS & signals.keys():
+        signals[role] = _put_down_to_runs(signals[role], of(None)[role].cleaned.time, working, time, seconds)
+
+    new_spell = time % QUARTER == 0
+    new_spell[0] = True
+    for state in (covered, *(mask for pump in pumps.values() for mask in (pump.on, pump.off, pump.steady))):
+        new_spell[1:] |= state[1:] != state[:-1]
+
+    faults, rejected = {}, {}
+    for key, one in laid.items():
+        if one.cleaned.faults is not None:
+            fault = one.holds.take(one.cleaned.faults, Fault.NONE)
+            if one.channel.role in MAY_REST:
+                resting = pumps[one.channel.pump].off if one.channel.pump else working == 0
+                fault = np.where(resting & (fault == Fault.FROZEN), Fault.NONE, fault).astype(np.int8)
+            faults[key], rejected[key] = fault, one.holds.take(one.cleaned.given)
+    observed = Observed(time, seconds, covered, new_spell, signals, pumps, faults, rejected)
+    return observed, {key: one.cleaned for key, one in laid.items()}
+
+
+def _observe_pump(
+    plant: Plant, name: str, laid: Mapping[str, _Laid], values: Mapping[str, Array], time: Times, seconds: Array
+) -> PumpObserved:
+    signals = {role: values[one.channel.key] for role, one in laid.items()}
+    limits = {role: one.idle_limit for role, one in laid.items() if role in PACE_ROLES}
+    share = np.ones(len(time))
+    if found := running_shares({role: one.cleaned for role, one in laid.items()}, limits):
+        share = laid[found[0].channel.role].holds.take(found[1], 1.0)
+    bridged = {role: ~laid[role].logged.held() for role in COUNTERS & laid.keys()}
+    running = running_share(plant.pumps[name], signals, limits, share, bridged)
+    if "running" in signals:
+        share = np.where((running > 0) & (running < 1), running, share)
+    for role in bridged:
+        signals[role] = _put_down_to_runs(signals[role], laid[role].cleaned.time, running, time, seconds)
+    return PumpObserved(signals, running, share, limits)
+
+
+def _covered(
+    station: Station,
+    laid: Mapping[str, _Laid],
+    signals: Mapping[str, Array],
+    pumps: Mapping[str, PumpObserved],
+    rows: int,
+) -> Mask:
+    """Where a pump's state or a station meter is known; for a station with neither, any signal but the price."""
+    telling = [name for name, pump in station.pumps.items() if pump.signals.keys() & {"running", *PACE_ROLES}]
+    known = [~np.isnan(pumps[name].running) for name in telling]
+    known += [~np.isnan(signals[role]) & laid[role].logged.held() for role in _METERS if role in signals]
+    if not known:
+        known = [~np.isnan(value) for role, value in signals.items() if role != "price"]
+        known += [~np.isnan(value) for pump in pumps.values() for value in pump.signals.values()]
+    return np.asarray(np.any(known, axis=0)) if known else np.zeros(rows, dtype=bool)
+
+
+def _put_down_to_runs(rate: Array, edges: Times, running: Array, time: Times, seconds: Array) -> Array:
+    """A counter's rate, moved within each of its steps to the rows in which pumps ran. Its integral is kept."""
+    if len(edges) < 2:
+        return rate
+    step = np.searchsorted(edges, time, side="right")
+    length = np.diff(edges, prepend=edges[0], append=edges[-1]) / SECOND
+    ran = np.bincount(step, running * seconds, len(length))
+    whole = np.abs(np.bincount(step, seconds, len(length)) - length) < 1e-4
+    movable = whole & (ran > 0) & (length <= COUNTER_REACH / SECOND)
+    return np.where(movable[step], rate * running * (length / np.where(movable, ran, 1.0))[step], rate)

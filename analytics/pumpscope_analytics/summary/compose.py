@@ -1,0 +1,112 @@
+"""Putting the summary together."""
+
+from collections.abc import Sequence
+from datetime import timedelta
+
+import numpy as np
+
+from pumpscope.display import Display, day_start, local_time
+from pumpscope.errors import PumpscopeError
+from pumpscope.readings import HOUR, WHOLE_STATION, Results, Table
+from pumpscope.station import Station
+from pumpscope_analytics.plant import Plant
+from pumpscope_analytics.summary.condition import Evidence, evidence, main_condition, pump_condition
+from pumpscope_analytics.summary.data_findings import data_findings
+from pumpscope_analytics.summary.duty import duty_groups
+from pumpscope_analytics.summary.figures import figures
+from pumpscope_analytics.summary.findings import Subject, plant_findings
+from pumpscope_analytics.summary.limits import assumptions, unlocks
+from pumpscope_analytics.summary.model import Period, PumpSummary, Summary
+from pumpscope_analytics.summary.ranges import half_widths
+from pumpscope_analytics.summary.sums import add_up, amount, total
+
+
+def baseline_range(station: Station) -> tuple[int, int] | None:
+    baseline, zone = station.baseline, station.tzinfo
+    return (day_start(baseline.start, zone), day_start(baseline.end + timedelta(1), zone)) if baseline else None
+
+
+def complete(station: Station, results: Results) -> Results:
+    """A table for the station and for each of its pumps, all on the station's rows."""
+    time = results[WHOLE_STATION].time if WHOLE_STATION in results else np.empty(0, np.int64)
+    tables = {}
+    for part in (*station.pumps, WHOLE_STATION):
+        table = results.get(part, Table.join([]))
+        if not np.array_equal(table.time, time):
+            table = table.rows(np.isin(table.time, time))
+            columns = {name: np.full(len(time), np.nan) for name in table.columns}
+            for name, column in columns.items():
+                column[np.searchsorted(time, table.time)] = table[name]
+            table = Table(time, columns)
+        tables[part] = table
+    return tables
+
+
+def pump_evidence(station: Station, results: Results, name: str) -> Evidence:
+    running = np.sum([results[other]["run_hours"] > 0 for other in station.pumps], axis=0)
+    return evidence(results[name], np.asarray(running == 1))
+
+
+def summarise(
+    station: Station,
+    results: Results,
+    baseline: Results | None = None,
+    notes: Sequence[str] = (),
+    display: Display | None = None,
+) -> Summary:
+    """The summary of all of `results`. `baseline` holds those of the station's baseline days, if they lie outside."""
+    results, plant, zone = complete(station, results), Plant.of(station), station.tzinfo
+    whole = results[WHOLE_STATION]
+    if not len(whole):
+        raise PumpscopeError(f"{station.id}: the readings tell nothing of the pumping in this period")
+    if days := baseline_range(station):
+        baseline = {part: table.between(*days) for part, table in complete(station, baseline or results).items()}
+    if not days or not baseline or not len(baseline[WHOLE_STATION]):
+        baseline = None
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        widths = half_widths(plant, results)
+        pumps = {}
+        for name, unit in plant.pumps.items():
+            table = results[name]
+            own = figures(table, [table], widths.get(name, {}), unit.motor.assumed)
+            idle = 0.0 if own.run_hours == 0 else None
+            seen, then = pump_evidence(station, results, name), baseline and pump_evidence(station, baseline, name)
+            pumps[name] = PumpSummary(
+                **dict(own),
+                name=unit.pump.name or name,
+                model=unit.pump.model,
+                covered_hours=amount(table["hours"]),
+                zone_judged_hours=amount(table["zone_judged_hours"]),
+                left_of_zone_hours=add_up([idle, total(table["left_of_zone_hours"])]),
+                right_of_zone_hours=add_up([idle, total(table["right_of_zone_hours"])]),
+                suction_judged_hours=amount(table["suction_judged_hours"]),
+                thin_margin_hours=add_up([idle, total(table["thin_margin_hours"])]),
+                condition=pump_condition(plant, name, table, seen, then or None),
+            )
+        assumed = any(unit.motor.assumed and pumps[name].run_hours for name, unit in plant.pumps.items())
+        summary = Summary(
+            **dict(figures(whole, [results[name] for name in pumps], widths.get(WHOLE_STATION, {}), assumed)),
+            station=station.id,
+            name=station.title,
+            timezone=station.timezone,
+            currency=station.tariff.currency,
+            period=Period(
+                start=local_time(int(whole.time[0]), zone),
+                end=local_time(whole.time[-1] + whole["spell_hours"][-1] * HOUR, zone),
+                covered_hours=amount(whole["hours"]),
+            ),
+            inflow_m3=total(whole["inflow_m3"]),
+            pumps=pumps,
+            duty=duty_groups(pumps, results),
+            main=main_condition(whole, baseline[WHOLE_STATION] if baseline else None, zone),
+            notes=list(notes),
+        )
+        subject = Subject(plant, results, summary, display or Display.of(station))
+        return summary.model_copy(
+            update={
+                "findings": [*plant_findings(subject), *data_findings(subject)],
+                "unlocks": list(unlocks(subject)),
+                "assumptions": list(assumptions(subject, has_baseline=baseline is not None)),
+            }
+        )

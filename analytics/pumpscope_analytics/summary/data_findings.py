@@ -1,0 +1,195 @@
+"""What is wrong with the signals, naming each one."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pumpscope.display import listed, local_time, percent, with_unit
+from pumpscope.readings import WHOLE_STATION, Array
+from pumpscope.station import Channel
+from pumpscope.station.signals import ROLES
+from pumpscope.units import UNITS, usual_units
+from pumpscope_analytics.signals.scales import design_scale
+from pumpscope_analytics.summary.findings import Subject, hours
+from pumpscope_analytics.summary.model import Finding
+from pumpscope_analytics.summary.sums import amount, mean
+
+_OFTEN = 0.01
+"""As a share of the hours. Signals disagree now and then for a moment, as when they are logged seconds apart."""
+_HEAD = ("head", "suction_pressure", "discharge_pressure")
+_FLOW, _POWER = ("flow", "volume"), ("power", "energy", "current")
+_LEFT_OUT = "That time is kept out of the ledger, as unexplained."
+
+_DOUBTS = {
+    "impossible_efficiency": (
+        "{pump} seems to give the water more power than it draws",
+        (*_FLOW, *_POWER, *_HEAD),
+        f"One of them is wrong, or in another unit than the station file says. {_LEFT_OUT}",
+    ),
+    "negative_head": ("{pump} seems to lower the pressure", _HEAD, f"Are suction and discharge swapped? {_LEFT_OUT}"),
+    "reversed_valve_loss": (
+        "The valve of {pump} seems to raise the pressure",
+        ("valve_loss", "discharge_pressure", "head", "header_pressure"),
+        f"The gauges may be swapped, or an elevation may be wrong. {_LEFT_OUT}",
+    ),
+    "flow_while_stopped": (
+        "{pump} shows flow while it is stopped",
+        ("flow", "running"),
+        "The meter's zero has drifted, the check valve leaks, or the run signal is wrong. That flow is not counted.",
+    ),
+    "power_while_stopped": (
+        "{pump} draws power while its contact says that it is stopped",
+        ("running", *_POWER),
+        f"The contact may be stuck, inverted or another pump's. {_LEFT_OUT}",
+    ),
+}
+_FAULTS = {
+    "frozen": ("stuck on one value", "Check the sensor and its link."),
+    "out_of_range": ("out of range", "Check its unit and scale, or give it a `range`."),
+    "spike": ("spiking", "Check its wiring."),
+}
+
+
+def data_findings(subject: Subject) -> Iterator[Finding]:
+    yield from _coverage(subject)
+    for channel in subject.plant.station.channels():
+        yield from _faults(subject, channel)
+    yield from _doubts(subject)
+
+
+def _tags(channels: list[Channel]) -> str:
+    return listed([f'"{channel.signal.tag}" ({channel.role.replace("_", " ")})' for channel in channels])
+
+
+def _first(subject: Subject, when: Array) -> str:
+    time = subject.results[WHOLE_STATION].time[np.argmax(when > 0)]
+    return f"{local_time(int(time), subject.plant.station.tzinfo):%Y-%m-%d %H:%M}"
+
+
+def _coverage(subject: Subject) -> Iterator[Finding]:
+    summary = subject.summary
+    period = summary.period
+    if (lost := period.hours - period.covered_hours) > max(0.001 * period.hours, 0.1):
+        yield Finding(
+            kind="data_gap",
+            topic="data",
+            title=f"There are no readings for {hours(lost)}",
+            text=f"That is {percent(lost / period.hours)} of the period. The totals leave it out, except where a "
+            "counter bridges it. If tags are logged only when they change, give them `on_change = true`.",
+        )
+    for name, pump in summary.pumps.items():
+        unseen = period.covered_hours - pump.covered_hours
+        left_out = [
+            f"its {what} is unknown for {hours(time)} of running"
+            for what, time, whole in (
+                ("flow", pump.unknown_flow_hours, summary.volume_m3),
+                ("power", pump.unknown_power_hours, summary.energy_kwh),
+            )
+            if whole is not None and time > _OFTEN * (pump.run_hours or 0)
+        ]
+        if unseen > _OFTEN * period.covered_hours and pump.covered_hours:
+            left_out.append(f"for {hours(unseen)} it is not known whether it ran")
+        if left_out:
+            text = (
+                f"{listed(left_out).capitalize()}. Unless a station meter counts it, the totals are short by as much."
+            )
+            yield Finding(
+                kind="incomplete", topic="data", pump=name, title=f"The totals of {pump.name} are incomplete", text=text
+            )
+    unpriced = amount(subject.results[WHOLE_STATION]["unpriced_kwh"])
+    if summary.cost is not None and summary.energy_kwh and unpriced > 0.001 * summary.energy_kwh:
+        yield Finding(
+            kind="unpriced",
+            topic="data",
+            title=f"The cost leaves out {with_unit(unpriced, 'kWh')}",
+            text="The price signal has gaps. Give `tariff.price` to stand in for them.",
+        )
+
+
+def _likely_unit(channel: Channel, reads: float, expected: float) -> str:
+    """A question, if some other unit would bring a signal to within a third of what is expected of it."""
+    if not (dimensions := ROLES[channel.role]) or reads <= 0 or expected <= 0:
+        return ""
+    given = channel.signal.unit_as(channel.role)
+    misses = {
+        name: abs(np.log(reads / given.factor * UNITS[name].factor / expected)) for name in usual_units(*dimensions)
+    }
+    best = min(misses, key=misses.__getitem__)
+    if misses[best] > np.log(1.5) or abs(np.log(reads / expected)) < np.log(1.8):
+        return ""
+    return f' Is "{channel.signal.tag}" in {best} rather than {channel.signal.unit}?'
+
+
+def _expected(subject: Subject, channel: Channel) -> float:
+    """About what a running pump's signal should read, in SI, or zero."""
+    if channel.pump is None:
+        return 0.0
+    role, curve = channel.role, subject.plant.pumps[channel.pump].curve
+    if role == "discharge_pressure":
+        return 0.8 * (design_scale(subject.plant, channel.pump, "head") or 0.0) * float(subject.plant.water().weight)
+    if role in _FLOW and curve is not None and not np.isnan(curve.best_flow):
+        return curve.best_flow
+    return 0.8 * (design_scale(subject.plant, channel.pump, role) or 0.0) if role != "speed" else 0.0
+
+
+def _faults(subject: Subject, channel: Channel) -> Iterator[Finding]:
+    table, role, tag = subject.results[channel.pump or WHOLE_STATION], channel.role, _tags([channel])
+
+    def finding(kind: str, title: str, text: str) -> Finding:
+        return Finding(kind=kind, topic="data", pump=channel.pump, signals=[channel.key], title=title, text=text)
+
+    for fault, (state, advice) in _FAULTS.items():
+        when = table[f"{role}_{fault}_hours"]
+        if amount(when) > (0.05 if fault == "frozen" else 0):
+            reads = mean(table[f"rejected_{role}"], when) if fault == "out_of_range" else None
+            hint = _likely_unit(channel, reads or 0.0, _expected(subject, channel))
+            text = f"It began on {_first(subject, when)}. Those readings are not used. {advice}{hint}"
+            yield finding("unit_mistake" if hint else fault, f"{tag} was {state} for {hours(amount(when))}", text)
+    missing = table[f"{role}_missing_hours"]
+    if amount(missing) > _OFTEN * subject.summary.period.covered_hours:
+        text = f"It began on {_first(subject, missing)}. Other signals stand in for it where they can."
+        yield finding("signal_missing", f"{tag} was missing or bad for {hours(amount(missing))}", text)
+    if resets := round(amount(table[f"{role}_resets"])):
+        title = f"{tag} was reset or rolled over {'once' if resets == 1 else f'{resets} times'}"
+        yield finding(
+            "counter_reset",
+            title,
+            f"First at about {_first(subject, table[f'{role}_resets'])}. Counting goes on across it.",
+        )
+    if channel.pump is not None and not amount(table[f"{role}_out_of_range_hours"]):
+        running = table["run_hours"] * ~(table["signal_speed"] < 0.8)
+        reads, expected = mean(table[f"signal_{role}"], running) or 0.0, _expected(subject, channel)
+        if not 0.35 * expected < reads < 2.5 * expected and (hint := _likely_unit(channel, reads, expected)):
+            title = f"{tag} reads {percent(reads / expected)} of what the pump's figures suggest"
+            yield finding("unit_mistake", title, hint.strip())
+
+
+def _doubts(subject: Subject) -> Iterator[Finding]:
+    channels = list(subject.plant.station.channels())
+    for name, pump in subject.summary.pumps.items():
+        for kind, (title, roles, advice) in _DOUBTS.items():
+            when = subject.results[name][f"{kind}_hours"]
+            if amount(when) > _OFTEN * (pump.covered_hours if kind.endswith("stopped") else pump.run_hours or 0):
+                own = {channel.role for channel in channels if channel.pump == name}
+                named = [
+                    c for c in channels if c.role in roles and (c.pump == name or (not c.pump and c.role not in own))
+                ]
+                yield Finding(
+                    kind=kind,
+                    topic="data",
+                    pump=name,
+                    signals=[channel.key for channel in named],
+                    title=title.format(pump=pump.name),
+                    text=f"So say {_tags(named)}, for {hours(amount(when))} from {_first(subject, when)}. {advice}",
+                )
+    when = subject.results[WHOLE_STATION]["flows_disagree_hours"]
+    if amount(when) > _OFTEN * subject.summary.period.covered_hours:
+        named = [channel for channel in channels if channel.role in _FLOW]
+        yield Finding(
+            kind="flows_disagree",
+            topic="data",
+            signals=[channel.key for channel in named],
+            title=f"The pumps' flow meters and the station's differ by over 10 % for {hours(amount(when))}",
+            text=f"The signals are {_tags(named)}. The volume is that of the pumps' meters. A pump's flow is kept out of "
+            "the ledger for that time unless its head or power bears it out.",
+        )

@@ -1,0 +1,163 @@
+"""The figures of a pump, or of the station, over a period."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from pumpscope.readings import HOUR, Array, Table
+from pumpscope_analytics.operation.cavitation import Cause
+from pumpscope_analytics.operation.estimates import MEASURED, Method
+from pumpscope_analytics.operation.ledger import LINES
+from pumpscope_analytics.summary.model import Figures, Range, Ranges
+from pumpscope_analytics.summary.sums import add_up, amount, mean, ratio, total
+
+_COLUMNS = {"flow": "volume_by_{}_m3", "power": "energy_by_{}_kwh", "head": "head_by_{}_hours"}
+_RESTS_ON = {
+    "energy_kwh": ("power",),
+    "cost": ("power",),
+    "volume_m3": ("flow",),
+    "flow_m3s": ("flow",),
+    "best_flow_share": ("flow",),
+    "out_of_zone_hours": ("flow",),
+    "cavitation_hours": ("flow",),
+    "npsh_margin_m": ("flow",),
+    "kwh_per_m3": ("flow", "power"),
+    "head_m": ("head",),
+    "efficiency": ("flow", "power", "head", "motor"),
+    "throttling_kw": ("power", "head", "motor"),
+    "ledger_kwh": ("flow", "power", "head", "motor"),
+}
+_NEGLIGIBLE = 0.02
+"""A figure is not called an estimate where only this share of it was filled in."""
+
+
+def worst_starts_per_hour(tables: Sequence[Table]) -> int | None:
+    """The most starts in any sixty minutes."""
+    if all(total(table["starts"]) is None for table in tables):
+        return None
+    times = np.sort(np.concatenate([table.time[table["starts"] > 0] for table in tables]))
+    return int(np.max(np.searchsorted(times, times + HOUR) - np.arange(len(times)), initial=0))
+
+
+def _methods(own: Table, pumps: Sequence[Table]) -> dict[str, dict[str, float]]:
+    """A station's own meter stands for its pumps in the spells that it covers."""
+    methods = {}
+    for quantity, pattern in _COLUMNS.items():
+        amounts = dict.fromkeys((method.name.lower() for method in Method if method > Method.STOPPED), 0.0)
+        metered = np.full(len(own), np.nan) if any(own is pump for pump in pumps) else own[pattern.format("meter")]
+        for name in amounts:
+            columns = (pump.columns.get(pattern.format(name)) for pump in pumps)
+            amounts[name] = abs(sum(amount(column[np.isnan(metered)]) for column in columns if column is not None))
+        amounts["meter"] += abs(amount(metered))
+        if whole := sum(amounts.values()):
+            methods[quantity] = {name: part / whole for name, part in amounts.items() if part}
+    return methods
+
+
+def _estimated(methods: Mapping[str, Mapping[str, float]], motor_assumed: bool) -> set[str]:
+    measured = {method.name.lower() for method in MEASURED}
+    estimates = {
+        quantity
+        for quantity, shares in methods.items()
+        if sum(share for name, share in shares.items() if name not in measured) > _NEGLIGIBLE
+    }
+    return estimates | ({"motor"} if motor_assumed else set())
+
+
+def _range(value: float | None, half_width: float | None, signed: bool = False) -> Range | None:
+    if value is None or half_width is None:
+        return None
+    return (value - half_width if signed or value < 0 else max(value - half_width, 0.0), value + half_width)
+
+
+def _ledger(
+    own: Table, widths: Mapping[str, float], head_gauged: bool
+) -> tuple[dict[str, float | None], dict[str, Range]]:
+    ledger = {line: total(own[f"{line}_kwh"]) for line in LINES}
+    if total(own["run_hours"]) == 0:
+        ledger = {line: kwh or 0.0 for line, kwh in ledger.items()}
+    ranges = {line: found for line in LINES if (found := _range(ledger[line], widths.get(line), signed=True))}
+    excess = ranges.get("excess_head")
+    if head_gauged and excess and excess[0] <= 0 <= excess[1]:
+        # Neither a valve nor fouling can give head back. With no excess to share, both are nil within its range.
+        for line in ("throttling", "fouling"):
+            if ledger[line] is None:
+                ledger[line], ranges[line] = 0.0, (0.0, excess[1])
+    elif ledger["excess_head"] is None and ledger["throttling"] is not None and ledger["fouling"] is not None:
+        ledger["excess_head"] = 0.0
+    return ledger, ranges
+
+
+def figures(own: Table, pumps: Sequence[Table], widths: Mapping[str, float], motor_assumed: bool) -> Figures:
+    """`own` is the table of the pump or of the station, and `pumps` those of the pump or pumps that it is made of."""
+
+    def of_pumps(column: str) -> Array:
+        return np.concatenate([pump[column] for pump in pumps] or [np.empty(0)])
+
+    steady, run_hours = of_pumps("steady_hours"), total(of_pumps("run_hours"))
+    idle = 0.0 if run_hours == 0 else None
+    energy, volume, cost = total(own["energy_kwh"]), total(own["volume_m3"]), total(own["cost"])
+    if run_hours and not amount(of_pumps("run_hours")) - amount(of_pumps("unknown_flow_hours")) > 1e-9:
+        volume = volume if total(own["volume_by_meter_m3"]) is not None else None
+    if run_hours and not amount(of_pumps("run_hours")) - amount(of_pumps("unknown_power_hours")) > 1e-9:
+        energy = energy if total(own["energy_by_meter_kwh"]) is not None else None
+    cost = None if energy is None else cost
+    methods = _methods(own, pumps)
+    head_gauged = sum(methods.get("head", {}).get(method, 0) for method in ("curve", "system_curve")) <= _NEGLIGIBLE
+    ledger, ledger_ranges = _ledger(own, widths, head_gauged) if energy is not None else (dict.fromkeys(LINES), {})
+    whole = np.all(
+        [np.isnan(pump["unknown_flow_hours"]) & np.isnan(pump["unknown_power_hours"]) for pump in pumps], axis=0
+    )
+    whole = whole | ~np.isnan(own["volume_by_meter_m3"] + own["energy_by_meter_kwh"])
+    pumping = own["hours"] * (
+        np.any([pump["run_hours"] > 0 for pump in pumps], axis=0) if pumps else own["flow_m3s"] > 0
+    )
+    worst = of_pumps("cavitation_hours" if amount(of_pumps("cavitation_hours")) else "thin_margin_hours") > 0
+    causes = {cause.name.lower(): amount(of_pumps(f"{cause.name.lower()}_hours")[worst]) for cause in Cause if cause}
+    margins = of_pumps("least_npsh_margin_m")
+    starts = total(of_pumps("starts"))
+    estimates = _estimated(methods, motor_assumed)
+    found = Figures(
+        energy_kwh=energy,
+        volume_m3=volume,
+        cost=cost,
+        kwh_per_m3=ratio(np.where(whole, own["energy_kwh"], np.nan), own["volume_m3"]),
+        flow_m3s=mean(own["flow_m3s"], pumping * (own["steady_hours"] > 0 if "steady_hours" in own.columns else 1)),
+        head_m=mean(of_pumps("head_m"), steady),
+        efficiency=mean(of_pumps("efficiency"), of_pumps("shaft_kw") * steady),
+        best_flow_share=mean(of_pumps("best_share"), steady),
+        throttling_kw=mean(own["throttling_kw"], pumping),
+        run_hours=run_hours,
+        starts=None if starts is None else round(starts),
+        worst_starts_per_hour=worst_starts_per_hour(pumps),
+        out_of_zone_hours=add_up([idle, total(of_pumps("left_of_zone_hours") + of_pumps("right_of_zone_hours"))]),
+        cavitation_hours=add_up([idle, total(of_pumps("cavitation_hours"))]),
+        npsh_margin_m=mean(of_pumps("npsh_margin_m"), steady),
+        least_npsh_margin_m=None if np.isnan(margins).all() else float(np.nanmin(margins)),
+        cavitation_cause=max(causes, key=causes.__getitem__) if any(causes.values()) else None,
+        ledger_kwh=ledger,
+        ledger_cost={
+            line: None if kwh is None or cost is None else amount(own[f"{line}_kwh"] * own["price"])
+            for line, kwh in ledger.items()
+        },
+        ranges=Ranges(
+            energy_kwh=_range(energy, widths.get("energy")),
+            volume_m3=_range(volume, widths.get("volume")),
+            cost=_range(cost, widths.get("cost")),
+            ledger_kwh=ledger_ranges,
+        ),
+        methods=methods,
+        estimated=[],
+        unknown_flow_hours=amount(np.concatenate([_unmetered(own, pump, "flow") for pump in pumps] or [np.empty(0)])),
+        unknown_power_hours=amount(np.concatenate([_unmetered(own, pump, "power") for pump in pumps] or [np.empty(0)])),
+    )
+    known = [key for key in _RESTS_ON if (energy if key == "ledger_kwh" else getattr(found, key)) is not None]
+    return found.model_copy(
+        update={"estimated": [key for key in known if estimates & set(_RESTS_ON[key]) and run_hours]}
+    )
+
+
+def _unmetered(own: Table, pump: Table, quantity: str) -> Array:
+    """A pump's hours of unknown flow or power, except where the station's meter counts them all the same."""
+    hours = pump[f"unknown_{quantity}_hours"]
+    return hours if own is pump else hours[np.isnan(own[_COLUMNS[quantity].format("meter")])]

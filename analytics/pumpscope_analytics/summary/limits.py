@@ -1,0 +1,193 @@
+"""What the figures assume, and what more would be known with another signal or figure."""
+
+from collections.abc import Callable, Iterator
+
+from pumpscope.display import percent
+from pumpscope_analytics.operation.powers import TYPICAL_POWER_FACTOR
+from pumpscope_analytics.plant import PumpSet
+from pumpscope_analytics.summary.findings import Subject
+from pumpscope_analytics.summary.model import PumpSummary, Unlock
+
+Test = Callable[[PumpSet, PumpSummary], object]
+
+METHODS = {
+    "meter": "its own signal",
+    "counter": "a counter",
+    "gauges": "suction and discharge gauges",
+    "gauge_and_level": "the discharge gauge and the water level",
+    "current": "current, voltage and power factor",
+    "station_meter": "the station's meter, shared out",
+    "drawdown": "the sump's fall plus its inflow",
+    "recent_drawdown": "the drawdown of the pump's last runs",
+    "head_and_power": "head and power on the curves",
+    "head": "head on the curve",
+    "power": "power on the curve",
+    "system_curve": "the pipework as described",
+    "curve": "the pump's curve",
+}
+
+
+def _those(subject: Subject, test: Test, ran: bool = True) -> list[str]:
+    """The pumps for which a test holds; by default only among those that ran."""
+    pumps = subject.summary.pumps
+    return [
+        name
+        for name, unit in subject.plant.pumps.items()
+        if (pumps[name].run_hours or not ran) and test(unit, pumps[name])
+    ]
+
+
+def unlocks(subject: Subject) -> Iterator[Unlock]:
+    station, summary = subject.plant.station, subject.summary
+    has_level = "level" in station.signals or station.source.level is not None
+    has_outlet = "outlet_level" in station.signals or station.outlet.level is not None
+    if not station.pumps:
+        yield Unlock(
+            result="Run hours, operating points and losses", needs="A table [pumps.NAME] with signals for each pump."
+        )
+    if summary.cost is None and summary.energy_kwh is not None:
+        yield Unlock(result="Cost", needs="`tariff.price`, or a `price` signal.")
+    if not (has_level and has_outlet):
+        wanted = [*(["a `level` signal or `source.level`"] * (not has_level)), *(["`outlet.level`"] * (not has_outlet))]
+        yield Unlock(result="Lift and friction", needs=f"The static head: {', and '.join(wanted)}.")
+    wants: list[tuple[str, str, Test]] = [
+        (
+            "Energy",
+            "A `power` signal, an `energy` counter, or `current` with the model's `voltage`. A station meter will do.",
+            lambda _, pump: pump.energy_kwh is None,
+        ),
+        (
+            "Volume",
+            "A `flow` signal; or the model's `curve` with a `discharge_pressure` or `power` signal; "
+            "or `source.area` with a `level` signal.",
+            lambda _, pump: pump.volume_m3 is None,
+        ),
+        (
+            "The zone, and the pump's own losses",
+            "The model's `curve` with efficiency or power, or at least its nameplate `duty`.",
+            lambda unit, _: unit.curve is None or unit.curve.powers is None,
+        ),
+        (
+            "Any judgement against the curve",
+            "A `speed` signal, since the pump has a drive.",
+            lambda unit, _: unit.has_drive and "speed" not in unit.pump.signals,
+        ),
+        (
+            "The NPSH that the pump requires",
+            "The model's `curve.npshr`.",
+            lambda unit, _: unit.curve is None or unit.curve.npshrs is None,
+        ),
+        (
+            "Cavitation",
+            "A `suction_pressure` signal on each pump; or, with no new instrument, the pump's `elevation` and its "
+            f"`suction` pipe{'' if has_level else ' and a `level` signal'}.",
+            lambda unit, pump: pump.cavitation_hours is None and "suction_pressure" not in unit.pump.signals,
+        ),
+        (
+            "Throttling",
+            "A `discharge_pressure` signal ahead of each pump's valve and a `header_pressure` signal behind it, each "
+            "with its `elevation`; or a `valve_position` or `valve_loss` signal.",
+            lambda _, pump: pump.ledger_kwh["throttling"] is None,
+        ),
+        (
+            "Fouling",
+            "The pipes of the `mains`, and a `header_pressure` signal.",
+            lambda _, pump: pump.ledger_kwh["fouling"] is None,
+        ),
+        (
+            "Measured head, which tells wear from a meter's error",
+            "A `discharge_pressure` signal, with the pump's `elevation` or a `suction_pressure` signal.",
+            lambda _, pump: pump.head_m is None or bool(pump.methods["head"].keys() <= {"curve", "system_curve"}),
+        ),
+        (
+            "Wear",
+            "A `flow` signal or a drawdown, with head or power: a flow read off the curve cannot test the curve.",
+            lambda unit, pump: unit.curve is not None and pump.condition is None and "flow" not in unit.pump.signals,
+        ),
+    ]
+    if unseen := _those(subject, lambda _, pump: pump.run_hours is None, ran=False):
+        yield Unlock(
+            result="Anything", needs="A `running`, `speed`, `power`, `current` or `flow` signal.", pumps=unseen
+        )
+    for result, needs, test in wants:
+        if pumps := _those(subject, test):
+            yield Unlock(result=result, needs=needs, pumps=pumps)
+
+
+def assumptions(subject: Subject, has_baseline: bool) -> Iterator[str]:
+    plant, summary = subject.plant, subject.summary
+    station = plant.station
+
+    def by(quantity: str, method: str) -> Test:
+        return lambda _, pump: pump.methods.get(quantity, {}).get(method, 0) > 0.02
+
+    def of_pumps(text: str, test: Test) -> Iterator[str]:
+        if pumps := _those(subject, test):
+            everyone = len(pumps) > 1 and pumps == _those(subject, lambda *_: True)
+            yield f"{'All pumps' if everyone else subject.names(pumps)}: {text}"
+
+    undescribed = [name for name in plant.pumps if not plant.has_pipework(name)]
+    if undescribed and summary.ledger_kwh["friction"]:
+        yield "No pipework is described, so friction is all head above static. It may hide throttling and fouling."
+    elif station.pumps and not station.mains and not undescribed:
+        yield "No mains are described, so each pump's own discharge pipe is taken to lead to the outlet."
+    if summary.ledger_kwh["wear"]:
+        yield "Wear includes the meters' error and the curve's own tolerance."
+    if station.excess_head:
+        yield f"Head that no signal places is put down to {station.excess_head}, as the station file says."
+    if (
+        "level" not in station.signals
+        and station.source.level is None
+        and station.control.start
+        and station.control.stop is not None
+    ):
+        yield "With no level signal, the level is taken to lie midway between the stop and start marks."
+    if station.baseline and not has_baseline:
+        yield "There are no readings from the baseline period, so it is not used."
+    yield from of_pumps("head is read off the curve. A worn pump gives less.", by("head", "curve"))
+    yield from of_pumps(
+        "head is that of clean pipes and open valves, so efficiency is a least figure.", by("head", "system_curve")
+    )
+    yield from of_pumps("flow is that of a sound pump with its valve open.", by("flow", "system_curve"))
+    for method in ("head_and_power", "head", "power"):
+        yield from of_pumps(f"flow comes from {METHODS[method]}, so it is that of a sound pump.", by("flow", method))
+    yield from of_pumps("power is read off the curve.", by("power", "curve"))
+    yield from of_pumps(
+        "the curve is a typical one, not the maker's.", lambda unit, _: unit.curve and unit.curve.typical
+    )
+    for efficiency in sorted(
+        {float(unit.motor.efficiencies[0]) for unit in plant.pumps.values() if unit.motor.assumed}
+    ):
+        yield from of_pumps(
+            f"no motor efficiency is given, and a typical {percent(efficiency)} stands in.",
+            lambda unit, pump, wanted=efficiency: (  # type: ignore[misc]
+                unit.motor.assumed and unit.motor.efficiencies[0] == wanted and pump.energy_kwh
+            ),
+        )
+    yield from of_pumps(
+        "no `drive_efficiency` is given, so the drive's loss, usually about 3 %, is counted as the pump's.",
+        lambda unit, pump: unit.has_drive and unit.pump.drive_efficiency is None and pump.energy_kwh,
+    )
+    yield from of_pumps(
+        f"the power factor is taken to be {TYPICAL_POWER_FACTOR}.",
+        lambda unit, pump: (
+            by("power", "current")(unit, pump) and not (unit.model.power_factor or "power_factor" in unit.pump.signals)
+        ),
+    )
+    yield from of_pumps(
+        "a valve that is part closed is charged with all excess head that no gauge places.",
+        lambda unit, pump: (
+            "valve_position" in unit.pump.signals and not unit.pump.valve and pump.ledger_kwh["throttling"]
+        ),
+    )
+    yield from of_pumps(
+        "no suction pipe is described, so the NPSH margin leaves out its loss.",
+        lambda unit, pump: (
+            pump.suction_judged_hours and not unit.pump.suction and "suction_pressure" not in unit.pump.signals
+        ),
+    )
+    if summary.npsh_margin_m is not None:
+        if station.altitude is None:
+            yield "No altitude is given, so the NPSH margin is that at sea level."
+        if station.fluid.temperature is None and "temperature" not in station.signals:
+            yield f"The water is taken to be at {subject.display.show('temperature', 293.15)}."

@@ -1,0 +1,174 @@
+"""The shape of summary.json. A figure that cannot be known is None. docs/summary.md describes each key."""
+
+from datetime import date, datetime
+from typing import Annotated, Literal, TypeAlias
+
+from pydantic import BaseModel, ConfigDict, PlainSerializer
+
+Range: TypeAlias = tuple[float, float]
+Moment = Annotated[datetime, PlainSerializer(datetime.isoformat, return_type=str, when_used="json")]
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+
+class Period(Record):
+    start: Moment
+    end: Moment
+    covered_hours: float
+
+    @property
+    def hours(self) -> float:
+        return (self.end.timestamp() - self.start.timestamp()) / 3600
+
+
+class Ranges(Record):
+    """Where the true figures lie, with 95 % confidence."""
+
+    energy_kwh: Range | None = None
+    volume_m3: Range | None = None
+    cost: Range | None = None
+    ledger_kwh: dict[str, Range] = {}
+
+
+class Figures(Record):
+    """What is told alike of a pump and of the whole station."""
+
+    energy_kwh: float | None
+    volume_m3: float | None
+    cost: float | None
+    kwh_per_m3: float | None
+    flow_m3s: float | None
+    head_m: float | None
+    efficiency: float | None
+    best_flow_share: float | None
+    throttling_kw: float | None
+    run_hours: float | None
+    starts: int | None
+    worst_starts_per_hour: int | None
+    out_of_zone_hours: float | None
+    cavitation_hours: float | None
+    npsh_margin_m: float | None
+    least_npsh_margin_m: float | None
+    cavitation_cause: str | None
+    ledger_kwh: dict[str, float | None]
+    ledger_cost: dict[str, float | None]
+    ranges: Ranges
+    methods: dict[str, dict[str, float]]
+    """For flow, power and head: the share that each method gave."""
+    estimated: list[str]
+    """The keys here that rest on estimates."""
+    unknown_flow_hours: float
+    unknown_power_hours: float
+    """Hours of running that the volume, or the energy, leaves out."""
+
+
+class Shares(Record):
+    """What was measured, as shares of what the reference gives at the same flow and speed."""
+
+    hours: float
+    head: float | None = None
+    power: float | None = None
+    efficiency: float | None = None
+    flow: float | None = None
+    """For a pump known only by drawdown: its flow as a share of that expected at the same level."""
+
+
+class WeekShares(Shares):
+    week: date
+
+
+class PresentCurve(Record):
+    """Fitted to the measured points, at rated speed, over the flows that were seen."""
+
+    flow_m3s: list[float]
+    head_m: list[float] | None
+    efficiency: list[float] | None
+
+
+class Condition(Shares):
+    reference: Literal["design", "typical", "baseline"]
+    degraded: bool
+    """The pump is further from its reference than tolerance and meters can explain."""
+    present_curve: PresentCurve | None
+    weeks: list[WeekShares]
+
+
+class WeekResistance(Record):
+    week: date
+    hours: float
+    resistance: float
+
+
+class MainCondition(Record):
+    reference: Literal["design", "baseline"]
+    resistance: float
+    """As a share of the reference's."""
+    weeks: list[WeekResistance]
+
+
+class PumpSummary(Figures):
+    name: str
+    model: str | None
+    covered_hours: float
+    zone_judged_hours: float
+    left_of_zone_hours: float | None
+    right_of_zone_hours: float | None
+    suction_judged_hours: float
+    thin_margin_hours: float | None
+    condition: Condition | None
+
+
+class DutyGroup(Record):
+    """Pumps of one model."""
+
+    model: str | None
+    shares: dict[str, float]
+    """Each pump's share of the group's run hours."""
+    imbalance: float
+    """The most run hours less the fewest, over their mean."""
+    balanced: bool | None
+    """None where the pumps have run too little to tell."""
+    lead_next: str | None
+    reason: str
+
+
+class Finding(Record):
+    kind: str
+    topic: Literal["energy", "pump", "data"]
+    title: str
+    text: str
+    pump: str | None = None
+    signals: list[str] = []
+    """The keys of the signals that it concerns."""
+    kwh: float | None = None
+    cost: float | None = None
+
+
+class Unlock(Record):
+    """A result that cannot be had yet, and what would give it."""
+
+    result: str
+    needs: str
+    pumps: list[str] = []
+
+
+class Summary(Figures):
+    format: int = 1
+    station: str
+    name: str
+    timezone: str
+    currency: str | None
+    period: Period
+    inflow_m3: float | None
+    pumps: dict[str, PumpSummary]
+    duty: list[DutyGroup]
+    main: MainCondition | None
+    findings: list[Finding] = []
+    unlocks: list[Unlock] = []
+    assumptions: list[str] = []
+    notes: list[str] = []
+    """What reading the files brought up."""
+    alarms: list[dict[str, str | None]] = []
+    savings: list[dict[str, str | float]] = []

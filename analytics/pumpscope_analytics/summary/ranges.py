@@ -1,0 +1,150 @@
+"""95 % ranges on the totals and the ledger.
+
+What matters over a period is bias, not noise. So the physics is run again on the spells' mean signals, once for each
+thing that may be off, and the changes are added in quadrature. docs/methods.md tables the errors that are assumed.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+
+from pumpscope.readings import WHOLE_STATION, Array, Results
+from pumpscope.station import Channel
+from pumpscope_analytics.observed import Observed
+from pumpscope_analytics.operation.ledger import LINES
+from pumpscope_analytics.operation.powers import TYPICAL_POWER_FACTOR, station_power
+from pumpscope_analytics.operation.station import operate
+from pumpscope_analytics.plant import Plant, PumpSet
+from pumpscope_analytics.replay import observed_from, trusted_spells
+from pumpscope_analytics.spells import add_known
+
+Trial: TypeAlias = tuple[Plant, Observed]
+HalfWidths: TypeAlias = Mapping[str, Mapping[str, float]]
+"""By pump or `WHOLE_STATION`, then by ledger line or "energy", "volume" or "cost"."""
+
+# Half-widths at 95 %: a share of the reading, and an amount in SI.
+SIGNAL_ERRORS: dict[str, tuple[float, float]] = {
+    **dict.fromkeys(("flow", "volume", "current", "valve_loss"), (0.02, 0.0)),
+    **dict.fromkeys(("power", "energy", "head"), (0.015, 0.0)),
+    **dict.fromkeys(("suction_pressure", "discharge_pressure", "header_pressure"), (0.01, 1000.0)),
+    **dict.fromkeys(("level", "outlet_level"), (0.0, 0.05)),
+    "speed": (0.005, 0.0),
+    "voltage": (0.01, 0.0),
+    "power_factor": (0.02, 0.0),
+    "valve_position": (0.0, -0.02),
+}
+CURVE_ERROR, TYPICAL_CURVE_ERROR = 0.05, 0.12
+MOTOR_ERROR, ASSUMED_MOTOR_ERROR = 0.01, 0.05
+FRICTION_ERROR = 0.25
+DRAWDOWN_ERROR = 0.04
+FIXED_LEVEL_ERROR = 0.1
+_POWER_FACTOR_ERROR, _VOLTAGE_ERROR, _SIZE_ERROR = 0.08, 0.03, 0.3
+
+_STEP = 0.5
+"""Each trial moves one standard deviation or so, where the physics is nearer to linear than at the range's end."""
+_MOST_SPELLS = 1000
+
+
+def half_widths(plant: Plant, results: Results) -> HalfWidths:
+    rows = np.flatnonzero(trusted_spells(results))
+    if not len(rows):
+        return {}
+    weight = max(len(rows) / _MOST_SPELLS, 1.0)
+    if weight > 1:
+        rows = np.sort(np.random.default_rng(0).choice(rows, _MOST_SPELLS, replace=False))
+    observed = observed_from(plant, results, rows)
+    price, hours = results[WHOLE_STATION]["price"][rows], observed.seconds * weight / 3600
+    base = _rates(plant, observed, price)
+    squares = dict.fromkeys(base, 0.0)
+    for trial_plant, trial_observed in trials(plant, observed):
+        for key, rate in _rates(trial_plant, trial_observed, price).items():
+            squares[key] += float(np.nansum((rate - base[key]) * hours) / _STEP) ** 2
+    widths: dict[str, dict[str, float]] = {part: {} for part, _ in base}
+    for (part, figure), square in squares.items():
+        widths[part][figure] = square**0.5
+    return widths
+
+
+def _rates(plant: Plant, observed: Observed, price: Array) -> dict[tuple[str, str], Array]:
+    """What each figure grows by in an hour of each row."""
+    whole, rates = operate(plant, observed, doubting=False), {}
+    for name, pump in whole.pumps.items():
+        rates[name, "energy"], rates[name, "volume"] = pump.power.value / 1e3, pump.flow.value * 3600
+        rates |= {(name, line): pump.on_all_rows(watts) / 1e3 for line, watts in pump.points.ledger.items()}
+    for figure in ("energy", "volume", *LINES):
+        rates[WHOLE_STATION, figure] = add_known([rates[name, figure] for name in whole.pumps], len(observed))
+    rates[WHOLE_STATION, "volume"] = np.where(np.isnan(whole.flow), rates[WHOLE_STATION, "volume"], whole.flow * 3600)
+    if (meter := station_power(observed)) is not None:
+        if not whole.pumps:
+            rates[WHOLE_STATION, "lift"] = whole.setting.water.weight * whole.flow * whole.setting.static_head / 1e3
+        rates[WHOLE_STATION, "energy"] = meter / 1e3
+    return rates | {(part, "cost"): rates[part, "energy"] * price for part in (*whole.pumps, WHOLE_STATION)}
+
+
+def trials(plant: Plant, observed: Observed) -> Iterator[Trial]:
+    """The plant and its signals, with each source of error in turn off by `_STEP` of its half-width."""
+    station = plant.station
+    plant = replace(plant, as_designed=plant)
+    for tag in dict.fromkeys(channel.signal.tag for channel in station.channels() if channel.role in SIGNAL_ERRORS):
+        yield plant, _with_bias(observed, [channel for channel in station.channels() if channel.signal.tag == tag])
+    if any("drawdown" in seen.signals or "recent_drawdown" in seen.signals for seen in observed.pumps.values()):
+        factors = dict.fromkeys(("drawdown", "recent_drawdown"), 1 + DRAWDOWN_ERROR * _STEP)
+        yield plant, _scaled(observed, dict.fromkeys(observed.pumps, factors))
+    for side in ("source", "outlet"):
+        if (level := getattr(station, side).level) is not None:
+            moved = getattr(station, side).model_copy(update={"level": level + FIXED_LEVEL_ERROR * _STEP})
+            yield replace(plant, station=station.model_copy(update={side: moved})), observed
+    rougher = 1 + FRICTION_ERROR * _STEP
+    pumps = {name: replace(unit, friction_factor=rougher) for name, unit in plant.pumps.items()}
+    yield replace(plant, pumps=pumps, friction_factor=rougher), observed
+
+    # Pumps of one model err alike in part: half of the variance is the model's, and half each pump's own.
+    models = {unit.pump.model for unit in plant.pumps.values()}
+    groups = [
+        [name for name, unit in plant.pumps.items() if unit.pump.model == model] for model in sorted(models, key=str)
+    ]
+    for names in [*groups, *([name] for name in plant.pumps)]:
+        for changed in zip(*(_pump_trials(plant.pumps[name], _STEP * 0.5**0.5) for name in names), strict=True):
+            if any(changed):
+                altered = {name: unit for name, unit in zip(names, changed, strict=True) if unit}
+                yield replace(plant, pumps={**plant.pumps, **altered}), observed
+
+
+def _pump_trials(unit: PumpSet, step: float) -> Iterator[PumpSet | None]:
+    curve, model, signals = unit.curve, unit.model, unit.pump.signals
+    error = step * (TYPICAL_CURVE_ERROR if curve and curve.typical else CURVE_ERROR)
+    yield replace(unit, curve=curve.scaled(head=1 + error)) if curve else None
+    yield replace(unit, curve=curve.scaled(efficiency=1 - error)) if curve else None
+    motor_error = ASSUMED_MOTOR_ERROR if unit.motor.assumed else MOTOR_ERROR
+    yield replace(unit, motor=unit.motor.scaled(1 - step * motor_error))
+    yield None if curve else replace(unit, size=1 + step * _SIZE_ERROR)
+    factor = (model.power_factor or TYPICAL_POWER_FACTOR) * (1 + step * _POWER_FACTOR_ERROR)
+    voltage = model.voltage and model.voltage * (1 + step * _VOLTAGE_ERROR)
+    for update in ({"power_factor": factor}, {"voltage": voltage}):
+        yield replace(unit, model=model.model_copy(update=update)) if "current" in signals else None
+
+
+def _with_bias(observed: Observed, channels: list[Channel]) -> Observed:
+    signals, pumps = dict(observed.signals), dict(observed.pumps)
+    for channel in channels:
+        share, offset = SIGNAL_ERRORS.get(channel.role, (0.0, 0.0))
+        if channel.signal.accuracy is not None:
+            share, offset = channel.signal.accuracy, 0.0
+        among = signals if channel.pump is None else dict(pumps[channel.pump].signals)
+        value = among[channel.role]
+        among[channel.role] = value + _STEP * (share * np.abs(value) + offset)
+        if channel.pump is not None:
+            pumps[channel.pump] = replace(pumps[channel.pump], signals=among)
+    return replace(observed, signals=signals, pumps=pumps)
+
+
+def _scaled(observed: Observed, factors: Mapping[str, Mapping[str, float]]) -> Observed:
+    pumps = {
+        name: replace(
+            seen, signals={role: value * factors[name].get(role, 1.0) for role, value in seen.signals.items()}
+        )
+        for name, seen in observed.pumps.items()
+    }
+    return replace(observed, pumps=pumps)

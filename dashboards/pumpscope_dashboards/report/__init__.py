@@ -1,0 +1,1 @@
+"""Reports: a summary becomes a document of plain blocks, which each format then lays out."""

@@ -1,0 +1,43 @@
+"""A summary as a short table for the terminal."""
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from pumpscope.display import Display, percent, significant
+from pumpscope_analytics.summary.model import Figures, Summary
+from pumpscope_dashboards.ledger_lines import LEDGER_LINES
+
+_MOST_FINDINGS = 6
+
+
+def print_summary(summary: Summary, display: Display) -> None:
+    console, period = Console(markup=False, highlight=False, emoji=False), summary.period
+    coverage = percent(min(period.covered_hours / period.hours, 1))
+    console.print(f"{summary.name}: {period.start:%Y-%m-%d %H:%M} to {period.end:%Y-%m-%d %H:%M}, {coverage} covered\n")
+    table = Table(box=None, pad_edge=False)
+    table.add_column("Pump", overflow="fold")
+    for header in ("Run, h", "Starts", "kWh", display.unit("volume"), "Out of zone, h", "Cavitating, h"):
+        table.add_column(header, justify="right", overflow="fold")
+    parts: list[tuple[str, Figures]] = [*((pump.name, pump) for pump in summary.pumps.values()), ("Station", summary)]
+    for name, part in parts:
+        volume = None if part.volume_m3 is None else display.number("volume", part.volume_m3)
+        cells = {
+            "run_hours": significant(part.run_hours),
+            "starts": significant(None) if part.starts is None else str(part.starts),
+            "energy_kwh": significant(part.energy_kwh),
+            "volume_m3": significant(volume),
+            "out_of_zone_hours": significant(part.out_of_zone_hours),
+            "cavitation_hours": significant(part.cavitation_hours),
+        }
+        table.add_row(Text(name), *("~" * (key in part.estimated) + cell for key, cell in cells.items()))
+    console.print(table)
+    if energy := summary.energy_kwh:
+        lines = {LEDGER_LINES[line].label: kwh / energy for line, kwh in summary.ledger_kwh.items() if kwh}
+        shares = ", ".join(f"{label} {percent(share)}" for label, share in lines.items() if abs(share) >= 0.001)
+        console.print(f"\nLedger{' (estimated)' * ('ledger_kwh' in summary.estimated)}: {shares}")
+    # Faults in the data come first, since they qualify everything else.
+    findings = sorted(summary.findings, key=lambda finding: finding.topic != "data")
+    console.print("".join(f"\n- {finding.title}" for finding in findings[:_MOST_FINDINGS]))
+    if len(findings) > _MOST_FINDINGS:
+        console.print(f"- and {len(findings) - _MOST_FINDINGS} more findings")

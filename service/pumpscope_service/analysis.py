@@ -1,0 +1,129 @@
+"""Keeping a store's results up to date with its readings and with the station file."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from filelock import FileLock
+from pydantic import BaseModel
+
+from pumpscope.readings import DAY
+from pumpscope.station import Station
+from pumpscope.store import Store, StoredReadings
+from pumpscope_analytics.carry import Carry
+from pumpscope_analytics.engine import VERSION, Analysis
+
+_BASIS, _DAILY, _LATEST = "analysis", "carry", "latest-carry"
+# Keys of the station file that no result depends on.
+_NO_BEARING = {"name", "units", "baseline", "devices", "export", "max_suction_velocity"}
+
+
+class _Basis(BaseModel):
+    """What the stored results were worked out from."""
+
+    fingerprint: str = ""
+    peaks: dict[str, float] = {}
+
+
+@contextmanager
+def up_to_date(store: Store, station: Station) -> Iterator[None]:
+    """Bring a station's results up to date, and keep other processes from altering them inside the block."""
+    with FileLock(store.folder / "locks" / f"{station.id}.lock"):
+        _catch_up(store, station)
+        yield
+
+
+def catch_up(store: Store, station: Station) -> None:
+    """Analyse whatever has changed. It may be interrupted at any point: the next call takes the work up again."""
+    with up_to_date(store, station):
+        pass
+
+
+def _fingerprint(station: Station) -> str:
+    described = station.model_dump(mode="json", exclude=_NO_BEARING, exclude_defaults=True)
+    return hashlib.sha256(json.dumps([VERSION, described], sort_keys=True).encode()).hexdigest()
+
+
+def _catch_up(store: Store, station: Station) -> None:
+    record = store.get_record(station.id, _BASIS)
+    basis = _Basis.model_validate_json(record[1]) if record else _Basis()
+    changes, fingerprint = store.changes(station.id), _fingerprint(station)
+    afresh = basis.fingerprint != fingerprint
+    if not changes and not afresh:
+        return
+    source = StoredReadings(store, station.id)
+    analysis = Analysis.of(station, {} if afresh else basis.peaks)
+    extent = analysis.extent(source)
+    if extent is None:
+        return
+    # Results from before raw readings were dropped cannot be worked out again, so they stay as they are.
+    first, last = max(extent[0], store.kept_from(station.id) or extent[0]), extent[1]
+    for start, end in [extent] if afresh else [(change.start, change.end) for change in changes]:
+        analysis = analysis.having_seen(source, start, end)
+    if afresh or analysis.peaks != basis.peaks:
+        store.put_record(station.id, _BASIS, 0, _Basis().model_dump_json())
+        _recompute(store, analysis, (first, last), (first, last))
+        store.put_record(
+            station.id, _BASIS, 0, _Basis(fingerprint=fingerprint, peaks=dict(analysis.peaks)).model_dump_json()
+        )
+    else:
+        for touched in _merged([analysis.touched(source, change.start, change.end) for change in changes]):
+            _recompute(store, analysis, touched, (first, last))
+    if (stored := store.results_span(station.id)) and stored[1] >= last:
+        store.write_results(station.id, last, stored[1] + 1, {})
+    store.settle(station.id, changes)
+
+
+def _merged(ranges: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    merged: list[tuple[int, int]] = []
+    for start, end in sorted(ranges):
+        if merged and start <= merged[-1][1]:
+            merged[-1] = (merged[-1][0], max(merged[-1][1], end))
+        else:
+            merged.append((start, end))
+    return merged
+
+
+def _recompute(store: Store, analysis: Analysis, touched: tuple[int, int], extent: tuple[int, int]) -> None:
+    """Work from the last checkpoint before `touched`, until past it the carried state is what it was before.
+
+    Checkpoints are kept for each midnight UTC, and for where the newest readings began to tell.
+    """
+    station = analysis.plant.station.id
+    source, (first, last) = StoredReadings(store, station), extent
+    begin = min(max(touched[0], first), last)
+    latest = store.get_record(station, _LATEST)
+    usable = [
+        found for found in (store.get_record(station, _DAILY, begin), latest) if found and first <= found[0] <= begin
+    ]
+    start, carry = first, Carry()
+    if usable:
+        start, text = max(usable)
+        carry = Carry.model_validate_json(text)
+    newest = begin if touched[1] >= last and begin > last - DAY else latest[0] if latest else None
+
+    checkpoints: list[tuple[str, int, Carry]] = []
+    while start < last:
+        if start == newest:
+            checkpoints.append((_LATEST, start, carry))
+        stop = min((start // DAY + 1) * DAY, last, newest if newest and newest > start else last)
+        for window in analysis.windows(source, start, stop, carry):
+            store.write_results(station, window.start, window.end, window.results)
+            carry = window.carry
+        start = stop
+        if start % DAY == 0:
+            checkpoint = (start, carry.model_dump_json())
+            if start >= touched[1] and store.get_record(station, _DAILY, start) == checkpoint:
+                break
+            checkpoints.append((_DAILY, start, carry))
+    if start >= last:
+        store.drop_records(station, _DAILY, last + 1, 2**62)
+    if latest and latest[0] > begin and not any(kind == _LATEST for kind, _, _ in checkpoints) and latest[0] <= start:
+        store.drop_records(station, _LATEST, latest[0], latest[0] + 1)
+    # The newest first: after a crash, a checkpoint that matches must mean that all after it is done.
+    for kind, time, state in reversed(checkpoints):
+        if (time, state.model_dump_json()) != (latest if kind == _LATEST else None):
+            if kind == _LATEST:
+                store.drop_records(station, kind, -(2**62), 2**62)
+            store.put_record(station, kind, time, state.model_dump_json())
