@@ -15,8 +15,17 @@ _PUMP_LETTER = re.compile(rf"(?<![^\W\d_])(?:{_PUMP_WORD})[\s_-]+([a-h])(?![^\W_
 _PUMP_LAST = re.compile(rf"^(?:{_PUMP_WORD})\b\D+\s(\d+(?:\.\d+)?)$")
 _INSTRUMENT = re.compile(r"(?<![a-z])i?(f|fq|l|p|j|jq|i|e|s|t|z)(?:i?t|i)[\s_#-]?(\d+)")
 _MEASURED = {
-    "f": "flow", "fq": "volume", "l": "level", "p": "pressure", "j": "power", "jq": "energy", "i": "current",
-    "e": "voltage", "s": "speed", "t": "temperature", "z": "position",
+    "f": "flow",
+    "fq": "volume",
+    "l": "level",
+    "p": "pressure",
+    "j": "power",
+    "jq": "energy",
+    "i": "current",
+    "e": "voltage",
+    "s": "speed",
+    "t": "temperature",
+    "z": "position",
 }
 _SYMBOLS = {"q": "flow", "h": "head", "n": "power", "p": "power", "i": "current", "u": "voltage"}
 
@@ -51,8 +60,21 @@ _HINTS = {
     r"|hours|runtime|starts|bearing|winding|vibration|reactive|apparent|forecast",
 }
 _UNIT_TOKENS = {
-    "m3h": "m3/h", "m3_h": "m3/h", "m3s": "m3/s", "m3_s": "m3/s", "m3d": "m3/d", "ls": "L/s", "l_s": "L/s",
-    "kw": "kW", "kwh": "kWh", "hz": "Hz", "kpa": "kPa", "pct": "%", "percent": "%", "amps": "A", "volts": "V",
+    "m3h": "m3/h",
+    "m3_h": "m3/h",
+    "m3s": "m3/s",
+    "m3_s": "m3/s",
+    "m3d": "m3/d",
+    "ls": "L/s",
+    "l_s": "L/s",
+    "kw": "kW",
+    "kwh": "kWh",
+    "hz": "Hz",
+    "kpa": "kPa",
+    "pct": "%",
+    "percent": "%",
+    "amps": "A",
+    "volts": "V",
 }
 
 

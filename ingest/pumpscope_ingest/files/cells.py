@@ -35,6 +35,19 @@ def raw_values(cells: Cells, dtype: type[np.generic]) -> NDArray[Any]:
     return np.frombuffer(cells.buffers()[1], dtype, cells.offset + len(cells))[cells.offset :]
 
 
+def characters(cells: Cells) -> tuple[NDArray[np.uint8], NDArray[np.int32]]:
+    """The bytes of a column of text, and where each cell starts and the last one ends."""
+    _, offsets, content = cells.buffers()
+    return np.frombuffer(content or b"", np.uint8), np.frombuffer(offsets, np.int32, len(cells) + 1, 4 * cells.offset)
+
+
+def translated(cells: Cells, table: bytes) -> Cells:
+    """Text with some ASCII signs exchanged for others."""
+    nulls, offsets, content = cells.buffers()
+    changed = pa.py_buffer(content.to_pybytes().translate(table) if content else b"")
+    return pa.Array.from_buffers(pa.string(), len(cells), [nulls, offsets, changed], offset=cells.offset)
+
+
 def matching(cells: Cells, pattern: str) -> Mask:
     found = pc.match_substring_regex(cells, pattern)
     return _bits(found.buffers()[1], found) & filled(found) if len(cells) else np.empty(0, np.bool_)

@@ -2,10 +2,11 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 
 import numpy as np
 
+from pumpscope.errors import PumpscopeError
 from pumpscope.readings import DAY
 from pumpscope.station.export import DateOrder
 from pumpscope_ingest.files.cells import from_texts, text_at
@@ -13,7 +14,7 @@ from pumpscope_ingest.files.grid import Grid
 from pumpscope_ingest.files.numbers import mark_evidence
 from pumpscope_ingest.files.sheet import Ambiguous, Request, Sheet
 from pumpscope_ingest.files.timeforms import date_form, shape_of
-from pumpscope_ingest.files.times import read_times
+from pumpscope_ingest.files.times import Stamps, read_times
 
 _ORDERS: tuple[DateOrder, ...] = ("day-first", "month-first", "year-first")
 _USUAL_MARK = {",": ".", ";": ",", "\t": ".", " ": ".", "|": ".", None: "."}
@@ -128,8 +129,8 @@ def _order_by_serial(grid: Grid, orders: Collection[DateOrder]) -> DateOrder | N
         digits = row[column].replace(",", ".").partition(".")[0]
         if len(digits) == 11 and digits.isdecimal():
             day = read_times(from_texts([digits[:5]]), None, None, UTC).time[0]
-            date = from_texts([row[grid.times[0].date]])
-            fitting = [order for order in orders if 0 <= read_times(date, None, order, UTC).time[0] - day <= DAY]
+            written = from_texts([row[grid.times[0].date]])
+            fitting = [order for order in orders if 0 <= read_times(written, None, order, UTC).time[0] - day <= DAY]
             if fitting:
                 return fitting[0]
     return None
@@ -164,3 +165,26 @@ def find_date_order(sheet: Sheet, grid: Grid) -> tuple[DateOrder, str | None]:
 def _order_matters(evidence: DateEvidence) -> bool:
     days = evidence.days
     return days["day-first"] != days["month-first"] or len(days["day-first"]) > 1
+
+
+class HalfConvertedDates:
+    """A spreadsheet that opens day-first text as month-first swaps the dates it can, and leaves the rest as text."""
+
+    def __init__(self) -> None:
+        self._converted: set[date] = set()
+        self._left: set[date] = set()
+
+    def add(self, stamps: Stamps) -> None:
+        for days, rows in ((self._converted, ~stamps.swappable), (self._left, stamps.swappable)):
+            days.update(np.unique(stamps.time[stamps.known & rows] // DAY).astype("datetime64[D]").tolist())
+
+    def check(self, name: str) -> None:
+        if not self._left or any(day.day <= 12 for day in self._left) or any(day.day > 12 for day in self._converted):
+            return
+        as_read = self._left | self._converted
+        mended = self._left | {date(day.year, day.day, day.month) for day in self._converted}
+        if max(mended) - min(mended) < max(as_read) - min(as_read):
+            raise PumpscopeError(
+                f"{name}: the dates up to the 12th have day and month swapped, and the later ones are text, as when a "
+                "spreadsheet opens an export in another country's order; give the export itself, not this workbook"
+            )

@@ -11,7 +11,7 @@ from pumpscope_ingest.files.sheet import NotReadings
 from pumpscope_ingest.files.words import fold
 
 FIRST_PIECE_BYTES = 256 * 1024
-PIECE_BYTES = 8 * limits.MB
+PIECE_BYTES = 4 * limits.MB
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -22,6 +22,7 @@ _MARKS = {
 _LATIN = ["cp1252", "cp1250", "cp1257", "cp1254", "iso8859-2", "iso8859-15", "cp850", "cp852", "cp437", "mac-roman"]
 _OTHER_SCRIPTS = ["cp1251", "cp866", "koi8-u", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp950", "cp949"]
 _RARE = ["iso8859-5", "iso8859-7", "mac-cyrillic", "cp1258", "euc-jp"]
+_STRAY = re.compile("[\udc80-\udcff]")
 _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1e]")
 
 
@@ -77,9 +78,12 @@ class Decoder:
         piece = piece.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
         if transcoded or _is_utf8(piece):
             return piece
-        if self._declared and "utf" in self._declared.lower():
-            return piece.decode(errors="replace").encode()
-        return piece.decode(self._declared or self._choose_code_page(piece), "replace").encode()
+        encoding = self._declared or self._choose_code_page(piece)
+        if "utf" in encoding.lower():
+            # UTF-8 with a stray byte in it, most likely typed into it as Western text.
+            text = piece.decode(errors="surrogateescape")
+            return _STRAY.sub(lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), text).encode()
+        return piece.decode(encoding, "replace").encode()
 
     def _choose_code_page(self, piece: bytes) -> str:
         if self._code_page:
@@ -87,6 +91,9 @@ class Decoder:
         words = list(dict.fromkeys(re.findall(rb"(?<![^\n\t;,])[^\n\t;,\x80-\xff]*+[\x80-\xff][^\n\t;]*", piece)))
         lines = [line for line in piece.split(b"\n", 50)[:50] if not line.isascii()]
         sample = b"\n".join([*lines, *dict.fromkeys(re.sub(rb"[\d.,:/-]{4,}$", b"", word) for word in words)])
+        text = sample.decode(errors="replace")
+        if len(re.findall("[^\0-\x7f\ufffd]", text)) > 2 * text.count("\ufffd"):
+            return "utf-8"
         found = {}
         for page in ["utf-8", *_LATIN, *_OTHER_SCRIPTS, *_RARE] if self._tags else []:
             text = fold(sample.decode(page, "replace"))

@@ -7,6 +7,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Self, TypeAlias
 
+import numpy as np
+
 from pumpscope.errors import PumpscopeError, did_you_mean
 from pumpscope.readings import SECOND, Array, Readings, Times
 from pumpscope.station import Station
@@ -101,10 +103,11 @@ def _read(station: Station, sources: dict[str, Source], station_file: str, progr
         )
     if not sources:
         raise PumpscopeError("no file of readings was given")
-    spill, done = Spill(), 0
+    spill, done, any_good = Spill(), 0, False
 
     def receive(tag: str, time: Times, value: Array, origin: int) -> None:
-        nonlocal done
+        nonlocal done, any_good
+        any_good = any_good or not np.isnan(value).all()
         spill.add(tag, time, value, origin)
         done += len(time)
         if progress:
@@ -116,8 +119,9 @@ def _read(station: Station, sources: dict[str, Source], station_file: str, progr
         walk.read(sources)
         _check_all_found(station, walk, station_file, files)
         spill.finish()
-        if not spill.count:
-            raise PumpscopeError(f"{files}: has no readings of the station's tags")
+        if not any_good:
+            cause = f"{files}: has no {'good ' if spill.count else ''}readings of the station's tags"
+            raise PumpscopeError("\n".join([cause, *walk.notes]))
     except BaseException:
         spill.close()
         raise

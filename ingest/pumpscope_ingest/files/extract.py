@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 from functools import partial
 
@@ -13,7 +13,7 @@ from pumpscope.readings import Array, Mask, Times
 from pumpscope.station.export import DateOrder, ExportSettings, parse_zone
 from pumpscope_ingest.files import limits, words
 from pumpscope_ingest.files.cells import Cells, Indices, distinct, groups, take, text_at
-from pumpscope_ingest.files.conventions import find_date_order, find_decimal_mark
+from pumpscope_ingest.files.conventions import HalfConvertedDates, find_date_order, find_decimal_mark
 from pumpscope_ingest.files.grid import TimeColumns
 from pumpscope_ingest.files.headings import bare_unit, looks_like_number, split_unit
 from pumpscope_ingest.files.layout import Trace, find_layout
@@ -25,6 +25,7 @@ from pumpscope_ingest.files.skipped import SkippedRows
 from pumpscope_ingest.files.tags import Wanted
 from pumpscope_ingest.files.timeline import PlacedRows, Timeline
 from pumpscope_ingest.files.times import read_times
+from pumpscope_ingest.files.workbook import WorkbookSheet
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,7 @@ class Extraction:
         self._units: dict[tuple[str, str], None] = {}
         self._readers: dict[str, ValueReader] = {}
         self._qualities: dict[int, QualityColumn] = {}
+        self._half_converted = HalfConvertedDates()
         self._mark: str = settings.decimal_mark or "."
         self._columns = self._find_columns()
         self._read = [trace for trace in self._traces if trace.tag_column is not None]
@@ -72,6 +74,9 @@ class Extraction:
         found = self._wanted.in_columns({c: t.names for c, t in wide.items()}, {c: t.titles for c, t in wide.items()})
         for tag, columns in found.items():
             self._label(tag, wide[columns[0]].unit, wide[columns[0]].description)
+        # A column that the station file calls a signal is not the quality of the others.
+        signals = {column for columns in found.values() for column in columns}
+        wide |= {c: replace(trace, quality_column=None) for c, trace in wide.items() if trace.quality_column in signals}
         return {tag: [wide[column] for column in columns] for tag, columns in found.items()}
 
     def _label(self, tag: str, unit: str | None, description: str | None) -> None:
@@ -107,6 +112,7 @@ class Extraction:
             for trace in self._read:
                 for tag, rows in self._rows_by_tag(block, trace, placed[trace.time].usable):
                     yield from self._readings(block, placed[trace.time], trace, tag, rows)
+        self._half_converted.check(self.sheet.name)
         for time, timeline in self._timelines.items():
             self._skipped[time].check(timeline.dated_rows)
             yield from timeline.release()
@@ -121,6 +127,8 @@ class Extraction:
             if len(rows) > 5 or any(text_at(block.columns[t.column], row) for t in self._read for row in rows):
                 self.date_order = self._find_date_order()
                 stamps = read(self.date_order, timeline.zone)
+        if isinstance(self.sheet, WorkbookSheet):
+            self._half_converted.add(stamps)
         return timeline.place(stamps, self._skipped[time].sort_out(block, stamps.known), block.lines)
 
     def _find_date_order(self) -> DateOrder:

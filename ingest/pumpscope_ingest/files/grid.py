@@ -148,14 +148,15 @@ def _is_absolute(time: TimeColumns, row: Row) -> bool:
 def find_grid(sheet: Sheet, settings: ExportSettings) -> Grid:
     head = sheet.head
     if not head:
-        raise NotReadings(f"{sheet.name}: is empty")
+        raise NotReadings(f"{sheet.name}: is empty", plainly=True)
     stated = [_column_named(sheet.name, head[:100], name, "time_column") for name in settings.time_column]
     dates = stated[:1] or _date_columns(head)
     start = _first_dated(head, dates[0], stated[1:]) if dates else None
     if start is None:
         raise _no_times(sheet, stated)
     # Rows just above the first sound one are readings too, if they begin like them, and must be counted if skipped.
-    while start > 1 and _is_broken_row(head[start - 1], dates[0]):
+    sound = head[start]
+    while start > 1 and _is_broken_row(head[start - 1], sound, dates[0], head[: start - 1]):
         start -= 1
     headings = head[:start]
     body = [row for row in head[start:] if looks_like_time(row[dates[0]])]
@@ -176,10 +177,16 @@ def find_grid(sheet: Sheet, settings: ExportSettings) -> Grid:
     )
 
 
-def _is_broken_row(row: Row, date: int) -> bool:
-    others = [cell for column, cell in enumerate(row.cells) if cell and column != date]
-    begins_alike = row[date][:1].isdigit() and sum(map(looks_like_value, others)) * 2 >= len(others)
-    return begins_alike or (not names_time(row[date]) and bool(others) and all(map(looks_like_number, others)))
+def _is_broken_row(row: Row, sound: Row, date: int, above: Sequence[Row]) -> bool:
+    """Whether a row is one of readings, like the `sound` one, and the header stands above it."""
+    if names_time(row[date]) or not any(any(other.cells[1:]) for other in above):
+        return False
+    if row[date][:1].isdigit() and sum(map(str.isdigit, row[date])) > 3:
+        return True
+    under_numbers = [
+        row[column] for column, cell in enumerate(sound.cells) if column != date and looks_like_number(cell)
+    ]
+    return any(map(looks_like_number, under_numbers)) and all(map(looks_like_value, filter(None, under_numbers)))
 
 
 def _choose(found: Sequence[TimeColumns], others: Sequence[int], body: Sequence[Row]) -> list[TimeColumns]:
@@ -210,7 +217,7 @@ def _no_times(sheet: Sheet, stated: Sequence[int]) -> NotReadings:
                 'write times like "2026-06-01 14:30:00", or name their column under [export] as time_column'
             )
     if not any(looks_like_number(cell) for row in head[1:] for cell in row.cells):
-        return NotReadings(f"{sheet.name}: has no rows of readings")
+        return NotReadings(f"{sheet.name}: has no rows of readings", plainly=not headed)
     return NotReadings(
         f"{sheet.name}: no column holds dates and times; add one, or name it under [export] as time_column"
     )

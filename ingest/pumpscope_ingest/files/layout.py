@@ -52,12 +52,20 @@ def find_layout(sheet: Sheet, wanted: Wanted, settings: ExportSettings) -> Layou
     """Raises NotReadings if the sheet holds no table of readings."""
     grid = find_grid(sheet, settings)
     wide = _wide_traces(sheet, grid, settings)
-    by_heading = any(wanted.find(name) for trace in wide for name in trace.names)
-    tag_column = _tag_column(grid, wanted, settings, by_heading)
+    if settings.tag_column:
+        tag_column: int | None = grid.named(settings.tag_column, "tag_column")
+    elif any(wanted.find(label) for trace in wide for label in _own_names(sheet, grid, trace)):
+        tag_column = None
+    else:
+        tag_column = _tag_column(grid, wanted, any(wanted.in_titles(trace.titles) for trace in wide))
     traces = wide if tag_column is None else _long_traces(grid, tag_column, settings)
     if not traces:
         raise NotReadings(f"{sheet.name}: has times, but no named column of values beside them; add a header row")
     return Layout(grid, traces)
+
+
+def _own_names(sheet: Sheet, grid: Grid, trace: Trace) -> list[str]:
+    return [name for name in trace.names if name not in sheet.titles or name in grid.labels(trace.column)]
 
 
 def _holds_values(grid: Grid, column: int) -> bool:
@@ -82,17 +90,15 @@ def _is_quality(grid: Grid, column: int, heading: str) -> bool:
     )
 
 
-def _tag_column(grid: Grid, wanted: Wanted, settings: ExportSettings, by_heading: bool) -> int | None:
-    if settings.tag_column:
-        return grid.named(settings.tag_column, "tag_column")
-    if by_heading:
-        return None
+def _tag_column(grid: Grid, wanted: Wanted, titled_by_tag: bool) -> int | None:
     others = grid.other_columns
     named = _headed(grid, words.TAG_HEADINGS, others)
     texts = [column for column in others if not _holds_values(grid, column)]
     hits = {column: sum(bool(wanted.find(cell)) for cell in set(grid.cells(column))) for column in [*named, *texts]}
     if any(hits.values()):
         return max(hits, key=hits.__getitem__)
+    if titled_by_tag:
+        return None
     aside = (*words.QUALITY_HEADINGS, *words.STATUS_HEADINGS, *words.UNIT_HEADINGS, "comment", "comments", "note")
     texts = [column for column in texts if not _headed(grid, aside, [column])]
     # A column of numbers headed "id" may only count the rows.

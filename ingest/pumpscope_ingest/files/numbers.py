@@ -12,11 +12,22 @@ import pyarrow.compute as pc
 from pumpscope.readings import Array, Mask
 from pumpscope.station.export import ExportSettings
 from pumpscope_ingest.files import words
-from pumpscope_ingest.files.cells import Cells, distinct, filled, is_text, matching, raw_values, take
+from pumpscope_ingest.files.cells import (
+    Cells,
+    characters,
+    distinct,
+    filled,
+    is_text,
+    matching,
+    raw_values,
+    take,
+    translated,
+)
 from pumpscope_ingest.files.words import fold, letters
 
 _GAP = "[ \u00a0\u202f\u2009'’]"
 _PADDING = " \t\u00a0\u202f\u2009\u200b\ufeff'\"="
+_SWAP_MARKS = bytes.maketrans(b".,", b",.")
 _SCIENTIFIC = r"^[-+]?\d+(\.\d+)?[eE][-+]?\d+$"
 
 
@@ -31,7 +42,11 @@ def _number_pattern(mark: str) -> str:
 
 
 def _trim(cells: Cells) -> Cells:
-    return pc.replace_substring(pc.utf8_trim(cells, _PADDING), "−", "-")
+    """Cells without padding, and with a minus sign in place of the accountant's (1.5) and 1.5-."""
+    cells = pc.utf8_trim(cells, _PADDING)
+    if matching(cells, r"^[−–]|[-)]$").any():
+        return pc.replace_substring_regex(cells, r"^[−–]([\d.,].*)$|^\((\d[\d., ]*)\)$|^(\d[\d., ]*)-$", r"-\1\2\3")
+    return cells
 
 
 def mark_evidence(cells: Cells) -> tuple[int, int, Mask]:
@@ -70,9 +85,6 @@ class ValueReader:
                 self._bad_numbers.append(float(word.replace(",", ".")))
 
     def read(self, cells: Cells) -> Values:
-        if is_text(cells) and self._mark == "." and matching(cells.slice(0, 8), r"^-?[\d.]+$").any():
-            with suppress(pa.ArrowInvalid):
-                cells = cells.cast(pa.float64())
         if is_text(cells):
             values = self._read_text(cells)
         else:
@@ -82,7 +94,25 @@ class ValueReader:
             bad |= np.isin(values.number, self._bad_numbers)
         return Values(np.where(bad, np.nan, values.number), values.present, values.unreadable) if bad.any() else values
 
-    def _read_text(self, given: Cells) -> Values:
+    def _read_text(self, cells: Cells) -> Values:
+        """Mostly such a column is plain numbers with a word here and there, and only the words need care."""
+        content, starts = characters(cells)
+        plain = (starts[1:] > starts[:-1]) & filled(cells)
+        for edge, signs in ((starts[:-1], b"-0123456789"), (starts[1:] - 1, b"0123456789")):
+            plain[plain] = np.isin(np.arange(256), list(signs))[content[edge[plain]]]
+        number, present = np.full(len(cells), np.nan), np.ones(len(cells), np.bool_)
+        try:
+            digits = take(cells, np.flatnonzero(plain))
+            digits = digits if self._mark == "." else translated(digits, _SWAP_MARKS)
+            number[plain] = raw_values(digits.cast(pa.float64()), np.float64)
+        except pa.ArrowInvalid:
+            plain[:] = False
+        unreadable = ~present
+        if len(rest := np.flatnonzero(~plain)):
+            number[rest], present[rest], unreadable[rest] = self._read_carefully(take(cells, rest))
+        return Values(number, present, unreadable)
+
+    def _read_carefully(self, given: Cells) -> tuple[Array, Mask, Mask]:
         cells = _trim(given)
         if self._unit:
             cells = pc.replace_substring_regex(cells, rf"(\d)[ \x{{a0}}]?{_literal(self._unit)}$", r"\1")
@@ -99,7 +129,7 @@ class ValueReader:
         number[rest] = np.array([np.nan if meaning is None else meaning for meaning in meanings])[codes]
         present[rest] = np.array([bool(text.strip()) for text in texts], np.bool_)[codes]
         unreadable[rest] = np.array([meaning is None for meaning in meanings], np.bool_)[codes] & present[rest]
-        return Values(number, present, unreadable)
+        return number, present, unreadable
 
     def _read_word(self, text: str) -> float | None:
         if fold(text) in self._declared:

@@ -57,7 +57,7 @@ class QualityColumn:
             return True
         known = words.is_bad_value(text) or letters(text) in words.BAD_QUALITY
         if not known and not letters(text).startswith(("bad", "uncertain")) and text.strip() != self.heading:
-            self.unknown_words.add(text.strip())
+            self.unknown_words.add(words.tidy(text))
         return False
 
     def _find_scheme(self) -> Callable[[int], bool]:

@@ -17,6 +17,11 @@ HEAD_ROWS = 500
 class NotReadings(PumpscopeError):
     """A file or sheet holds no table of readings. Beside others in a workbook or archive, it is passed over."""
 
+    def __init__(self, message: str, plainly: bool = False) -> None:
+        super().__init__(message)
+        self.plainly = plainly
+        """It was never meant to hold any, as with a sheet of remarks."""
+
 
 class Ambiguous(PumpscopeError):
     """A file can be read in several ways, and giving the `[export]` key `setting` one of `choices` settles which."""

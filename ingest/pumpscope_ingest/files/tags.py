@@ -7,6 +7,8 @@ from pumpscope.station import Channel
 from pumpscope_ingest.files.headings import split_unit
 from pumpscope_ingest.files.words import fold, tidy
 
+_FILLER = re.compile(r"\b(?:export|data|log|trend|history|archive|raw|values|readings|tag|to|copy)\b")
+
 
 def _parts(text: str) -> str:
     """A name as a file name can hold it, between spaces: "Pump 1/kW" and "pump_1_kw" are alike."""
@@ -48,12 +50,17 @@ class Wanted:
         for spellings, spell in ((self._exact, tidy), (self._folded, fold)):
             settled, taken = set(found), {column for columns in found.values() for column in columns}
             for column, known in names.items():
-                for tag in {spellings.get(spell(name)) for name in known} - settled:
-                    if tag is not None and column not in taken:
-                        found.setdefault(tag, []).append(column)
-        for column, texts in titles.items():
-            within = [tag for tag in self.channels if any(_parts(tag) in _parts(text) for text in texts)]
-            longest = max(within, key=len, default="")
-            if within and not found and all(_parts(tag) in _parts(longest) for tag in within):
-                found[longest] = [column]
-        return found
+                tag = next(filter(None, (spellings.get(spell(name)) for name in known)), None)
+                if tag is not None and tag not in settled and column not in taken:
+                    found.setdefault(tag, []).append(column)
+        return found or {tag: [column] for column, texts in titles.items() if (tag := self.in_titles(texts))}
+
+    def in_titles(self, titles: Sequence[str]) -> str | None:
+        """The tag that a file or sheet is named after, with at most a date and words such as "export" beside it."""
+        for title in titles:
+            name = _parts(re.sub(r"\(\d+\)$", "", title))
+            for tag in sorted(self.channels, key=len, reverse=True):
+                rest = _FILLER.sub("", name.replace(_parts(tag), " ", 1)).replace(" ", "")
+                if _parts(tag) in name and re.fullmatch(r"(?:\d{4,}[tz\d]*)?", rest):
+                    return tag
+        return None

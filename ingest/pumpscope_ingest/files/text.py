@@ -4,8 +4,9 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, closing
 from itertools import islice
 from typing import IO
 
@@ -78,10 +79,12 @@ class TextSheet:
         return next(separator for separator in _SEPARATORS if dated[separator] > max(dated.values()) / 2)
 
     def _split(self, text: str, first_line: int, separator: str) -> Iterator[tuple[int, list[str]]]:
-        if separator == " ":
-            yield from enumerate(map(_split_spaced, text.removesuffix("\n").split("\n")), first_line)
-            return
         lines = io.StringIO(text).readlines()
+        if lines and len(longest := max(lines, key=len)) > limits.LINE_BYTES:
+            raise line_too_long(self.name, first_line + lines.index(longest))
+        if separator == " ":
+            yield from enumerate(map(_split_spaced, lines), first_line)
+            return
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
         done = 0
         try:
@@ -96,12 +99,15 @@ class TextSheet:
                 yield first_line + done, cells
                 done = reader.line_num
         except csv.Error:
-            if len(lines[done]) > limits.LINE_BYTES:
-                raise line_too_long(self.name, first_line + done) from None
             cause = "a quotation mark is never closed" if '"' in lines[done] else "a cell is longer than 128 kB"
             raise PumpscopeError(f"{self.name}: line {first_line + done}: {cause}; mend or remove the line") from None
 
     def blocks(self, request: Request) -> Iterator[Block]:
+        blocks = self._blocks(request)
+        # Without a decimal mark it is only a look at the first rows.
+        return _one_ahead(blocks) if request.decimal_mark else blocks
+
+    def _blocks(self, request: Request) -> Generator[Block, None, None]:
         widths = Counter(len(row.cells) for row in self.head if row.line >= request.first_line)
         width = widths.most_common(1)[0][0] if widths else request.width
         line = 1
@@ -176,6 +182,15 @@ class TextSheet:
                 for column in request.texts | request.numbers
             }
             yield Block(np.array([number for number, _ in rows]), columns, np.array([fit(*row) for row in rows], "i1"))
+
+
+def _one_ahead(blocks: Generator[Block, None, None]) -> Iterator[Block]:
+    """The next block is read and parsed while the caller deals with this one."""
+    with closing(blocks), ThreadPoolExecutor(1, "parse") as pool:
+        coming = pool.submit(next, blocks, None)
+        while (block := coming.result()) is not None:
+            coming = pool.submit(next, blocks, None)
+            yield block
 
 
 def _split_line(line: str, separator: str) -> list[str]:

@@ -13,7 +13,19 @@ from numpy.typing import NDArray
 
 from pumpscope.readings import DAY, HOUR, MINUTE, SECOND, Array, Mask, Times
 from pumpscope.station.export import DateOrder
-from pumpscope_ingest.files.cells import Cells, Indices, distinct, filled, groups, is_text, raw_values, take, text_at
+from pumpscope_ingest.files.cells import (
+    Cells,
+    Indices,
+    characters,
+    distinct,
+    filled,
+    groups,
+    is_text,
+    raw_values,
+    take,
+    text_at,
+    translated,
+)
 from pumpscope_ingest.files.timeforms import Form, clock_form, date_form, is_number
 
 # Devices with no clock write 1970 or 1900, and one such row would stretch the period over decades.
@@ -109,16 +121,12 @@ class _Alike:
 
 
 def _by_shape(cells: Cells) -> Iterator[_Alike]:
-    nulls, offsets, content = cells.buffers()
-    if not len(cells) or not content:
+    if not len(cells):
         return
-    shaped = pa.py_buffer(content.to_pybytes().translate(_TO_SHAPE))
-    shapes, codes = distinct(
-        pa.Array.from_buffers(pa.string(), len(cells), [nulls, offsets, shaped], offset=cells.offset)
-    )
-    starts, characters = raw_values(cells, np.int32), np.frombuffer(content, np.uint8)
+    shapes, codes = distinct(translated(cells, _TO_SHAPE))
+    content, starts = characters(cells)
     for shape, rows in zip(shapes, groups(codes, len(shapes)), strict=True):
-        yield _Alike(shape, rows, starts[rows], characters)
+        yield _Alike(shape, rows, starts[rows], content)
 
 
 def _as_floats(cells: Cells, rows: Indices) -> Array:

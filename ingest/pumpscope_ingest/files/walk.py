@@ -81,13 +81,11 @@ class Walk:
                 passed_over.append(reason)
             except DatesAmbiguous as doubt:
                 undecided[self.sheets[-1]] = len(self.sheets) - 1, doubt
-        passed_over.sort(key=lambda reason: str(reason).endswith("is empty"))
+        passed_over.sort(key=lambda reason: reason.plainly)
         if not tables and not undecided:
             raise passed_over[0] if passed_over else NotReadings(f"{name}: the file is empty")
         self.notes += [
-            f"{str(reason).partition('; ')[0]}, so it was passed over."
-            for reason in passed_over
-            if not str(reason).endswith("is empty")
+            f"{str(reason).partition('; ')[0]}, so it was passed over." for reason in passed_over if not reason.plainly
         ]
         if not used and not undecided:
             self.notes.append(f"{name}: has none of the station's tags.")

@@ -13,7 +13,7 @@ from pumpscope.errors import PumpscopeError, did_you_mean
 from pumpscope_ingest.files.cells import Cells, from_floats, from_texts
 from pumpscope_ingest.files.sheet import HEAD_ROWS, Block, Request, Row
 from pumpscope_ingest.files.words import fold
-from pumpscope_ingest.files.workbook_errors import ErrorCells, find_error_cells
+from pumpscope_ingest.files.workbook_errors import ErrorCells, find_error_cells, spell_out_ods_errors
 
 _CELLS_A_BLOCK = 400_000
 
@@ -68,7 +68,7 @@ def read_workbook(name: str, title: str, content: bytes, chosen: Sequence[str]) 
     """The sheets named in `chosen`, or else all."""
     errors: Mapping[str, ErrorCells] = find_error_cells(name, content)
     try:
-        with CalamineWorkbook.from_filelike(io.BytesIO(content)) as book:
+        with CalamineWorkbook.from_filelike(io.BytesIO(spell_out_ods_errors(content))) as book:
             names = book.sheet_names
             for missing in (sheet for sheet in chosen if fold(sheet) not in map(fold, names)):
                 fix = did_you_mean(missing, names) or f"; its sheets are {', '.join(names)}"
@@ -77,7 +77,10 @@ def read_workbook(name: str, title: str, content: bytes, chosen: Sequence[str]) 
                 if not chosen or fold(sheet) in map(fold, chosen):
                     label = f'{name}, sheet "{sheet}"' if len(names) > 1 else name
                     yield WorkbookSheet(label, [sheet, title], book.get_sheet_by_name(sheet), errors.get(sheet, {}))
-    except CalamineError as error:
+    except BaseException as error:
+        # On some damage calamine panics, and the class of that exception cannot be imported.
+        if not isinstance(error, CalamineError) and type(error).__name__ != "PanicException":
+            raise
         raise PumpscopeError(
             f"{name}: cannot be opened as a workbook ({error}); if it has a password, save it without one"
         ) from None

@@ -1,4 +1,4 @@
-"""What calamine leaves untold about an xlsx workbook: which cells hold errors such as #N/A, and how large it is.
+"""What calamine leaves untold about a workbook: which cells hold errors such as #N/A, and how large it is.
 
 It gives an error as an empty cell, over which the reading before would hold; and it allocates a sheet's whole
 rectangle, so that one stray cell in the far corner would end the process.
@@ -10,7 +10,7 @@ import zipfile
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from html import unescape
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from pumpscope.errors import PumpscopeError
 from pumpscope_ingest.files import limits
@@ -21,15 +21,43 @@ ErrorCells: TypeAlias = Mapping[int, Sequence[int]]
 _PLACE = re.compile(rb'\br="([A-Z]{1,3})(\d+)"')
 _ERROR = re.compile(rb'<(?:\w+:)?c [^>]*\bt="e"[^>]*>')
 _FILLED = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>')
+_ODS_ERROR = b'office:string-value="" calcext:value-type="error"'
 _EXTENT = re.compile(rb'dimension ref="\w+:([A-Z]{1,3})(\d+)"')
 
 
 def find_error_cells(name: str, content: bytes) -> dict[str, ErrorCells]:
     """The error cells of each sheet. Raises PumpscopeError for a sheet past the limit."""
     if not content.startswith(b"PK"):
-        return {}
+        return _find_in_xls(content)
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         return {sheet: _scan(f'{name}, sheet "{sheet}"', archive, part) for sheet, part in _sheet_parts(archive)}
+
+
+def _find_in_xls(content: bytes) -> dict[str, ErrorCells]:
+    import xlrd
+
+    def in_row(sheet: Any, row: int) -> list[int]:
+        return [column for column, kind in enumerate(sheet.row_types(row)) if kind == xlrd.XL_CELL_ERROR]
+
+    try:
+        book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), ragged_rows=True)
+    except Exception:  # It fails in many ways on a damaged file, of which calamine then gives the better account.
+        return {}
+    return {sheet.name: {row + 1: in_row(sheet, row) for row in range(sheet.nrows)} for sheet in book.sheets()}
+
+
+def spell_out_ods_errors(content: bytes) -> bytes:
+    """An ods workbook with "#N/A" as the text of its error cells, which is otherwise empty. Any other, unchanged."""
+    if not content.startswith(b"PK"):
+        return content
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if "content.xml" not in archive.namelist() or _ODS_ERROR not in archive.read("content.xml"):
+            return content
+        mended = io.BytesIO()
+        with zipfile.ZipFile(mended, "w") as copy:
+            for part in archive.namelist():
+                copy.writestr(part, archive.read(part).replace(_ODS_ERROR, b'office:string-value="#N/A"'))
+    return mended.getvalue()
 
 
 def _elements(archive: zipfile.ZipFile, part: str, element: str) -> Iterator[dict[str, str]]:
