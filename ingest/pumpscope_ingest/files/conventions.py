@@ -92,7 +92,7 @@ def _gather_dates(sheet: Sheet, grid: Grid) -> DateEvidence:
     place, example, within_days, telling = sheet.name, "", False, False
     for block in sheet.blocks(Request(grid.first_line, grid.width, columns)):
         for time in grid.times:
-            dates, clocks = block.columns[time.date], None if time.clock is None else block.columns[time.clock]
+            dates, clocks = time.cells(block)
             stamps = {order: read_times(dates, clocks, order, UTC) for order in _ORDERS}
             for order, read in stamps.items():
                 times = read.time[read.known & read.swappable]

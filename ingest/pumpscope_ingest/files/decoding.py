@@ -51,7 +51,8 @@ class Decoder:
             rest = content[cut:]
             if cut:
                 yield self._clean(content[:cut], transcoded=bool(wide))
-            if len(rest) > limits.LINE_BYTES and len(rest := rest.replace(b"\0", b"")) > limits.LINE_BYTES:
+            rest = rest.replace(b"\0", b"")
+            if len(rest) > limits.LINE_BYTES:
                 raise OverflowError
             read = stream.read(PIECE_BYTES)
         if rest:

@@ -16,7 +16,7 @@ from pumpscope_ingest.files.cells import Cells, Indices, distinct, groups, take,
 from pumpscope_ingest.files.conventions import HalfConvertedDates, find_date_order, find_decimal_mark
 from pumpscope_ingest.files.grid import TimeColumns
 from pumpscope_ingest.files.headings import bare_unit, looks_like_number, split_unit
-from pumpscope_ingest.files.layout import Trace, find_layout
+from pumpscope_ingest.files.layout import find_layout
 from pumpscope_ingest.files.notes import contradicts, counted, listed, unit_note
 from pumpscope_ingest.files.numbers import ValueReader, Values
 from pumpscope_ingest.files.quality import QualityColumn
@@ -25,6 +25,7 @@ from pumpscope_ingest.files.skipped import SkippedRows
 from pumpscope_ingest.files.tags import Wanted
 from pumpscope_ingest.files.timeline import PlacedRows, Timeline
 from pumpscope_ingest.files.times import read_times
+from pumpscope_ingest.files.trace import Trace
 from pumpscope_ingest.files.workbook import WorkbookSheet
 
 
@@ -119,7 +120,7 @@ class Extraction:
 
     def _place(self, block: Block, time: TimeColumns) -> PlacedRows:
         timeline = self._timelines[time]
-        read = partial(read_times, block.columns[time.date], None if time.clock is None else block.columns[time.clock])
+        read = partial(read_times, *time.cells(block))
         stamps = read(self.date_order, timeline.zone)
         if self.date_order is None and stamps.swappable.any():
             # A footer's date has no values beside it, and its order does not matter.
@@ -196,6 +197,8 @@ class Extraction:
         time = placed.time if rows is None else placed.time[rows]
         values = self._values(tag, cells)
         number, keep, unreadable = values.number, values.present, values.unreadable
+        if trace.null_is_empty:
+            keep = ~np.isnan(number) if unreadable is None else ~np.isnan(number) | unreadable
         if trace.quality_column is not None:
             bad = self._bad_quality(block, trace.quality_column, rows)
             number = np.where(bad, np.nan, number)

@@ -6,8 +6,11 @@ from datetime import tzinfo
 from functools import cached_property
 from itertools import pairwise
 
+import pyarrow.compute as pc
+
 from pumpscope.errors import did_you_mean
 from pumpscope.station.export import ExportSettings
+from pumpscope_ingest.files.cells import Cells
 from pumpscope_ingest.files.headings import (
     looks_like_date,
     looks_like_number,
@@ -16,23 +19,33 @@ from pumpscope_ingest.files.headings import (
     names_time,
     zone_named,
 )
-from pumpscope_ingest.files.sheet import NotReadings, Row, Sheet
+from pumpscope_ingest.files.sheet import Block, NotReadings, Row, Sheet
 from pumpscope_ingest.files.timeforms import clock_form, date_form, shape_of
 from pumpscope_ingest.files.words import fold, letters
 
 _SAMPLE_ROWS = 60
+_CLOCK_HEADINGS = ("time", "timeofday", "hour", "zeit", "uhrzeit", "время", "време", "heure", "hora", "aika", "klo")
 
 
 @dataclass(frozen=True)
 class TimeColumns:
     date: int
     clock: int | None = None
+    half: int | None = None
+    """A column that holds only AM or PM."""
     zone: tzinfo | None = None
     """The zone that their heading names."""
 
     @property
     def columns(self) -> tuple[int, ...]:
-        return (self.date,) if self.clock is None else (self.date, self.clock)
+        return tuple(column for column in (self.date, self.clock, self.half) if column is not None)
+
+    def cells(self, block: Block) -> tuple[Cells, Cells | None]:
+        """The dates, and the times of day if they stand apart."""
+        parts = [block.columns[column] for column in self.columns]
+        if self.half is not None:
+            parts[-2:] = [pc.binary_join_element_wise(*(part.cast("string") for part in parts[-2:]), " ")]
+        return parts[0], None if self.clock is None else parts[1]
 
 
 @dataclass(frozen=True)
@@ -97,15 +110,18 @@ def _date_columns(head: Sequence[Row]) -> list[int]:
         elif (named or column == 0) and _mostly(cells, fit := [*map(looks_like_time, cells)]):
             numeric.append((not named, column))
         counts[column] = sum(fit)
-    most = max((counts[column] for column in [*written, *(column for _, column in numeric)]), default=0)
+    main = max([*written, *(column for _, column in numeric)], key=counts.__getitem__, default=0)
     # A date in a title is not a column of dates.
-    written = [column for column in written if counts[column] > 2 or counts[column] == most]
+    written = [c for c in written if any(looks_like_date(row[c]) and looks_like_time(row[main]) for row in rows)]
     return written or [column for _, column in sorted(numeric)[:1]]
 
 
 def _first_dated(head: Sequence[Row], date: int, clock_columns: Sequence[int]) -> int | None:
-    """The place of the first row of readings. A title may hold a date, but has no value beside it."""
+    """The place of the first row of readings. A title may hold a date, but above the header or with no value."""
     dated = [place for place, row in enumerate(head) if looks_like_time(row[date])]
+    header = next((place for place, row in enumerate(head) if names_time(row[date]) and any(row.cells[1:])), 0)
+    if sum(place < header for place in dated) <= 2 and any(place > header for place in dated):
+        dated = [place for place in dated if place >= header]
     for place in dated:
         others = (cell for column, cell in enumerate(head[place].cells) if column not in (date, *clock_columns))
         if any(map(looks_like_value, others)):
@@ -130,14 +146,13 @@ def _has_clock(body: Sequence[Row], column: int) -> bool:
 def _clock_column(headings: Sequence[Row], body: Sequence[Row], date: int, width: int) -> int | None:
     if _has_clock(body, date):
         return None
-    nearest_first: list[int] = [date + 1, date - 1, *range(width)]
-    for column in nearest_first:
+    headed = [column for column in range(width) if any(letters(row[column]) in _CLOCK_HEADINGS for row in headings)]
+    for column in [date + 1, date - 1, *headed]:
         cells = [row[column] for row in body if row[column]] if 0 <= column < width and column != date else []
         if cells and sum(clock_form(shape_of(cell)) is not None for cell in cells) * 2 > len(cells):
             return column
     # Beside a date, "Time" is the time of day however it is written: if it cannot be read, the rows are refused.
-    clock_words = ("time", "timeofday", "hour", "zeit", "uhrzeit", "время", "време", "heure", "hora", "aika", "klo")
-    return date + 1 if any(letters(row[date + 1]) in clock_words for row in headings) else None
+    return date + 1 if date + 1 in headed else None
 
 
 def _is_absolute(time: TimeColumns, row: Row) -> bool:
@@ -160,7 +175,8 @@ def find_grid(sheet: Sheet, settings: ExportSettings) -> Grid:
         start -= 1
     headings = head[:start]
     body = [row for row in head[start:] if looks_like_time(row[dates[0]])]
-    width = max((len(row.cells) for row in headings if sum(map(bool, row.cells[1:]))), default=0)
+    header = next((place for place, row in enumerate(headings) if names_time(row[dates[0]]) and any(row.cells[1:])), 0)
+    width = max((len(row.cells) for row in headings[header:] if any(row.cells[1:])), default=0)
     width = width or max(len(row.cells) for row in body)
 
     found: list[TimeColumns] = []
@@ -169,7 +185,9 @@ def find_grid(sheet: Sheet, settings: ExportSettings) -> Grid:
             dated = [row for row in body if looks_like_time(row[date])]
             clock = stated[1] if len(stated) > 1 else _clock_column(headings, dated, date, width)
             labels = [row[column] for row in headings[-2:] for column in (date, clock) if column is not None]
-            found.append(TimeColumns(date, clock, next(filter(None, map(zone_named, labels)), None)))
+            after = (date if clock is None else clock) + 1
+            half = after if dated and all(letters(row[after]) in ("am", "pm") for row in dated) else None
+            found.append(TimeColumns(date, clock, half, next(filter(None, map(zone_named, labels)), None)))
     taken = {column for time in found for column in time.columns}
     others = [column for column in range(width) if column not in taken]
     return Grid(
@@ -197,14 +215,19 @@ def _choose(found: Sequence[TimeColumns], others: Sequence[int], body: Sequence[
             runs[-1].append(time)
         else:
             runs.append([time])
-    chosen = [
-        max(run, key=lambda time: (time.clock is not None or _has_clock(body, time.date), _is_absolute(time, body[0])))
-        for run in runs
-    ]
+
+    def varies(time: TimeColumns) -> bool:
+        """The period that was asked for may stand on every row."""
+        return len({tuple(row[column] for column in time.columns) for row in body}) > 1
+
+    def merit(time: TimeColumns) -> tuple[bool, ...]:
+        return varies(time), time.clock is not None or _has_clock(body, time.date), _is_absolute(time, body[0])
+
+    chosen = [max(run, key=merit) for run in runs]
     # Times of their own come at even steps, a time and a value for each tag. Any other later date is a remark.
     steps = {after.date - before.date for before, after in pairwise(chosen)}
     even = len(steps) == 1 and max(others, default=0) > chosen[-1].date
-    return chosen if even else chosen[:1]
+    return chosen if even else [max(chosen, key=varies)]
 
 
 def _no_times(sheet: Sheet, stated: Sequence[int]) -> NotReadings:

@@ -41,13 +41,14 @@ _ZONE = (
     r"(?:\s*\[[\w/+-]+\]|\s*\([\w ]+\)|\s+[a-z]{3,5})?|(?P<zone>z|[a-z]{3,4})))?"
 )
 _BETWEEN = r"(?:t|[_:-]|,?\s+(?:-\s+|at\s+|klo\s+|kl\.?\s+)?|,)"
+_UNTIL = r"(?:\s+[-–]\s+9[9:./ -]+)?"
 _DATED = [
-    *(rf"(?:{_WEEKDAY})?{date}(?:{_BETWEEN}{_CLOCK}{_ZONE})?" for date in _DATES),
+    *(rf"(?:{_WEEKDAY})?{date}(?:{_BETWEEN}{_CLOCK}{_ZONE}{_UNTIL})?" for date in _DATES),
     *(rf"(?=99?:){_CLOCK},?\s+{date}" for date in _DATES),
     rf"(?P<year>9999)-?(?P<month>99)-?(?P<day>99)[t_ -]{_TIGHT_CLOCK}{_ZONE}",
     rf"(?:{_WEEKDAY})?{_NAME}\s+(?P<day>99?)\s+{_CLOCK}{_ZONE}\s+(?P<year>9999)",
 ]
-_CLOCK_ALONE = rf"(?=99?(?::|\.99\.99|\s*[ap])){_CLOCK}{_ZONE}"
+_CLOCK_ALONE = rf"(?=99?(?::|\.99\.99|\s*[ap])){_CLOCK}{_ZONE}{_UNTIL}"
 _NUMBER = re.compile(r"9+(?:[.,]9*)?(?:e\+?9+)?", re.IGNORECASE)
 _DIGIT = re.compile("[0-8]")
 _PADDING = " \t\u00a0\ufeff'\"#="

@@ -147,9 +147,8 @@ def _read_shapes(cells: Cells, order: DateOrder | None, zone: tzinfo) -> Stamps:
             stamps.swappable[rows] = form.mark is not None
             if form.mark is None or order is not None:
                 day, real_day = _days(*_date_fields(alike, form, order))
-                of_day, real_time = _time_of_day(alike, form, zone)
+                of_day, real_time, stamps.absolute[rows] = _time_of_day(alike, form, zone)
                 stamps.time[rows], stamps.known[rows] = day * DAY + of_day, real_day & real_time
-                stamps.absolute[rows] = bool(form.sign or form.zone)
     return stamps
 
 
@@ -161,8 +160,7 @@ def _read_clocks(cells: Cells, zone: tzinfo) -> Stamps:
             share = _as_floats(cells, rows)
             stamps.time[rows], stamps.known[rows] = np.round(np.minimum(share, 1) * (DAY // SECOND)) * SECOND, share < 1
         elif form := clock_form(alike.shape) or date_form(alike.shape):
-            stamps.time[rows], stamps.known[rows] = _time_of_day(alike, form, zone)
-            stamps.absolute[rows] = bool(form.sign or form.zone)
+            stamps.time[rows], stamps.known[rows], stamps.absolute[rows] = _time_of_day(alike, form, zone)
     return stamps
 
 
@@ -187,7 +185,8 @@ def _days(year: Times, month: Times, day: Times) -> tuple[Times, Mask]:
     return first + day - 1, (month >= 1) & (month <= 12) & (day >= 1) & (day <= after - first)
 
 
-def _time_of_day(alike: _Alike, form: Form, zone: tzinfo) -> tuple[Times, Mask]:
+def _time_of_day(alike: _Alike, form: Form, zone: tzinfo) -> tuple[Times, Mask, bool]:
+    """Times of day, which of them are real, and whether they are in UTC."""
     hour, minute, second = (alike.field(form, name) for name in ("hour", "minute", "second"))
     if form.half:
         hour = np.where(hour <= 12, hour % 12 + (12 if form.half == "p" else 0), hour)
@@ -199,11 +198,16 @@ def _time_of_day(alike: _Alike, form: Form, zone: tzinfo) -> tuple[Times, Mask]:
         time += (alike.field(form, "fraction") * SECOND + whole // 2) // whole
     if form.sign:
         offset = alike.field(form, "zone_hour") * HOUR + alike.field(form, "zone_minute") * MINUTE
-        return time - form.sign * offset, real & (offset <= 14 * HOUR)
+        # "10:00-10:15" is a quarter of an hour, and no offset.
+        spanned = (offset - time) % DAY
+        bare = form.sign < 0 and "second" not in form.digits and "9T9" not in alike.shape
+        if bare and np.all((spanned > 0) & (spanned <= HOUR)):
+            return time, real, False
+        return time - form.sign * offset, real & (offset <= 14 * HOUR), True
     if form.zone:
         named = _offset_named(form.zone, zone)
-        return time - (named or 0), real & (named is not None)
-    return time, real
+        return time - (named or 0), real & (named is not None), True
+    return time, real, False
 
 
 def _offset_named(name: str, zone: tzinfo) -> int | None:

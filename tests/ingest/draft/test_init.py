@@ -97,7 +97,9 @@ def test_an_ambiguous_file_is_drafted_with_the_choice_left_open(tmp_path):
     assert read(parse_station(draft.replace('# date_order = "day', 'date_order = "day')), path)[0]["P1 run"]
 
 
-@pytest.mark.parametrize("form", ["units in headings", "titles, units, blanks and footer"])
+@pytest.mark.parametrize(
+    "form", ["units in headings", "titles, units, blanks and footer", "a logger's four heading rows"]
+)
 def test_a_draft_reads_the_file_that_it_came_from(tmp_path, form):
     paths = save_form(tmp_path, form)
     station = parse_station(draft_station(paths, Given(timezone="Europe/Oslo")).text)

@@ -6,7 +6,7 @@ import gzip
 import io
 import lzma
 import zipfile
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import pandas as pd
 
@@ -244,6 +244,27 @@ FORMS = {
     "two columns": lambda: text(wide(lambda t: (f"{t:%d/%m/%Y}", f"{t:%I:%M %p}"), header=("Date", "Time", *TAGS))),
     "two columns, the date at midnight": lambda: text(
         wide(lambda t: (f"{t:%m/%d/%Y} 12:00:00 AM", f"{t:%H:%M}"), header=("Date", "Time", *TAGS))
+    ),
+    "AM and PM in a column": lambda: text(
+        wide(lambda t: tuple(f"{t:%F %I:%M %p}".split()), header=("Date", "Time", "", *TAGS))
+    ),
+    "spans of time": lambda: text(wide(lambda t: f"{t:%d.%m.%Y %H:%M}-{t + timedelta(minutes=30):%H:%M}")),
+    "spans of time with spaces": lambda: text(
+        wide(lambda t: f"{t:%d.%m.%Y %H:%M} - {t + timedelta(minutes=30):%H:%M}")
+    ),
+    "the period on every row": lambda: text(
+        long(lambda t: (local(TIMES[0]), local(t)), ("_start", "_time", "_field", "_value"))
+    ),
+    "a dated title with a number": lambda: "2025-11-03 08:00,Page,1\n" + CLEAN,
+    "a logger's four heading rows": lambda: text(
+        [["Logger", *"abcdefg"], ["TIMESTAMP", *TAGS], ["TS", *UNITS], ["", *["Avg"] * 4], *wide()[1:]]
+    ),
+    "tags above their times": lambda: text(
+        [[c for tag in TAGS for c in (tag, "")]] + [[c for v in values for c in (local(t), v)] for t, values in ROWS]
+    ),
+    "a column for each type": lambda: text(
+        [["t_stamp", "tagpath", "intvalue", "floatvalue"]]
+        + [[t, tag, *((v, "NULL") if isinstance(v, int) else ("NULL", v))] for t, tag, v in long(ms)[1:]]
     ),
     "serials": lambda: text(wide(serial)),
     "serials cut short": lambda: text(wide(lambda time: comma(f"{serial(time):.5f}"), comma), ";"),

@@ -105,6 +105,11 @@ def test_other_tags_place_a_change_logged_once_in_the_repeated_hour(tmp_path):
     assert read(flow_station(zone="Europe/Rome"), save(tmp_path, content))[0]["Q"] == [(ms("2026-10-25T01:20Z"), 1)]
 
 
+def test_a_tag_with_times_of_its_own_keeps_them_however_few(tmp_path):
+    content = "Time,N,Time,Q\n2026-01-01 00:00,1,2026-01-01 09:00,5\n" + "2026-01-01 00:01,1,,\n" * 4
+    assert read(flow_station(), save(tmp_path, content)) == ({"Q": [(ms("2026-01-01T09:00Z"), 5)]}, [])
+
+
 def test_a_column_in_utc_is_preferred_to_one_in_local_time(tmp_path):
     content = "Local time,UTC time,Q\n2026-10-25 02:30,2026-10-25 01:30,1\n"
     assert read(flow_station(zone="Asia/Tokyo"), save(tmp_path, content))[0]["Q"] == [(ms("2026-10-25T01:30Z"), 1)]

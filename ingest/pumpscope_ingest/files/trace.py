@@ -1,0 +1,50 @@
+"""A column of values, and how to know one."""
+
+import re
+from dataclasses import dataclass
+
+from pumpscope_ingest.files import words
+from pumpscope_ingest.files.grid import Grid, TimeColumns
+from pumpscope_ingest.files.headings import (
+    looks_like_number,
+    looks_like_value,
+    split_suffix,
+)
+from pumpscope_ingest.files.words import letters
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A column of values. In a wide sheet it has `names`; in a long one, `tag_column` names each row."""
+
+    column: int
+    time: TimeColumns
+    names: tuple[str, ...] = ()
+    """The likeliest first."""
+    titles: tuple[str, ...] = ()
+    """Where the column has no name of its own: the texts in which its tag may stand."""
+    unit: str | None = None
+    description: str | None = None
+    quality_column: int | None = None
+    tag_column: int | None = None
+    unit_column: int | None = None
+    description_column: int | None = None
+    is_quality: bool = False
+    null_is_empty: bool = False
+    """Each row has its value in one of two columns, by its type, and a null in the other."""
+
+
+def holds_values(grid: Grid, column: int) -> bool:
+    cells = grid.cells(column)
+    return sum(map(looks_like_value, cells)) * 2 >= len(cells)
+
+
+def holds_quality(grid: Grid, column: int, heading: str) -> bool:
+    cells = grid.cells(column)
+    if split_suffix(heading, words.QUALITY_HEADINGS) is not None:
+        # Water has a quality too, but it is not measured in whole numbers.
+        return not any(looks_like_number(cell) and not re.fullmatch(r"-?\d+([.,]0+)?", cell) for cell in cells)
+    return split_suffix(heading, words.STATUS_HEADINGS) is not None and any(
+        cell == "192" or letters(cell).startswith(("good", "bad")) or (letters(cell) == "ok" and " " not in heading)
+        for cell in cells
+    )
