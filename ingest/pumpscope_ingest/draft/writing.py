@@ -9,7 +9,8 @@ from pathlib import Path
 
 from jinja2 import Environment, StrictUndefined
 
-from pumpscope.station import build_station
+from pumpscope.errors import PumpscopeError
+from pumpscope.station import StationFileError, build_station
 from pumpscope.station.signals import CONTACTS
 from pumpscope.units import Dimension, find_unit
 from pumpscope_ingest.draft.curves import ModelDraft
@@ -50,7 +51,11 @@ class _Pump:
 def draft_station(paths: Sequence[Path], given: Given) -> Draft:
     rating = {key: value for key, value in (("speed", given.speed), ("frequency", given.frequency)) if value}
     top = {"id": given.id or _id_from(paths[0]), "timezone": given.timezone or "UTC"}
-    zone = build_station({**top, "models": {"rated": rating}}, "init").tzinfo
+    try:
+        zone = build_station({**top, "models": {"rated": rating}}).tzinfo
+    except StationFileError as error:
+        lines = (f"--{problem.key.rpartition('.')[2]}: {problem.message}" for problem in error.problems)
+        raise PumpscopeError("\n".join(lines)) from None
     survey = survey_exports(paths, zone)
     guesses = guess_roles(survey.tags)
     placed = [guess for guess in guesses if guess.role]

@@ -82,6 +82,11 @@ def test_an_unknown_unit_is_left_to_the_user_in_a_line_that_then_works(tmp_path)
     assert signals(completed) == {"Pump 1 flow": ("pumps.P1.signals.flow", "L/s")}
 
 
+def test_a_mistaken_option_is_named(tmp_path):
+    with pytest.raises(PumpscopeError, match="--speed: 1450 has no unit"):
+        drafted(tmp_path, {"P1 run": [0, 1, 1]}, speed="1450")
+
+
 def test_a_tags_text_stays_text(tmp_path):
     tag = 'P1 run "x" \\ }\x7f {{ 1 }} # id = 2'
     assert signals(drafted(tmp_path, {tag: [0, 1, 1], "odd\nid = 3\x01": [1, 2, 3]})) == {
