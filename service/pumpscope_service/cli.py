@@ -5,10 +5,10 @@ import sys
 import typer
 
 from pumpscope.errors import PumpscopeError
-from pumpscope_service.commands import audit, exports, live, stores
+from pumpscope_service.commands import audit, demo, exports, live, stores
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for group in (audit, exports, live, stores):
+for group in (demo, audit, exports, live, stores):
     app.add_typer(group.commands)
 
 

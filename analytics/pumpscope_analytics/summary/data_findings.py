@@ -190,6 +190,6 @@ def _doubts(subject: Subject) -> Iterator[Finding]:
             topic="data",
             signals=[channel.key for channel in named],
             title=f"The pumps' flow meters and the station's differ by over 10 % for {hours(amount(when))}",
-            text=f"The signals are {_tags(named)}. The volume is that of the pumps' meters. A pump's flow is kept out of "
-            "the ledger for that time unless its head or power bears it out.",
+            text=f"The signals are {_tags(named)}. The volume is that of the pumps' meters. A pump's flow is kept "
+            "out of the ledger for that time unless its head or power bears it out.",
         )

@@ -111,7 +111,7 @@ def _degraded(subject: Subject, name: str, pump: PumpSummary, condition: Conditi
         kwh, cost = excess * amount(steady), None if pump.cost is None else excess * amount(steady * table["price"])
     if kwh is None or kwh <= 0:
         kwh = cost = None
-    worth = "" if kwh is None else f"Wear took {subject.display.energy_and_cost(kwh, cost)} in this period. "
+    worth = "" if kwh is None else f"The gap cost {subject.display.energy_and_cost(kwh, cost)} in this period. "
     if condition.head is not None:
         gaps = [(condition.head, "head"), (condition.efficiency, "efficiency")]
         short = listed([f"{percent(1 - share)} less {what}" for share, what in gaps if share and share < 0.99])

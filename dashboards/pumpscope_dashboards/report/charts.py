@@ -3,6 +3,7 @@
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -18,7 +19,7 @@ from pumpscope_dashboards.ledger_lines import LEDGER_LINES
 
 INK, MUTED, CALM, ZONE, ALERT = "#1f2933", "#66737f", "#5b7c99", "#e6edf2", "#c2410c"
 NATURES = {"needed": CALM, "loss": ALERT, "unknown": "#b4bcc4"}
-_STYLE = {
+_STYLE: Any = {
     "font.size": 8.5,
     "text.parse_math": False,
     "text.color": INK,

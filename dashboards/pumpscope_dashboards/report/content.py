@@ -34,7 +34,7 @@ def compose(station: Station, summary: Summary, results: Results, display: Displ
         Section("In short", list(_overview(summary, display))),
         Section("Where the energy went", list(_ledger(summary, display))),
         Section("Pumps", list(_pumps(summary, display))),
-        *(_pump(station, name, pump, results, display) for name, pump in summary.pumps.items() if pump.run_hours),
+        *(_pump(station, summary, name, results, display) for name, pump in summary.pumps.items() if pump.run_hours),
         Section("Mains", list(_mains(summary))),
         Section("The data", list(_data(summary))),
         Section("What more signals would tell", list(_unlocks(summary))),
@@ -95,16 +95,14 @@ def _overview(summary: Summary, display: Display) -> Iterator[Block]:
         ]
     )
     yield Paragraph("A figure after ≈ is an estimate. Ranges hold the truth with 95 % confidence.", quiet=True)
-    if faults := sum(finding.topic == "data" for finding in summary.findings):
-        yield Paragraph(
-            f"{faults} finding{'s' * (faults > 1)} on the data bear{'s' * (faults == 1)} on these figures; see “The data”."
-        )
+    if any(finding.topic == "data" for finding in summary.findings):
+        yield Paragraph("Faults in the data bear on these figures; see “The data”.")
     # Points outside the zone are so common that one entry serves for all the pumps. Each pump's section has its own.
     zone = [finding for finding in summary.findings if finding.kind == "out_of_zone"]
     items = [*_items([f for f in summary.findings if f.topic != "data" and (len(zone) < 3 or f not in zone)]).items]
     if len(zone) >= 3:
         names = listed([summary.pumps[str(finding.pump)].name for finding in zone])
-        text = f"In all {hours(summary.out_of_zone_hours)} of running. Each pump's section says on which side, and what to do."
+        text = f"For {hours(summary.out_of_zone_hours)} in all. Each pump's section says on which side, and what to do."
         items.append(Item(f"{names} ran outside their zones", text))
     blind = [unlock.result.lower() for unlock in summary.unlocks if unlock.result in ("Cavitation", "Throttling")]
     if blind:
@@ -190,7 +188,8 @@ def _shares(found: Shares) -> list[str]:
     ]
 
 
-def _pump(station: Station, name: str, pump: PumpSummary, results: Results, display: Display) -> Section:
+def _pump(station: Station, summary: Summary, name: str, results: Results, display: Display) -> Section:
+    pump, findings = summary.pumps[name], [finding for finding in summary.findings if finding.pump == name]
     tags = listed([f"“{signal.tag}”" for signal in station.pumps[name].signals.values()])
     sources = [
         f"{quantity.capitalize()} comes from "
@@ -210,17 +209,9 @@ def _pump(station: Station, name: str, pump: PumpSummary, results: Results, disp
     }
     if svg := charts.pump_chart(curve_of(station.model_of(name)), results[name], estimated, display):
         blocks.append(Picture(svg, f"The operating points of {pump.name} on its curves."))
-    if pump.out_of_zone_hours:
-        blocks.append(
-            Paragraph(
-                f"Of {hours(pump.zone_judged_hours)} judged, {hours(pump.left_of_zone_hours)} lay left of the zone (too little flow: "
-                f"run fewer pumps, or faster) and {hours(pump.right_of_zone_hours)} right of it (too much: run more pumps, or slower)."
-            )
-        )
+    blocks += [Paragraph(f"{finding.title}. {finding.text}") for finding in findings if finding.kind == "out_of_zone"]
     if pump.npsh_margin_m is not None:
-        cause = (
-            f" The main cause of a thin margin is {CAUSES[pump.cavitation_cause][0]}." if pump.cavitation_cause else ""
-        )
+        cause = f" The main cause is {CAUSES[pump.cavitation_cause][0]}." if pump.cavitation_cause else ""
         margin, least = (display.show("head", value) for value in (pump.npsh_margin_m, pump.least_npsh_margin_m))
         blocks.append(
             Paragraph(

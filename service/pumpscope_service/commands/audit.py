@@ -24,10 +24,7 @@ def check(station_file: StationFile) -> None:
     from pumpscope.station import load_station
 
     station = load_station(station_file)
-    pumps, signals = len(station.pumps), len(list(station.channels()))
-    print(
-        f"{station_file}: no mistakes. It has {pumps} pump{'s' * (pumps != 1)} and {signals} signal{'s' * (signals != 1)}."
-    )
+    print(f"{station_file}: no mistakes (pumps: {len(station.pumps)}, signals: {len(list(station.channels()))})")
 
 
 @commands.command()

@@ -1,0 +1,31 @@
+"""How a simulated plant differs from its design."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+
+class Wear(NamedTuple):
+    """The shares of its curve's head and efficiency that a pump still gives."""
+
+    pump: str
+    head: float
+    efficiency: float
+
+
+@dataclass(frozen=True)
+class Condition:
+    valve_loss: float = 0.0
+    """The loss coefficient of each pump's valve, on its discharge pipe's bore."""
+    main_resistance: float = 1.0
+    wear: tuple[Wear, ...] = ()
+    tripped: frozenset[str] = field(default_factory=frozenset)
+    probe_frozen: bool = False
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Both are functions of the time in ms. `inflow` is in m³/s."""
+
+    inflow: Callable[[int], float]
+    condition: Callable[[int], Condition] = lambda _: Condition()

@@ -1,0 +1,36 @@
+"""What happens to each of the example stations."""
+
+import math
+from collections.abc import Callable
+
+from pumpscope.readings import DAY, HOUR
+from pumpscope_edge.simulator.condition import Condition, Scenario, Wear
+
+
+def daily(mean: float, swing: float) -> Callable[[int], float]:
+    """An inflow that peaks each afternoon, and differs a little from day to day."""
+
+    def inflow(time: int) -> float:
+        days = time / DAY
+        return mean * (1 + swing * math.sin(2 * math.pi * (days - 0.35)) + 0.12 * math.sin(2 * math.pi * days / 3.7))
+
+    return inflow
+
+
+def riverside(now: int) -> Scenario:
+    """Throttled valves, a fouled main and a worn pump."""
+    condition = Condition(valve_loss=38, main_resistance=1.3, wear=(Wear("P3", 0.93, 0.91),))
+    return Scenario(daily(0.36, 0.45), lambda _: condition)
+
+
+def underpass(now: int) -> Scenario:
+    """A storm a day and a half ago, and a pump that tripped for three hours yesterday."""
+    dry, sound, tripped = daily(0.008, 0.3), Condition(), Condition(tripped=frozenset({"P2"}))
+    return Scenario(
+        lambda time: dry(time) + 0.026 * math.exp(-(((time - now + 36 * HOUR) / (0.8 * HOUR)) ** 2)),
+        lambda time: tripped if -20 * HOUR <= time - now < -17 * HOUR else sound,
+    )
+
+
+SCENARIOS: dict[str, Callable[[int], Scenario]] = {"riverside": riverside, "underpass": underpass}
+"""By the example's name. Each takes the time, in ms, about which its events are set."""
