@@ -29,7 +29,7 @@ def claim_database(path: Path, schema: str, version: int, taken: str) -> sqlite3
             on_failure.callback(database.close)
             database.executescript(
                 "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
-                "PRAGMA journal_size_limit = 4194304; PRAGMA foreign_keys = ON"
+                "PRAGMA journal_size_limit = 4194304; PRAGMA foreign_keys = ON; PRAGMA cache_size = -256"
             )
             (found,) = database.execute("PRAGMA user_version").fetchone()
             if found > version:

@@ -67,6 +67,7 @@ class Publisher:
             self._receive,
             lambda: self._events.put(Ack()),
             will=self._will if live else None,
+            log_rejection=live,
         )
         self.progress = threading.Event()
         """Set whenever the spool has shrunk."""
@@ -74,10 +75,10 @@ class Publisher:
 
     @property
     def refusal(self) -> str | None:
-        """Why waiting will not get the spool stored, if that is so."""
+        """Why waiting will not get the spool stored, if that is so. Only a live agent, which waits anyway, logs it."""
         if self._connection.rejection:
             return f"broker {self._broker}: {self._connection.rejection}"
-        return self._disowned if self._disowned == self._service.trouble else None
+        return self._disowned if self._unanswered() else None
 
     def start(self) -> None:
         self._thread.start()
@@ -200,13 +201,17 @@ class Publisher:
             self._asked_at, self._waiting_since = now, self._waiting_since or now
             state = "online" if self._live else "replaying"
             self._connection.publish(topic_of(self._station, STATUS), self._status(state))
-        if self._waiting_since is not None and now - self._waiting_since > _UNANSWERED * (3 if self._answered else 1):
+        if self._unanswered() and (self._live or not self._disowned):
             self._answered = False
             self._service.warn(
                 self._disowned
                 or f"no answer from the service through {self._broker}; spooling readings. "
                 "Is `pumpscope serve` running, and may this user write the station's topics?"
             )
+
+    def _unanswered(self) -> bool:
+        since = self._waiting_since
+        return since is not None and time.monotonic() - since > _UNANSWERED * (3 if self._answered else 1)
 
     def _send(self) -> None:
         if not self._answered:

@@ -98,10 +98,11 @@ class Connection:
         on_ready: Callable[[], None],
         will: Callable[[], tuple[str, bytes]] | None = None,
         lasting: bool = False,
+        log_rejection: bool = True,
     ) -> None:
         self._broker, self._topics, self._on_ready, self._will = broker, list(topics), on_ready, will
         self._notice = Notice(log, f"broker {broker}")
-        self._stopping = False
+        self._stopping, self._log_rejection = False, log_rejection
         self.ready = False
         self.count = 0
         """Which connection this is."""
@@ -162,8 +163,9 @@ class Connection:
         if reason.is_failure:
             login = f'the user "{self._broker.username}"' if self._broker.username else "a login without a password"
             if reason in ("Not authorized", "Bad user name or password"):
-                self.rejection = f"refused {login}; check the user's name and PUMPSCOPE_MQTT_PASSWORD"
-            self._notice.warn(self.rejection or f"refused the connection ({reason}); waiting for it")
+                self._rejected(f"refused {login}; check the user's name and PUMPSCOPE_MQTT_PASSWORD")
+            else:
+                self._notice.warn(f"refused the connection ({reason}); waiting for it")
         else:
             self.rejection = None
             client.subscribe(self._topics)
@@ -178,18 +180,22 @@ class Connection:
     def _unreachable(self, _client: Client, _data: object) -> None:
         error = sys.exception()
         if isinstance(error, ssl.SSLCertVerificationError):
-            self.rejection = (
+            self._rejected(
                 f"its certificate is not trusted ({error.verify_message}); check --mqtt-ca and the host name"
             )
-            self._notice.warn(self.rejection)
         else:
             self._notice.warn(f"cannot be reached ({getattr(error, 'strerror', None) or error}); waiting for it")
+
+    def _rejected(self, why: str) -> None:
+        self.rejection = why
+        if self._log_rejection:
+            self._notice.warn(why)
 
     def _lost(self, *_: object) -> None:
         was_ready, self.ready = self.ready, False
         if was_ready:
             self._notice.warn("the connection was lost; waiting for it")
-        elif not self._stopping and self._notice.trouble is None:
+        elif not (self._stopping or self.rejection or self._notice.trouble):
             self._notice.warn("closed the connection at once; check the port, and mqtt:// against mqtts://")
 
 

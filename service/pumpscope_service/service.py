@@ -7,12 +7,12 @@ from contextlib import ExitStack
 from typing import Self
 
 from prometheus_client import CollectorRegistry, ProcessCollector
-from pumpscope_dashboards.console import create_console
 
 from pumpscope.errors import PumpscopeError
 from pumpscope.notice import Notice
 from pumpscope.store import Store, StoreUnavailable, open_store
 from pumpscope.wire.connection import Broker
+from pumpscope_dashboards.console import create_console
 from pumpscope_ingest.mqtt.inbox import Inbox
 from pumpscope_ingest.mqtt.ingest import Ingest
 from pumpscope_ingest.mqtt.writer import CommitHook
