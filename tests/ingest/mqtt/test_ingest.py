@@ -1,0 +1,205 @@
+import sqlite3
+import time
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from pumpscope.readings import DAY
+from pumpscope.store import StoreUnavailable, open_store
+from pumpscope.wire.frames import MAX_PAYLOAD, Block, Frame, Kind, pack
+from pumpscope.wire.messages import Ack, Status
+from pumpscope_ingest.mqtt import inbox
+from pumpscope_ingest.mqtt.links import SILENCE, Links
+from pumpscope_ingest.mqtt.messages import Message, Reason
+from tests.support.live import EVER, device, ingesting, level_station, link_of, now, stored
+from tests.support.mosquitto import Mosquitto
+from tests.support.programs import wait_until
+
+BARE = level_station(mqtt='topic = "plant/level"')
+FRAMES, ACKS = "pumpscope/north/frames", "pumpscope/north/acks"
+
+
+@pytest.fixture
+def broker(tmp_path):
+    with Mosquitto(tmp_path / "broker") as broker:
+        yield broker
+
+
+class Gate:
+    """Stands before a store, and lets `check` fail or hold up each write."""
+
+    def __init__(self, check):
+        self._check = check
+
+    def __call__(self, store):
+        self._store = store
+        return self
+
+    def __getattr__(self, name):
+        return getattr(self._store, name)
+
+    def write(self, readings):
+        self._check(readings)
+        self._store.write(readings)
+
+
+def frame(number, times, values, kind=Kind.BACKLOG, tag="LT1"):
+    return Frame(kind, "00" * 8, number, pack([Block((tag,), np.array(times), np.array([values], float))])).encode()
+
+
+def acknowledged(client):
+    return {number for message in client.heard for number in Ack.model_validate_json(message.payload).stored}
+
+
+def refused(ingest, reason):
+    return ingest.registry.get_sample_value("pumpscope_payloads_refused_total", {"reason": reason})
+
+
+def aside(data):
+    with closing(sqlite3.connect(data / "inbox.sqlite")) as database:
+        return database.execute("SELECT reason, payload FROM aside ORDER BY id").fetchall()
+
+
+@pytest.mark.parametrize("topic", ["plant/level", FRAMES])
+def test_1001_payloads_that_do_not_parse_then_a_good_one(tmp_path, broker, topic, caplog):
+    with ingesting(tmp_path, broker.address, BARE) as ingest, device(broker.address) as client:
+        for number in range(1001):
+            client.send(topic, f"junk {number}")
+        client.send(topic, frame(1, [now()], [5]) if topic == FRAMES else "5")
+        assert wait_until(lambda: stored(ingest.store), "the good one") == [5]
+        assert refused(ingest, "malformed") == 1001
+    assert aside(tmp_path) == [("malformed", f"junk {number}".encode()) for number in range(1001)]
+    assert caplog.text.count("kept aside") == 1
+
+
+def test_a_signal_sends_a_float_then_an_integer_then_nan(tmp_path, broker):
+    with ingesting(tmp_path, broker.address, BARE) as ingest, device(broker.address) as client:
+        for payload in ("5.0", "5", "NaN"):
+            client.publish("plant/level", payload, 1)
+        wait_until(lambda: len(stored(ingest.store)) == 3, "three readings")
+        np.testing.assert_equal(stored(ingest.store), [5, 5, np.nan])
+
+
+def test_a_retained_value_is_not_fresh_on_each_reconnect(tmp_path, broker):
+    with device(broker.address) as client:
+        client.send("plant/level", "1", retain=True)
+        for value in (2, 3):
+            with ingesting(tmp_path, broker.address, BARE) as ingest:
+                client.send("plant/level", value, retain=True)
+                found = wait_until(lambda: value in (got := stored(ingest.store)) and got, "the value")  # noqa: B023
+    assert found == [2, 3]
+
+
+def test_what_is_too_large_or_of_an_unknown_station_or_a_wrong_clock_is_kept_aside(tmp_path, broker):
+    taken = now()
+    with ingesting(tmp_path, broker.address) as ingest, device(broker.address, ACKS) as client:
+        client.send(FRAMES, bytes(MAX_PAYLOAD + 9))
+        client.send("pumpscope/nowhere/frames", frame(1, [taken], [1]))
+        client.send("pumpscope/north/status", "up")
+        client.send(FRAMES, frame(2, [5000, taken, taken + DAY], [2, 3, 4]))
+        client.send(FRAMES, frame(3, [6000], [5], Kind.HISTORY))
+        wait_until(lambda: acknowledged(client) == {2, 3}, "the acknowledgements")
+        assert stored(ingest.store) == [5, 3]
+        assert ingest.store.stations() == ["north"]
+        assert ingest.registry.get_sample_value("pumpscope_readings_refused_total", {"reason": "wrong_clock"}) == 2
+        assert refused(ingest, "too_large") == refused(ingest, "unknown_station") == 1
+    assert [reason for reason, _ in aside(tmp_path)] == ["too_large", "unknown_station", "malformed", "wrong_clock"]
+
+
+@pytest.mark.parametrize(("bound", "most"), [("MOST_ASIDE", 3), ("MOST_ASIDE_BYTES", 3)])
+def test_what_is_kept_aside_is_bounded_and_the_newest_stay(tmp_path, monkeypatch, bound, most):
+    monkeypatch.setattr(inbox, bound, most)
+    for payloads in (b"abcd", b"ef"):
+        with closing(inbox.Inbox(tmp_path)) as kept:
+            kept.keep_aside([(Message("t", bytes([byte]), 0), Reason.MALFORMED, "") for byte in payloads])
+    assert [payload for _, payload in aside(tmp_path)] == [b"d", b"e", b"f"]
+
+
+def test_late_repeated_and_shuffled_frames_are_stored_once_and_passed_to_the_hooks(tmp_path, broker):
+    start, seen = now() - DAY, set()
+    hooks = [lambda _: 1 / 0, lambda readings: seen.update(readings["north"]["LT1"].value)]
+    with ingesting(tmp_path, broker.address, hooks=hooks) as ingest, device(broker.address, ACKS) as client:
+        for number in (3, 1, 3, 2, 1, 4):
+            client.send(FRAMES, frame(number, [start + number], [number]))
+        wait_until(lambda: acknowledged(client) == seen == {1, 2, 3, 4}, "acknowledgements and hooks")
+        assert stored(ingest.store) == [1, 2, 3, 4]
+
+
+def test_while_the_store_is_down_no_frame_is_acknowledged_and_devices_wait_on_disk(tmp_path, broker, caplog):
+    tries = []
+
+    def down(_):
+        tries.append(1)
+        raise StoreUnavailable("it is down")
+
+    with device(broker.address, ACKS) as client:
+        with ingesting(tmp_path, broker.address, BARE, wrap=Gate(down)) as ingest:
+            client.send(FRAMES, frame(1, [now()], [9]))
+            for value in range(30):
+                client.send("plant/level", value)
+            wait_until(lambda: len(tries) > 2, "some tries")
+            assert ingest.store_trouble.startswith("it is down")
+        assert not acknowledged(client)
+    stopped = now()
+    broker.kill()
+    broker.start()
+    with ingesting(tmp_path, broker.address, BARE) as ingest:
+        assert wait_until(lambda: stored(ingest.store), "the held readings") == list(range(30))
+        assert ingest.store.read("north", *EVER)["LT1"].time.max() < stopped
+    assert caplog.text.count("it is down") == 1
+
+
+def test_a_frame_that_the_store_chokes_on_holds_up_no_other(tmp_path, broker):
+    def choke(readings):
+        if "odd" in readings["north"]:
+            raise ValueError("no such name")
+
+    with ingesting(tmp_path, broker.address, wrap=Gate(choke)) as ingest, device(broker.address, ACKS) as client:
+        for number in range(5):
+            client.publish(FRAMES, frame(number, [now() + number], [number], tag="odd" if number == 2 else "LT1"))
+        wait_until(lambda: 4 in acknowledged(client), "the last")
+        assert acknowledged(client) == set(stored(ingest.store)) == {0, 1, 3, 4}
+        assert refused(ingest, "unstorable") == 1
+
+
+def test_bare_values_that_were_stored_but_not_acknowledged_are_not_stored_again(tmp_path, broker):
+    with device(broker.address) as client:
+        with ingesting(tmp_path, broker.address, BARE) as ingest:
+            ingest.connection.acknowledge = lambda *_: None
+            for value in (0, 1, 0, 1):
+                client.send("plant/level", value)
+            wait_until(lambda: len(stored(ingest.store)) == 4, "the values")
+        with ingesting(tmp_path, broker.address, BARE) as ingest:
+            client.send("plant/level", 7)
+            wait_until(lambda: 7 in stored(ingest.store), "the next value")
+            assert stored(ingest.store) == [0, 1, 0, 1, 7]
+
+
+def test_two_ingests_each_take_their_share(tmp_path, broker):
+    fleet = [level_station(name) for name in ("east", "north")]
+    with (
+        ingesting(tmp_path / "a", broker.address, *fleet, share=["east"]) as first,
+        ingesting(tmp_path / "b", broker.address, *fleet, share=["north"]) as second,
+        device(broker.address) as client,
+    ):
+        for name in ("nowhere", "north", "east"):
+            client.send(f"pumpscope/{name}/frames", frame(1, [now()], [1]))
+        wait_until(lambda: stored(first.store, "east") and stored(second.store), "both")
+        assert (first.store.stations(), second.store.stations()) == (["east"], ["north"])
+        assert (refused(first, "unknown_station"), refused(second, "unknown_station")) == (1, 0)
+
+
+def test_a_link_ignores_an_old_will_and_goes_offline_by_silence_even_across_a_restart(tmp_path):
+    with open_store(tmp_path) as store:
+        links = Links(["north"], store)
+        links.hear("north", Status(sender="a", state="online", connection=2), 1000)
+        links.hear("north", Status(sender="a", state="lost", connection=1), 2000)
+        links.hear("north", Status(sender="b", state="replaying"), 2500)
+        links.hear("north", Status(sender="a", state="online", connection=2, spooled=12), 3000)
+        links.save(time.monotonic())
+        link = link_of(store)
+        assert (link.online, link.since, link.spooled) == (True, 1000, 12)
+        Links(["north"], store).save(time.monotonic() + SILENCE + 1)
+        link = link_of(store)
+        assert (link.online, link.since, link.cause) == (False, 3000, "silent")

@@ -1,0 +1,146 @@
+"""Payloads are encoded here byte by byte from the specification's field numbers, apart from the code under test."""
+
+import struct
+
+import numpy as np
+import pytest
+
+from pumpscope_ingest.mqtt.inbox import Inbox
+from pumpscope_ingest.mqtt.messages import Message
+from pumpscope_ingest.mqtt.sparkplug import SparkplugNodes
+from pumpscope_service.service import Service
+from pumpscope_service.settings import Settings
+from tests.support.live import device, level_station, now, stored
+from tests.support.mosquitto import Mosquitto
+from tests.support.programs import wait_until
+
+T = 1_780_000_000_000
+NAN = float("nan")
+INT8, INT16, INT32, INT64, UINT16, FLOAT, DOUBLE, BOOLEAN = 1, 2, 3, 4, 6, 9, 10, 11
+LEVEL = 'sparkplug = "Water/North/PLC", metric = "Sump/Level"'
+
+
+def varint(number):
+    return bytes([number]) if number < 128 else bytes([number & 127 | 128]) + varint(number >> 7)
+
+
+def field(number, given):
+    if given is None:
+        return b""
+    if isinstance(given, bytes):
+        return varint(number << 3 | 2) + varint(len(given)) + given
+    return varint(number << 3) + varint(given)
+
+
+def double(value):
+    return b"\x69" + struct.pack("<d", value)
+
+
+def metric(value, name=None, alias=None, datatype=None, time=None):
+    return field(2, field(1, name) + field(2, alias) + field(3, time) + field(4, datatype) + value)
+
+
+def payload(time, sequence, *metrics):
+    return field(1, time) + b"".join(metrics) + field(3, sequence)
+
+
+def session(number):
+    return metric(field(11, number), b"bdSeq", datatype=INT64)
+
+
+class Host:
+    def __init__(self, folder, point=LEVEL):
+        self.inbox, self.published = Inbox(folder), []
+        self.nodes = SparkplugNodes([level_station(mqtt=point)], self.inbox, lambda *sent: self.published.append(sent))
+
+    def hear(self, kind, body, arrived=T):
+        topic = f"spBv1.0/Water/{kind}/North" + ("/PLC" if kind.startswith("D") else "")
+        decoded = self.nodes.decode(Message(topic, body, arrived))
+        self.problem = decoded.problem
+        return [(value.time, value.value) for value in decoded.values]
+
+    def births(self, datatype=DOUBLE, value=None, alias=7, time=T, arrived=T):
+        self.hear("NBIRTH", payload(time, 0, session(3)), arrived)
+        level = metric(value or double(1.5), b"Sump/Level", alias, datatype, T - 9000)
+        return self.hear("DBIRTH", payload(time, 1, level, metric(field(15, b"v2"), b"Firmware", 99, 12)), arrived)
+
+
+def test_data_by_alias_follows_the_latest_birth_and_survives_a_restart(tmp_path):
+    host = Host(tmp_path)
+    assert host.births() == [(T, 1.5)]
+    host.births(alias=8)
+    host.inbox.close()
+    host = Host(tmp_path)
+    data = payload(T + 20, 2, metric(double(2.5), alias=8, time=T + 10), metric(double(2.6), alias=8))
+    assert host.hear("DDATA", data) == [(T + 10, 2.5), (T + 20, 2.6)]
+    assert host.hear("DDATA", payload(T + 30, 3, metric(double(9), alias=7))) == []
+    assert host.published == []
+
+
+@pytest.mark.parametrize(
+    ("datatype", "value", "expected"),
+    [
+        (INT8, field(10, 0xFF), -1),
+        (INT16, field(10, 0xFFFFFFFE), -2),
+        (INT32, field(10, 0xFFFFFFFD), -3),
+        (INT64, field(11, 2**64 - 4), -4),
+        (UINT16, field(10, 0xFFFF), 65535),
+        (FLOAT, b"\x65" + struct.pack("<f", 8800.75), 8800.75),
+        (BOOLEAN, field(14, 0), 0),
+        (DOUBLE, field(7, 1), NAN),
+        (DOUBLE, double(4) + field(9, field(1, b"Quality") + field(2, field(3, 500))), NAN),
+        (DOUBLE, double(4) + field(9, field(1, b"Quality") + field(2, field(3, 192))), 4),
+    ],
+)
+def test_values_take_the_type_that_the_birth_gave(tmp_path, datatype, value, expected):
+    host = Host(tmp_path)
+    host.births(datatype, value)
+    np.testing.assert_equal(host.hear("DDATA", payload(T + 5, 2, metric(value, alias=7))), [(T + 5, expected)])
+
+
+@pytest.mark.parametrize(("kind", "body"), [("NDEATH", payload(T, None, session(3))), ("DDEATH", payload(T, 2))])
+def test_a_death_is_bad_quality_between_the_data_and_the_next_birth_on_a_slow_clock(tmp_path, kind, body):
+    host = Host(tmp_path)
+    host.births(arrived=T + 60_000)
+    np.testing.assert_equal(host.hear(kind, body, T + 70_000), [(T + 10_000, NAN)])
+    assert host.births(time=T + 15_000, arrived=T + 75_000) == [(T + 15_000, 1.5)]
+
+
+def test_the_late_will_of_an_earlier_connection_is_ignored(tmp_path):
+    host = Host(tmp_path)
+    host.births()
+    assert host.hear("NDEATH", payload(T, None, session(2))) == []
+
+
+@pytest.mark.parametrize("allowed", [False, True])
+def test_data_without_a_birth_is_not_guessed_at_and_a_rebirth_is_asked_only_by_leave(tmp_path, allowed):
+    host = Host(tmp_path, LEVEL + ", rebirth = true" * allowed)
+    for sequence in (5, 6):
+        assert host.hear("DDATA", payload(T, sequence, metric(double(1), alias=7))) == []
+        assert "birth was not seen" in host.problem
+    request = payload(T, None, metric(field(14, 1), b"Node Control/Rebirth", datatype=BOOLEAN, time=T))
+    assert host.published == [("spBv1.0/Water/NCMD/North", request)] * allowed
+
+
+def test_a_payload_that_is_not_protobuf_is_named(tmp_path):
+    host = Host(tmp_path)
+    assert host.hear("DDATA", b'{"metrics": []}') == []
+    assert "not a Sparkplug B payload" in host.problem
+
+
+@pytest.mark.parametrize("embedded", [False, True], ids=["Mosquitto", "embedded"])
+def test_a_node_is_followed_through_a_broker(tmp_path, embedded):
+    with Mosquitto(tmp_path / "broker") as broker:
+        where = {} if embedded else {"broker": broker.address}
+        with Service(Settings([level_station(mqtt=LEVEL)], tmp_path / "data", **where)) as service:
+            wait_until(lambda: not any(service.troubles().values()), "the service")
+            with device(service.broker) as node:
+                start = now()
+                node.send("spBv1.0/Water/NBIRTH/North", payload(start, 0, session(0)))
+                node.send(
+                    "spBv1.0/Water/DBIRTH/North/PLC", payload(start, 1, metric(double(1), b"Sump/Level", 7, DOUBLE))
+                )
+                node.send("spBv1.0/Water/DDATA/North/PLC", payload(start + 1, 2, metric(double(2), alias=7)))
+                node.send("spBv1.0/Water/NDEATH/North", payload(start, None, session(0)))
+                wait_until(lambda: len(stored(service.store)) == 3, "birth, data and death")
+            np.testing.assert_equal(stored(service.store), [1, 2, NAN])
