@@ -1,12 +1,13 @@
 """Mistakes that show only when several keys are held against each other."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import combinations, pairwise
+from itertools import pairwise
 
 from pumpscope.errors import did_you_mean
 from pumpscope.readings import WHOLE_STATION
 from pumpscope.station.device_checks import check_devices
 from pumpscope.station.model import Channel, Station
+from pumpscope.station.money_checks import check_measures, check_tariff
 from pumpscope.station.problems import Problem
 from pumpscope.station.pumps import Curve, Model, Pipe
 from pumpscope.station.signals import PUMP_ROLES, STATION_ROLES
@@ -16,7 +17,9 @@ from pumpscope.units import Dimension
 
 def check_station(station: Station) -> Iterator[Problem]:
     yield from _check_levels(station)
-    yield from _check_tariff(station)
+    yield from check_tariff(station)
+    yield from check_measures(station)
+    yield from _check_pipes("measures.second_main.pipes", station.measures.second_main.pipes)
     if station.baseline and station.baseline.end < station.baseline.start:
         yield Problem("baseline.to", "lies before baseline.from")
     for number, main in enumerate(station.mains, 1):
@@ -64,16 +67,6 @@ def _check_levels(station: Station) -> Iterator[Problem]:
             yield Problem("source.storage.volume", "must rise with the level; give the whole volume below each level")
         if station.source.area is not None:
             yield Problem("source.area", "give either area or storage, not both")
-
-
-def _check_tariff(station: Station) -> Iterator[Problem]:
-    tariff = station.tariff
-    for (first, one), (second, other) in combinations(enumerate(tariff.bands, 1), 2):
-        if one.minutes() & other.minutes():
-            yield Problem(f"tariff.bands[{second}]", f"overlaps band {first}; give each time of day one price")
-    banded = {minute for band in tariff.bands for minute in band.minutes()}
-    if banded and len(banded) < 1440 and tariff.price is None:
-        yield Problem("tariff.price", "is missing, and the bands leave part of the day unpriced", ("tariff.bands",))
 
 
 def _check_pipes(key: str, pipes: Sequence[Pipe]) -> Iterator[Problem]:

@@ -13,6 +13,7 @@ from pydantic_core import ErrorDetails
 from pumpscope.errors import PumpscopeError, closest
 from pumpscope.station.checks import check_station
 from pumpscope.station.model import Station
+from pumpscope.station.price_file import with_spot_prices
 from pumpscope.station.problems import Problem
 
 Place = tuple[str | int, ...]
@@ -45,7 +46,7 @@ def load_station(path: Path | str) -> Station:
         content = Path(path).read_bytes()
     except OSError as error:
         raise PumpscopeError(f"{path}: cannot be read: {error.strerror}") from None
-    return parse_station(_decode(content, str(path)), str(path))
+    return with_spot_prices(parse_station(_decode(content, str(path)), str(path)), Path(path))
 
 
 def parse_station(text: str, origin: str = "station file") -> Station:
@@ -105,7 +106,11 @@ def _validate(document: dict[str, Any], problems: list[Problem]) -> tuple[Statio
             continue
         for error in errors:
             key = _key(error["loc"])
-            if not any(_within(key, aside) or _within(aside, key) for aside in set_aside):
+            # A list whose entries are all faulty is also called too short.
+            inner = [_key(other["loc"]) for other in errors if other["loc"] != error["loc"]]
+            if not any(_within(key, aside) for aside in set_aside) and not any(
+                _within(other, key) for other in (*set_aside, *inner)
+            ):
                 problems.append(Problem(key, _explain(error)))
         for error in reversed(errors):
             set_aside.append(_key(_remove(document, error)))

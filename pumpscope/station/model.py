@@ -13,6 +13,7 @@ from pumpscope.errors import did_you_mean
 from pumpscope.station.devices import Device
 from pumpscope.station.export import ExportSettings
 from pumpscope.station.fields import POSITIVE, Area, Flag, Length, Level, Levels, Section, Text, Volumes, must, quantity
+from pumpscope.station.measures import Measures
 from pumpscope.station.pumps import Main, Model, Pump
 from pumpscope.station.signals import Signal
 from pumpscope.station.tariff import Tariff
@@ -124,6 +125,7 @@ class Station(Section):
     units: Literal["metric", "us"] | None = None
     """What pages and reports show. By default it follows the signals' own units."""
     tariff: Tariff = Field(default_factory=Tariff)
+    measures: Measures = Field(default_factory=Measures)
     control: Control = Field(default_factory=Control)
     mains: tuple[Main, ...] = ()
     signals: dict[str, Signal] = Field(default_factory=dict)

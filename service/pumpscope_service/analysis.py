@@ -16,7 +16,7 @@ from pumpscope_analytics.engine import VERSION, Analysis
 
 _BASIS, _DAILY, _LATEST = "analysis", "carry", "latest-carry"
 # Keys of the station file that no result depends on.
-_NO_BEARING = {"name", "units", "baseline", "devices", "export", "max_suction_velocity"}
+_NO_BEARING = {"name", "units", "baseline", "devices", "export", "max_suction_velocity", "measures"}
 
 
 class _Basis(BaseModel):

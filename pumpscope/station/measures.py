@@ -1,0 +1,90 @@
+"""The `[measures]` table: what savings measures cost, and the limits that they must keep. All of it is optional."""
+
+from datetime import date
+from typing import Annotated
+
+from pydantic import Field
+
+from pumpscope.station.fields import (
+    NOT_NEGATIVE,
+    POSITIVE,
+    Efficiency,
+    Level,
+    Number,
+    Section,
+    Share,
+    Text,
+    must,
+    quantity,
+)
+from pumpscope.station.pumps import Pipe
+from pumpscope.units import Dimension
+
+Money = Annotated[Number, NOT_NEGATIVE]
+Years = Annotated[Number, must(lambda years: 0 < years <= 100, "must be above 0 and at most 100")]
+
+
+class Outlay(Section):
+    """`cost` is in the tariff's currency. The saving is taken to last for `life_years`."""
+
+    cost: Money | None = None
+    life_years: Years | None = None
+
+
+class PumpOutlay(Outlay):
+    """`cost` is for each pump, unless `costs` names the pump."""
+
+    costs: dict[str, Money] = Field(default_factory=dict)
+
+    def cost_of(self, pumps: list[str]) -> float | None:
+        each = [self.costs.get(pump, self.cost) for pump in pumps]
+        return None if None in each else sum(filter(None, each), 0.0)
+
+
+class Drives(PumpOutlay):
+    pumps: tuple[Text, ...] = ()
+    """By default, those that are throttled."""
+    efficiency: Efficiency = 0.97
+
+
+class Trim(PumpOutlay):
+    least_diameter: Annotated[Share, must(lambda share: 0.6 <= share < 1, "must be from 60 % to under 100 %")] = 0.8
+
+
+class SecondMain(Outlay):
+    pipes: tuple[Pipe, ...] = ()
+    """By default, those of the first main."""
+
+
+class Shift(Outlay):
+    """The levels default to `control.stop` and the highest `control.start`, and the flows to those that were seen."""
+
+    lowest_level: Level | None = None
+    highest_level: Level | None = None
+    least_flow: Annotated[float, quantity(Dimension.FLOW), NOT_NEGATIVE] | None = None
+    most_flow: Annotated[float, quantity(Dimension.FLOW), POSITIVE] | None = None
+
+
+class Verify(Section):
+    """A change whose saving is to be verified. The baseline's days are both included."""
+
+    changed: date
+    baseline_from: date | None = None
+    """By default, a year before its end."""
+    baseline_to: date | None = None
+    """By default, the day before the change."""
+
+
+class Measures(Section):
+    discount_rate: Annotated[Share, must(lambda rate: rate < 1, 'must be under 100 %, like "6 %"')] = 0.06
+    least_speed: Annotated[Share, must(lambda share: 0.1 <= share < 1, "must be from 10 % to under 100 %")] = 0.4
+    most_running: Annotated[int, Field(strict=True), POSITIVE] | None = None
+    """The most pumps that a measure may run at once."""
+    vfd: Drives = Field(default_factory=Drives)
+    trim: Trim = Field(default_factory=Trim)
+    staging: Outlay = Field(default_factory=Outlay)
+    overhaul: PumpOutlay = Field(default_factory=PumpOutlay)
+    clean_main: Outlay = Field(default_factory=Outlay)
+    second_main: SecondMain = Field(default_factory=SecondMain)
+    tariff_shift: Shift = Field(default_factory=Shift)
+    verify: Verify | None = None
