@@ -1,7 +1,7 @@
 """The analysis's results: a row for each spell, in a table for each pump and one for the station.
 
 A column whose name ends in `hours`, `_kwh` or `_m3`, and `starts`, `cost` and the resets, add up over any rows.
-The others are means over the spell. docs/results.md lists them all.
+The others are means over the spell. docs/summary.md lists them all.
 """
 
 from collections.abc import Mapping
@@ -246,7 +246,7 @@ def tabulate(plant: Plant, whole: Operation, starts: Mapping[str, Mask], resets:
 
 
 def _is_fault(column: str) -> bool:
-    return column.endswith(tuple(f"_{fault.name.lower()}_hours" for fault in Fault if fault))
+    return column.endswith(("_resets", *(f"_{fault.name.lower()}_hours" for fault in Fault if fault)))
 
 
 def _finite(values: Array) -> Array:

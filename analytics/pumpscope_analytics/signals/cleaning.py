@@ -42,7 +42,7 @@ def clean(plant: Plant, channel: Channel, series: Series, idle_limit: float, car
     elif not channel.signal.on_change:
         frozen, freezes = find_frozen(channel, series.time, given, idle_limit, carried)
         spikes = find_spikes(channel, given, idle_limit)
-        faults[spikes] = Fault.SPIKE
+        faults[spikes[faults[spikes] == Fault.NONE]] = Fault.SPIKE
         faults[frozen & (faults == Fault.NONE)] = Fault.FROZEN
     if not faults.any():
         return Cleaned(channel, series.time, given, given, None, freezes, resets)

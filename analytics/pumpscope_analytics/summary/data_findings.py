@@ -107,15 +107,16 @@ def _coverage(subject: Subject) -> Iterator[Finding]:
 
 
 def _likely_unit(channel: Channel, reads: float, expected: float) -> str:
-    """A question, if some other unit would bring a signal to within a third of what is expected of it."""
+    """A question, if some other unit would bring a signal near to what is expected of it."""
     if not (dimensions := ROLES[channel.role]) or reads <= 0 or expected <= 0:
         return ""
     given = channel.signal.unit_as(channel.role)
     misses = {
         name: abs(np.log(reads / given.factor * UNITS[name].factor / expected)) for name in usual_units(*dimensions)
     }
-    best = min(misses, key=misses.__getitem__)
-    if misses[best] > np.log(1.5) or abs(np.log(reads / expected)) < np.log(1.8):
+    # Of the units that fit, the most usual is the likeliest.
+    best = next((name for name, miss in misses.items() if miss < np.log(1.4)), None)
+    if best is None or abs(np.log(reads / expected)) < np.log(1.8):
         return ""
     return f' Is "{channel.signal.tag}" in {best} rather than {channel.signal.unit}?'
 

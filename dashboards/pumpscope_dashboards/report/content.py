@@ -214,9 +214,7 @@ def _pump(station: Station, summary: Summary, name: str, results: Results, displ
         cause = f" The main cause is {CAUSES[pump.cavitation_cause][0]}." if pump.cavitation_cause else ""
         margin, least = (display.show("head", value) for value in (pump.npsh_margin_m, pump.least_npsh_margin_m))
         blocks.append(
-            Paragraph(
-                f"The NPSH margin was {marked(pump, 'npsh_margin_m', margin)} on average, and {least} at its least.{cause}"
-            )
+            Paragraph(f"The NPSH margin averaged {marked(pump, 'npsh_margin_m', margin)}, and fell to {least}.{cause}")
         )
     if condition := pump.condition:
         rows = [[f"Week of {week.week}", *_shares(week)] for week in condition.weeks if len(condition.weeks) > 1]

@@ -1,0 +1,162 @@
+"""Faults in signals, pumps' condition and duty."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from pumpscope.examples import load_example
+from pumpscope.readings import DAY, Series
+from pumpscope_edge.simulator.condition import Condition, Scenario, Wear
+from pumpscope_edge.simulator.scenarios import daily
+from tests.support.audits import audit, finding, kinds, simulated
+from tests.support.stations import START, model, readings, signals, station
+
+POWER = 61.29
+
+
+def noisy(level, rows=600, seed=0):
+    return level * np.random.default_rng(seed).normal(1, 0.005, rows)
+
+
+def one_pump(roles, **more):
+    return station(models={"m": model()}, pumps={"P1": {"model": "m", "signals": signals(**roles)}}, **more)
+
+
+@pytest.mark.parametrize(("value", "kind"), [(170, "spike"), (-9999, "out_of_range"), (1e30, "out_of_range")])
+def test_a_wild_reading_is_not_counted(value, kind):
+    power = noisy(POWER)
+    power[300] = value
+    summary = audit(one_pump({"power": "kW", "flow": "m3/s"}), readings(power=power, flow=noisy(0.1, seed=1)))
+    assert summary.energy_kwh == approx(10 * POWER, rel=1e-3)
+    assert finding(summary, kind).signals == ["pumps.P1.signals.power"]
+
+
+def test_a_frozen_meter_gives_way_to_an_estimate():
+    flow, head = noisy(0.1), noisy(50, seed=1)
+    flow[120:], head[150:] = flow[119], 54.5  # at 54.5 m the curve gives 0.08 m³/s
+    head[150:] += np.tile([0.01, -0.01], 225)
+    summary = audit(one_pump({"flow": "m3/s", "head": "m"}), readings(flow=flow, head=head))
+    assert finding(summary, "frozen").signals == ["pumps.P1.signals.flow"]
+    assert summary.volume_m3 == approx(60 * (150 * 0.1 + 450 * 0.08), rel=3e-3)
+    assert "volume_m3" in summary.estimated
+
+
+def test_a_signal_that_is_steady_or_coarse_is_not_frozen():
+    coarse = np.append(np.round(noisy(0.1, 300), 3), [0.1] * 300)
+    assert not kinds(audit(one_pump({"flow": "m3/s", "head": "m"}), readings(flow=coarse, head=50)))
+
+
+@pytest.mark.parametrize(
+    ("role", "declared", "value", "meant"),
+    [
+        ("flow", "L/s", 360, "m3/h"),
+        ("power", "kW", 61290, "W"),
+        ("power", "W", POWER, "kW"),
+        ("flow", "m3/h", 100, "L/s"),
+    ],
+)
+def test_a_likely_unit_mistake_is_named(role, declared, value, meant):
+    summary = audit(one_pump({"running": None, role: declared}), readings(running=1, **{role: value}))
+    assert f"in {meant} rather than {declared}?" in finding(summary, "unit_mistake").text
+
+
+def test_flow_from_a_stopped_pump_is_not_delivered():
+    given = readings(running=[1] * 60 + [0] * 60, flow=[0.1] * 60 + [0.02] * 60, power=[POWER] * 60 + [0] * 60)
+    summary = audit(one_pump({"running": None, "flow": "m3/s", "power": "kW"}), given)
+    assert summary.volume_m3 == approx(360)
+    assert "pumps.P1.signals.flow" in finding(summary, "flow_while_stopped").signals
+
+
+def test_a_contact_that_misses_a_run_loses_no_energy_or_water():
+    summary = audit(
+        one_pump({"running": None, "flow": "m3/s", "power": "kW"}), readings(running=0, flow=0.1, power=POWER)
+    )
+    assert (summary.volume_m3, summary.ledger_kwh["unexplained"]) == approx((360, POWER))
+    assert "power_while_stopped" in kinds(summary)
+
+
+@pytest.mark.parametrize(("pump_flow", "lift"), [(0.1, approx(9.80665 * 0.1 * 30)), (0.05, None)])
+def test_a_pump_meter_that_misses_the_stations_is_trusted_only_on_its_curve(pump_flow, lift):
+    levels = {"source": {"level": "0 m"}, "outlet": {"level": "30 m"}}
+    plant = one_pump({"flow": "m3/s", "head": "m", "power": "kW"}, signals=signals("all", flow="m3/s"), **levels)
+    summary = audit(plant, readings(flow=pump_flow, head=50, power=POWER, allflow=0.15 - pump_flow))
+    assert finding(summary, "flows_disagree").signals == ["signals.flow", "pumps.P1.signals.flow"]
+    assert summary.ledger_kwh["lift"] == lift
+
+
+def test_a_pump_of_unknown_power_makes_the_total_incomplete():
+    pumps = {"A": {"signals": signals("A", power="kW")}, "B": {"signals": signals("B", running=None)}}
+    summary = audit(station(pumps=pumps), readings(Apower=10, Brunning=1))
+    assert (summary.energy_kwh, summary.unknown_power_hours, summary.pumps["B"].energy_kwh) == (
+        approx(10),
+        approx(1),
+        None,
+    )
+    assert finding(summary, "incomplete").pump == "B"
+
+
+@pytest.mark.parametrize(("head", "efficiency", "degraded"), [(0.97, 0.96, False), (0.92, 0.98, True), (1, 0.9, True)])
+def test_wear_inside_the_curves_tolerance_is_no_finding(head, efficiency, degraded):
+    share = np.linspace(0.8, 1.2, 5)
+    heads, on_curve = head * 50 * (1.25 - 0.25 * share**2), 0.8 * share * (2 - share)
+    power = 9.80665 * 0.1 * share * heads / (on_curve * efficiency)
+    field_test = readings(step=900, flow=0.1 * share, head=heads, power=power)
+    summary = audit(one_pump({"flow": "m3/s", "head": "m", "power": "kW"}), field_test)
+    condition = summary.pumps["P1"].condition
+    assert (condition.head, condition.efficiency) == approx((head, efficiency), abs=3e-3)
+    assert np.interp(0.1, condition.present_curve.flow_m3s, condition.present_curve.head_m) == approx(
+        50 * head, rel=3e-3
+    )
+    assert ("degraded" in kinds(summary)) == degraded
+
+
+def test_flow_read_off_the_curve_proves_nothing_of_the_curve():
+    summary = audit(one_pump({"head": "m"}), readings(head=45))
+    assert summary.pumps["P1"].condition is summary.ledger_kwh["wear"] is None
+    assert "Wear" in [unlock.result for unlock in summary.unlocks]
+
+
+def test_weekly_trends_show_when_wear_and_fouling_began():
+    plant = load_example("riverside")
+    sound, worn = Condition(valve_loss=38), Condition(38, 1.25, (Wear("P2", 0.93, 0.9),))
+    scenario = Scenario(daily(0.36, 0.45), lambda time: sound if time < START + 7 * DAY - 2 * 3600_000 else worn)
+    summary = audit(plant, simulated(plant, days=13, step=120, scenario=scenario))
+    weeks = summary.pumps["P2"].condition.weeks
+    assert [(week.head, week.efficiency) for week in weeks] == [
+        approx((1, 1), abs=0.005),
+        approx((0.93, 0.9), abs=0.005),
+    ]
+    assert [week.resistance for week in summary.main.weeks] == approx([1, 1.25], abs=0.005)
+    assert finding(summary, "unequal_gauges").pump == "P2"
+
+
+def test_a_baseline_stands_in_for_a_curve():
+    flow = np.tile(np.linspace(0.08, 0.12, 24), 14)
+    later = np.arange(len(flow)) >= 7 * 24
+    head = (62.5 - 1250 * flow**2) * np.where(later, 0.9, 1)
+    pump = {"signals": signals(flow="m3/s", head="m", power="kW")}
+    plant = station(pumps={"P1": pump}, baseline={"from": "2026-05-04", "to": "2026-05-10"})
+    summary = audit(plant, readings(step=3600, flow=flow, head=head, power=50 + 200 * flow))
+    condition = summary.pumps["P1"].condition
+    assert condition.reference == "baseline"
+    assert [week.efficiency for week in condition.weeks] == approx([1, 0.9], abs=1e-3)
+    assert "baseline" in finding(summary, "degraded").title
+
+
+def test_duty_is_balanced_among_like_pumps_and_a_tripped_pump_does_not_lead():
+    hours = {"A": 90, "B": 40, "C": 20, "D": 5}
+    pumps = {
+        name: {"model": "small" if name == "D" else "big", "signals": signals(name, running=None, tripped=None)}
+        for name in hours
+    }
+    given = readings(3600, **{f"{name}running": np.arange(100) < run for name, run in hours.items()})
+    given |= {f"{name}tripped": Series.of(given["Arunning"].time, np.full(100, name == "C")) for name in hours}
+    (group,) = audit(station(models={"big": {}, "small": {}}, pumps=pumps), given).duty
+    assert group.shares == approx({"A": 0.6, "B": 4 / 15, "C": 2 / 15})
+    assert (group.imbalance, group.balanced, group.lead_next) == (approx(70 / 50), False, "B")
+    assert "C is tripped" in group.reason
+
+
+def test_a_sound_station_has_no_findings():
+    plant = load_example("underpass")
+    assert audit(plant, simulated(plant, scenario=Scenario(daily(0.008, 0.3)))).findings == []
