@@ -51,8 +51,10 @@ def load_station(path: Path | str) -> Station:
 
 def parse_station(text: str, origin: str = "station file") -> Station:
     """As `load_station`, from the file's text."""
+    # Text copied from a page brings no-break spaces, which TOML does not take for spaces.
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
     try:
-        document = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         hint = '; use plain " in place of curly quotes' if set(text) & set("“”„") else ""
         raise PumpscopeError(f"{origin}: not valid TOML: {error}{hint}") from None

@@ -1,5 +1,6 @@
 """The `pumpscope` command."""
 
+import io
 import sys
 
 import typer
@@ -18,6 +19,9 @@ def _describe() -> None:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A terminal that cannot show a letter of a station's name must not end the command.
+        sys.stdout.reconfigure(errors="replace")
     try:
         app(prog_name="pumpscope")
     except PumpscopeError as error:

@@ -66,7 +66,7 @@ def test_every_mistake_is_reported_at_once_with_its_fix():
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 def test_however_it_was_saved(encoding, newline, tmp_path):
     path = tmp_path / "station.toml"
-    path.write_bytes(example_text("underpass").replace("\n", newline).encode(encoding))
+    path.write_bytes(example_text("underpass").replace("\n", newline).replace("= ", "=\xa0").encode(encoding))
     assert load_station(path) == load_example("underpass")
 
 

@@ -1,6 +1,7 @@
 """The commands check and audit, as a user runs them."""
 
 import json
+import os
 import subprocess
 import sys
 
@@ -107,3 +108,8 @@ def test_check(files):
     files[0].write_text(example_text("underpass").replace("area", "aera").replace("113 m", "113 kW"))
     done = pumpscope("check", files[0])
     assert (done.returncode, len(done.stderr.splitlines())) == (1, 2)
+
+
+def test_a_terminal_that_is_not_unicode(files, tmp_path):
+    narrow = {**os.environ, "PYTHONIOENCODING": "ascii"}
+    assert pumpscope("audit", *files, "--out", tmp_path, "--format", "json", env=narrow).returncode == 0
