@@ -1,0 +1,24 @@
+"""Alarms as people see them, and their history. docs/alarms.md tells how they are raised.
+
+with AlarmBook(data_folder) as book:
+    for alarm in book.active("north"):
+        if alarm.needs_attention:
+            book.acknowledge(alarm.id, "maria")
+"""
+
+from pumpscope.alarms.book import AlarmBook, UnknownAlarm
+from pumpscope.alarms.export import alarms_csv, journal_csv
+from pumpscope.alarms.record import PRIORITIES, Alarm, Entry, Outage, Point, Priority
+
+__all__ = [
+    "PRIORITIES",
+    "Alarm",
+    "AlarmBook",
+    "Entry",
+    "Outage",
+    "Point",
+    "Priority",
+    "UnknownAlarm",
+    "alarms_csv",
+    "journal_csv",
+]

@@ -1,0 +1,106 @@
+"""The file that holds the alarm history, and alarms as its rows."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import astuple
+from importlib.resources import files
+from pathlib import Path
+from sqlite3 import Connection
+from typing import Any
+
+from pumpscope.alarms.record import Alarm, Entry, Outage, Point
+from pumpscope.errors import PumpscopeError
+from pumpscope.store.database import Database
+
+BOOK_FILE = "alarms.sqlite"
+SERVICE = "pumpscope"
+"""Who did what nobody asked for."""
+_FORMAT = 1
+_TOLD = (
+    *("title", "message", "latest", "measured", "limit", "unit"),
+    *("cause", "action", "power_kw", "cost_per_hour", "currency"),
+)
+_SELECT = """
+    SELECT id, alarms.station, alarms.point, priority, onset, start, stop, told, suppressed_by, muted_by,
+        acknowledged_by, acknowledged_at, withdrawn, shelves.until, shelves.who, shelves.reason
+    FROM alarms LEFT JOIN shelves ON shelves.station = alarms.station AND shelves.point = alarms.point
+        AND shelves.until > ? AND (stop IS NULL OR stop >= shelves.since OR id = shelves.alarm)
+"""
+
+
+def open_tables(path: Path, schema: str, version: int) -> Database:
+    """Open a file beside the store, and make its tables if it is new."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+        raise PumpscopeError(f"{path.parent}: cannot be made a data folder: {cause}") from None
+    database = Database(path)
+    with database.reading() as sql:
+        (found,) = sql.execute("PRAGMA user_version").fetchone()
+    if found > version:
+        database.close()
+        raise PumpscopeError(f"{path}: has format {found}, and this Pumpscope reads up to {version}; upgrade Pumpscope")
+    if not found:
+        with database.writing() as sql:
+            # Another process may have got here first.
+            if sql.execute("PRAGMA user_version").fetchone() == (0,):
+                for statement in (*schema.split(";\n"), f"PRAGMA user_version = {version}"):
+                    sql.execute(statement)
+    return database
+
+
+def open_book(folder: Path) -> Database:
+    return open_tables(folder / BOOK_FILE, (files("pumpscope.alarms") / "1.sql").read_text(encoding="utf-8"), _FORMAT)
+
+
+def told(alarm: Alarm) -> str:
+    return json.dumps({name: getattr(alarm, name) for name in _TOLD}, ensure_ascii=False)
+
+
+def read_outages(sql: Connection) -> list[Outage]:
+    return [Outage(*row) for row in sql.execute("SELECT * FROM outages ORDER BY since")]
+
+
+def read_alarms(
+    sql: Connection, now: int, condition: str, values: Sequence[Any] = (), muting: bool = True
+) -> list[Alarm]:
+    """`condition` is SQL of our own, with all that a user gave in `values`."""
+    outages, alarms = read_outages(sql), []
+    for row in sql.execute(f"{_SELECT} WHERE {condition}", (now, *values)):
+        id_, station, key, priority, onset, start, end, words, suppressed_by, muted_by, who, when, withdrawn = row[:13]
+        point = Point(*json.loads(key))
+        covering = (out for out in outages if out.covers(station, point) and (end is None or end >= out.since))
+        alarms.append(
+            Alarm(
+                id=id_,
+                station=station,
+                **point._asdict(),
+                priority=priority,
+                onset=onset,
+                start=start,
+                end=end,
+                **json.loads(words),
+                suppressed_by=suppressed_by or (muted_by if muting else None),
+                acknowledged_by=who,
+                acknowledged_at=when,
+                withdrawn=bool(withdrawn),
+                shelved_until=row[13],
+                shelved_by=row[14],
+                shelved_reason=row[15],
+                out_of_service=next((outage.reason for outage in covering), None),
+            )
+        )
+    return alarms
+
+
+def note(sql: Connection, entry: Entry) -> None:
+    sql.execute("INSERT INTO journal VALUES (?, ?, ?, ?, ?, ?, ?)", astuple(entry))
+
+
+def touch(sql: Connection, station: str, id_: str | None = None) -> None:
+    """Note that one alarm, and any that is active at its station, may look different now."""
+    sql.execute(
+        "UPDATE alarms SET unmirrored = unmirrored + 1 WHERE id = ? OR (station = ? AND stop IS NULL AND NOT withdrawn)",
+        (id_, station),
+    )
