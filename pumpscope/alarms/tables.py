@@ -101,6 +101,7 @@ def note(sql: Connection, entry: Entry) -> None:
 def touch(sql: Connection, station: str, id_: str | None = None) -> None:
     """Note that one alarm, and any that is active at its station, may look different now."""
     sql.execute(
-        "UPDATE alarms SET unmirrored = unmirrored + 1 WHERE id = ? OR (station = ? AND stop IS NULL AND NOT withdrawn)",
+        "UPDATE alarms SET unmirrored = unmirrored + 1"
+        " WHERE id = ? OR (station = ? AND stop IS NULL AND NOT withdrawn)",
         (id_, station),
     )

@@ -1,16 +1,19 @@
 """Mistakes that show only when several keys are held against each other."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
 from pumpscope.errors import did_you_mean
 from pumpscope.readings import WHOLE_STATION
+from pumpscope.station.alarm_checks import check_alarms
 from pumpscope.station.device_checks import check_devices
+from pumpscope.station.kind_checks import check_kinds
 from pumpscope.station.model import Channel, Station
 from pumpscope.station.money_checks import check_measures, check_tariff
 from pumpscope.station.problems import Problem
 from pumpscope.station.pumps import Curve, Model, Pipe
-from pumpscope.station.signals import PUMP_ROLES, STATION_ROLES
+from pumpscope.station.signals import OTHER, PUMP_ROLES, STATION_ROLES
 from pumpscope.station.topic_checks import check_topics
 from pumpscope.units import Dimension
 
@@ -31,6 +34,8 @@ def check_station(station: Station) -> Iterator[Problem]:
     for channel in station.channels():
         yield from _check_channel(station, channel)
     yield from _check_shared_tags(station)
+    yield from check_alarms(station)
+    yield from check_kinds(station)
     yield from check_devices(station)
     yield from check_topics(station)
 
@@ -55,11 +60,12 @@ def _check_levels(station: Station) -> Iterator[Problem]:
     control = station.control
     starts = [(f"start[{number}]", level) for number, level in enumerate(control.start, 1)]
     marks = [("dry_run", control.dry_run), ("stop", control.stop), *starts, ("alarm", control.alarm)]
+    marks.append(("flood", control.flood))
     for (lower, low), (upper, high) in pairwise((name, level) for name, level in marks if level is not None):
         if high < low or (high == low and not lower.startswith("start")):
             yield Problem(
                 f"control.{upper}",
-                f"{high:g} m is not above control.{lower} ({low:g} m); the order is dry_run, stop, start, alarm",
+                f"{high:g} m is not above control.{lower} ({low:g} m); the order is dry_run, stop, start, alarm, flood",
             )
     if storage := station.source.storage:
         yield from _check_table("source.storage", {"level": storage.level, "volume": storage.volume})
@@ -97,6 +103,10 @@ def _check_curve(key: str, curve: Curve) -> Iterator[Problem]:
 def _check_model(key: str, model: Model) -> Iterator[Problem]:
     if model.curve:
         yield from _check_curve(f"{key}.curve", model.curve)
+    for number, setting in enumerate(model.settings, 1):
+        yield from _check_curve(f"{key}.settings[{number}].curve", setting.curve)
+    if torque := model.motor_torque:
+        yield from _check_table(f"{key}.motor_torque", {"speed": torque.speed, "torque": torque.torque})
     if model.zone and not model.zone[0] < 1 < model.zone[1]:
         yield Problem(
             f"{key}.zone", 'must run from below 100 % of best-efficiency flow to above, like ["70 %", "120 %"]'
@@ -129,10 +139,11 @@ def _check_pump(station: Station, name: str) -> Iterator[Problem]:
 def _check_channel(station: Station, channel: Channel) -> Iterator[Problem]:
     roles, other = (STATION_ROLES, PUMP_ROLES) if channel.pump is None else (PUMP_ROLES, STATION_ROLES)
     signal = channel.signal
-    if channel.role not in roles:
+    if channel.role not in roles and not re.fullmatch(rf"{OTHER}\w+", channel.role):
         elsewhere = "a pump" if channel.pump is None else "the station, under [signals]"
         fix = f"; it belongs to {elsewhere}" if channel.role in other else did_you_mean(channel.role, roles)
-        yield Problem(channel.key, f"unknown signal{fix or '; the signals here are ' + ', '.join(roles)}")
+        known = f"; the signals here are {', '.join(roles)}, and any name that begins with {OTHER}"
+        yield Problem(channel.key, f"unknown signal{fix or known}")
         return
     if signal.range and signal.range[0] >= signal.range[1]:
         yield Problem(f"{channel.key}.range", "give the lowest believable value first, then the highest")

@@ -10,6 +10,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from pumpscope.errors import did_you_mean
+from pumpscope.station.alarms import RULES, Inspection, Rule, Tuning
+from pumpscope.station.cooling import Condenser, Transient
 from pumpscope.station.devices import Device
 from pumpscope.station.export import ExportSettings
 from pumpscope.station.fields import POSITIVE, Area, Flag, Length, Level, Levels, Section, Text, Volumes, must, quantity
@@ -81,6 +83,8 @@ class Control(Section):
         tuple[Level, ...], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)
     ] = ()
     alarm: Level | None = None
+    flood: Level | None = None
+    """Where the sump spills or water reaches the plant."""
 
 
 class Baseline(Section):
@@ -128,9 +132,13 @@ class Station(Section):
     measures: Measures = Field(default_factory=Measures)
     control: Control = Field(default_factory=Control)
     mains: tuple[Main, ...] = ()
+    condenser: Condenser | None = None
+    transient: Transient = Field(default_factory=Transient)
     signals: dict[str, Signal] = Field(default_factory=dict)
     models: dict[str, Model] = Field(default_factory=dict)
     pumps: dict[str, Pump] = Field(default_factory=dict)
+    alarms: dict[str, Tuning] = Field(default_factory=dict)
+    inspections: tuple[Inspection, ...] = ()
     devices: dict[str, Device] = Field(default_factory=dict)
     export: ExportSettings = Field(default_factory=ExportSettings)
 
@@ -145,6 +153,11 @@ class Station(Section):
     def model_of(self, pump: str) -> Model:
         """A pump's model, or one of which nothing is known."""
         return self.models.get(self.pumps[pump].model or "") or Model()
+
+    def rule(self, kind: str, pump: str | None = None) -> Rule:
+        """How a kind of alarm behaves here: by the pump's settings, else the station's, else the defaults."""
+        rule = RULES[kind].tuned(self.alarms.get(kind))
+        return rule if pump is None else rule.tuned(self.pumps[pump].alarms.get(kind))
 
     def channels(self) -> Iterator[Channel]:
         """Every signal: the station's own, then each pump's."""

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from pumpscope.station.alarms import Tuning
 from pumpscope.station.fields import (
     NOT_NEGATIVE,
     POSITIVE,
@@ -26,6 +27,8 @@ from pumpscope.station.fields import (
 )
 from pumpscope.station.signals import Signal
 from pumpscope.units import Dimension
+
+Rotation = Annotated[float, quantity(Dimension.ROTATION), POSITIVE]
 
 
 class Pipe(Section):
@@ -77,8 +80,33 @@ class Duty(Section):
     npshr: Size | None = None
 
 
+class Setting(Section):
+    """The curves at one blade angle or motor speed, in force while the `setting` signal is nearest to `value`."""
+
+    value: Number
+    speed: Rotation | None = None
+    curve: Curve
+    unstable: Flows | None = None
+
+
+class TorqueCurve(Section):
+    """A motor's torque against its speed, both as shares of the rated ones."""
+
+    speed: Shares
+    torque: Shares
+
+
+class Jet(Section):
+    """A submerged jet pump that this pump drives."""
+
+    nozzle: Size
+    chamber: Size
+    elevation: Level | None = None
+    booster_head: Length = 0.0
+
+
 class Model(Section):
-    speed: Annotated[float, quantity(Dimension.ROTATION), POSITIVE] | None = None
+    speed: Rotation | None = None
     frequency: Annotated[float, quantity(Dimension.FREQUENCY), POSITIVE] | None = None
     motor_power: Power | None = None
     motor_efficiency: Efficiency | None = None
@@ -90,6 +118,18 @@ class Model(Section):
     zone: tuple[Share, Share] | None = None
     curve: Curve | None = None
     duty: Duty | None = None
+    unstable: Flows | None = None
+    """The flows between which the curve has its saddle."""
+    settings: tuple[Setting, ...] = ()
+    turbine: Duty | None = None
+    """The best point of a machine that runs as a turbine. The motor's keys then describe its generator."""
+    inertia: Annotated[float, quantity(Dimension.INERTIA), POSITIVE] | None = None
+    motor_torque: TorqueCurve | None = None
+
+    def at(self, setting: Setting) -> "Model":
+        """The model with one of its settings in force."""
+        own = {"curve": setting.curve, "speed": setting.speed or self.speed, "unstable": setting.unstable}
+        return self.model_copy(update={**own, "settings": ()})
 
 
 class Pump(Section):
@@ -100,4 +140,6 @@ class Pump(Section):
     suction: tuple[Pipe, ...] = ()
     discharge: tuple[Pipe, ...] = ()
     valve: ValveCurve | None = None
+    jet: Jet | None = None
     signals: dict[str, Signal] = Field(default_factory=dict)
+    alarms: dict[str, Tuning] = Field(default_factory=dict)

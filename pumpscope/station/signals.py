@@ -5,6 +5,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator
 
+from pumpscope.station.alarms import Limit
 from pumpscope.station.devices import ModbusPoint, OpcUaPoint
 from pumpscope.station.fields import Flag, Interval, Level, Number, Section, Share, Size, Text, must
 from pumpscope.station.topics import MqttPoint
@@ -21,6 +22,8 @@ STATION_ROLES: dict[str, tuple[Dimension, ...]] = {
     "energy": (Dimension.ENERGY,),
     "header_pressure": (Dimension.PRESSURE,),
     "temperature": (Dimension.TEMPERATURE,),
+    "condenser_pressure": (Dimension.PRESSURE,),
+    "condenser_top_pressure": (Dimension.PRESSURE,),
     "price": (),
     "low_level": (),
     "high_level": (),
@@ -28,6 +31,7 @@ STATION_ROLES: dict[str, tuple[Dimension, ...]] = {
 PUMP_ROLES: dict[str, tuple[Dimension, ...]] = {
     "running": (),
     "tripped": (),
+    "manual": (),
     "speed": (Dimension.FREQUENCY, Dimension.ROTATION, Dimension.SHARE),
     "flow": (Dimension.FLOW,),
     "volume": (Dimension.VOLUME,),
@@ -41,10 +45,18 @@ PUMP_ROLES: dict[str, tuple[Dimension, ...]] = {
     "discharge_pressure": (Dimension.PRESSURE,),
     "valve_loss": (Dimension.LENGTH, Dimension.PRESSURE),
     "valve_position": (Dimension.SHARE,),
+    "setting": (),
+    "motive_flow": (Dimension.FLOW,),
+    "booster_power": (Dimension.POWER,),
+    "vibration": (Dimension.VELOCITY,),
+    "bearing_temperature": (Dimension.TEMPERATURE,),
+    "motor_temperature": (Dimension.TEMPERATURE,),
 }
 ROLES = STATION_ROLES | PUMP_ROLES
-CONTACTS = frozenset({"running", "tripped", "low_level", "high_level"})
+CONTACTS = frozenset({"running", "tripped", "manual", "low_level", "high_level"})
 COUNTERS = frozenset({"energy", "volume"})
+OTHER = "other_"
+"""Begins the name of any signal that has no role. It is kept in its own unit, whatever that is."""
 
 _PRICE_UNIT = re.compile(r"\s*([^/]*?)\s*/\s*([kM])Wh\s*")
 _CENTS = {"c", "ct", "cent", "cents", "¢", "p", "snt", "øre", "öre"}
@@ -68,6 +80,7 @@ class Signal(Section):
     accuracy: Share | None = None
     range: tuple[Number, Number] | None = None
     running_above: Number | None = None
+    alarms: Annotated[tuple[Limit, ...], BeforeValidator(lambda given: [given] if type(given) is dict else given)] = ()
     modbus: ModbusPoint | None = None
     opcua: OpcUaPoint | None = None
     mqtt: MqttPoint | None = None
@@ -78,6 +91,8 @@ class Signal(Section):
 
     def unit_as(self, role: str) -> Unit:
         """This signal's unit in a role; for a price, the factor to money a kWh. Raises ValueError if it is unfit."""
+        if role.startswith(OTHER):
+            return Unit(Dimension.SHARE, 1.0)
         dimensions = ROLES[role]
         if self.unit is None:
             if dimensions and role != "power_factor":
@@ -85,6 +100,8 @@ class Signal(Section):
             return Unit(Dimension.SHARE, 1.0)
         if dimensions:
             return parse_unit(self.unit, *dimensions)
+        if role == "setting":
+            return Unit(Dimension.SHARE, 1.0)
         if role in CONTACTS:
             raise ValueError("a contact is 0 or 1 and takes no unit; remove it")
         match = _PRICE_UNIT.fullmatch(self.unit)

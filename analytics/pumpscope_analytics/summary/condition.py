@@ -14,7 +14,7 @@ from pumpscope_analytics.summary.sums import amount, by_days, ratio
 
 # ISO 9906 grade 2B lets a new pump give 5 % less head and 5 % less efficiency, or 5 % more head and so 10.5 % more
 # power. A baseline has only the meters' drift to allow for, and a typical curve proves nothing.
-_TOLERANCE = {"design": (0.05, 0.05, 0.105, 0.1), "baseline": (0.03, 0.03, 0.04, 0.05)}
+TOLERANCE = {"design": (0.05, 0.05, 0.105, 0.1), "baseline": (0.03, 0.03, 0.04, 0.05)}
 _OWN_FLOW = (Method.METER, Method.COUNTER, Method.STATION_METER, Method.DRAWDOWN)
 _OWN_HEAD = (Method.METER, Method.GAUGES, Method.GAUGE_AND_LEVEL)
 _OWN_POWER = (Method.METER, Method.COUNTER, Method.CURRENT)
@@ -109,9 +109,9 @@ def shares(seen: Evidence, expected: Expected, rows: slice | Mask) -> Shares:
 
 
 def is_degraded(found: Shares, reference: str) -> bool:
-    if reference not in _TOLERANCE:
+    if reference not in TOLERANCE:
         return False
-    head, efficiency, power, flow = _TOLERANCE[reference]
+    head, efficiency, power, flow = TOLERANCE[reference]
     if found.head is not None or found.efficiency is not None:
         return (found.head or 1) < 1 - head or (found.efficiency or 1) < 1 - efficiency
     return (found.power or 1) > 1 + power or (found.flow or 1) < 1 - flow

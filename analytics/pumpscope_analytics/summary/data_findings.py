@@ -108,7 +108,7 @@ def _coverage(subject: Subject) -> Iterator[Finding]:
 
 def _likely_unit(channel: Channel, reads: float, expected: float) -> str:
     """A question, if some other unit would bring a signal near to what is expected of it."""
-    if not (dimensions := ROLES[channel.role]) or reads <= 0 or expected <= 0:
+    if not (dimensions := ROLES.get(channel.role)) or reads <= 0 or expected <= 0:
         return ""
     given = channel.signal.unit_as(channel.role)
     misses = {
