@@ -88,6 +88,9 @@ class Display:
     def show(self, kind: Kind, value: float | None) -> str:
         return with_unit(None if value is None else self.number(kind, value), self.unit(kind))
 
+    def bore(self, diameter: float) -> str:
+        return with_unit(diameter / 0.0254, "in") if self.system == "us" else with_unit(diameter * 1e3, "mm")
+
     def money(self, amount: float | None) -> str:
         return with_unit(amount, self.currency)
 

@@ -33,6 +33,7 @@ class Dimension(StrEnum):
     CURRENT = "current"
     VOLTAGE = "voltage"
     TIME = "time"
+    INERTIA = "moment of inertia"
     SHARE = "share"
 
 
@@ -98,6 +99,7 @@ _FACTORS: dict[Dimension, dict[str, float]] = {
     Dimension.CURRENT: {"A": 1, "kA": 1e3, "mA": 1e-3},
     Dimension.VOLTAGE: {"V": 1, "kV": 1e3},
     Dimension.TIME: {"min": 60, "s|sec": 1, "ms": 1e-3, "h|hr": 3600, "d|day|days": 86400},
+    Dimension.INERTIA: {"kg*m2|kgm2": 1, "lb*ft2|lbft2": _POUND * _FOOT**2},
     Dimension.SHARE: {"%": 0.01, "1|pu": 1},
 }
 

@@ -122,7 +122,12 @@ class Plant:
         return bool(station.mains or (station.pumps[pump].discharge and "header_pressure" not in station.signals))
 
     def mains_loss(self, flow: Values, fluid: Water) -> Array:
-        return mains_loss(flow, self.station.mains, fluid.viscosity) * self.friction_factor
+        """From header to outlet, a clean condenser included."""
+        return mains_loss(flow, self.station.mains, fluid.viscosity) * self.friction_factor + self.condenser_loss(flow)
+
+    def condenser_loss(self, flow: Values) -> Values:
+        condenser = self.station.condenser
+        return condenser.loss * (flow / condenser.flow) ** 2 if condenser else 0.0
 
     @property
     def header_elevation(self) -> float:

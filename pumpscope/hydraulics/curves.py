@@ -131,7 +131,9 @@ def _best_flow(flows: Array, efficiencies: Array) -> float:
 
 @lru_cache(maxsize=1024)
 def curve_of(model: Model) -> PumpCurve | None:
-    """A model's curves: the maker's, else typical ones through its duty point, else None."""
+    """A model's curves: the maker's (of several settings, the last's), else typical ones, else None."""
+    if model.settings:
+        return curve_of(model.at(model.settings[-1]))
     given = model.curve or (typical_curve(model.duty) if model.duty else None)
     if given is None:
         return None

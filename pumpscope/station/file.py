@@ -15,6 +15,7 @@ from pumpscope.station.checks import check_station
 from pumpscope.station.model import Station
 from pumpscope.station.price_file import with_spot_prices
 from pumpscope.station.problems import Problem
+from pumpscope.station.pumps import Model
 
 Place = tuple[str | int, ...]
 
@@ -42,15 +43,30 @@ class StationFileError(PumpscopeError):
 
 def load_station(path: Path | str) -> Station:
     """The station that a file describes. Raises PumpscopeError, listing every mistake in it."""
-    try:
-        content = Path(path).read_bytes()
-    except OSError as error:
-        raise PumpscopeError(f"{path}: cannot be read: {error.strerror}") from None
-    return with_spot_prices(parse_station(_decode(content, str(path)), str(path)), Path(path))
+    return with_spot_prices(parse_station(_read(path), str(path)), Path(path))
+
+
+def load_models(path: Path | str) -> dict[str, Model]:
+    """The `[models]` of a file that need hold nothing else."""
+    models = build_station(_STAND_INS | _parse(_read(path), str(path)), str(path)).models
+    if not models:
+        raise PumpscopeError(f"{path}: has no table [models.NAME]")
+    return models
 
 
 def parse_station(text: str, origin: str = "station file") -> Station:
     """As `load_station`, from the file's text."""
+    return build_station(_parse(text, origin), origin)
+
+
+def _read(path: Path | str) -> str:
+    try:
+        return _decode(Path(path).read_bytes(), str(path))
+    except OSError as error:
+        raise PumpscopeError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+def _parse(text: str, origin: str) -> dict[str, Any]:
     # Text copied from a page brings no-break spaces, which TOML does not take for spaces.
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
     try:
@@ -60,7 +76,7 @@ def parse_station(text: str, origin: str = "station file") -> Station:
         raise PumpscopeError(f"{origin}: not valid TOML: {error}{hint}") from None
     if not document:
         raise PumpscopeError(f"{origin}: the file is empty; `pumpscope init FILE` drafts one from an export")
-    return build_station(document, origin)
+    return document
 
 
 def build_station(document: Mapping[str, Any], origin: str = "station file") -> Station:

@@ -1,0 +1,1 @@
+"""Design studies. Each takes figures or a station, and returns a `Study`."""

@@ -1,0 +1,148 @@
+"""Pumps against mains, for each set of pumps running and each number of mains open."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pumpscope.display import Display, listed
+from pumpscope.errors import PumpscopeError
+from pumpscope.station.pumps import Main
+from pumpscope_analytics.design.regimes import Site, regimes
+from pumpscope_analytics.design.study import Check, Column, Rows, Study, result
+
+
+class Layout(NamedTuple):
+    """So many mains of one bore, along the route of the station's first."""
+
+    mains: int
+    diameter: float
+
+
+class Regime(NamedTuple):
+    mains: str
+    running: str
+    pumps: int
+    flow_m3s: float
+    best_flow_share: float
+    in_zone: bool | None
+    npsh_margin_m: float
+    throttling_m: float
+    """NaN where no throttling can bring the pumps into their zone and out of cavitation."""
+    throttled_flow_m3s: float
+    throttling_kw: float
+    kwh_per_m3: float
+
+
+_COLUMNS = [
+    ("Mains open", ""),
+    ("Running", ""),
+    ("Pumps", ""),
+    ("Flow, valves open", "flow"),
+    ("Of best flow", "%"),
+    ("In zone", ""),
+    ("NPSH margin", "head"),
+    ("Throttling needed", "head"),
+    ("Flow then", "flow"),
+    ("ΔN", "kW"),
+    ("At the shafts", "kWh/m³"),
+]
+
+
+def _most_flow(site: Site, name: str) -> float:
+    """The greatest flow that is in zone and free of cavitation, or NaN if there is none."""
+    curve = site.curve(name)
+    ends = (
+        (curve.first_flow, curve.last_flow) if np.isnan(curve.best_flow) else np.multiply(curve.zone, curve.best_flow)
+    )
+    flows = np.linspace(ends[0], ends[1], 400)
+    return float(np.max(flows[~(site.margin(name, flows) < 0)], initial=0.0)) or np.nan
+
+
+def _regime(site: Site, label: str, running: list[str]) -> Regime:
+    flows = opened = site.flows(running)
+    most = {name: _most_flow(site, name) for name in running}
+    held: dict[str, float] = {}
+    while over := {name: most[name] for name, flow in flows.items() if flow > most[name] * (1 + 1e-9)}:
+        held |= over
+        flows = site.flows(running, held)
+    total, weight = sum(flows.values()), float(site.plant.water().weight)
+    valves = {
+        name: float(site.curve(name).head(flow) - site.needed_head(name, flow, total)) for name, flow in held.items()
+    }
+    cured = np.nan if np.isnan(list(most.values())).any() or site.in_zone(flows) is False else 1.0
+    shaft = {
+        name: float(site.curve(name).shaft_power(flow, 1.0, site.plant.water().density)) for name, flow in flows.items()
+    }
+    lost = sum(
+        weight * flows[name] * loss / float(site.curve(name).efficiency(flows[name])) for name, loss in valves.items()
+    )
+    shares = [flow / site.curve(name).best_flow for name, flow in opened.items()]
+    return Regime(
+        mains=label,
+        running=" + ".join(running),
+        pumps=len(running),
+        flow_m3s=sum(opened.values()),
+        best_flow_share=max(shares, key=lambda share: abs(share - 1)),
+        in_zone=site.in_zone(opened),
+        npsh_margin_m=float(np.min([site.margin(*one) for one in opened.items()])),
+        throttling_m=cured * max(valves.values(), default=0.0),
+        throttled_flow_m3s=cured * total,
+        throttling_kw=cured * lost / 1e3,
+        kwh_per_m3=cured * sum(shaft.values()) / total / 3.6e6 if total else np.nan,
+    )
+
+
+def _with_mains(site: Site, mains: Sequence[Main]) -> Site:
+    return replace(
+        site, plant=replace(site.plant, station=site.plant.station.model_copy(update={"mains": tuple(mains)}))
+    )
+
+
+def design_parallel(site: Site, layouts: Sequence[Layout], display: Display) -> Study:
+    """Of several mains, some may be shut, which is often better than throttling a pump."""
+    station = site.plant.station
+    if layouts and not station.mains:
+        raise PumpscopeError(f"{station.id}: --mains takes its route from the station's first main, and it has none")
+    options = [list(station.mains)]
+    for count, diameter in layouts:
+        pipes = tuple(pipe.model_copy(update={"diameter": diameter}) for pipe in station.mains[0].pipes)
+        options.append([Main.model_construct(pipes=pipes)] * count)
+    rows, checks, systems = [], [], {}
+    for number, mains in enumerate(options):
+        bores = [display.bore(min(pipe.diameter for pipe in main.pipes)) for main in mains]
+        whole = f"{len(mains)} × {bores[0]}" if len(set(bores)) == 1 else " + ".join(bores) or "no common main"
+        found = []
+        for opened in range(min(1, len(mains)), len(mains) + 1):
+            label = whole if opened == len(mains) else f"{opened} of {whole}"
+            systems[label] = _with_mains(site, mains[:opened])
+            found += [_regime(systems[label], label, running) for running in regimes(site.plant)]
+        sound = {row.running for row in found if row.in_zone and not row.npsh_margin_m < 0}
+        counts = sorted({row.pumps for row in found})
+        good = [count for count in counts if all(row.running in sound for row in found if row.pumps == count)]
+        judged = "in zone" + ("" if any(np.isnan(row.npsh_margin_m) for row in found) else " and free of cavitation")
+        text = f"{listed(list(map(str, good)))} running stay" if good else "no number of pumps stays"
+        passed = None if any(row.in_zone is None for row in found) else good == counts
+        checks.append(
+            Check(
+                f"layout_{number}" if number else "present_mains",
+                passed,
+                f"On {whole}, {text} {judged} with open valves.",
+            )
+        )
+        rows += found
+    columns = [Column(key, *about) for key, about in zip(Regime._fields, _COLUMNS, strict=True)]
+    return Study(
+        f"Pumps in parallel: {station.title}",
+        [
+            result("level_m", "At the water level", "level", site.level),
+            result("static_head_m", "Static head", "head", site.static_head),
+        ],
+        checks,
+        [Rows("regimes", "Regimes", columns, rows)],
+        [site.plot("Pumps and mains", systems)],
+        "The design curves on clean pipes, by a solver held against EPANET. Throttling is the least that "
+        "keeps each pump "
+        "in zone and its NPSH margin above zero; where it is unknown, no throttling would do.",
+    )

@@ -1,0 +1,124 @@
+"""A station's pumps against its pipework as designed, with a given set of them running."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+
+import numpy as np
+
+from pumpscope.errors import PumpscopeError
+from pumpscope.hydraulics.curves import PumpCurve
+from pumpscope.hydraulics.parallel import Branch, solve_parallel
+from pumpscope.hydraulics.pump import allowable_lift
+from pumpscope.hydraulics.water import Values
+from pumpscope.readings import Array
+from pumpscope_analytics.design.study import FLOW, HEAD, Plot, Trace
+from pumpscope_analytics.plant import Plant
+
+_MOST_REGIMES = 200
+
+
+@dataclass(frozen=True)
+class Site:
+    """A plant at one water level."""
+
+    plant: Plant
+    level: float
+
+    @classmethod
+    def of(cls, plant: Plant, level: float | None) -> "Site":
+        """By default at the lowest level at which pumps run. Refuses a station that lacks what a study needs."""
+        station = plant.station
+        level = next(
+            (found for found in (level, station.control.stop, station.source.level) if found is not None), None
+        )
+        lacking = [
+            *(["a water level (--level, control.stop or source.level)"] * (level is None)),
+            *(["outlet.level"] * (station.outlet.level is None)),
+            *(["a pump"] * (not pumps_of(plant))),
+            *(f"a curve for {name}" for name in pumps_of(plant) if plant.pumps[name].curve is None),
+            *(["the mains' pipes"] * (not all(map(plant.has_pipework, pumps_of(plant))))),
+        ]
+        if lacking or level is None:
+            raise PumpscopeError(f"{station.id}: this study needs {'; '.join(lacking)}")
+        return cls(plant, level)
+
+    @property
+    def static_head(self) -> float:
+        return float(self.plant.station.outlet.level or 0.0) - self.level
+
+    def curve(self, name: str) -> PumpCurve:
+        curve = self.plant.pumps[name].curve
+        assert curve is not None, "checked in `of`"
+        return curve
+
+    def branch_loss(self, name: str, flow: Values) -> Array:
+        return self.plant.pumps[name].branch_loss(flow, self.plant.water())
+
+    def needed_head(self, name: str, flow: Values, total: Values) -> Array:
+        return self.static_head + self.branch_loss(name, flow) + self.plant.mains_loss(total, self.plant.water())
+
+    def flows(self, running: Sequence[str], held: Mapping[str, float] | None = None) -> dict[str, float]:
+        """With open valves, except for the pumps that are throttled to the flows `held`."""
+        held, water = dict(held or {}), self.plant.water()
+        free = [name for name in running if name not in held]
+        if free:
+            branches = [Branch(self.curve(name), 1.0, partial(self.branch_loss, name)) for name in free]
+            rest = sum(held.values())
+            found = solve_parallel(branches, self.static_head, lambda flow: self.plant.mains_loss(flow + rest, water))
+            held |= dict(zip(free, map(float, found), strict=True))
+        return {name: held[name] for name in running}
+
+    def allowable_lift(self, name: str, flow: Values) -> Array:
+        water = self.plant.water()
+        loss = self.plant.pumps[name].suction_loss(flow, water)
+        heads = self.plant.atmosphere / water.weight, water.vapour_pressure / water.weight
+        return allowable_lift(*heads, self.curve(name).npshr(flow), loss)
+
+    def margin(self, name: str, flow: Values) -> Array:
+        return self.allowable_lift(name, flow) - (self.plant.pumps[name].elevation - self.level)
+
+    def in_zone(self, flows: Mapping[str, float]) -> bool | None:
+        shares = [(flow / self.curve(name).best_flow, self.curve(name).zone) for name, flow in flows.items()]
+        if any(np.isnan(share) for share, _ in shares):
+            return None
+        return all(low - 1e-6 <= share <= high + 1e-6 for share, (low, high) in shares)
+
+    def plot(self, title: str, others: Mapping[str, "Site"]) -> Plot:
+        """The pumps together, in the file's order and less their own pipes' loss, against each system curve."""
+        traces, names = [], pumps_of(self.plant)
+        heads = np.linspace(0, max(self.curve(name).heads.max() for name in names), 120)
+        total = np.zeros(len(heads))
+        for count, name in enumerate(names, 1):
+            curve = self.curve(name)
+            flows = curve.flows[curve.flows <= curve.last_flow]
+            net = curve.stable_heads[: len(flows)] - self.branch_loss(name, flows)
+            total = total + np.interp(heads, net[::-1], flows[::-1], left=np.nan, right=0.0)
+            traces.append(Trace(f"{count} running", np.where(total > 0, total, np.nan), heads))
+        flows = np.linspace(0, float(np.nanmax([trace.x for trace in traces])), 60)
+        for label, site in others.items():
+            needed = site.static_head + site.plant.mains_loss(flows, site.plant.water())
+            traces.append(Trace(label, flows, np.where(needed <= heads[-1], needed, np.nan), dashed=True))
+        return Plot(title, FLOW, HEAD, traces)
+
+
+def pumps_of(plant: Plant) -> list[str]:
+    """Those that deliver straight to the header: no turbine, and none that drives a jet pump."""
+    return [name for name, unit in plant.pumps.items() if not unit.model.turbine and not unit.pump.jet]
+
+
+def regimes(plant: Plant) -> Iterator[list[str]]:
+    """Each distinct set of running pumps, the smallest first. Pumps alike in model, pipes and height count once."""
+    alike: dict[object, list[str]] = {}
+    for name in pumps_of(plant):
+        pump = plant.pumps[name].pump
+        alike.setdefault((pump.model, pump.elevation, pump.suction, pump.discharge), []).append(name)
+    groups = list(alike.values())
+    if np.prod([len(group) + 1.0 for group in groups]) > _MOST_REGIMES:
+        # Too many to list. Each pump alone is its hardest regime, and the rest join in the file's order.
+        names = pumps_of(plant)
+        yield from [[group[0]] for group in groups] + [names[:count] for count in range(2, len(names) + 1)]
+        return
+    for counts in sorted(product(*(range(len(group) + 1) for group in groups)), key=lambda c: (sum(c), c[::-1]))[1:]:
+        yield [name for group, count in zip(groups, counts, strict=True) for name in group[:count]]

@@ -1,0 +1,144 @@
+"""How high above the water a pump may sit."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pumpscope.display import Display
+from pumpscope.errors import PumpscopeError
+from pumpscope.hydraulics import water
+from pumpscope.hydraulics.pump import allowable_lift, similar_npshr
+from pumpscope.units import ZERO_CELSIUS
+from pumpscope_analytics.design.regimes import Site, regimes
+from pumpscope_analytics.design.study import FLOW, Check, Column, Plot, Rows, Study, Trace, result
+
+_BASIS = "The balance of heads at the intake, as held against the published figures of the station KNS-25."
+_LIFT = Column("allowable_lift_m", "Allowable lift", "head")
+
+
+@dataclass(frozen=True)
+class Intake:
+    npshr: float
+    loss: float
+    temperature: float
+    pressure: float
+    """Absolute, on the water's surface."""
+    speed_ratio: float = 1.0
+    diameter_ratio: float = 1.0
+    level: float | None = None
+    elevation: float | None = None
+    margin: float = 0.5
+
+
+def _setting_check(lift: float, allowed: float, margin: float, display: Display) -> Check:
+    if np.isnan(lift):
+        return Check(
+            "cavitation", None, "Give the impeller's elevation and the lowest water level to have them checked."
+        )
+    show, spare = display.show, allowed - lift
+    verdict = (
+        "it cavitates"
+        if spare < 0
+        else f"less than {show('head', margin)} is to spare"
+        if spare < margin
+        else "it is safe"
+    )
+    return Check(
+        "cavitation",
+        spare >= margin,
+        f"The lift is {show('head', lift)}, against {show('head', allowed)} allowed: {verdict}.",
+    )
+
+
+def suction_from_figures(intake: Intake, display: Display) -> Study:
+    if not -2 <= intake.temperature - ZERO_CELSIUS <= 150:
+        raise PumpscopeError("--temperature: water's properties are known here from −2 to 150 degC")
+    npshr = similar_npshr(intake.npshr, intake.speed_ratio, intake.diameter_ratio)
+    temperatures = np.array(
+        [intake.temperature, *np.linspace(ZERO_CELSIUS, max(intake.temperature, ZERO_CELSIUS + 80), 41)]
+    )
+    weight = water.density(temperatures) * water.GRAVITY
+    atmosphere, vapour = intake.pressure / weight, water.vapour_pressure(temperatures) / weight
+    lifts = allowable_lift(atmosphere, vapour, npshr, intake.loss)
+    allowed = float(lifts[0])
+    level, elevation = (np.nan if given is None else given for given in (intake.level, intake.elevation))
+    checks = [_setting_check(elevation - level, allowed, intake.margin, display)]
+    if vapour[0] >= atmosphere[0]:
+        checks.append(Check("boiling", False, "At this pressure the water boils. The pressure must be absolute."))
+    if not 0.5 <= intake.speed_ratio * intake.diameter_ratio <= 1.5:
+        checks.append(Check("range", False, "NPSHr ∝ (n·D)² is a rough guide this far from the tested pump."))
+    results = [
+        result(*_LIFT, allowed),
+        result("advised_lift_m", "With the margin kept", "head", allowed - intake.margin),
+        result("highest_elevation_m", "Highest setting of the impeller", "level", level + allowed),
+        result("atmosphere_m", "Pressure on the water", "head", float(atmosphere[0])),
+        result("vapour_m", "Vapour pressure", "head", float(vapour[0])),
+        result("npshr_m", "NPSH required", "head", npshr),
+        result("suction_loss_m", "Suction loss", "head", intake.loss),
+    ]
+    traces = [
+        Trace(_LIFT.label, temperatures[1:], lifts[1:]),
+        Trace("This case", temperatures[:1], lifts[:1], points=True),
+    ]
+    plot = Plot("Allowable lift against temperature", Column("temperature", "Water", "temperature"), _LIFT, traces)
+    return Study("Suction", results, checks, [], [plot], _BASIS)
+
+
+def suction_over_regimes(site: Site, temperature: float | None, altitude: float | None, display: Display) -> Study:
+    """Every set of running pumps, with open valves, at the site's level."""
+    station = site.plant.station
+    fluid = station.fluid.model_copy(update={"temperature": temperature or station.fluid.temperature})
+    station = station.model_copy(
+        update={"fluid": fluid, "altitude": station.altitude if altitude is None else altitude}
+    )
+    site = replace(site, plant=replace(site.plant, station=station))
+    worst: dict[str, float] = {}
+    rows, beyond = [], False
+    for running in regimes(site.plant):
+        flows = site.flows(running)
+        lifts = {name: float(site.allowable_lift(name, flow)) for name, flow in flows.items()}
+        if lacking := [name for name, lift in lifts.items() if np.isnan(lift)]:
+            raise PumpscopeError(f"{station.id}: this study needs curve.npshr for {lacking[0]}")
+        beyond |= not all(site.curve(name).covers(flow) for name, flow in flows.items())
+        name = min(lifts, key=lifts.__getitem__)
+        npshr, margin = float(site.curve(name).npshr(flows[name])), float(site.margin(name, flows[name]))
+        rows.append((" + ".join(running), name, flows[name], npshr, lifts[name], site.level + lifts[name], margin))
+        worst |= {name: min(lift, worst.get(name, np.inf)) for name, lift in lifts.items()}
+    spare = {name: lift - (site.plant.pumps[name].elevation - site.level) for name, lift in worst.items()}
+    name, allowed = min(spare, key=spare.__getitem__), min(worst.values())
+    checks = [_setting_check(site.plant.pumps[name].elevation - site.level, worst[name], station.npsh_margin, display)]
+    if beyond:
+        checks.append(
+            Check("range", False, "A pump runs past the end of its curve, so the true lift allowed is lower still.")
+        )
+    columns = [
+        Column("running", "Running"),
+        Column("pump", "Worst off"),
+        FLOW,
+        Column("npshr_m", "NPSHr", "head"),
+        _LIFT,
+        Column("highest_elevation_m", "Highest setting", "level"),
+        Column("margin_m", "Margin now", "head"),
+    ]
+    results = [
+        result(*_LIFT, allowed),
+        result("level_m", "From the water level", "level", site.level),
+        result(
+            "highest_elevation_m", "Highest setting of the impeller, over all regimes", "level", site.level + allowed
+        ),
+    ]
+    along = np.linspace(site.curve(name).first_flow, site.curve(name).last_flow, 60)
+    traces = [
+        Trace(f"Allowed for {name}", along, site.allowable_lift(name, along)),
+        Trace("Lift now", along, along * 0 + site.plant.pumps[name].elevation - site.level, dashed=True),
+        Trace("Regimes", np.array([row[2] for row in rows]), np.array([row[4] for row in rows]), points=True),
+    ]
+    plot = Plot("Allowable lift against flow", FLOW, _LIFT, traces)
+    return Study(
+        f"Suction: {station.title}",
+        results,
+        checks,
+        [Rows("regimes", "Regimes, with open valves", columns, rows)],
+        [plot],
+        _BASIS,
+    )

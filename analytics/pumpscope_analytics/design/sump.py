@@ -1,0 +1,183 @@
+"""A sump with pumps that start and stop by level."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from pumpscope.display import Display, percent, significant
+from pumpscope.errors import PumpscopeError
+from pumpscope.hydraulics.pipes import velocity
+from pumpscope.hydraulics.water import Values
+from pumpscope.readings import Array
+from pumpscope_analytics.design.regimes import Site, pumps_of, regimes
+from pumpscope_analytics.design.study import Check, Column, Plot, Rows, Study, Trace, result
+from pumpscope_analytics.plant import Plant
+
+_SCOURING, _FASTEST = 0.7, 3.5
+"""Velocities in m/s between which a rising main neither silts up nor wears."""
+_LEAST_SPACING = 0.1
+
+
+def starts_per_hour(volume: float, flow: float, inflow: Values) -> Array:
+    """3600/T, for the cycle T = V/(Q − q) + V/q. It is greatest at q = Q/2."""
+    return np.asarray(3600 * inflow * (flow - inflow) / (volume * flow))
+
+
+def design_sump(plant: Plant, flow: float | None, display: Display) -> Study:
+    """`flow` is what one pump is to give; by default, what the chosen pump gives midway between the marks."""
+    station, names = plant.station, pumps_of(plant)
+    control, outlet = station.control, station.outlet.level
+    if control.stop is None or not control.start or outlet is None or not names or not plant.has_pipework(names[0]):
+        raise PumpscopeError(
+            f"{station.id}: this study needs control.stop, control.start, outlet.level, a pump and its pipes"
+        )
+    low, high = Site(plant, control.stop), Site(plant, control.start[0])
+    chosen = all(plant.pumps[name].curve for name in names)
+    if flow is None and not chosen:
+        raise PumpscopeError(f"{station.id}: the pumps have no curve, so give --flow")
+    flow = flow or Site(plant, (low.level + high.level) / 2).flows(names[:1])[names[0]]
+    if not flow > 0:
+        raise PumpscopeError(f"{station.id}: {names[0]} cannot lift the water to the outlet")
+    required = max(float(low.needed_head(name, flow, flow)) for name in names)
+    stored = plant.stored_volume(np.array([low.level, high.level]))
+    volume = np.nan if stored is None else float(stored[1] - stored[0])
+    worst = float(starts_per_hour(volume, flow, flow / 2))
+    allowed = min((unit.model.max_starts_per_hour or np.inf for unit in plant.pumps.values()), default=np.inf)
+    allowed = np.nan if np.isinf(allowed) else allowed
+
+    checks = [_starts_check(worst, allowed), *_mark_checks(plant, display)]
+    tables, plots = [], []
+    if chosen:
+        range_, verdicts = _working_range(low, high, flow, display)
+        tables.append(range_)
+        checks = [*verdicts, *checks]
+        plots.append(low.plot("Pumps and system", {"At the stop level": low, "At the start level": high}))
+    if not np.isnan(volume):
+        inflows = np.linspace(0, flow, 41)
+        alone = starts_per_hour(volume, flow, inflows)
+        columns = Column("inflow_m3s", "Inflow", "flow"), Column("one_pump", "One pump available", "/h")
+        each = Column("alternating", f"Each of {len(names)} in turn", "/h")
+        rows = [
+            (inflow, starts, starts / len(names)) for inflow, starts in zip(inflows[4:-1:4], alone[4:-1:4], strict=True)
+        ]
+        tables.append(Rows("starts", "Starts an hour", [*columns, each], rows))
+        traces = [Trace(columns[1].label, inflows, alone), Trace(each.label, inflows, alone / len(names), dashed=True)]
+        plots.append(Plot("Starts against inflow", columns[0], Column("starts", "Starts", "/h"), traces))
+    results = [
+        result("flow_m3s", "Flow of one pump", "flow", flow),
+        result("required_head_m", "Head required, from the stop level", "head", required),
+        result("static_head_m", "of which static", "head", low.static_head),
+        result("working_volume_m3", "Working volume", "volume", volume),
+        result("starts_per_hour", "Most starts, with one pump available", "/h", worst),
+        result("starts_per_hour_alternating", "Most starts of each, in turn", "/h", worst / len(names)),
+        result("least_volume_m3", "Least working volume", "volume", 900 * flow / allowed),
+    ]
+    basis = (
+        "Darcy–Weisbach and the cycle formula, as held against the published figures of the Đerdap 1 drainage station."
+    )
+    return Study(f"Sump design: {station.title}", results, checks, tables, plots, basis)
+
+
+def _starts_check(worst: float, allowed: float) -> Check:
+    if np.isnan(worst + allowed):
+        return Check("starts", None, "Starts cannot be judged without source.area and the model's max_starts_per_hour.")
+    return Check(
+        "starts", worst <= allowed, f"At most {significant(worst)} starts an hour, against {allowed:g} allowed."
+    )
+
+
+def _working_range(low: Site, high: Site, wanted: float, display: Display) -> tuple[Rows, list[Check]]:
+    plant, control = low.plant, low.plant.station.control
+    rows, zones, margins, alone, speeds = [], [], [], [], []
+    for running in regimes(plant):
+        top = Site(plant, control.start[min(len(running), len(control.start)) - 1])
+        for site in (low, top if len(running) > 1 else high):
+            flows = site.flows(running)
+            total, name = sum(flows.values()), min(flows, key=flows.__getitem__)
+            curve, branch = site.curve(name), plant.pumps[name].pump.discharge
+            in_branch = float(velocity(flows[name], min(pipe.diameter for pipe in branch))) if branch else np.nan
+            bores = sum(min(pipe.diameter for pipe in main.pipes) ** 2 for main in plant.station.mains) ** 0.5
+            in_main = float(velocity(total, bores)) if bores else np.nan
+            share = flows[name] / curve.best_flow
+            rows.append(
+                (
+                    " + ".join(running),
+                    site.level,
+                    total,
+                    flows[name],
+                    float(curve.head(flows[name])),
+                    share,
+                    in_branch,
+                    in_main,
+                )
+            )
+            zones.append(site.in_zone(flows))
+            margins += [float(site.margin(*one)) for one in flows.items()]
+            speeds += [speed for speed in (in_branch, in_main) if not np.isnan(speed)]
+            alone += [total] * (len(running) == 1)
+    columns = [
+        Column("running", "Running"),
+        Column("level_m", "Level", "level"),
+        Column("flow_m3s", "Flow", "flow"),
+        Column("pump_flow_m3s", "Least pump's", "flow"),
+        Column("head_m", "Head", "head"),
+        Column("best_flow_share", "Of best flow", "%"),
+        Column("branch_velocity_ms", "In branch", "velocity"),
+        Column("main_velocity_ms", "In main", "velocity"),
+    ]
+    show, shares = display.show, [row[5] for row in rows]
+    checks = [
+        Check(
+            "flow",
+            max(alone) >= wanted and min(alone) >= 0.9 * wanted,
+            f"One pump gives {show('flow', min(alone))} to {show('flow', max(alone))}, for "
+            f"{show('flow', wanted)} wanted.",
+        ),
+        Check(
+            "zone",
+            None if None in zones else all(zones),
+            f"The pumps work at {percent(min(shares))} to {percent(max(shares))} of their best flow.",
+        ),
+        Check(
+            "velocity",
+            _SCOURING <= min(speeds) <= max(speeds) <= _FASTEST if speeds else None,
+            f"Velocities run from {show('velocity', min(speeds, default=None))} to "
+            f"{show('velocity', max(speeds, default=None))}; "
+            f"{show('velocity', _SCOURING)} to {show('velocity', _FASTEST)} is usual.",
+        ),
+        Check(
+            "cavitation",
+            None if np.isnan(margins).any() else min(margins) >= plant.station.npsh_margin,
+            f"The least NPSH margin is {show('head', float(np.min(margins)))}.",
+        ),
+    ]
+    return Rows("working_range", "Working range", columns, rows), checks
+
+
+def _mark_checks(plant: Plant, display: Display) -> Iterator[Check]:
+    control, show = plant.station.control, display.show
+    marks = [mark for mark in (control.dry_run, control.stop, *control.start, control.alarm) if mark is not None]
+    closest = min(high - low for low, high in pairwise(marks))
+    text = (
+        f"The closest marks lie {show('head', closest)} apart; under {show('head', _LEAST_SPACING)}, ripples work both."
+    )
+    yield Check("mark_spacing", closest >= _LEAST_SPACING - 1e-9, text)
+    missing = [f"control.{name}" for name in ("dry_run", "alarm") if getattr(control, name) is None]
+    yield Check(
+        "backup_marks",
+        not missing,
+        f"Nothing backs the level probe up without {' and '.join(missing)}."
+        if missing
+        else "Dry-run and alarm marks back the level probe up.",
+    )
+    if len(control.start) > len(pumps_of(plant)):
+        yield Check("start_marks", False, "There are more start marks than pumps.")
+    submerged = [
+        unit.elevation for unit in plant.pumps.values() if not unit.pump.suction and not np.isnan(unit.elevation)
+    ]
+    if submerged:
+        cover = marks[0] - max(submerged)
+        yield Check(
+            "cover", cover > 0, f"At the lowest mark, {show('head', cover)} of water covers the pumps' intakes."
+        )
