@@ -1,6 +1,6 @@
 """The `[measures]` table: what savings measures cost, and the limits that they must keep. All of it is optional."""
 
-from datetime import date
+from datetime import date, timedelta
 from typing import Annotated
 
 from pydantic import Field
@@ -29,6 +29,9 @@ class Outlay(Section):
 
     cost: Money | None = None
     life_years: Years | None = None
+
+    def cost_of(self, pumps: list[str]) -> float | None:
+        return self.cost
 
 
 class PumpOutlay(Outlay):
@@ -73,6 +76,11 @@ class Verify(Section):
     """By default, a year before its end."""
     baseline_to: date | None = None
     """By default, the day before the change."""
+
+    @property
+    def baseline_days(self) -> tuple[date, date]:
+        last = self.baseline_to or self.changed - timedelta(1)
+        return self.baseline_from or last - timedelta(364), last
 
 
 class Measures(Section):

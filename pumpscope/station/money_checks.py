@@ -65,6 +65,9 @@ def check_measures(station: Station) -> Iterator[Problem]:
 
 def verify_fault(verify: Verify) -> tuple[str, str] | None:
     """The key that is out of order, and how."""
+    for key, day in verify:
+        if day and not 1970 < day.year < 3000:
+            return key, f"{day} is not a day on which readings were taken"
     for key in ("baseline_from", "baseline_to"):
         if getattr(verify, key) and getattr(verify, key) >= verify.changed:
             return key, "must lie before the day of the change"

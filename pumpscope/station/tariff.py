@@ -122,7 +122,7 @@ class SpotFile(Section):
     @property
     def digest(self) -> str | None:
         """In every dump of the station, so that stored costs are worked out again when the prices change."""
-        return self._prices and self._prices.digest
+        return self._prices.digest if self._prices else None
 
     def holding(self, prices: SpotPrices) -> Self:
         filled = self.model_copy()

@@ -1,7 +1,7 @@
 """Putting the summary together."""
 
 from collections.abc import Sequence
-from datetime import timedelta
+from datetime import date, timedelta
 
 import numpy as np
 
@@ -22,8 +22,18 @@ from pumpscope_analytics.summary.sums import add_up, amount, total
 
 
 def baseline_range(station: Station) -> tuple[int, int] | None:
-    baseline, zone = station.baseline, station.tzinfo
-    return (day_start(baseline.start, zone), day_start(baseline.end + timedelta(1), zone)) if baseline else None
+    """The times whose results a summary needs beside its own: the pumps' baseline, and that of a verified saving."""
+    verify = station.measures.verify
+    spans = [span for span in (_sound_days(station), verify and _span(station, *verify.baseline_days)) if span]
+    return (min(start for start, _ in spans), max(end for _, end in spans)) if spans else None
+
+
+def _sound_days(station: Station) -> tuple[int, int] | None:
+    return _span(station, station.baseline.start, station.baseline.end) if station.baseline else None
+
+
+def _span(station: Station, first: date, last: date) -> tuple[int, int]:
+    return day_start(first, station.tzinfo), day_start(last + timedelta(1), station.tzinfo)
 
 
 def complete(station: Station, results: Results) -> Results:
@@ -53,14 +63,19 @@ def summarise(
     baseline: Results | None = None,
     notes: Sequence[str] = (),
     display: Display | None = None,
+    measures: bool = True,
 ) -> Summary:
-    """The summary of all of `results`. `baseline` holds those of the station's baseline days, if they lie outside."""
+    """The summary of all of `results`. `baseline` holds those of `baseline_range`, if they lie outside.
+
+    Without `measures` it is quicker, and has no savings, demand charge, CO₂ or verification.
+    """
     results, plant, zone = complete(station, results), Plant.of(station), station.tzinfo
     whole = results[WHOLE_STATION]
     if not len(whole):
         raise PumpscopeError(f"{station.id}: the readings tell nothing of the pumping in this period")
-    if days := baseline_range(station):
-        baseline = {part: table.between(*days) for part, table in complete(station, baseline or results).items()}
+    earlier = complete(station, baseline) if baseline else results
+    if days := _sound_days(station):
+        baseline = {part: table.between(*days) for part, table in earlier.items()}
     if not days or not baseline or not len(baseline[WHOLE_STATION]):
         baseline = None
 
@@ -103,6 +118,8 @@ def summarise(
             notes=list(notes),
         )
         subject = Subject(plant, results, summary, display or Display.of(station))
+        if measures:
+            summary = summary.model_copy(update=_measures(subject, earlier))
         return summary.model_copy(
             update={
                 "findings": [*plant_findings(subject), *data_findings(subject)],
@@ -110,3 +127,19 @@ def summarise(
                 "assumptions": list(assumptions(subject, has_baseline=baseline is not None)),
             }
         )
+
+
+def _measures(subject: Subject, earlier: Results) -> dict[str, object]:
+    # These rest on this package's records and ranges, so they cannot be imported before it is.
+    from pumpscope_analytics.measures.demand import demand_of
+    from pumpscope_analytics.measures.offers import assess
+    from pumpscope_analytics.measures.verification import verify_saving
+
+    station, results, display = subject.plant.station, subject.results, subject.display
+    kwh, co2, verify = subject.summary.energy_kwh, station.tariff.co2_kg_per_kwh, station.measures.verify
+    return {
+        **dict(assess(subject.plant, results, subject.summary, display)),
+        "co2_kg": None if kwh is None or co2 is None else kwh * co2,
+        "demand": None if kwh is None else demand_of(station, results[WHOLE_STATION], display),
+        "verification": verify and verify_saving(station, verify, earlier, results, display),
+    }

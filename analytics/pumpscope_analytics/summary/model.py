@@ -5,6 +5,8 @@ from typing import Annotated, Literal, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, PlainSerializer
 
+from pumpscope_analytics.measures.records import Demand, NotOffered, Saving, Verification
+
 Range: TypeAlias = tuple[float, float]
 Moment = Annotated[datetime, PlainSerializer(datetime.isoformat, return_type=str, when_used="json")]
 
@@ -154,6 +156,58 @@ class Unlock(Record):
     pumps: list[str] = []
 
 
+class AlarmPoint(Record):
+    kind: str
+    pump: str | None
+    signal: str | None
+    variant: str | None
+    title: str
+
+
+class ListedAlarm(AlarmPoint):
+    """The fields are those of `pumpscope.alarms.Alarm`."""
+
+    priority: str
+    onset: Moment
+    start: Moment
+    end: Moment | None
+    message: str
+    cause: str
+    action: str
+    measured: float | None
+    limit: float | None
+    unit: str
+    power_kw: float | None
+    cost_per_hour: float | None
+    suppressed_by: str | None
+
+
+class AlarmCount(AlarmPoint):
+    station: str
+    count: int
+    hours: float
+    """For how long they were active in all."""
+
+
+class Flood(Record):
+    start: Moment
+    end: Moment
+    alarms: int
+
+
+class AlarmStatistics(Record):
+    raised: int
+    """In the period, and not suppressed. The rest of the figures count these."""
+    suppressed: int
+    per_day: float
+    most_in_ten_minutes: int
+    by_priority: dict[str, int]
+    floods: list[Flood]
+    chatterers: list[AlarmCount]
+    stale: list[AlarmCount]
+    most_frequent: list[AlarmCount]
+
+
 class Summary(Figures):
     format: int = 1
     station: str
@@ -170,5 +224,12 @@ class Summary(Figures):
     assumptions: list[str] = []
     notes: list[str] = []
     """What reading the files brought up."""
-    alarms: list[dict[str, str | None]] = []
-    savings: list[dict[str, str | float]] = []
+    alarms: list[ListedAlarm] = []
+    alarm_statistics: AlarmStatistics | None = None
+    savings: list[Saving] = []
+    """Each measure alone, the dearest first, and last the package."""
+    not_offered: list[NotOffered] = []
+    co2_kg: float | None = None
+    demand: Demand | None = None
+    """The demand charge, which `cost` leaves out."""
+    verification: Verification | None = None

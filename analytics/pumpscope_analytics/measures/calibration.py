@@ -1,0 +1,143 @@
+"""The station as it is now: each pump against its curves, and the mains against their design."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pumpscope.readings import Array
+from pumpscope_analytics.measures.machine import Machine
+from pumpscope_analytics.measures.recorded import Recorded
+from pumpscope_analytics.plant import Plant
+from pumpscope_analytics.summary.model import PumpSummary, Summary
+
+_UNSEEN_BRANCH = 0.05
+"""A pump's pipes that are not described lose this share of its head, but at most half of that above static."""
+_USUAL_DRIVE_EFFICIENCY = 0.97
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    head_shares: Array
+    power_shares: Array
+    """For each pump, as shares of its curves' at the same flow and speed."""
+    resistance: float
+    """The mains' loss as a share of their loss when clean; NaN if no signal tells."""
+
+    def moved(self, base: "Calibration", trial: "Calibration") -> "Calibration":
+        return Calibration(*(value * vars(trial)[name] / vars(base)[name] for name, value in vars(self).items()))
+
+
+def machines_of(plant: Plant, names: list[str], seen: Recorded) -> list[Machine]:
+    machines, water, limits = [], plant.water(), plant.station.measures
+    for column, name in enumerate(names):
+        unit, on = plant.pumps[name], seen.on[:, column]
+        curve = unit.curve
+        assert curve is not None
+        flows, speeds, heads = (values[on, column] for values in (seen.flows, seen.speeds, seen.heads))
+        losses = unit.branch_loss(curve.flows, water)
+        if not plant.has_pipework(name) and not unit.pump.discharge:
+            above = np.mean(heads - seen.valves[on, column] - np.nan_to_num(seen.static[on]))
+            own = max(min(_UNSEEN_BRANCH * np.mean(heads), above / 2), 0.0)
+            losses = losses + own * (curve.flows / np.mean(flows)) ** 2
+        rating = unit.model.motor_power or np.inf
+        machines.append(
+            Machine(
+                name,
+                curve,
+                unit.motor,
+                unit.has_drive,
+                losses,
+                unit.suction_loss(curve.flows, water),
+                least_speed=min(limits.least_speed, float(np.percentile(speeds, 2))),
+                top_speed=max(1.0, float(np.percentile(speeds, 98))),
+                most_shaft=max(rating, float(np.percentile(seen.shafts[on, column], 98))),
+            )
+        )
+    return machines
+
+
+def head_is_measured(pump: PumpSummary) -> bool:
+    methods = pump.methods.get("head", {})
+    return methods.get("curve", 0) + methods.get("system_curve", 0) < 0.5
+
+
+def fit_system(flow: Array, above_static: Array, weights: Array) -> tuple[float, float]:
+    """a and k of a + k·Q², by least squares. k is never negative."""
+    square, share = flow**2, weights / weights.sum()
+    spread = square - share @ square
+    variance = float(share @ spread**2)
+    slope = max(float(share @ (spread * above_static)) / variance, 0.0) if variance > 1e-9 * square.max() ** 2 else 0.0
+    return float(share @ (above_static - slope * square)), slope
+
+
+def calibrate(plant: Plant, machines: Sequence[Machine], seen: Recorded, summary: Summary) -> Calibration:
+    """A head that no gauge measures is taken from the system, since pumps on one header must meet the same one.
+
+    That is the pipework as described where a drawdown gives the flow, and else a curve fitted to the duty.
+    """
+    flow, weights = seen.flows.sum(axis=1), seen.flows * seen.hours[:, None]
+    water, static = plant.water(seen.temperature), known_static(seen)
+    branches = np.column_stack([machine.branch_loss(seen.flows[:, n]) for n, machine in enumerate(machines)])
+    own = seen.valves + static[:, None] + branches * plant.friction_factor
+    above = ((seen.heads - own) * seen.flows).sum(axis=1) / flow
+    offset, slope = fit_system(flow, above, weights.sum(axis=1))
+    head_shares, power_shares = [], []
+    for column, machine in enumerate(machines):
+        on, pump = seen.on[:, column], summary.pumps[machine.name]
+        head = seen.heads[:, column]
+        if not head_is_measured(pump):
+            by_pipes = plant.has_pipework(machine.name) and pump.condition and pump.condition.flow is not None
+            head = own[:, column] + (plant.mains_loss(flow, water) if by_pipes else offset + slope * flow**2)
+        own_flow, speed, weight = seen.flows[on, column], seen.speeds[on, column], weights[on, column]
+        head_shares.append(weight @ head[on] / (weight @ machine.head(own_flow, speed)))
+        by_curve = machine.shaft_power(own_flow, speed, 1.0, np.broadcast_to(water.density, len(flow))[on])
+        power_shares.append(seen.hours[on] @ seen.shafts[on, column] / (seen.hours[on] @ by_curve))
+    return Calibration(np.array(head_shares), np.array(power_shares), _resistance(plant, seen, summary))
+
+
+def known_static(seen: Recorded) -> Array:
+    """The static head, with its mean where it is missing, and zero if it always is."""
+    known = ~np.isnan(seen.static)
+    return np.where(known, seen.static, seen.static[known].mean() if known.any() else 0.0)
+
+
+def _resistance(plant: Plant, seen: Recorded, summary: Summary) -> float:
+    if not plant.station.mains:
+        return summary.main.resistance if summary.main else np.nan
+    flow = seen.flows.sum(axis=1)
+    fouling = (seen.fouling * seen.flows).sum(axis=1) / flow
+    design, told = plant.design.mains_loss(flow, plant.water(seen.temperature)), ~np.isnan(fouling)
+    weights = (design * seen.hours)[told]
+    return max(1 + float(weights @ fouling[told] / (weights @ design[told])), 0.1) if told.any() else np.nan
+
+
+def restored(plant: Plant, machines: Sequence[Machine], fit: Calibration, summary: Summary) -> tuple[Array, Array]:
+    """Each pump's head and power shares once it is back on its maker's curve, or as it was in its baseline."""
+    heads, powers = fit.head_shares.copy(), fit.power_shares.copy()
+    conditions = [summary.pumps[machine.name].condition for machine in machines]
+    for n, (machine, found) in enumerate(zip(machines, conditions, strict=True)):
+        if found is None or found.reference == "typical":
+            continue
+        by_drawdown = found.head is None and found.flow is not None
+        sound_twins = [
+            other
+            for other, its in enumerate(conditions)
+            if its and its.flow and not its.degraded and machines[other].curve is machine.curve
+        ]
+        if found.reference == "baseline":
+            best = np.array([machine.curve.best_flow])
+            steeper = machine.head(best * (found.flow or 1.0), 1.0)[0] / machine.head(best, 1.0)[0]
+            heads[n] *= steeper if by_drawdown else 1 / (found.head or 1.0)
+            powers[n] /= found.power or 1.0
+            continue
+        told = found.head is not None or by_drawdown
+        if told:
+            # An error in the sump's area or in the pipes tells on a twin alike, and so cancels.
+            heads[n] = fit.head_shares[sound_twins].mean() if by_drawdown and sound_twins else max(heads[n], 1.0)
+        if found.power is not None:
+            # With no drive efficiency given, the drive's loss is counted as the pump's, and no overhaul mends that.
+            unit = plant.pumps[machine.name]
+            drive = _USUAL_DRIVE_EFFICIENCY if unit.has_drive and unit.pump.drive_efficiency is None else 1.0
+            powers[n] = (heads[n] if told else 1.0) / drive
+    return heads, powers

@@ -1,0 +1,156 @@
+"""What the station had to do, and what with: a row for each spell or bin of like spells, and a column for each pump.
+
+Every figure that may be in error is held row by row, so that all trials of the errors are solved at once.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from pumpscope.readings import Array, Mask, Times
+from pumpscope_analytics.measures.calibration import Calibration, known_static, restored
+from pumpscope_analytics.measures.machine import Machine
+from pumpscope_analytics.measures.recorded import Recorded
+from pumpscope_analytics.plant import Plant
+from pumpscope_analytics.summary.model import Summary
+
+_MOST_BINS = 400
+_FINEST, _COARSEST = 0.004, 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Duty:
+    flow: Array
+    header: Array
+    """The head that the system took behind the valves, above the source's level."""
+    friction: Array
+    """The part of `header` that varies with the flow, to the power `exponent`."""
+    exponent: Array
+    main: Array
+    """The mains' part of `friction`."""
+    clean_share: Array
+    """The share of `main` that clean mains would lose."""
+    held: Mask
+    """A drive or a valve sets the flow. Elsewhere the pumps run free, for as long as the volume takes."""
+    stretch: Array
+    density: Array
+    drive_efficiency: Array
+    """Of a new drive."""
+    tilt: Array
+    """How the pumps' power share grows with the share of best flow. It is zero except in a trial."""
+    on: Mask
+    available: Mask
+    flows: Array
+    speeds: Array
+    valves: Array
+    suction: Array
+    """NPSH available at no flow; NaN where unknown."""
+    pipes: Array
+    head_shares: Array
+    power_shares: Array
+    sound_heads: Array
+    sound_powers: Array
+    """The two shares after an overhaul."""
+
+    def __len__(self) -> int:
+        return len(self.flow)
+
+    def take(self, rows: Times) -> "Duty":
+        return Duty(**{name: values[rows] for name, values in vars(self).items()})
+
+    @classmethod
+    def join(cls, parts: Sequence["Duty"]) -> Self:
+        return cls(**{name: np.concatenate([vars(part)[name] for part in parts]) for name in vars(parts[0])})
+
+    @classmethod
+    def of(cls, plant: Plant, machines: Sequence[Machine], seen: Recorded, fit: Calibration, summary: Summary) -> Self:
+        flow, water = seen.flows.sum(axis=1), plant.water(seen.temperature)
+        speeds, rows = np.where(seen.on, seen.speeds, 1.0), len(flow)
+        past_valves, suction = [], []
+        for n, machine in enumerate(machines):
+            own = seen.flows[:, n]
+            head = fit.head_shares[n] * machine.head(own, speeds[:, n])
+            past_valves.append(head - seen.valves[:, n] - plant.friction_factor * machine.branch_loss(own))
+            suction.append(seen.margins[:, n] + machine.suction_need(own, speeds[:, n]))
+        sound_heads, sound_powers = restored(plant, machines, fit, summary)
+        header = (np.column_stack(past_valves) * seen.flows).sum(axis=1) / flow
+        above = np.maximum(header - known_static(seen), 0.0)
+        main, exponent = above, np.full(rows, 2.0)
+        if plant.station.mains:
+            design = plant.design.mains_loss(flow, water)
+            main = design * (plant.friction_factor if np.isnan(fit.resistance) else fit.resistance)
+            exponent = np.log(plant.design.mains_loss(1.1 * flow, water) / design) / np.log(1.1)
+        drives = np.array([machine.has_drive for machine in machines])
+
+        def for_all(of_pumps: Array | list[float]) -> Array:
+            return np.tile(of_pumps, (rows, 1))
+
+        return cls(
+            flow=flow,
+            header=header,
+            friction=np.maximum(above, main),
+            exponent=exponent,
+            main=main,
+            clean_share=np.full(rows, 1.0 if np.isnan(fit.resistance) else 1 / fit.resistance),
+            held=np.asarray((seen.on & (drives | (seen.valves > 0))).any(axis=1)),
+            stretch=seen.stretch,
+            density=np.broadcast_to(water.density, rows),
+            drive_efficiency=np.full(rows, plant.station.measures.vfd.efficiency),
+            tilt=np.zeros(rows),
+            on=seen.on,
+            available=seen.available,
+            flows=seen.flows,
+            speeds=seen.speeds,
+            valves=seen.valves,
+            suction=_for_stopped_pumps_too(np.column_stack(suction)),
+            pipes=for_all([plant.friction_factor] * len(machines)),
+            head_shares=for_all(fit.head_shares),
+            power_shares=for_all(fit.power_shares),
+            sound_heads=for_all(sound_heads),
+            sound_powers=for_all(sound_powers),
+        )
+
+    def binned(self, hours: Array) -> tuple["Duty", Times]:
+        """The means of like rows, and each row's bin. Bins are as fine as their greatest number allows."""
+        if len(self) <= _MOST_BINS:
+            return self, np.arange(len(self))
+        exact = np.column_stack([self.on, self.available, self.valves > 0, np.isnan(self.suction)])
+        # Each is scaled so that one step of it matters about as much as the same share of the flow.
+        gradual = np.column_stack(
+            [
+                np.log(self.flow),
+                np.log(np.maximum(self.header, 0.1)) / 2,
+                np.log(self.stretch) / 4 * ~self.held,
+                np.nan_to_num(np.fmin.reduce(self.suction, axis=1)) / 15,
+                self.flows / self.flow[:, None] / 2,
+            ]
+        )
+        mixing = np.random.default_rng(0).integers(1, 2**62, exact.shape[1] + gradual.shape[1])
+        step = _FINEST
+        while True:
+            keys = np.column_stack([exact, np.round(gradual / step)]).astype(np.int64) @ mixing
+            _, firsts, bins = np.unique(keys, return_index=True, return_inverse=True)
+            step *= 1.4
+            if len(firsts) <= _MOST_BINS or step > _COARSEST:
+                break
+        order, weights = np.argsort(bins, kind="stable"), hours / np.bincount(bins, hours)[bins]
+        starts = np.searchsorted(bins[order], np.arange(len(firsts)))
+        means = {
+            name: values[firsts] if values.dtype == bool else np.add.reduceat((values.T * weights).T[order], starts)
+            for name, values in vars(self).items()
+        }
+        return Duty(**means), bins
+
+
+def _for_stopped_pumps_too(suction: Array) -> Array:
+    """A stopped pump has its usual NPSH, moved by as much as that of the running pumps is off theirs."""
+    known = ~np.isnan(suction)
+    usual = np.nansum(suction, axis=0) / known.sum(axis=0)
+    # A standby runs only when the water is high, so pumps are compared in the spells in which they ran together.
+    lead = int(np.argmax(known.sum(axis=0)))
+    together = known & known[:, [lead]]
+    apart = np.nansum(suction - suction[:, [lead]], axis=0) / together.sum(axis=0)
+    usual = np.where(together.any(axis=0), usual[lead] + apart, usual)
+    return np.where(known, suction, usual + (np.nansum(suction - usual, axis=1) / known.sum(axis=1))[:, None])

@@ -1,0 +1,103 @@
+"""From what is saved in a period to a year's worth, payback and present value."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from math import hypot
+
+import numpy as np
+
+from pumpscope.station import Station
+from pumpscope_analytics.measures.records import Appraisal, Kind, Span, Worth
+from pumpscope_analytics.summary.model import Summary, WeekShares
+
+HOURS_A_YEAR = 8760
+LIFE_YEARS: dict[Kind, float] = {
+    **dict.fromkeys(("overhaul", "clean_main"), 5.0),
+    **dict.fromkeys(("trim", "staging", "tariff_shift", "whatif"), 10.0),
+    "vfd": 15.0,
+    "second_main": 40.0,
+}
+_LEAST_WEEKS = 6
+
+
+@dataclass(frozen=True)
+class Gain:
+    """What is saved in the period, and the half-widths of its 95 % range."""
+
+    kwh: float
+    kwh_width: float
+    cost: float | None
+    cost_width: float
+    demand_cost: float | None = None
+
+    def __add__(self, other: "Gain") -> "Gain":
+        """For a gain that was worked out on top of this one."""
+        return Gain(
+            self.kwh + other.kwh,
+            hypot(self.kwh_width, other.kwh_width),
+            None if self.cost is None or other.cost is None else self.cost + other.cost,
+            hypot(self.cost_width, other.cost_width),
+            self.demand_cost if other.demand_cost is None else other.demand_cost + (self.demand_cost or 0.0),
+        )
+
+
+NO_GAIN = Gain(0.0, 0.0, 0.0, 0.0)
+
+
+def annuity(rate: float, years: float) -> float:
+    """The present value of 1 at the end of each year."""
+    return float((1 - (1 + rate) ** -years) / rate) if rate else years
+
+
+def to_a_year(summary: Summary) -> float:
+    return HOURS_A_YEAR / summary.period.covered_hours
+
+
+def _worth(gain: Gain, factor: float, demand_factor: float, co2: float | None) -> Worth:
+    def span(middle: float, width: float, times: float) -> Span:
+        return (middle - width) * times, (middle + width) * times
+
+    return Worth(
+        kwh=gain.kwh * factor,
+        cost=None if gain.cost is None else gain.cost * factor,
+        co2_kg=None if co2 is None else gain.kwh * factor * co2,
+        demand_cost=None if gain.demand_cost is None else gain.demand_cost * demand_factor,
+        kwh_range=span(gain.kwh, gain.kwh_width, factor),
+        cost_range=None if gain.cost is None else span(gain.cost, gain.cost_width, factor),
+        co2_kg_range=None if co2 is None else span(gain.kwh, gain.kwh_width, factor * co2),
+    )
+
+
+def appraise(station: Station, summary: Summary, gain: Gain, investment: float | None, life: float) -> Appraisal:
+    """The demand charge runs on through a gap in the data, so it is scaled by the whole period's hours."""
+    co2 = station.tariff.co2_kg_per_kwh
+    year = _worth(gain, to_a_year(summary), HOURS_A_YEAR / summary.period.hours, co2)
+    money = None if year.cost is None else year.cost + (year.demand_cost or 0.0)
+    value = None if money is None else money * annuity(station.measures.discount_rate, life)
+    return Appraisal(
+        **dict(_worth(gain, 1.0, 1.0, co2)),
+        year=year,
+        break_even_cost=value,
+        payback_years=investment / money if investment is not None and money is not None and money > 0 else None,
+        net_present_value=None if investment is None or value is None else value - investment,
+    )
+
+
+def overhaul_due(weeks: Sequence[WeekShares], yearly_loss: float, cost: float, today: date) -> date | None:
+    """When the loss since the pump was sound will have added up to an overhaul's cost, which is the cheapest cycle.
+
+    A loss that grows by g a year has added up to L²/2g when it has reached L. None if the weeks show no clear growth.
+    """
+    known = [week for week in weeks if week.efficiency or week.power or week.flow]
+    if len(known) < _LEAST_WEEKS or yearly_loss <= 0:
+        return None
+    years = np.array([(week.week + timedelta(3) - today).days / 365 for week in known])
+    wear = np.array([1 / (week.efficiency or week.flow or 1 / (week.power or 1.0)) - 1 for week in known])
+    (slope, now), covariance = np.polyfit(years, wear, 1, cov=True)
+    usual = np.average(wear, weights=[week.hours for week in known])
+    if usual <= 0 or slope <= 3 * covariance[0, 0] ** 0.5 + 1e-6:
+        return None
+    growth, loss = yearly_loss * slope / usual, yearly_loss * now / usual
+    wait = max(((2 * cost * growth) ** 0.5 - loss) / growth, 0.0)
+    return today + timedelta(round(365 * wait)) if wait < 50 else None

@@ -1,0 +1,168 @@
+"""The saving after a dated change, against a model of the days before it, after ASHRAE Guideline 14.
+
+Daily energy is fitted to volume and to volume times static head. The pumps' own head will not do: measures change it.
+"""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from pumpscope.display import Display, day_start, percent, with_unit
+from pumpscope.readings import WHOLE_STATION, Array, Mask, Results
+from pumpscope.station import Station
+from pumpscope.station.measures import Verify
+from pumpscope_analytics.measures.records import Fit, Verification
+from pumpscope_analytics.measures.shift import whole_spells
+from pumpscope_analytics.summary.sums import amount, by_days, ratio, total
+
+_LEAST_DAYS = 7
+_LEAST_HOURS = 20.0
+_MOST_CV, _MOST_BIAS = 0.25, 0.05
+_REACH = 0.1
+"""A day is outside the baseline if its volume is this far beyond the baseline's least or most."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Days:
+    """Rates for 24 hours, of the days that are nearly whole."""
+
+    dates: list[date]
+    share: Array
+    """The hours known, over 24."""
+    kwh: Array
+    volume: Array
+    lift: Array
+    """Volume times static head."""
+    price: Array
+    estimated_volume: bool
+
+    def terms(self, with_head: bool) -> Array:
+        return np.column_stack([np.ones(len(self.dates)), self.volume, *[self.lift] * with_head])
+
+
+def _by_methods(results: Results, pattern: str, methods: tuple[str, ...]) -> Array:
+    """The part of each spell's energy or volume that these methods gave, where no station meter counts it."""
+    whole = results[WHOLE_STATION]
+    parts = [table[pattern.format(way)] for part, table in results.items() if part != WHOLE_STATION for way in methods]
+    return np.where(np.isnan(whole[pattern.format("meter")]), np.nansum([whole["hours"] * 0, *parts], axis=0), 0.0)
+
+
+def _days(results: Results, span: tuple[int, int], zone: ZoneInfo) -> _Days:
+    results = {part: table.between(*span) for part, table in results.items()}
+    whole = results[WHOLE_STATION]
+    kwh, volume = whole["energy_kwh"], whole["volume_m3"]
+    # Energy that was read off a curve would only give the curve back.
+    sound = whole_spells(results) & ~np.isnan(kwh + volume)
+    sound &= _by_methods(results, "energy_by_{}_kwh", ("curve",)) <= 0.5 * np.abs(kwh)
+    by_curves = _by_methods(results, "volume_by_{}_m3", ("head", "power", "head_and_power", "system_curve"))
+    whole = whole.rows(sound)
+    dates, rows = [], []
+    for day, spells in by_days(whole, zone):
+        one = whole.rows(spells)
+        if (hours := amount(one["hours"])) >= _LEAST_HOURS:
+            pumped, used = amount(one["volume_m3"]), amount(one["energy_kwh"])
+            head = ratio(one["static_head_m"] * one["volume_m3"], one["volume_m3"]) if pumped > 0 else 0.0
+            price = ratio(one["cost"], one["energy_kwh"])
+            dates.append(day)
+            rates = np.array([used, pumped, np.nan if head is None else pumped * head]) * 24 / hours
+            rows.append([hours / 24, *rates, np.nan if price is None else price])
+    share, kwh_a_day, volume_a_day, lift, prices = np.reshape(rows, (-1, 5)).T
+    return _Days(dates, share, kwh_a_day, volume_a_day, lift, prices, amount(by_curves) > 0.1 * amount(volume))
+
+
+def _least_squares(terms: Array, kwh: Array, rows: Mask | slice = slice(None)) -> tuple[Array, Array]:
+    """The coefficients, and (XᵀX)⁻¹. Columns are scaled first, since they differ by many orders."""
+    scale = np.maximum(np.abs(terms).max(axis=0), 1e-12)
+    inverse = np.linalg.pinv(terms[rows] / scale, rcond=1e-9) / scale[:, None]
+    return inverse @ kwh[rows], inverse @ inverse.T
+
+
+def _head_varies(before: _Days, after: _Days) -> bool:
+    """Whether it is always known, and varies enough for its effect to be told from the volume's."""
+    if np.isnan(before.lift).any() or np.isnan(after.lift).any() or not before.volume.any():
+        return False
+    head = before.lift[before.volume > 0] / before.volume[before.volume > 0]
+    return bool(np.std(head) > 0.005 * abs(np.mean(head)))
+
+
+def verify_saving(
+    station: Station, verify: Verify, earlier: Results, results: Results, display: Display
+) -> Verification:
+    """`earlier` must hold the baseline. The saving is over the days of `results` from the change on."""
+    from scipy.special import stdtrit
+
+    zone, changed, (first, last) = station.tzinfo, verify.changed, verify.baseline_days
+    before = _days(earlier, (day_start(first, zone), day_start(last + timedelta(1), zone)), zone)
+    after = _days(results, (day_start(changed, zone), 2**62), zone)
+    count = len(before.dates)
+    if count < _LEAST_DAYS or not before.kwh.mean() > 0:
+        return Verification(
+            changed=changed,
+            text=f"The baseline, {first} to {last}, has {count} whole days with both a measured energy and a volume. "
+            f"At least {_LEAST_DAYS} with pumping are needed.",
+        )
+    with_head = _head_varies(before, after)
+    terms = before.terms(with_head)
+    coefficients, spread = _least_squares(terms, before.kwh)
+    errors, freedom = before.kwh - terms @ coefficients, count - terms.shape[1]
+    deviation = float(np.sqrt(errors @ errors / freedom))
+    # A least-squares fit has no bias on its own days, so the bias is that on days which it has not seen.
+    early = np.arange(count) < round(count * 2 / 3)
+    overstated = (terms @ _least_squares(terms, before.kwh, early)[0] - before.kwh)[~early].mean()
+    lag = float(np.clip(float(errors[1:] @ errors[:-1]) / max(float(errors @ errors), 1e-30), 0.0, 0.95))
+    fit = Fit(
+        start=before.dates[0],
+        end=before.dates[-1],
+        days=count,
+        kwh_per_day=coefficients[0],
+        kwh_per_m3=coefficients[1],
+        kwh_per_m3_m=coefficients[2] if with_head else None,
+        cv_rmse=deviation / before.kwh.mean(),
+        bias=overstated / before.kwh.mean(),
+        autocorrelation=lag,
+    )
+    if not after.dates:
+        text = f"No whole day from {changed} on has both a measured energy and a volume."
+        return Verification(changed=changed, text=text, fit=fit)
+
+    expected = after.terms(with_head) @ coefficients * after.share
+    saved, days = expected - after.kwh * after.share, float(after.share.sum())
+    independent = count * (1 - lag) / (1 + lag)
+    by_guideline = 1.26 * fit.cv_rmse * abs(expected.sum()) * np.sqrt(count / independent * (1 + 2 / count) / days)
+    # The guideline's formula is made for a year's baseline. After a short one, the fit's own error is the larger.
+    summed = after.share @ after.terms(with_head)
+    exact = deviation * np.sqrt(count / independent * (days + summed @ spread @ summed))
+    kwh, width = float(saved.sum()), float(stdtrit(freedom, 0.975) * max(by_guideline, exact))
+    low, high = before.volume.min() * (1 - _REACH), before.volume.max() * (1 + _REACH)
+    outside = int(((after.volume < low) | (after.volume > high)).sum())
+    checks = {
+        f"The fit's CV(RMSE) is over {percent(_MOST_CV)}.": fit.cv_rmse > _MOST_CV,
+        f"The baseline drifts: the fit's bias is over {percent(_MOST_BIAS)}.": abs(fit.bias) > _MOST_BIAS,
+        f"On {outside} days the volume lies outside the baseline's.": outside > _REACH * len(after.dates),
+        "The volume is read off the pumps' curves.": before.estimated_volume or after.estimated_volume,
+        "The difference lies inside its uncertainty.": abs(kwh) <= max(width, 1e-6 * abs(expected.sum())),
+    }
+    doubts = [doubt for doubt, holds in checks.items() if holds]
+    cost, co2 = total(saved * after.price), station.tariff.co2_kg_per_kwh
+    text = (
+        f"In {len(after.dates)} days from {after.dates[0]}, the station used "
+        f"{display.energy_and_cost(abs(kwh), cost and cost * np.sign(kwh))} {'less' if kwh >= 0 else 'more'} than the "
+        f"baseline gives for the same volume{' and head' * with_head}, give or take {with_unit(width, 'kWh')}."
+    )
+    return Verification(
+        changed=changed,
+        text=" ".join([text, *doubts]),
+        fit=fit,
+        days=len(after.dates),
+        days_outside_baseline=outside,
+        expected_kwh=expected.sum(),
+        measured_kwh=expected.sum() - kwh,
+        kwh=kwh,
+        kwh_range=(kwh - width, kwh + width),
+        cost=cost,
+        co2_kg=None if co2 is None else kwh * co2,
+        verified=kwh > 0 and not doubts,
+        doubts=doubts,
+    )

@@ -1,0 +1,84 @@
+"""A user's own scenario. It is priced whether or not it saves anything."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pumpscope.display import Display
+from pumpscope.errors import PumpscopeError
+from pumpscope.readings import WHOLE_STATION, Results
+from pumpscope_analytics.measures.pricing import Pricing
+from pumpscope_analytics.measures.records import Saving
+from pumpscope_analytics.measures.scenario import AS_IT_IS, Scenario
+from pumpscope_analytics.measures.study import Study
+from pumpscope_analytics.measures.verdict import Declined
+from pumpscope_analytics.measures.wording import Wording
+from pumpscope_analytics.plant import Plant
+from pumpscope_analytics.summary.model import Summary
+
+_MOST_SHORTFALL = 0.02
+"""As a share of the hours. A smaller shortfall is priced, and told among the limits."""
+EVERY_PUMP = WHOLE_STATION
+"""In a scenario's list of pumps: all of those to which the change can be made."""
+
+
+def what_if(
+    plant: Plant,
+    results: Results,
+    summary: Summary,
+    scenario: Scenario,
+    shift: bool = False,
+    investment: float | None = None,
+    life: float = 10.0,
+) -> Saving:
+    """Raises PumpscopeError if the data cannot price the scenario, or if it cannot deliver the water."""
+    pricing = Pricing(plant, results, summary, Wording(plant.station, summary, Display.of(plant.station)))
+    try:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if scenario != AS_IT_IS:
+                scenario = _spelt_out(pricing.study, scenario)
+                _check(pricing.study, scenario)
+            pumps = [
+                name for name in plant.pumps if name in (*scenario.drives, *scenario.trimmed, *scenario.overhauled)
+            ]
+            return pricing.saving(
+                "whatif", pumps, scenario, pricing.shift(scenario) if shift else None, investment, life
+            )
+    except Declined as why:
+        raise PumpscopeError(f"{plant.station.id}: the scenario cannot be priced. {why.reason}") from None
+
+
+def _wear_known(study: Study) -> list[str]:
+    conditions = {name: study.summary.pumps[name].condition for name in study.names}
+    return [name for name, found in conditions.items() if found and found.reference != "typical"]
+
+
+def _spelt_out(study: Study, scenario: Scenario) -> Scenario:
+    def pumps(named: tuple[str, ...], every: list[str], if_none: str) -> tuple[str, ...]:
+        if EVERY_PUMP in named and not every:
+            raise Declined("not_applicable", if_none)
+        return tuple(every) if EVERY_PUMP in named else named
+
+    fixed = [machine.name for machine in study.rig.machines if not machine.has_drive]
+    return replace(
+        scenario,
+        drives=pumps(scenario.drives, fixed, "Every pump that ran has a drive already."),
+        trimmed=pumps(scenario.trimmed, study.names, "No pump ran."),
+        overhauled=pumps(scenario.overhauled, _wear_known(study), "The wear of no pump is known."),
+    )
+
+
+def _check(study: Study, scenario: Scenario) -> None:
+    for name in (*scenario.drives, *scenario.trimmed, *scenario.overhauled):
+        if name not in study.names:
+            raise Declined("unknown", f"{name} has no curve, or never ran steadily on it in this period.")
+    for name in scenario.overhauled:
+        if name not in _wear_known(study):
+            raise Declined("unknown", f"The wear of {name} is not known.")
+    if scenario.clean_main and np.isnan(study.fit.resistance):
+        raise Declined("unknown", "Fouling cannot be told without the `mains` and a `header_pressure` signal.")
+    if scenario.speed and study.duty.held.all():
+        raise Declined("not_applicable", "A valve or a drive sets this station's flow, so the speed follows from it.")
+    short, hours = study.strain(scenario).short, study.hours.sum()
+    if short > _MOST_SHORTFALL * hours:
+        raise Declined("not_applicable", f"It would not deliver the water in {short:.3g} of {hours:.3g} pumping hours.")

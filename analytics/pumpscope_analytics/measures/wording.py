@@ -1,0 +1,179 @@
+"""Each measure in words: what to do, what limits it and what it assumes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pumpscope.display import Display, listed, percent, significant, with_unit
+from pumpscope.station import Station
+from pumpscope_analytics.measures.calibration import head_is_measured
+from pumpscope_analytics.measures.economics import to_a_year
+from pumpscope_analytics.measures.records import Kind
+from pumpscope_analytics.measures.scenario import AS_IT_IS, Scenario
+from pumpscope_analytics.measures.shift import Shift
+from pumpscope_analytics.measures.study import Study
+from pumpscope_analytics.summary.model import Summary
+
+_TITLES: dict[Kind, tuple[str, str]] = {
+    "vfd": ("Fit variable-speed drives", "Fit variable-speed drives to {}"),
+    "trim": ("Trim the impellers", "Trim the impellers of {}"),
+    "staging": ("Change which pumps run for each flow", ""),
+    "overhaul": ("Overhaul worn pumps", "Overhaul {}"),
+    "clean_main": ("Clean the main", ""),
+    "second_main": ("Lay a second main", ""),
+    "tariff_shift": ("Pump in the cheap hours", ""),
+    "package": ("The best measures together", ""),
+    "whatif": ("Your scenario", ""),
+}
+_NEGLIGIBLE = 0.002
+"""As a share of the solved hours."""
+
+
+def sentences(parts: list[str]) -> str:
+    return " ".join(dict.fromkeys(filter(None, parts)))
+
+
+@dataclass(frozen=True, eq=False)
+class Wording:
+    station: Station
+    summary: Summary
+    display: Display
+
+    def names(self, pumps: list[str] | tuple[str, ...]) -> str:
+        return listed([self.summary.pumps[name].name for name in pumps])
+
+    def title(self, kind: Kind, pumps: list[str]) -> str:
+        general, of_pumps = _TITLES[kind]
+        text = of_pumps.format(self.names(pumps)) if pumps and of_pumps else general
+        single = text.replace("variable-speed drives", "a variable-speed drive", 1).replace("impellers", "impeller", 1)
+        return single if len(pumps) == 1 and kind in ("vfd", "trim") else text
+
+    @property
+    def year_basis(self) -> str:
+        hours = with_unit(self.summary.period.covered_hours, "h")
+        return f"A year is the {hours} of data times {to_a_year(self.summary):.3g}, with the same duty and prices."
+
+    def action(self, study: Study, scenario: Scenario) -> str:
+        parts, show = [], self.display.show
+        if scenario.drives and scenario.speed:
+            parts.append(f"Run {self.names(scenario.drives)} on drives at {percent(scenario.speed)} speed, for longer.")
+        elif scenario.drives:
+            parts.append(f"Open the valves, and set the flow by the speed of {self.names(scenario.drives)}.")
+        if scenario.trimmed:
+            opened = ", and open the valves to give the same flows" if study.throttled else ""
+            parts.append(f"Turn {self.names(scenario.trimmed)} down to {percent(scenario.diameter)} diameter{opened}.")
+        parts += [self._overhaul(name) for name in scenario.overhauled]
+        if scenario.clean_main:
+            parts.append(f"Clean the main, whose resistance is {percent(study.fit.resistance)} of that when clean.")
+        if pipes := scenario.second_main:
+            bore, length = pipes[0].diameter, show("head", sum(pipe.length for pipe in pipes))
+            size = with_unit(bore / 0.0254, "in") if self.display.system == "us" else with_unit(bore * 1e3, "mm")
+            parts.append(f"Lay {length} of {size} main beside the present one.")
+        if rise := scenario.level_rise:
+            parts.append(f"Keep the water {show('head', abs(rise))} {'higher' if rise > 0 else 'lower'} at the intake.")
+        if scenario.staging:
+            parts.append("For each flow, run the pumps that the staging table gives.")
+        return sentences(parts)
+
+    def _overhaul(self, name: str) -> str:
+        pump = self.summary.pumps[name]
+        found = pump.condition
+        assert found is not None
+        shares = {"head": found.head, "efficiency": found.efficiency, "flow": found.flow}
+        shares["power"] = found.power if found.efficiency is None else None
+        told = listed([f"{percent(share)} of the {what}" for what, share in shares.items() if share])
+        reference = "its baseline" if found.reference == "baseline" else "its curve"
+        first = "" if head_is_measured(pump) else " No gauge confirms wear, so look first for a clog."
+        return f"Overhaul {pump.name}, which shows {told} of {reference}.{first}"
+
+    def limits(self, study: Study, scenario: Scenario) -> str:
+        now, then, few = study.strain(AS_IT_IS), study.strain(scenario), _NEGLIGIBLE * study.hours.sum()
+        parts = []
+        if then.short > 0:
+            parts.append(f"The pumps would fall short of the flow for {with_unit(then.short, 'h')}.")
+        breaches = [
+            f"{what} for {with_unit(hours, 'pump-hours')} (now {significant(before)})"
+            for what, hours, before in (
+                ("leave their zone", then.out_of_zone, now.out_of_zone),
+                ("cavitate", then.cavitating or 0.0, now.cavitating),
+            )
+            if hours > 0
+        ]
+        if breaches:
+            parts.append(f"The pumps would {listed(breaches)}.")
+        else:
+            parts.append(f"The pumps stay in their zone{'' if then.cavitating is None else ' and do not cavitate'}.")
+        if then.cavitating is None:
+            parts.append("Cavitation cannot be checked with what is known.")
+        if then.overloaded > few:
+            parts.append(f"Motors would be over their rating for {with_unit(then.overloaded, 'pump-hours')}.")
+        if then.most_running > now.most_running:
+            spare = ", which leaves no standby" * (then.most_running == len(self.station.pumps))
+            parts.append(f"Up to {then.most_running} pumps run at once, against {now.most_running} now{spare}.")
+        if then.throttled > few and scenario.drives:
+            least = percent(self.station.measures.least_speed)
+            parts.append(
+                f"Some throttling stays for {with_unit(then.throttled, 'h')}, to keep the pumps in their zone and "
+                f"at {least} speed or more."
+            )
+        elif then.throttled > few and not scenario.restages:
+            parts.append("While a valve holds the flow, it takes up any head that is gained.")
+        if scenario.trimmed:
+            parts.append("A trim cannot be undone, and it takes away reserve for flows above those recorded.")
+        if scenario.staging:
+            parts.append("The thriftiest pumps take more of the hours and the starts.")
+        return sentences(parts)
+
+    def assumes(self, study: Study, scenario: Scenario) -> str:
+        held = study.hours @ study.duty.held / study.hours.sum()
+        water = (
+            "flows" if held > 0.5 or (scenario.drives and not scenario.speed) else "volume, in a changed running time"
+        )
+        worn = "the other pumps" if scenario.overhauled else "the pumps"
+        parts = [f"The station delivers the same {water}, with {worn} as they are now."]
+        if scenario.drives:
+            efficiency = percent(self.station.measures.vfd.efficiency)
+            parts.append(
+                f"Drives are {efficiency} efficient, and the motors can run on them at their present efficiency."
+            )
+        if scenario.trimmed:
+            parts.append("The trimmed curve follows the affinity laws, less a little efficiency; ask the maker.")
+        if scenario.overhauled:
+            parts.append("An overhaul wins back all that was lost.")
+        if scenario.clean_main:
+            parts.append("Cleaning wins back all of the added resistance.")
+        if not all(map(study.plant.has_pipework, study.names)):
+            parts.append("No pipework is described, so the system curve is fitted to the station's own duty.")
+        if self.is_estimated(study):
+            parts.append(
+                "It is an estimate, since flow, head, power or the curves are not all measured or the maker's."
+            )
+        if study.covered_share < 0.995:
+            parts.append(f"It counts only the {percent(study.covered_share)} of the energy that could be modelled.")
+        return sentences(parts)
+
+    def is_estimated(self, study: Study) -> bool:
+        return "ledger_kwh" in self.summary.estimated or any(machine.curve.typical for machine in study.rig.machines)
+
+    def shift(self, shift: Shift) -> tuple[str, str, str]:
+        """The action, the limits and the assumptions."""
+        show = self.display.show
+        (low, high), (least, most) = shift.levels, shift.flows
+        action = (
+            f"Let the water rise while the price is high, and pump it down while it is low. That moves "
+            f"{show('volume', shift.moved_m3)} to other hours."
+        )
+        limits = (
+            f"The level stays between {show('head', low)} and {show('head', high)}, and the flow between "
+            f"{show('flow', least)} and {show('flow', most)}, unless the station was itself beyond them. Storage is "
+            f"kept back for at most {shift.starts_an_hour:g} starts an hour."
+        )
+        assumes = ["Prices and inflow are known ahead, so this is the most that a real control would save."]
+        if abs(shift.level_kwh) > 1e-3 * (self.summary.energy_kwh or np.inf):
+            effect = "higher level saves" if shift.level_kwh > 0 else "lower level costs"
+            assumes.append(f"It includes the {with_unit(abs(shift.level_kwh), 'kWh')} of lift that the {effect}.")
+        if self.station.tariff.demand_charge:
+            assumes.append("The highest flow is one that the station runs now, so the demand charge is taken to stay.")
+        if shift.covered_share < 0.995:
+            assumes.append(f"It counts only the {percent(shift.covered_share)} of the energy in fully known hours.")
+        return action, limits, sentences(assumes)
