@@ -1,22 +1,32 @@
-"""Keeping a store's results up to date with its readings and with the station file."""
+"""Keeping a store's results and alarms up to date with its readings and with the station file."""
 
 import hashlib
 import json
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from typing import Any
 
 from filelock import FileLock
 from pydantic import BaseModel
 
+from pumpscope.alarms import Alarm, AlarmBook
+from pumpscope.alarms.outlook import Outlook
+from pumpscope.alarms.recording import Recorder
 from pumpscope.readings import DAY
 from pumpscope.station import Station
 from pumpscope.store import Store, StoredReadings
+from pumpscope_analytics.alarms.watch import joined
 from pumpscope_analytics.carry import Carry
 from pumpscope_analytics.engine import VERSION, Analysis
 
 _BASIS, _DAILY, _LATEST = "analysis", "carry", "latest-carry"
 # Keys of the station file that no result depends on.
-_NO_BEARING = {"name", "units", "baseline", "devices", "export", "max_suction_velocity", "measures"}
+_WIRING = {"__all__": {"mqtt", "modbus", "opcua"}}
+_NO_BEARING: dict[str, Any] = {
+    **dict.fromkeys(("name", "devices", "export", "max_suction_velocity", "measures", "inspections"), True),
+    "signals": _WIRING,
+    "pumps": {"__all__": {"name": True, "signals": _WIRING}},
+}
 
 
 class _Basis(BaseModel):
@@ -27,17 +37,32 @@ class _Basis(BaseModel):
 
 
 @contextmanager
-def up_to_date(store: Store, station: Station) -> Iterator[None]:
-    """Bring a station's results up to date, and keep other processes from altering them inside the block."""
-    with FileLock(store.folder / "locks" / f"{station.id}.lock"):
-        _catch_up(store, station)
-        yield
+def up_to_date(store: Store, station: Station, book: AlarmBook | None = None) -> Iterator[Recorder]:
+    """Bring a station's results and alarms up to date, and keep other processes from altering them inside the block.
+
+    One who calls this often should hand in the folder's `book`, which is otherwise opened each time.
+    """
+    with (
+        nullcontext(book) if book else AlarmBook(store.folder) as opened,
+        FileLock(store.folder / "locks" / f"{station.id}.lock"),
+    ):
+        recorder = Recorder(opened)
+        _catch_up(store, station, recorder)
+        yield recorder
 
 
-def catch_up(store: Store, station: Station) -> None:
+def catch_up(store: Store, station: Station, book: AlarmBook | None = None) -> None:
     """Analyse whatever has changed. It may be interrupted at any point: the next call takes the work up again."""
-    with up_to_date(store, station):
+    with up_to_date(store, station, book):
         pass
+
+
+def checkpoint_before(store: Store, station: str, time: int) -> tuple[dict[str, float], Carry, int | None]:
+    """The peaks that the analysis has learnt, its carry at the last checkpoint up to `time`, and when that was."""
+    record = store.get_record(station, _BASIS)
+    peaks = _Basis.model_validate_json(record[1]).peaks if record else {}
+    found = max(filter(None, (store.get_record(station, kind, time) for kind in (_DAILY, _LATEST))), default=None)
+    return (peaks, Carry.model_validate_json(found[1]), found[0]) if found else (peaks, Carry(), None)
 
 
 def _fingerprint(station: Station) -> str:
@@ -45,11 +70,12 @@ def _fingerprint(station: Station) -> str:
     return hashlib.sha256(json.dumps([VERSION, described], sort_keys=True).encode()).hexdigest()
 
 
-def _catch_up(store: Store, station: Station) -> None:
+def _catch_up(store: Store, station: Station, recorder: Recorder) -> None:
     record = store.get_record(station.id, _BASIS)
     basis = _Basis.model_validate_json(record[1]) if record else _Basis()
     changes, fingerprint = store.changes(station.id), _fingerprint(station)
-    afresh = basis.fingerprint != fingerprint
+    # The book has a file of its own, which may have been lost or restored apart from the store.
+    afresh = not fingerprint == basis.fingerprint == recorder.basis(station.id)
     if not changes and not afresh:
         return
     source = StoredReadings(store, station.id)
@@ -63,13 +89,14 @@ def _catch_up(store: Store, station: Station) -> None:
         analysis = analysis.having_seen(source, start, end)
     if afresh or analysis.peaks != basis.peaks:
         store.put_record(station.id, _BASIS, 0, _Basis().model_dump_json())
-        _recompute(store, analysis, (first, last), (first, last))
+        _recompute(store, recorder, analysis, (first, last), (first, last))
+        recorder.set_basis(station.id, fingerprint)
         store.put_record(
             station.id, _BASIS, 0, _Basis(fingerprint=fingerprint, peaks=dict(analysis.peaks)).model_dump_json()
         )
     else:
         for touched in _merged([analysis.touched(source, change.start, change.end) for change in changes]):
-            _recompute(store, analysis, touched, (first, last))
+            _recompute(store, recorder, analysis, touched, (first, last))
     if (stored := store.results_span(station.id)) and stored[1] >= last:
         store.write_results(station.id, last, stored[1] + 1, {})
     store.settle(station.id, changes)
@@ -85,7 +112,9 @@ def _merged(ranges: list[tuple[int, int]]) -> list[tuple[int, int]]:
     return merged
 
 
-def _recompute(store: Store, analysis: Analysis, touched: tuple[int, int], extent: tuple[int, int]) -> None:
+def _recompute(
+    store: Store, recorder: Recorder, analysis: Analysis, touched: tuple[int, int], extent: tuple[int, int]
+) -> None:
     """Work from the last checkpoint before `touched`, until past it the carried state is what it was before.
 
     Checkpoints are kept for each midnight UTC, and for where the newest readings began to tell.
@@ -104,19 +133,22 @@ def _recompute(store: Store, analysis: Analysis, touched: tuple[int, int], exten
     newest = begin if touched[1] >= last and begin > last - DAY else latest[0] if latest else None
 
     checkpoints: list[tuple[str, int, Carry]] = []
+    began, alarms, outlook = start, [], None
     while start < last:
         if start == newest:
             checkpoints.append((_LATEST, start, carry))
         stop = min((start // DAY + 1) * DAY, last, newest if newest and newest > start else last)
         for window in analysis.windows(source, start, stop, carry):
             store.write_results(station, window.start, window.end, window.results)
-            carry = window.carry
+            carry, outlook = window.carry, window.outlook or outlook
+            alarms.append(window.alarms)
         start = stop
         if start % DAY == 0:
             checkpoint = (start, carry.model_dump_json())
             if start >= touched[1] and store.get_record(station, _DAILY, start) == checkpoint:
                 break
             checkpoints.append((_DAILY, start, carry))
+    _record(recorder, station, joined(alarms), (began, start), outlook)
     if start >= last:
         store.drop_records(station, _DAILY, last + 1, 2**62)
     if latest and latest[0] > begin and not any(kind == _LATEST for kind, _, _ in checkpoints) and latest[0] <= start:
@@ -127,3 +159,19 @@ def _recompute(store: Store, analysis: Analysis, touched: tuple[int, int], exten
             if kind == _LATEST:
                 store.drop_records(station, kind, -(2**62), 2**62)
             store.put_record(station, kind, time, state.model_dump_json())
+
+
+def _record(
+    recorder: Recorder, station: str, alarms: list[Alarm], worked: tuple[int, int], outlook: Outlook | None
+) -> None:
+    """What lies past the newest reading is the clock's to raise, and is left alone."""
+    start, end = worked
+    before = recorder.outlook(station)
+    if outlook is not None:
+        recorder.record(station, "readings", alarms, start, max(outlook.horizon, before.horizon if before else 0) + 1)
+        recorder.set_outlook(station, outlook)
+    elif start <= (horizon := before.horizon if before else end):
+        # The work stopped where it made no more difference, so what was active there goes on as it did.
+        going_on = {(alarm.point, alarm.start): alarm for alarm in recorder.recorded(station, "readings", end, end)}
+        whole = [alarm if alarm.end else going_on.get((alarm.point, alarm.start), alarm) for alarm in alarms]
+        recorder.record(station, "readings", whole, start, min(end, horizon + 1))

@@ -12,15 +12,14 @@ from pumpscope.errors import PumpscopeError
 from pumpscope.notice import Notice
 from pumpscope.store import Store, StoreUnavailable, open_store
 from pumpscope.wire.connection import Broker
-from pumpscope_dashboards.console import create_console
 from pumpscope_ingest.mqtt.inbox import Inbox
 from pumpscope_ingest.mqtt.ingest import Ingest
 from pumpscope_ingest.mqtt.writer import CommitHook
 from pumpscope_service.analysis import catch_up
+from pumpscope_service.backstage import open_console
 from pumpscope_service.broker import EmbeddedBroker
 from pumpscope_service.health import LinkCollector, health_app
 from pumpscope_service.jobs import Jobs
-from pumpscope_service.ports import LOOPBACK
 from pumpscope_service.settings import Settings
 from pumpscope_service.web import Web
 
@@ -33,6 +32,7 @@ class Service:
     """A context manager. Entering waits for a store that is down, but not for a broker."""
 
     port: int
+    url: str
     broker: Broker
     """Where agents connect."""
     store: Store
@@ -50,10 +50,6 @@ class Service:
         self._ingest: Ingest | None = None
         self._store_notice = Notice(log, "store")
         self._parts = ExitStack()
-
-    @property
-    def url(self) -> str:
-        return f"http://{LOOPBACK}:{self.port}"
 
     def after_commit(self, hook: CommitHook) -> None:
         """Have `hook` called with the readings of each commit. To miss none, add it before entering."""
@@ -74,7 +70,7 @@ class Service:
             # Whatever can be refused at once comes before whatever may have to be waited for.
             inbox = Inbox(settings.data)
             parts.callback(inbox.close)
-            web = Web(settings.port, health_app(self.troubles, self.registry))
+            web = Web(settings.port, health_app(self.troubles, self.registry), settings.web, settings.data)
             web.start()
             parts.callback(web.stop)
             embedded = None
@@ -84,12 +80,12 @@ class Service:
                 embedded = EmbeddedBroker(settings.broker, settings.stations)
                 parts.callback(embedded.stop)
                 self.broker, login = embedded.address, embedded.own_login
-            self.port = web.port
+            self.port, self.url = web.port, web.url
 
             self.store = parts.enter_context(self._wait_for_store())
             if settings.keep_days is not None:
                 self.store.set_retention(settings.keep_days or None)
-            web.console = create_console(settings.stations, self.store)
+            web.console = parts.enter_context(open_console(settings.stations, self.store, web.guard.users))
             ingest = Ingest(settings.stations, self.store, inbox, login, self.registry, self._hooks)
             self.registry.register(LinkCollector(ingest.links.now))
             ProcessCollector(registry=self.registry)

@@ -1,6 +1,6 @@
 """How a service is to run."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -21,6 +21,14 @@ class EmbeddedSettings:
 
 
 @dataclass(frozen=True)
+class WebSettings:
+    host: str = LOOPBACK
+    login: bool = False
+    """Require a login on loopback too. Any other `host`, or any of `allowed_hosts`, always requires it."""
+    allowed_hosts: Collection[str] = ()
+
+
+@dataclass(frozen=True)
 class Settings:
     stations: Sequence[Station]
     data: Path
@@ -32,3 +40,4 @@ class Settings:
     """Seconds."""
     keep_days: int | None = None
     """For how long raw readings are kept. 0 is for ever, and None leaves the store's setting as it is."""
+    web: WebSettings = field(default_factory=WebSettings)

@@ -1,30 +1,81 @@
-"""The HTTP server, on a thread of its own."""
+"""The HTTP server, on a thread of its own, and who is let in."""
 
 import threading
+from pathlib import Path
 
 import uvicorn
+from starlette.requests import HTTPConnection
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from pumpscope_service.ports import LOOPBACK, listen
+from pumpscope.errors import PumpscopeError
+from pumpscope.secrets import read_secret
+from pumpscope_dashboards.access.guard import Guard, host_name, user_of
+from pumpscope_dashboards.access.roles import Role
+from pumpscope_dashboards.access.users import UserBook
+from pumpscope_service.ports import LOOPBACK, is_loopback, listen
+from pumpscope_service.settings import WebSettings
 
-_HEALTH_PATHS = ("/healthz", "/metrics")
+_ADMIN_SECRET = "PUMPSCOPE_ADMIN_PASSWORD"
+
+
+def _guard(settings: WebSettings, data: Path) -> Guard:
+    hosts = set()
+    for host in settings.allowed_hosts:
+        if (name := host_name(host)) is None:
+            raise PumpscopeError(f'--allow-host: "{host}" is not a host name; write it like pumps.example.org')
+        hosts.add(name)
+    local = is_loopback(settings.host)
+    if local and not settings.login and not hosts:
+        return Guard()
+    users = UserBook(data)
+    try:
+        _ensure_a_way_in(users, data)
+    except PumpscopeError:
+        users.close()
+        raise
+    return Guard(users, hosts if hosts or local else None)
+
+
+def _ensure_a_way_in(users: UserBook, data: Path) -> None:
+    accounts = users.accounts()
+    if any(account.has_password for account in accounts):
+        return
+    if (password := read_secret(_ADMIN_SECRET)) is not None:
+        try:
+            users.add("admin", Role.ADMIN, password)
+        except PumpscopeError as error:
+            raise PumpscopeError(f"{_ADMIN_SECRET}: {error}") from None
+    elif not any(account.tokens for account in accounts):
+        raise PumpscopeError(
+            f"{data}: the console needs a login here, and has no user; add one with"
+            f" `pumpscope users add NAME --role admin --data {data}`, or set {_ADMIN_SECRET}_FILE"
+        )
 
 
 class Web:
     """Health is served from the start, so that it can tell of a store that is down; `console` once it is set."""
 
-    def __init__(self, port: int, health: ASGIApp) -> None:
-        self._listener, self._health = listen(LOOPBACK, port, "--port"), health
+    def __init__(self, port: int, health: ASGIApp, settings: WebSettings, data: Path) -> None:
+        self.guard, self._health = _guard(settings, data), health
+        try:
+            self._listener = listen(settings.host, port, "--port")
+        except PumpscopeError:
+            self._close_users()
+            raise
         self.port: int = self._listener.getsockname()[1]
+        host = {"0.0.0.0": LOOPBACK, "": LOOPBACK, "::": "::1"}.get(settings.host, settings.host)
+        self.url = f"http://[{host}]:{self.port}" if ":" in host else f"http://{host}:{self.port}"
         self.console: ASGIApp = PlainTextResponse("Pumpscope is starting; /healthz says what it waits for.", 503)
         config = uvicorn.Config(
             self._route,
             interface="asgi3",
             lifespan="off",
+            ws="none",
             log_config=None,
             log_level="error",
             access_log=False,
+            server_header=False,
             timeout_graceful_shutdown=1,
         )
         self._server = uvicorn.Server(config)
@@ -37,6 +88,19 @@ class Web:
         self._server.should_exit = True
         self._thread.join(2)
         self._listener.close()
+        self._close_users()
+
+    def _close_users(self) -> None:
+        if self.guard.users:
+            self.guard.users.close()
 
     async def _route(self, scope: Scope, receive: Receive, send: Send) -> None:
-        await (self._health if scope["path"] in _HEALTH_PATHS else self.console)(scope, receive, send)
+        if scope["path"] == "/healthz":
+            # A probe has no login, and names the host by whatever address it happens to know.
+            await self._health(scope, receive, send)
+        else:
+            await self.guard.serve(self._metrics if scope["path"] == "/metrics" else self.console, scope, receive, send)
+
+    async def _metrics(self, scope: Scope, receive: Receive, send: Send) -> None:
+        refusal = PlainTextResponse("/metrics needs an API token.", 401, {"www-authenticate": "Bearer"})
+        await (self._health if user_of(HTTPConnection(scope)) else refusal)(scope, receive, send)

@@ -1,4 +1,4 @@
-"""The pages that `serve` and `demo` show."""
+"""The pages that `serve` and `demo` show. They are plain files in static/, and take all they show from the API."""
 
 from pumpscope_dashboards.console.app import create_console
 

@@ -30,7 +30,15 @@ _BYTES = {"MB": 10**6, "GB": 10**9, "MIB": 2**20, "GIB": 2**30}
 def serve(
     station_files: Annotated[list[Path], typer.Argument(metavar="STATION.toml...", help="The station files.")],
     data: DataFolder,
-    port: Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="The HTTP port, on loopback.")] = 8080,
+    port: Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="The HTTP port.")] = 8080,
+    host: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Where the console listens. Off loopback it needs a login.")
+    ] = None,
+    login: Annotated[bool, typer.Option("--login", help="Require a login on loopback too.")] = False,
+    allow_host: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Answer to this host name, and require a login. May be repeated."),
+    ] = None,
     mqtt_port: Annotated[
         int | None,
         typer.Option(min=0, max=65535, metavar="N", help="The embedded broker's port: 1883, or 8883 with TLS."),
@@ -60,7 +68,7 @@ def serve(
         from pumpscope.wire.connection import TlsFiles
         from pumpscope_service.broker_access import SERVICE_USER, USERS_SECRET, parse_users
         from pumpscope_service.ports import LOOPBACK
-        from pumpscope_service.settings import EmbeddedSettings, Settings
+        from pumpscope_service.settings import EmbeddedSettings, Settings, WebSettings
 
         stations = [load_station(path) for path in station_files]
         tls = TlsFiles(mqtt_ca, mqtt_cert, mqtt_key)
@@ -84,7 +92,8 @@ def serve(
 
         from pumpscope_service.service import Service
 
-        with Service(Settings(stations, data, port, where, influx, bucket, keep_days=keep_days)) as service:
+        web = WebSettings(host or LOOPBACK, login, allow_host or ())
+        with Service(Settings(stations, data, port, where, influx, bucket, keep_days=keep_days, web=web)) as service:
             print(f"Console: {service.url}\nBroker:  {service.broker}", flush=True)
             sleep_for_ever()
 

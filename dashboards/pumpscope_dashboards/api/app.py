@@ -1,0 +1,77 @@
+"""The routes put together, with one shape for every error."""
+
+from typing import Any
+
+from fastapi import FastAPI, HTTPException, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from pumpscope.alarms import UnknownAlarm
+from pumpscope.errors import PumpscopeError
+from pumpscope.store import StoreUnavailable
+from pumpscope_dashboards.api.records import Record
+from pumpscope_dashboards.api.routes import alarms, fleet, imports, pumps, reports, session, stations, totals, trends
+from pumpscope_dashboards.api.site import VIEWER, Site
+
+PREFIX = "/api/v1"
+_LARGEST_JSON = 64 * 1024
+_ABOUT = (
+    "Values are in SI, but for power in kW and energy in kWh, and null is unknown. Times in answers are milliseconds"
+    " since 1970. A period runs from `start` up to `end`, and is by default the last 24 hours."
+)
+
+
+class Refusal(Record):
+    detail: str
+    """What is wrong, in words fit to show."""
+
+
+def _small_bodies(app: ASGIApp) -> ASGIApp:
+    """A JSON body is read whole before its sender is known. An upload is streamed, and has its own limit."""
+
+    async def limited(scope: Scope, receive: Receive, send: Send) -> None:
+        size = 0
+
+        async def counted() -> Message:
+            nonlocal size
+            message = await receive()
+            if (size := size + len(message.get("body", b""))) > _LARGEST_JSON:
+                raise HTTPException(413, f"A request may hold {_LARGEST_JSON // 1024} kB.")
+            return message
+
+        await app(scope, receive if scope.get("path", "").endswith("/imports") else counted, send)
+
+    return limited
+
+
+async def _refused(_: Request, error: Exception) -> JSONResponse:
+    status = 503 if isinstance(error, StoreUnavailable) else 404 if isinstance(error, UnknownAlarm) else 422
+    return JSONResponse({"detail": str(error)}, status)
+
+
+async def _mistaken(_: Request, error: Any) -> JSONResponse:
+    # FastAPI's own answer repeats what was sent, which may be a password.
+    faults = (f"{'.'.join(map(str, fault['loc'][1:] or fault['loc']))}: {fault['msg']}" for fault in error.errors())
+    return JSONResponse({"detail": "; ".join(faults)}, 422)
+
+
+def create_api(site: Site) -> FastAPI:
+    app = FastAPI(
+        title="Pumpscope",
+        version="1",
+        description=_ABOUT,
+        openapi_url=f"{PREFIX}/openapi.json",
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        responses={"4XX": {"model": Refusal}},
+        generate_unique_id_function=lambda route: route.name,
+        exception_handlers={PumpscopeError: _refused, RequestValidationError: _mistaken},
+    )
+    app.state.site = site
+    app.add_middleware(_small_bodies)
+    app.include_router(session.router, prefix=PREFIX)
+    for module in (stations, fleet, trends, totals, pumps, alarms, reports, imports):
+        app.include_router(module.router, prefix=PREFIX, dependencies=[VIEWER])
+    return app

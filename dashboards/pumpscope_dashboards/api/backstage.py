@@ -1,0 +1,44 @@
+"""What the API needs from the floor above it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol, TypeAlias
+
+from pumpscope.station import Station
+from pumpscope_analytics.carry import Carry
+from pumpscope_analytics.signals.scales import Peaks
+
+OnProgress: TypeAlias = Callable[[str, int | None, int | None], None]
+"""Takes the stage's name, the readings done, and their total if it is known."""
+
+
+@dataclass(frozen=True)
+class Learnt:
+    """What the analysis knew of a station at its last checkpoint, which is at `time`."""
+
+    peaks: Peaks
+    carry: Carry
+    time: int | None
+
+
+@dataclass(frozen=True)
+class Stored:
+    readings: int
+    first: int
+    last: int
+    notes: Sequence[str]
+
+
+class Backstage(Protocol):
+    @property
+    def report_files(self) -> Mapping[str, str]:
+        """The file name of each format."""
+
+    def learnt(self, station: Station, at: int) -> Learnt: ...
+
+    def import_file(self, station: Station, path: Path, progress: OnProgress) -> Stored:
+        """Store and analyse an export."""
+
+    def make_report(self, station: Station, period: tuple[int, int], folder: Path) -> None:
+        """Write a period's report in every format."""

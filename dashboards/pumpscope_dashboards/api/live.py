@@ -1,0 +1,209 @@
+"""The analysis's own physics, run on the latest readings alone. Stored results are means, and lag."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from pumpscope.readings import WHOLE_STATION, Readings, Table
+from pumpscope.station import Channel
+from pumpscope.station.signals import COUNTERS
+from pumpscope_analytics import drawdown
+from pumpscope_analytics.carry import Carry
+from pumpscope_analytics.operation.doubts import Doubt
+from pumpscope_analytics.operation.estimates import MEASURED, Method
+from pumpscope_analytics.operation.powers import station_power
+from pumpscope_analytics.operation.station import Operation, operate
+from pumpscope_analytics.plant import Plant
+from pumpscope_analytics.signals.cleaning import Cleaned
+from pumpscope_analytics.signals.faults import Fault
+from pumpscope_analytics.signals.observe import observe
+from pumpscope_analytics.signals.scales import Peaks, to_si
+from pumpscope_analytics.spells import tabulate
+from pumpscope_dashboards.api.live_records import Live, PumpLive, SignalValue, Value
+from pumpscope_dashboards.api.quantities import PUMP_QUANTITIES, RATES, STATION_QUANTITIES, Quantity, signal_factor
+from pumpscope_dashboards.api.recent import Recent
+from pumpscope_dashboards.api.records import known
+from pumpscope_dashboards.ledger_lines import LEDGER_LINES
+
+_LOSSES = [line for line, meaning in LEDGER_LINES.items() if meaning.nature == "loss"]
+_METHOD_OF = {"flow_m3s": "flow", "head_m": "head", "power_kw": "power"}
+Bounds = tuple[float | None, float | None]
+
+
+@dataclass(frozen=True)
+class _Part:
+    """What is known of a pump, or of the whole station."""
+
+    amounts: Mapping[str, float]
+    methods: Mapping[str, Method]
+    guessed: set[str]
+    """The sources that are estimates."""
+
+
+def work_out(plant: Plant, peaks: Peaks, carry: Carry, readings: Readings, recent: Recent) -> Live:
+    station, at = plant.station, recent.newest
+    with np.errstate(divide="ignore", invalid="ignore"):
+        observed, cleaned = observe(plant, peaks, recent.readings, at, at + 1, carry)
+        if drawdown.uses_drawdown(plant):
+            # A run's own drawdown is known only once it is over, so the last few runs stand in.
+            observed, _ = drawdown.add_drawdown(plant, observed, cleaned["signals.level"], at, at + 1, carry.drawdowns)
+        whole = operate(plant, observed)
+        results = tabulate(plant, whole, dict.fromkeys(plant.pumps, np.zeros(1, dtype=bool)), {})
+    signals = {
+        channel.key: _signal(plant, channel, readings, recent, whole, cleaned[channel.key])
+        for channel in station.channels()
+    }
+    hours = float(observed.seconds[0]) / 3600
+    parts = {name: _pump_part(plant, name, whole, results[name], hours) for name in plant.pumps}
+
+    def values(
+        pump: str | None, part: _Part, table: Mapping[str, Quantity], normal: Mapping[str, Bounds]
+    ) -> dict[str, Value]:
+        own = {channel.role: signals[channel.key] for channel in station.channels() if channel.pump == pump}
+        return {
+            key: _value(key, quantity, part, own, normal.get(key, (None, None)), not recent.alive)
+            for key, quantity in {**table, **RATES}.items()
+        }
+
+    control = station.control
+    own = _station_part(plant, whole, results[WHOLE_STATION], hours, parts)
+    return Live(
+        station=station.id,
+        status="live" if recent.alive else "stale",
+        time=at,
+        values=values(None, own, STATION_QUANTITIES, {"level_m": (control.dry_run, control.alarm)}),
+        pumps={
+            name: PumpLive(
+                state=_state(whole, name),
+                values=values(name, part, PUMP_QUANTITIES, _normal(plant, name, part.amounts["speed"])),
+                doubts=[
+                    word
+                    for word in (str(doubt.name).lower() for doubt in Doubt)
+                    if _first(results[name], f"{word}_hours") > 0
+                ],
+            )
+            for name, part in parts.items()
+        },
+        signals=signals,
+    )
+
+
+def _first(table: Table, column: str) -> float:
+    return float(table[column][0]) if len(table) else np.nan
+
+
+def _state(whole: Operation, name: str) -> Literal["running", "stopped", "tripped", "unknown"]:
+    seen = whole.observed.pumps[name]
+    if "tripped" in seen.signals and seen.signals["tripped"][0] > 0.5:
+        return "tripped"
+    return "running" if seen.on[0] else "stopped" if seen.off[0] else "unknown"
+
+
+def _normal(plant: Plant, name: str, speed: float) -> dict[str, Bounds]:
+    normal: dict[str, Bounds] = {"npsh_margin_m": (plant.station.npsh_margin, None)}
+    if curve := plant.pumps[name].curve:
+        low, high = curve.zone
+        normal["best_share"] = (known(low), known(high))
+        normal["flow_m3s"] = (known(low * curve.best_flow * speed), known(high * curve.best_flow * speed))
+    return normal
+
+
+def _with_rates(amounts: dict[str, float], price: float, loss: float) -> dict[str, float]:
+    flow, power = amounts["flow_m3s"], amounts["power_kw"]
+    # The lines are signed, but a pump that beats its curve loses nothing.
+    loss = float(np.maximum(loss, 0.0))
+    return amounts | {
+        "kwh_per_m3": power / (flow * 3600) if flow > 0 else np.nan,
+        "cost_per_hour": power * price,
+        "loss_kw": loss,
+        "loss_per_hour": loss * price,
+    }
+
+
+def _guessed(methods: Mapping[str, Method]) -> set[str]:
+    # A counter tells only the mean since its last step.
+    exact = MEASURED - {Method.COUNTER} | {Method.UNKNOWN}
+    return {source for source, method in methods.items() if method not in exact}
+
+
+def _pump_part(plant: Plant, name: str, whole: Operation, table: Table, hours: float) -> _Part:
+    operation, running = whole.pumps[name], bool(whole.observed.pumps[name].on[0])
+    methods = {"flow": Method(operation.flow.method[0]), "power": Method(operation.power.method[0])}
+    methods["head"] = Method(operation.points.head.method[0]) if running else Method.UNKNOWN
+    lines = {line: _first(table, f"{line}_kwh") / hours for line in _LOSSES}
+    judged = [kw for line, kw in lines.items() if not np.isnan(kw) and (line != "no_flow" or kw > 0 or not running)]
+    amounts = {key: _first(table, key) for key in PUMP_QUANTITIES}
+    return _Part(
+        _with_rates(amounts, _first(table, "price"), sum(judged) if judged else np.nan),
+        methods,
+        _guessed(methods) | ({"motor"} if running and plant.pumps[name].motor.assumed else set()),
+    )
+
+
+def _station_part(plant: Plant, whole: Operation, table: Table, hours: float, pumps: Mapping[str, _Part]) -> _Part:
+    observed = whole.observed
+    amounts = {key: _first(table, key) for key in STATION_QUANTITIES}
+    # A spell in which nothing is known of the pumping has no row, though its level may be known.
+    amounts |= {"level_m": float(whole.setting.level[0]), "static_head_m": float(whole.setting.static_head[0])}
+    guessed = set().union(*(part.guessed for part in pumps.values()))
+    working = [part for name, part in pumps.items() if not observed.pumps[name].off[0]]
+
+    def measured(role: str) -> bool:
+        return role in observed.signals and not np.isnan(observed.signals[role][0])
+
+    if whole.metered_flow[0]:
+        guessed = guessed - {"flow"} if measured("flow") else guessed | {"flow"}
+    if (meter := station_power(observed)) is not None and not np.isnan(meter[0]):
+        guessed = guessed - {"power"} if measured("power") else guessed | {"power"}
+    elif any(np.isnan(part.amounts["power_kw"]) for part in working):
+        amounts["power_kw"] = np.nan
+    if not measured("level"):
+        guessed.add("level")
+    losses = np.array([part.amounts["loss_kw"] for part in working])
+    idle = _first(table, "no_flow_kwh") / hours if pumps else np.nan
+    loss = idle if not working else np.nan if np.isnan(losses).all() else float(np.nansum(losses))
+    if np.isnan(losses).any():
+        guessed.add("motor")
+    return _Part(_with_rates(amounts, _first(table, "price"), loss), {}, guessed)
+
+
+def _value(
+    key: str, quantity: Quantity, part: _Part, signals: Mapping[str, SignalValue], normal: Bounds, stale: bool
+) -> Value:
+    value, signal = known(part.amounts[key]), signals.get(quantity.role or "")
+    if value is None and signal and signal.stale and not signal.fault:
+        return Value(value=signal.value, stale=True, low=normal[0], high=normal[1])
+    if value is None:
+        return Value(stale=stale, low=normal[0], high=normal[1])
+    method = part.methods.get(_METHOD_OF.get(key, ""))
+    as_read = signal is not None and signal.value is not None and np.isclose(signal.value, value)
+    return Value(
+        value=value,
+        estimated=bool(part.guessed & set(quantity.rests_on)) and not as_read,
+        method=method.name.lower() if method else None,
+        stale=stale,
+        low=normal[0],
+        high=normal[1],
+    )
+
+
+def _signal(
+    plant: Plant, channel: Channel, readings: Readings, recent: Recent, whole: Operation, cleaned: Cleaned
+) -> SignalValue:
+    series = readings.get(channel.signal.tag)
+    if not series:
+        return SignalValue()
+    holding, faults = recent.holding[channel.key], whole.observed.faults.get(channel.key)
+    if channel.role in COUNTERS:
+        value = cleaned.given[-2] if len(cleaned.given) > 1 else np.nan
+    else:
+        value = cleaned.given[-1] if holding else to_si(plant, channel, series.value[-1:])[0]
+    fault = Fault(faults[0]).name.lower() if faults is not None and faults[0] else None
+    return SignalValue(
+        value=known(value * signal_factor(channel.role)),
+        time=int(series.time[-1]),
+        stale=not (holding and recent.alive),
+        fault="bad_quality" if np.isnan(series.value[-1]) else fault,
+    )

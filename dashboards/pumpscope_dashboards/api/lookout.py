@@ -1,0 +1,73 @@
+"""Reading a station's present, or some moment of its past, from the store."""
+
+from collections.abc import Callable, Mapping
+
+from pumpscope.link import RECORD_KIND, Link
+from pumpscope.readings import HOUR, MINUTE, SECOND, Readings
+from pumpscope.station import Station
+from pumpscope.store import Store
+from pumpscope_analytics.plant import Plant
+from pumpscope_analytics.signals.faults import FROZEN_AFTER
+from pumpscope_dashboards.api.backstage import Backstage
+from pumpscope_dashboards.api.live import work_out
+from pumpscope_dashboards.api.live_records import AgentLink, Live
+from pumpscope_dashboards.api.recent import newest_reading, recent
+from pumpscope_dashboards.api.sharing import Shared
+
+_CONTEXT = 64
+_CLOCK_SLACK = 30 * SECOND
+"""An agent's clock is believed within this much of the service's."""
+_LONGEST_LOOK = 4 * HOUR
+
+
+class Lookout:
+    def __init__(
+        self, plants: Mapping[str, Plant], store: Store, backstage: Backstage, clock: Callable[[], int]
+    ) -> None:
+        self._plants, self._store, self._backstage, self._clock = plants, store, backstage, clock
+        # With a page that asks each second, a change must show within two.
+        self._shared: Shared[Live] = Shared(0.5, len(plants))
+        self._arrivals: dict[str, tuple[int, int]] = {}
+
+    def now(self, station: Station) -> Live:
+        return self._shared.get(station.id, lambda: self._look(station, None))
+
+    def at(self, station: Station, time: int) -> Live:
+        live = self._look(station, time)
+        return live.model_copy(update={"status": "past"}) if live.status == "live" else live
+
+    def _look(self, station: Station, past: int | None) -> Live:
+        now = self._clock() if past is None else past
+        link = Link.from_record(self._store.get_record(station.id, RECORD_KIND)) if past is None else None
+        shown = link and AgentLink.model_validate(link, from_attributes=True)
+        end = now + 1 + (_CLOCK_SLACK if past is None else 0)
+        start = self._start(station, now)
+        readings = self._read(station, start, end)
+        if (newest := newest_reading(station, readings)) is None:
+            return Live(station=station.id, status="empty", time=None, values={}, pumps={}, signals={}, link=shown)
+        if newest < now - MINUTE and (earlier := self._start(station, newest)) < start:
+            readings = self._read(station, earlier, newest + 1)
+        if past is None:
+            now -= self._lag(station, newest, now)
+        learnt = self._backstage.learnt(station, newest)
+        found = recent(station, readings, newest, now, bool(link and link.online))
+        live = work_out(self._plants[station.id], learnt.peaks, learnt.carry, readings, found)
+        return live.model_copy(update={"link": shown})
+
+    def _start(self, station: Station, time: int) -> int:
+        """Far enough back to find a signal that has frozen since the analysis last noted which were."""
+        noted = self._backstage.learnt(station, time).time
+        return max(time if noted is None else noted, time - _LONGEST_LOOK) - FROZEN_AFTER
+
+    def _read(self, station: Station, start: int, end: int) -> Readings:
+        tags = {channel.signal.tag for channel in station.channels()}
+        found = self._store.read(station.id, start, end, _CONTEXT, tags)
+        return {tag: series.between(int(series.time[0]), end) for tag, series in found.items() if len(series)}
+
+    def _lag(self, station: Station, newest: int, now: int) -> int:
+        """How late readings were last seen to arrive. An agent whose clock is a little slow is not stale."""
+        last, lag = self._arrivals.get(station.id, (newest, 0))
+        if newest != last:
+            lag = min(max(now - newest, 0), _CLOCK_SLACK)
+        self._arrivals[station.id] = (newest, lag)
+        return lag

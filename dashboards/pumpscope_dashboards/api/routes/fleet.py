@@ -1,0 +1,85 @@
+"""All stations, the most pressing first."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from typing import Literal
+
+from fastapi import APIRouter
+
+from pumpscope.alarms import PRIORITIES, Alarm, Priority
+from pumpscope.station import Station
+from pumpscope_dashboards.api.live_records import Value
+from pumpscope_dashboards.api.records import Millis, Record
+from pumpscope_dashboards.api.routes.stations import StationName, station_name
+from pumpscope_dashboards.api.site import TheSite
+from pumpscope_dashboards.api.standings import DayTrend, Standing
+
+router = APIRouter(tags=["Stations"])
+
+_SHOWN = ("flow_m3s", "power_kw", "level_m", "loss_kw", "loss_per_hour")
+
+
+class AlarmCounts(Record):
+    """Of the active alarms that are not shelved, suppressed or out of service."""
+
+    by_priority: dict[Priority, int]
+    unacknowledged: int
+    worst: str | None
+    """The title of the most pressing."""
+
+
+class FleetStation(StationName):
+    status: Literal["live", "stale", "past", "empty", "pending", "failed"]
+    """As in `live`. `pending` has yet to take its turn, and the service's log says why one `failed`."""
+    time: Millis | None
+    values: dict[str, Value]
+    pumps: dict[str, str]
+    """Each pump's state."""
+    alarms: AlarmCounts
+    day: DayTrend | None
+
+
+def alarm_counts(active: Sequence[Alarm]) -> AlarmCounts:
+    standing = [alarm for alarm in active if alarm.state in ("unacknowledged", "acknowledged")]
+    return AlarmCounts(
+        by_priority=Counter(alarm.priority for alarm in standing),
+        unacknowledged=sum(alarm.needs_attention for alarm in standing),
+        worst=standing[0].title if standing else None,
+    )
+
+
+def _entry(station: Station, standing: Standing | None, alarms: Sequence[Alarm]) -> FleetStation:
+    live = standing.live if standing else None
+    return FleetStation(
+        **dict(station_name(station)),
+        status=live.status if live else "failed" if standing else "pending",
+        time=live.time if live else None,
+        values={key: value for key, value in live.values.items() if key in _SHOWN} if live else {},
+        pumps={name: pump.state for name, pump in live.pumps.items()} if live else {},
+        alarms=alarm_counts(alarms),
+        day=standing.day if standing else None,
+    )
+
+
+def _urgency(entry: FleetStation) -> tuple[float, ...]:
+    """What was lost at some earlier time is not being lost now."""
+    losses = [
+        entry.values[key].value or 0.0 if entry.status == "live" else -1.0 for key in ("loss_per_hour", "loss_kw")
+    ]
+    return (*(entry.alarms.by_priority.get(priority, 0) for priority in reversed(PRIORITIES)), *losses)
+
+
+@router.get("/fleet")
+def fleet(site: TheSite) -> list[FleetStation]:
+    """Stations ranked by their alarms, then by the money and the power being lost now."""
+    standings, alarms = site.standings.now(), defaultdict(list)
+    for alarm in site.alarms.active():
+        alarms[alarm.station].append(alarm)
+    entries = [_entry(station, standings.get(key), alarms[key]) for key, station in site.stations.items()]
+    return sorted(entries, key=_urgency, reverse=True)
+
+
+@router.get("/alarm-counts", tags=["Alarms"])
+def counts(site: TheSite) -> AlarmCounts:
+    """How many alarms stand, at all stations together."""
+    return alarm_counts([alarm for alarm in site.alarms.active() if alarm.station in site.stations])

@@ -1,0 +1,144 @@
+"""A pump against its curves: now, over a period, and as it ages."""
+
+from datetime import date
+from typing import Literal
+
+import numpy as np
+from fastapi import APIRouter
+
+from pumpscope.readings import DAY, Array
+from pumpscope_analytics.plant import Plant
+from pumpscope_analytics.summary.compose import complete, pump_evidence
+from pumpscope_analytics.summary.condition import by_baseline, by_design, pump_condition, shares
+from pumpscope_analytics.summary.model import Condition, Shares
+from pumpscope_analytics.summary.sums import by_days
+from pumpscope_dashboards.api.live_records import Live
+from pumpscope_dashboards.api.records import Millis, Numbers, Record, known, numbers
+from pumpscope_dashboards.api.routes.totals import baseline_results
+from pumpscope_dashboards.api.site import ThePeriod, ThePump, TheSite, TheStation, When, station_time
+
+router = APIRouter(tags=["Pumps"])
+
+_CURVE_POINTS, _MOST_POINTS = 61, 600
+_DAYS_UP_TO = 120 * DAY
+
+
+class Curves(Record):
+    """The design curves, over the flows that the maker gives."""
+
+    speed: float
+    """As a share of the rated speed. It is 1 unless the pump is running at another."""
+    typical: bool
+    """The shape is a typical one through the nameplate's duty, not the maker's."""
+    flow_m3s: Numbers
+    head_m: Numbers
+    efficiency: Numbers
+    npshr_m: Numbers
+    best_flow_m3s: float | None
+    zone_m3s: tuple[float, float] | None
+    system_head_m: Numbers
+    """What the pipework as designed needs at each flow, at this level and with the other pumps' flow in the mains."""
+    static_head_m: float | None
+
+
+class Points(Record):
+    """Spells of steady running, brought to rated speed. At most 600, spread over the period."""
+
+    time: list[Millis]
+    flow_m3s: Numbers
+    head_m: Numbers
+    efficiency: Numbers
+
+
+class DayShares(Shares):
+    day: date
+    """The first of the step."""
+
+
+class Ageing(Record):
+    condition: Condition | None
+    """Over the whole period, as in summary.json. Null if nothing was measured apart from the curve."""
+    step: Literal["day", "week"]
+    steps: list[DayShares]
+
+
+def _system_head(plant: Plant, pump: str, live: Live, flows: Array, static: float | None) -> Array:
+    others = [other for name, other in live.pumps.items() if name != pump and other.state != "stopped"]
+    beside = [other.values["flow_m3s"] for other in others if other.state != "tripped"]
+    if static is None or not plant.has_pipework(pump) or any(flow.value is None for flow in beside):
+        return flows * np.nan
+    water, total = plant.water(), flows + sum(flow.value or 0.0 for flow in beside)
+    mains = plant.mains_loss(total, water) if plant.station.mains else 0.0
+    return np.asarray(static + plant.pumps[pump].branch_loss(flows, water) + mains)
+
+
+@router.get("/stations/{station}/curves")
+def curves(site: TheSite, station: TheStation, pump: ThePump, at: When = None) -> Curves | None:
+    """A pump's design curves at its present speed, and the system's curve; null if its model has none."""
+    plant = site.plants[station.id]
+    if (curve := plant.pumps[pump].curve) is None:
+        return None
+    live = site.lookout.now(station) if at is None else site.lookout.at(station, station_time(station, at))
+    running = pump in live.pumps and live.pumps[pump].state == "running"
+    speed = (live.pumps[pump].values["speed"].value if running else None) or 1.0
+    static = live.values["static_head_m"].value if live.values else None
+    flows = np.linspace(curve.first_flow, curve.last_flow, _CURVE_POINTS) * speed
+    low, high = (known(share * curve.best_flow * speed) for share in curve.zone)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return Curves(
+            speed=speed,
+            typical=curve.typical,
+            flow_m3s=numbers(flows),
+            head_m=numbers(curve.head(flows, speed)),
+            efficiency=numbers(np.maximum(curve.efficiency(flows, speed), 0.0)),
+            npshr_m=numbers(curve.npshr(flows, speed)),
+            best_flow_m3s=known(curve.best_flow * speed),
+            zone_m3s=None if low is None or high is None else (low, high),
+            system_head_m=numbers(_system_head(plant, pump, live, flows, static)),
+            static_head_m=static,
+        )
+
+
+@router.get("/stations/{station}/points")
+def points(site: TheSite, station: TheStation, pump: ThePump, period: ThePeriod) -> Points:
+    """Where a pump ran in a period. At speed n, multiply the flows by n and the heads by n²."""
+    columns = ("speed", "duty_flow_m3s", "head_m", "efficiency")
+    table = complete(station, site.store.read_results(station.id, period.start, period.end, columns))[pump]
+    speed = np.where(table["speed"] > 0, table["speed"], np.nan)
+    flow = table["duty_flow_m3s"] / speed
+    rows = np.flatnonzero(flow > 0)
+    if len(rows) > _MOST_POINTS:
+        rows = rows[np.linspace(0, len(rows) - 1, _MOST_POINTS).astype(int)]
+    return Points(
+        time=table.time[rows].tolist(),
+        flow_m3s=numbers(flow[rows]),
+        head_m=numbers((table["head_m"] / speed**2)[rows]),
+        efficiency=numbers(table["efficiency"][rows]),
+    )
+
+
+@router.get("/stations/{station}/condition")
+def condition(site: TheSite, station: TheStation, pump: ThePump, period: ThePeriod) -> Ageing:
+    """A pump's head, power and efficiency as shares of its reference's: by day, or by week for over 120 days."""
+
+    def work_out() -> Ageing:
+        results = complete(station, site.store.read_results(station.id, period.start, period.end))
+        baseline = complete(station, baseline_results(site, station) or {})
+        table, seen = results[pump], pump_evidence(station, results, pump)
+        then = pump_evidence(station, baseline, pump) if len(baseline[pump]) else None
+        found = pump_condition(site.plants[station.id], pump, table, seen, then)
+        if found is None:
+            return Ageing(condition=None, step="day", steps=[])
+        expected = by_baseline(seen, then) if then and found.reference == "baseline" else by_design(table)
+        days = 7 if table.time[-1] - table.time[0] > _DAYS_UP_TO else 1
+        steps = [
+            DayShares(**dict(shares(seen, expected, rows)), day=day)
+            for day, rows in by_days(table, station.tzinfo, days)
+        ]
+        return Ageing(
+            condition=found, step="day" if days == 1 else "week", steps=[step for step in steps if step.hours]
+        )
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ageing: Ageing = site.slow_answers.get(("condition", station.id, pump, period), work_out)
+    return ageing

@@ -1,0 +1,189 @@
+"""What each station is, and what it is doing."""
+
+from fastapi import APIRouter
+
+from pumpscope.display import Display, System
+from pumpscope.station import Station
+from pumpscope_analytics.plant import Plant
+from pumpscope_dashboards.api.live_records import Live
+from pumpscope_dashboards.api.quantities import (
+    PUMP_QUANTITIES,
+    RATES,
+    STATION_QUANTITIES,
+    UNITS,
+    Quantity,
+    Units,
+    signal_kind,
+    signal_label,
+)
+from pumpscope_dashboards.api.records import Millis, Record
+from pumpscope_dashboards.api.site import TheSite, TheStation, When, station_time
+from pumpscope_dashboards.ledger_lines import LEDGER_LINES, Line
+
+router = APIRouter(tags=["Stations"])
+
+
+class Term(Record):
+    label: str
+    kind: str
+    """A key of `units`."""
+
+
+class ValueTerm(Term):
+    role: str | None
+    """Of the signal that gives it directly."""
+    has_trend: bool
+
+
+class Glossary(Record):
+    units: dict[str, Units]
+    """By kind: the API's unit, and how to show it. ¤ is the station's currency."""
+    station_values: dict[str, ValueTerm]
+    pump_values: dict[str, ValueTerm]
+    ledger_lines: dict[str, Line]
+    report_formats: list[str]
+    upload_limit: int
+    """Bytes."""
+
+
+class StationName(Record):
+    id: str
+    name: str
+    timezone: str
+    currency: str | None
+    units: System
+    """What its pages show by default."""
+
+
+class SignalLayout(Term):
+    key: str
+    pump: str | None
+    role: str
+    tag: str
+
+
+class PumpLayout(Record):
+    id: str
+    name: str
+    kind: str = "pump"
+    """Which symbol stands for it."""
+    model: str | None
+    has_curve: bool
+    has_drive: bool
+    has_valve: bool
+    """Whether anything tells of the loss in its discharge valve."""
+
+
+class MainLayout(Record):
+    name: str | None
+    length_m: float
+    diameters_m: list[float]
+
+
+class Marks(Record):
+    """The sump's level marks."""
+
+    dry_run_m: float | None
+    stop_m: float | None
+    start_m: list[float]
+    alarm_m: float | None
+
+
+class Layout(StationName):
+    pumps: list[PumpLayout]
+    mains: list[MainLayout]
+    signals: list[SignalLayout]
+    marks: Marks
+    outlet_level_m: float | None
+    first: Millis | None
+    last: Millis | None
+    """`first` and `last` are the starts of the first and the last spell that has been analysed."""
+
+
+def station_name(station: Station) -> StationName:
+    return StationName(
+        id=station.id,
+        name=station.title,
+        timezone=station.timezone,
+        currency=station.tariff.currency,
+        units=Display.of(station).system,
+    )
+
+
+def _terms(quantities: dict[str, Quantity]) -> dict[str, ValueTerm]:
+    return {
+        key: ValueTerm(label=quantity.label, kind=quantity.kind, role=quantity.role, has_trend=key in quantities)
+        for key, quantity in (quantities | RATES).items()
+    }
+
+
+def _pump(plant: Plant, name: str) -> PumpLayout:
+    station, unit = plant.station, plant.pumps[name]
+    gauged = "header_pressure" in station.signals and bool(unit.pump.signals.keys() & {"discharge_pressure", "head"})
+    signalled = bool(unit.pump.signals.keys() & {"valve_loss", "valve_position"})
+    return PumpLayout(
+        id=name,
+        name=unit.pump.name or name,
+        model=unit.pump.model,
+        has_curve=unit.curve is not None,
+        has_drive=unit.has_drive,
+        has_valve=gauged or signalled or station.excess_head == "throttling",
+    )
+
+
+@router.get("/glossary")
+async def glossary(site: TheSite) -> Glossary:
+    """The names and units of the values, and what this service offers."""
+    return Glossary(
+        units=UNITS,
+        station_values=_terms(STATION_QUANTITIES),
+        pump_values=_terms(PUMP_QUANTITIES),
+        ledger_lines=LEDGER_LINES,
+        report_formats=list(site.backstage.report_files),
+        upload_limit=site.upload_limit,
+    )
+
+
+@router.get("/stations")
+def stations(site: TheSite) -> list[StationName]:
+    """Every station."""
+    return [station_name(station) for station in site.stations.values()]
+
+
+@router.get("/stations/{station}")
+def layout(site: TheSite, station: TheStation) -> Layout:
+    """What the station file says of a station's pumps, mains, marks and signals."""
+    control, (first, last) = station.control, site.store.results_span(station.id) or (None, None)
+    return Layout(
+        **dict(station_name(station)),
+        pumps=[_pump(site.plants[station.id], name) for name in station.pumps],
+        mains=[
+            MainLayout(
+                name=main.name,
+                length_m=sum(pipe.length for pipe in main.pipes),
+                diameters_m=list(dict.fromkeys(pipe.diameter for pipe in main.pipes)),
+            )
+            for main in station.mains
+        ],
+        signals=[
+            SignalLayout(
+                key=channel.key,
+                pump=channel.pump,
+                role=channel.role,
+                tag=channel.signal.tag,
+                label=signal_label(channel.role),
+                kind=signal_kind(channel.role),
+            )
+            for channel in station.channels()
+        ],
+        marks=Marks(dry_run_m=control.dry_run, stop_m=control.stop, start_m=list(control.start), alarm_m=control.alarm),
+        outlet_level_m=station.outlet.level,
+        first=first,
+        last=last,
+    )
+
+
+@router.get("/stations/{station}/live")
+def live(site: TheSite, station: TheStation, at: When = None) -> Live:
+    """The station's values now, worked out from its latest readings; or as they were `at` some time."""
+    return site.lookout.now(station) if at is None else site.lookout.at(station, station_time(station, at))

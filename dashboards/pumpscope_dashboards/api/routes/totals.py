@@ -1,0 +1,86 @@
+"""A period's ledger, and its whole summary."""
+
+from typing import Annotated
+
+import numpy as np
+from fastapi import APIRouter, Query
+
+from pumpscope.display import Display, System
+from pumpscope.readings import WHOLE_STATION, Results
+from pumpscope.station import Station
+from pumpscope_analytics.operation.estimates import Method
+from pumpscope_analytics.operation.ledger import LINES
+from pumpscope_analytics.summary import Summary, summarise
+from pumpscope_analytics.summary.compose import baseline_range, complete
+from pumpscope_analytics.summary.figures import figures
+from pumpscope_analytics.summary.sums import amount
+from pumpscope_dashboards.api.records import Record
+from pumpscope_dashboards.api.site import Site, ThePeriod, TheSite, TheStation, find_pump
+
+router = APIRouter(tags=["History"])
+
+_BY_METHOD = ("volume_by_{}_m3", "energy_by_{}_kwh", "head_by_{}_hours")
+_COLUMNS = {
+    *("hours", "run_hours", "unknown_flow_hours", "unknown_power_hours", "energy_kwh", "volume_m3", "cost", "price"),
+    *(f"{line}_kwh" for line in LINES),
+    *(pattern.format(method.name.lower()) for pattern in _BY_METHOD for method in Method),
+}
+
+
+class Ledger(Record):
+    """The keys are those of summary.json. A figure that cannot be known is null."""
+
+    covered_hours: float
+    energy_kwh: float | None
+    volume_m3: float | None
+    cost: float | None
+    kwh_per_m3: float | None
+    run_hours: float | None
+    ledger_kwh: dict[str, float | None]
+    ledger_cost: dict[str, float | None]
+    estimated: list[str]
+    unknown_flow_hours: float
+    unknown_power_hours: float
+
+
+def baseline_results(site: Site, station: Station) -> Results | None:
+    days = baseline_range(station)
+    return site.store.read_results(station.id, *days) if days else None
+
+
+@router.get("/stations/{station}/ledger")
+def ledger(
+    site: TheSite,
+    station: TheStation,
+    period: ThePeriod,
+    pump: Annotated[str | None, Query(description="One pump's ledger, in place of the station's.")] = None,
+) -> Ledger:
+    """Where the energy went, in the spells that begin in a period. It is quick, and has no confidence ranges."""
+    plant = site.plants[station.id]
+    names = list(station.pumps) if pump is None else [find_pump(station, pump)]
+    results = complete(station, site.store.read_results(station.id, period.start, period.end, _COLUMNS))
+    own = results[WHOLE_STATION if pump is None else pump]
+    assumed = any(plant.pumps[name].motor.assumed and amount(results[name]["run_hours"]) for name in names)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        found = dict(figures(own, [results[name] for name in names], {}, assumed))
+    found["estimated"] = [key for key in found["estimated"] if key in Ledger.model_fields]
+    return Ledger(covered_hours=amount(own["hours"]), **found)
+
+
+@router.get("/stations/{station}/summary")
+def summary(
+    site: TheSite,
+    station: TheStation,
+    period: ThePeriod,
+    units: Annotated[System | None, Query(description="The units of the findings' text.")] = None,
+) -> Summary | None:
+    """A period's figures with their ranges, duty balance and findings, as in summary.json; null with no results."""
+
+    def work_out() -> Summary | None:
+        results = site.store.read_results(station.id, period.start, period.end)
+        if WHOLE_STATION not in results:
+            return None
+        return summarise(station, results, baseline_results(site, station), display=Display.of(station, units))
+
+    found: Summary | None = site.slow_answers.get(("summary", station.id, period, units), work_out)
+    return found

@@ -1,0 +1,202 @@
+"""Signals and results over any period, in equal steps."""
+
+from collections.abc import Mapping
+from typing import Annotated
+
+import numpy as np
+from fastapi import APIRouter, HTTPException, Query
+
+from pumpscope.errors import did_you_mean
+from pumpscope.readings import HOUR, MINUTE, SECOND, WHOLE_STATION, Array, Results, Times
+from pumpscope.station import Channel, Station
+from pumpscope.station.signals import CONTACTS, COUNTERS
+from pumpscope.store.rollups import step_for, widen
+from pumpscope_analytics.operation.estimates import MEASURED, Method
+from pumpscope_analytics.plant import Plant
+from pumpscope_analytics.signals.faults import believable_range
+from pumpscope_analytics.signals.observe import QUARTER
+from pumpscope_analytics.signals.scales import to_si
+from pumpscope_analytics.summary.compose import complete
+from pumpscope_analytics.summary.sums import amount
+from pumpscope_dashboards.api.quantities import PUMP_QUANTITIES, STATION_QUANTITIES, signal_factor, signal_kind
+from pumpscope_dashboards.api.records import Millis, Numbers, Record, numbers
+from pumpscope_dashboards.api.site import Site, ThePeriod, TheSite, TheStation
+from pumpscope_dashboards.api.steps import step_means
+
+router = APIRouter(tags=["History"])
+
+_RUNNING = "running"
+_BY_METHOD = {"flow": "volume_by_{}_m3", "power": "energy_by_{}_kwh", "head": "head_by_{}_hours"}
+_GUESSES = {
+    source: [pattern.format(method.name.lower()) for method in Method if method and method not in MEASURED]
+    for source, pattern in _BY_METHOD.items()
+}
+_TOTALS = {"flow": "volume_m3", "power": "energy_kwh", "head": "steady_hours"}
+_METERED = {"flow": "volume_by_meter_m3", "power": "energy_by_meter_kwh"}
+_LEAD_IN = 3 * HOUR
+"""A signal logged hourly still holds at the start of a short period."""
+
+
+class Trend(Record):
+    kind: str
+    """A key of the glossary's `units`."""
+    estimated: bool = False
+    mean: Numbers
+    """Null where nothing is known."""
+    min: Numbers | None = None
+    max: Numbers | None = None
+    """`min` and `max` are given for signals that are logged at intervals."""
+
+
+class Trends(Record):
+    step_ms: int
+    time: list[Millis]
+    """The start of each step."""
+    series: dict[str, Trend]
+
+
+def _result_keys(station: Station) -> dict[str, tuple[str, str]]:
+    keys = {f"results.{column}": (WHOLE_STATION, column) for column in STATION_QUANTITIES}
+    for pump in station.pumps:
+        keys |= {f"pumps.{pump}.results.{column}": (pump, column) for column in (*PUMP_QUANTITIES, _RUNNING)}
+    return keys
+
+
+def _rests_on(part: str, column: str) -> tuple[str, ...]:
+    quantity = (STATION_QUANTITIES if part == WHOLE_STATION else PUMP_QUANTITIES).get(column)
+    return quantity.rests_on if quantity else ()
+
+
+def _columns(part: str, column: str) -> list[str]:
+    if column == _RUNNING:
+        return ["run_hours", "hours"]
+    sources = [source for source in _rests_on(part, column) if source in _GUESSES]
+    checks = [name for source in sources for name in (*_GUESSES[source], _TOTALS[source], _METERED.get(source, ""))]
+    return [column, *checks, *(["unknown_power_hours"] if column == "power_kw" else [])]
+
+
+def _is_estimate(plant: Plant, results: Results, part: str, source: str) -> bool:
+    """As in the summary: over 2 % of it was filled in."""
+    names = list(plant.pumps) if part == WHOLE_STATION else [part]
+    if source == "motor":
+        return any(plant.pumps[name].motor.assumed for name in names)
+    if source == "level":
+        return "level" not in plant.station.signals
+    metered = results[WHOLE_STATION].columns.get(_METERED.get(source, "")) if part == WHOLE_STATION else None
+    rows = slice(None) if metered is None else np.isnan(metered)
+    tables = [results[name] for name in names]
+    guessed = sum(amount(table[name][rows]) for table in tables for name in _GUESSES[source] if name in table.columns)
+    return guessed > 0 and guessed > 0.02 * sum(amount(table[_TOTALS[source]]) for table in tables)
+
+
+def _of_spells(results: Results, values: Array, edges: Times) -> Array:
+    whole = results[WHOLE_STATION]
+    return step_means(whole.time, whole["spell_hours"] * HOUR, values, edges)
+
+
+def _result(plant: Plant, results: Results, part: str, column: str, edges: Times) -> Trend:
+    table = results[part]
+    if column == _RUNNING:
+        return Trend(kind="share", mean=numbers(_of_spells(results, table["run_hours"] / table["hours"], edges)))
+    values = table[column]
+    if (part, column) == (WHOLE_STATION, "power_kw"):
+        # The station's column is the sum of what is known, which would understate it.
+        for name in (name for name in plant.pumps if "unknown_power_hours" in results[name].columns):
+            lacking = (results[name]["unknown_power_hours"] > 0) & np.isnan(table[_METERED["power"]])
+            values = np.where(lacking, np.nan, values)
+    return Trend(
+        kind=(STATION_QUANTITIES if part == WHOLE_STATION else PUMP_QUANTITIES)[column].kind,
+        estimated=any(_is_estimate(plant, results, part, source) for source in _rests_on(part, column)),
+        mean=numbers(_of_spells(results, values, edges)),
+    )
+
+
+def _from_spells(channel: Channel, step: int) -> bool:
+    """A counter has a rate only once analysed, and a mean of changes is no mean over time."""
+    return channel.role in COUNTERS or ((channel.signal.on_change or channel.role in CONTACTS) and step >= 5 * MINUTE)
+
+
+def _changes(site: Site, plant: Plant, channel: Channel, edges: Times) -> Mapping[str, Array]:
+    station, tag = plant.station.id, channel.signal.tag
+    series = site.store.read(station, int(edges[0]), int(edges[-1]), 1, [tag]).get(tag)
+    if not series:
+        return {"mean": np.full(len(edges) - 1, np.nan)}
+    until = max((site.store.span(station) or (0, 0))[1], int(series.time[-1])) + SECOND
+    values = to_si(plant, channel, series.value)
+    values = np.minimum(np.abs(values), 1.0) if channel.role in CONTACTS else values
+    return {"mean": step_means(series.time, np.diff(series.time, append=until).astype(float), values, edges)}
+
+
+def _logged(site: Site, plant: Plant, channel: Channel, edges: Times) -> Mapping[str, Array]:
+    step, station, tag = int(edges[1] - edges[0]), plant.station.id, channel.signal.tag
+    table = site.store.trend(station, tag, int(edges[0]), int(edges[-1]), len(edges) - 1)
+    time, parts = table.time, {part: table[part] for part in ("mean", "min", "max")}
+    usual = float(np.median(np.diff(time))) if len(time) > 1 else float(step)
+    if step < _LEAD_IN and (around := site.store.read(station, int(edges[0]), int(edges[0]), 6, [tag]).get(tag)):
+        earlier = around.between(int(edges[0]) - _LEAD_IN, int(edges[0]))
+        if len(time) < 2 and len(around) > 1:
+            usual = max(float(np.median(np.diff(around.time))), step)
+        if len(earlier) and (not len(time) or earlier.time[-1] < time[0]):
+            time = np.append(earlier.time[-1], time)
+            parts = {part: np.append(earlier.value[-1], values) for part, values in parts.items()}
+    mean, one, other = (to_si(plant, channel, values) for values in parts.values())
+    if channel.role in CONTACTS:
+        mean, one, other = (np.minimum(np.abs(values), 1.0) for values in (mean, one, other))
+    low, high = np.minimum(one, other), np.maximum(one, other)
+    least, most = believable_range(plant, channel, np.inf)
+    sound = np.where((low >= least) & (high <= most), 1.0, np.nan)
+    # As in the analysis, a reading holds until the next, unless that is over three usual intervals away.
+    gaps = np.diff(time, append=time[-1:] + round(usual)).astype(float)
+    lengths = np.where(gaps > 3 * usual, usual, gaps)
+    found = {"mean": mean, "min": low, "max": high}
+    return {part: step_means(time, lengths, values * sound, edges) for part, values in found.items()}
+
+
+def _signal(site: Site, plant: Plant, channel: Channel, results: Results, edges: Times) -> Trend:
+    if _from_spells(channel, int(edges[1] - edges[0])):
+        column = results[channel.pump or WHOLE_STATION][f"signal_{channel.role}"]
+        parts: Mapping[str, Array] = {"mean": _of_spells(results, column, edges)}
+    else:
+        parts = (_changes if channel.signal.on_change else _logged)(site, plant, channel, edges)
+    shown = {part: numbers(values * signal_factor(channel.role)) for part, values in parts.items()}
+    return Trend(kind=signal_kind(channel.role), mean=shown["mean"], min=shown.get("min"), max=shown.get("max"))
+
+
+@router.get("/stations/{station}/trends")
+def trends(
+    site: TheSite,
+    station: TheStation,
+    period: ThePeriod,
+    series: Annotated[
+        list[str],
+        Query(
+            max_length=200,
+            description="A signal's key, such as signals.level or pumps.P1.signals.flow; or a result, such as"
+            " results.power_kw, pumps.P1.results.efficiency or pumps.P1.results.running. May be repeated.",
+        ),
+    ],
+    points: Annotated[int, Query(ge=2, le=5000, description="About the most steps that are wanted.")] = 500,
+) -> Trends:
+    """Signals and results in equal steps. A result is a mean over a spell of up to 15 minutes."""
+    plant, channels = site.plants[station.id], {channel.key: channel for channel in station.channels()}
+    result_keys, step = _result_keys(station), max(step_for(period.end - period.start, points), SECOND)
+    start, end = widen(period.start, period.end, step)
+    edges, columns = np.arange(start, end + 1, step), set[str]()
+    for key in series:
+        if key in channels:
+            columns |= {f"signal_{channels[key].role}"} if _from_spells(channels[key], step) else set()
+        elif key in result_keys:
+            columns.update(_columns(*result_keys[key]))
+        else:
+            hint = did_you_mean(key, [*channels, *result_keys]) or "."
+            raise HTTPException(404, f'{station.id} has no series "{key}"{hint}')
+    stored = site.store.read_results(station.id, start - QUARTER, end, {*columns, "spell_hours"}) if columns else {}
+    results = complete(station, stored)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        found = {
+            key: _signal(site, plant, channels[key], results, edges)
+            if key in channels
+            else _result(plant, results, *result_keys[key], edges)
+            for key in dict.fromkeys(series)
+        }
+    return Trends(step_ms=step, time=edges[:-1].tolist(), series=found)
