@@ -1,19 +1,20 @@
 """A station as the physics sees it: curves, motors, pipes and gauges."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from pumpscope.hydraulics import water
+from pumpscope.hydraulics import turbine, water
 from pumpscope.hydraulics.curves import PumpCurve, curve_of
 from pumpscope.hydraulics.motors import Motor, motor_of, rated_power
 from pumpscope.hydraulics.pipes import mains_loss, pipe_loss, split_between_mains, velocity_head
 from pumpscope.hydraulics.water import GRAVITY, Values
-from pumpscope.readings import Array
+from pumpscope.readings import Array, Times
 from pumpscope.station import Station
 from pumpscope.station.pumps import Model, Pump
+from pumpscope_analytics.observed import PumpObserved
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,8 @@ class PumpSet:
     """The pipes' loss as a share of the design's. Like `size`, it is 1 except in a trial of other figures."""
     size: float = 1.0
     """The pump's weight when a station meter is shared among pumps of which nothing is known."""
+    speed_factor: float = 1.0
+    """The speed at which a speed signal reads 1, over that of the curve in force."""
 
     @classmethod
     def of(cls, station: Station, name: str) -> Self:
@@ -61,6 +64,34 @@ class PumpSet:
     @property
     def elevation(self) -> float:
         return np.nan if self.pump.elevation is None else self.pump.elevation
+
+    @property
+    def zone(self) -> tuple[float, float]:
+        """As shares of best-efficiency flow; NaN where that is not known."""
+        if self.model.turbine:
+            return self.model.zone or turbine.ZONE
+        return self.curve.zone if self.curve else (np.nan, np.nan)
+
+    def setting_in_force(self, seen: PumpObserved) -> Times:
+        """Each row's place among the model's settings, or −1 where a running pump's is unknown."""
+        values, signal = np.array([setting.value for setting in self.model.settings]), seen.signals.get("setting")
+        if signal is None or len(values) < 2:
+            return np.zeros(len(seen.running), dtype=np.int64)
+        nearest = np.argmin(np.abs(np.nan_to_num(signal)[:, None] - values), axis=1)
+        return np.where(seen.on, np.where(np.isnan(signal), -1, nearest), 0)
+
+    def at_setting(self, place: int) -> "PumpSet":
+        """With that setting's curve, altered as a trial has altered this one's."""
+        own, designed = self.curve, curve_of(self.model)
+        if place < 0 or own is None or designed is None:
+            return replace(self, curve=None, model=self.model.model_copy(update={"settings": ()}))
+        model = self.model.at(self.model.settings[place])
+        curve = curve_of(model)
+        if curve is not None and own is not designed:
+            better = float(np.nan_to_num(own.best_efficiency / designed.best_efficiency, nan=1.0))
+            curve = curve.scaled(float(own.heads[0] / designed.heads[0]), better)
+        full = self.model.full_speed
+        return replace(self, model=model, curve=curve, speed_factor=full / model.speed if full and model.speed else 1.0)
 
     @property
     def has_drive(self) -> bool:
@@ -100,6 +131,10 @@ class Plant:
     @classmethod
     def of(cls, station: Station) -> Self:
         return cls(station, {name: PumpSet.of(station, name) for name in station.pumps})
+
+    def at_settings(self, places: Mapping[str, int]) -> "Plant":
+        pumps = {name: unit.at_setting(places[name]) if name in places else unit for name, unit in self.pumps.items()}
+        return replace(self, pumps=pumps, as_designed=self.as_designed and self.as_designed.at_settings(places))
 
     @property
     def atmosphere(self) -> float:

@@ -15,9 +15,10 @@ from pumpscope_analytics.operation.cavitation import Cause
 from pumpscope_analytics.operation.doubts import Doubt, exceeds
 from pumpscope_analytics.operation.estimates import Estimate, Method
 from pumpscope_analytics.operation.flows import working_though_stopped
-from pumpscope_analytics.operation.ledger import LINES
+from pumpscope_analytics.operation.ledger import LINES, SPECIAL_LINES
+from pumpscope_analytics.operation.points import PumpOperation
 from pumpscope_analytics.operation.powers import station_power
-from pumpscope_analytics.operation.station import Operation, PumpOperation
+from pumpscope_analytics.operation.station import Operation
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.prices import prices
 from pumpscope_analytics.signals.faults import Fault
@@ -91,10 +92,10 @@ def _signal_columns(plant: Plant, observed: Observed, pump: str | None, resets: 
 
 def _point_columns(plant: Plant, name: str, operation: PumpOperation) -> Columns:
     """Columns over the spells in which the pump runs."""
-    observed, points, curve = operation.while_running, operation.points, plant.pumps[name].curve
+    observed, points = operation.while_running, operation.points
     if not len(observed):
         return {}
-    low, high = curve.zone if curve else (np.nan, np.nan)
+    low, high = plant.pumps[name].zone
     share, margin = points.best_share, points.suction.margin
     judged, suction_known = share * 0, margin * 0
     columns = {
@@ -111,8 +112,7 @@ def _point_columns(plant: Plant, name: str, operation: PumpOperation) -> Columns
         "duty_flow_m3s": observed.mean(points.flow),
         "head_m": observed.mean(points.head.value),
         "shaft_kw": observed.mean(points.shaft) / 1e3,
-        "efficiency": observed.mean(points.water_power + points.shaft * 0)
-        / observed.mean(points.shaft + points.water_power * 0),
+        "efficiency": np.divide(*map(observed.mean, points.output_and_input)),
         "best_share": observed.mean(share),
         "curve_head_m": observed.mean(points.curve_head),
         "curve_shaft_kw": observed.mean(points.curve_shaft) / 1e3,
@@ -121,7 +121,10 @@ def _point_columns(plant: Plant, name: str, operation: PumpOperation) -> Columns
     }
     columns |= {f"{line}_kwh": _kwh(observed, watts) for line, watts in points.ledger.items()}
     columns |= _by_method(observed, points.head, "head", "hours", 3600)
-    columns |= _rare_hours(observed, beyond_curve=points.beyond_curve, no_flow=points.no_flow)
+    columns |= _rare_hours(observed, beyond_curve=points.beyond_curve, no_flow=points.no_flow, unstable=points.unstable)
+    columns |= {column: observed.mean(values) for column, values in points.extras.items()}
+    if points.generating:
+        columns["generated_kwh"] = observed.integrate(points.extras["generated_kw"])[0] / 3600
     if points.suction.cause.any():
         columns |= _rare_hours(
             observed, **{cause.name.lower(): points.suction.cause == cause for cause in Cause if cause}
@@ -178,7 +181,11 @@ def _station_columns(plant: Plant, whole: Operation, pumps: Mapping[str, Columns
     power = drawn if meter is None else np.where(np.isnan(meter), drawn, meter)
     flow = whole.flow
     if np.isnan(flow).any():
-        flow = np.where(np.isnan(flow), add_known([pump.flow.value for pump in whole.pumps.values()], len(flow)), flow)
+        flow = np.where(
+            np.isnan(flow),
+            add_known([pump.flow.value for pump in whole.pumps.values() if not pump.points.generating], len(flow)),
+            flow,
+        )
     energy = _kwh(observed, power)
     columns = {
         "hours": _hours(observed, observed.covered),
@@ -191,19 +198,24 @@ def _station_columns(plant: Plant, whole: Operation, pumps: Mapping[str, Columns
         "level_m": observed.mean(setting.level),
         "throttling_kw": of_pumps("throttling_kw"),
         **_money(observed, power, price, energy),
-        **{f"{line}_kwh": of_pumps(f"{line}_kwh") for line in LINES},
+        **{f"{line}_kwh": of_pumps(f"{line}_kwh") for line in (*LINES, *SPECIAL_LINES)},
+        "generated_kwh": of_pumps("generated_kwh"),
         **_rare_hours(observed, flows_disagree=delivery.flows_disagree),
     }
     if whole.metered_flow.any():
         columns["volume_by_meter_m3"] = observed.integrate(np.where(whole.metered_flow, flow, np.nan))[0]
     if "header_pressure" in observed.signals:
         # Signals in doubt prove nothing of the mains.
-        measured = delivery.header - setting.outlet
+        measured = delivery.header - setting.outlet - np.nan_to_num(delivery.condenser_fouling)
         for pump in whole.pumps.values():
             measured[pump.rows[pump.points.doubts > 0]] = np.nan
         columns["main_loss_m"] = observed.mean(measured)
         if plant.station.mains:
             columns["main_design_loss_m"] = observed.mean(delivery.design_loss + measured * 0)
+    if plant.station.condenser:
+        clean = plant.condenser_loss(whole.flow) + delivery.condenser_fouling * 0
+        columns["condenser_loss_m"] = observed.mean(clean + delivery.condenser_fouling)
+        columns["condenser_design_loss_m"] = observed.mean(clean)
     if "filling" in observed.signals or "inflow" in observed.signals:
         inflow = observed.signals.get("inflow", unknown)
         inflow = np.where(np.isnan(inflow), whole.flow + observed.signals.get("filling", unknown), inflow)

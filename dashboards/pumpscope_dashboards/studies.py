@@ -39,11 +39,15 @@ def _shown(value: Value, unit: str, display: Display) -> str:
 
 
 def _grid(table: Rows, display: Display) -> Grid:
-    rows = [
-        [_shown(cell, column.unit, display) for column, cell in zip(table.columns, row, strict=True)]
-        for row in table.rows
-    ]
-    return Grid([column.label for column in table.columns], rows)
+    """A unit that all of a column's figures share goes into its header, which keeps the table narrow."""
+    headers, columns = [], []
+    for column, values in zip(table.columns, zip(*table.rows, strict=True), strict=True):
+        cells = [_shown(value, column.unit, display).partition("\N{NO-BREAK SPACE}") for value in values]
+        units = {unit for _, _, unit in cells if unit}
+        shared = units.pop() if column.unit and len(units) == 1 else ""
+        headers.append(f"{column.label}, {shared}" if shared else column.label)
+        columns.append([cell[0] if shared else "".join(cell) for cell in cells])
+    return Grid(headers, list(zip(*columns, strict=True)))
 
 
 def _results(study: Study, display: Display) -> list[list[str]]:

@@ -126,6 +126,11 @@ class Model(Section):
     inertia: Annotated[float, quantity(Dimension.INERTIA), POSITIVE] | None = None
     motor_torque: TorqueCurve | None = None
 
+    @property
+    def full_speed(self) -> float | None:
+        """The speed at which a speed signal stands at 100 %."""
+        return self.speed or max((setting.speed for setting in self.settings if setting.speed), default=None)
+
     def at(self, setting: Setting) -> "Model":
         """The model with one of its settings in force."""
         own = {"curve": setting.curve, "speed": setting.speed or self.speed, "unstable": setting.unstable}

@@ -145,24 +145,12 @@ def test_the_jet_pumps_optimum(share, entrainment, efficiency):
     ("area_ratio", "entrainment", "heavier"), [(0.15, 1.5, 1), (0.28, 1.0, 1), (0.28, 0.7, 1.2), (0.4, 0.5, 1)]
 )
 def test_the_jet_model_agrees_with_fluids(area_ratio, entrainment, heavier):
-    """Its loss coefficients are set to stand for our velocity coefficients. It reckons the pressure ratio otherwise."""
+    """Its loss coefficients are set to stand for our velocity coefficients."""
     losses = {"Kp": 0.95**-2 - 1, "Ks": 0.925**-2 - 1, "Km": 0.05, "Kd": 1 - 0.9**2}
-    theirs = liquid_jet_pump_pressure_ratio(
-        1000,
-        1000 * heavier,
-        d_nozzle=area_ratio**0.5,
-        d_mixing=1,
-        d_diffuser=1e3,
-        Qp=1,
-        Qs=entrainment,
-        P1=2,
-        P2=1,
-        P5=1.1,
-        nozzle_retracted=True,
-        **losses,
-    )
+    shape = {"d_nozzle": area_ratio**0.5, "d_mixing": 1, "d_diffuser": 1e3, "nozzle_retracted": False}
+    theirs = liquid_jet_pump_pressure_ratio(1000, 1000 * heavier, Qp=1, Qs=entrainment, P1=1, P2=0, **shape, **losses)
     ours = jet.pressure_ratio(entrainment, area_ratio, heavier)
-    assert ours == approx(theirs / (1 + theirs), rel=0.08)
+    assert ours == approx(theirs["P5"], rel=0.05)
     assert jet.entrainment_at(ours, area_ratio, heavier) == approx(entrainment)
 
 

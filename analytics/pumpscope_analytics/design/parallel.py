@@ -122,7 +122,11 @@ def design_parallel(site: Site, layouts: Sequence[Layout], display: Display) -> 
         counts = sorted({row.pumps for row in found})
         good = [count for count in counts if all(row.running in sound for row in found if row.pumps == count)]
         judged = "in zone" + ("" if any(np.isnan(row.npsh_margin_m) for row in found) else " and free of cavitation")
-        text = f"{listed(list(map(str, good)))} running stay" if good else "no number of pumps stays"
+        text = (
+            f"{'' if good == counts else 'only '}{listed(list(map(str, good)))} running stay"
+            if good
+            else "no number of pumps stays"
+        )
         passed = None if any(row.in_zone is None for row in found) else good == counts
         checks.append(
             Check(

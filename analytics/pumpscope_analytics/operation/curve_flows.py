@@ -96,7 +96,7 @@ def flows_from_system(plant: Plant, observed: Observed, setting: Setting) -> dic
         seen = observed.pumps[name]
         valve_known = ~np.isnan(signalled_valve_loss(unit, seen, np.ones(len(observed))))
         throttled = ~valve_known & (part_closed(seen) | (plant.station.excess_head == "throttling"))
-        if unit.curve is None:
+        if unit.curve is None or unit.pump.jet:
             blocked |= ~seen.off
             continue
         blocked |= throttled & ~seen.off

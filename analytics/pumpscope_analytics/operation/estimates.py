@@ -58,6 +58,12 @@ class Estimate:
     def forget(self, where: Mask) -> None:
         self.value[where], self.method[where] = np.nan, Method.UNKNOWN
 
+    def raised_by(self, amount: Array) -> "Estimate":
+        raised = self.rows(np.arange(len(self.value)))
+        raised.value += amount
+        raised.forget(np.isnan(raised.value))
+        return raised
+
     def rows(self, keep: Times) -> "Estimate":
         part = Estimate(0)
         part.value, part.method = self.value[keep], self.method[keep]

@@ -24,7 +24,7 @@ def can_know_flow(plant: Plant, name: str) -> bool:
     """Whether any method could give this pump's flow. If none could, its flow is unknown even when it stands."""
     station, unit = plant.station, plant.pumps[name]
     metered = (station.signals.keys() | unit.pump.signals.keys()) & {"flow", "volume"}
-    return bool(metered or unit.curve or station.source.area or station.source.storage)
+    return bool(metered or (unit.curve and not unit.pump.jet) or station.source.area or station.source.storage)
 
 
 def working_though_stopped(seen: PumpObserved) -> Mask:
@@ -89,7 +89,7 @@ def _by_curves(
 
     for name, unit in plant.pumps.items():
         seen, flow = observed.pumps[name], found[name]
-        if not wanted[name].any():
+        if not wanted[name].any() or unit.pump.jet:
             continue
         by_head = flow_from_head(unit, seen, setting)
         if by_head is not None:
@@ -102,7 +102,8 @@ def _by_curves(
     if still_wanted():
         for name, share in power_shares(plant, observed, drawn, {}).items():
             seen = observed.pumps[name]
-            found[name].fill(Method.POWER, flow_from_power(plant.pumps[name], seen, setting, share), seen.on)
+            by_power = None if plant.pumps[name].pump.jet else flow_from_power(plant.pumps[name], seen, setting, share)
+            found[name].fill(Method.POWER, by_power, seen.on)
     return found
 
 
@@ -115,7 +116,7 @@ def _share_station_meter(
         name: np.where(np.isnan(known[name]), whole_run_speed(unit, observed.pumps[name]), 0.0)
         for name, unit in plant.pumps.items()
     }
-    curves = [unit.curve for unit in plant.pumps.values() if unit.curve]
+    curves = [unit.curve for unit in plant.pumps.values() if unit.curve and not unit.pump.jet]
     if len(curves) == len(speeds):
         rest = total - sum(np.nan_to_num(part) for part in known.values())
         at_one_head = share_flow(curves, list(speeds.values()), rest)

@@ -21,6 +21,8 @@ LINES = (
     "no_flow",
     "unexplained",
 )
+SPECIAL_LINES = ("motive", "condenser_fouling")
+"""Lines that only a station with a jet pump, or with a condenser, has."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,7 @@ class HeadSplit:
     fouling: Array
     valve: Array
     excess: Array
+    condenser: Array
 
     @property
     def needed(self) -> Array:
@@ -41,7 +44,14 @@ class HeadSplit:
 
 
 def split_power(
-    electric: Array, shaft: Array, per_metre: Array, heads: HeadSplit, best: float, on_curve: Array, wear_known: Array
+    electric: Array,
+    shaft: Array,
+    per_metre: Array,
+    heads: HeadSplit,
+    best: float,
+    on_curve: Array,
+    wear_known: Array,
+    has_condenser: bool,
 ) -> dict[str, Array]:
     """The ledger's lines, in W, for a pump that delivers water.
 
@@ -61,6 +71,8 @@ def split_power(
         "wear": (head_loss_power(shaft, needed_head, heads.total) - needed / on_curve) * wear_known,
         "motor_drive": electric - shaft,
     }
+    if has_condenser:
+        lines["condenser_fouling"] = head_loss_power(shaft, heads.condenser, heads.total)
     placed = np.zeros(len(electric))
     for line in lines.values():
         np.add(placed, line, out=placed, where=~np.isnan(line))

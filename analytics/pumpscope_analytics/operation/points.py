@@ -7,12 +7,15 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from pumpscope.readings import Array, Mask
-from pumpscope_analytics.observed import Observed
-from pumpscope_analytics.operation.cavitation import Suction, judge_suction
+from pumpscope.hydraulics.curves import PumpCurve
+from pumpscope.readings import Array, Mask, Times
+from pumpscope_analytics.observed import Observed, PumpObserved
+from pumpscope_analytics.operation.cavitation import Cause, Suction, judge_suction
 from pumpscope_analytics.operation.doubts import Doubt, exceeds
 from pumpscope_analytics.operation.estimates import Estimate, Method
-from pumpscope_analytics.operation.heads import gauge_head, measured_head, part_closed, signalled_valve_loss
+from pumpscope_analytics.operation.head_split import Delivery, split_head
+from pumpscope_analytics.operation.heads import measured_head
+from pumpscope_analytics.operation.jets import JetFlows, jet_figures
 from pumpscope_analytics.operation.ledger import HeadSplit, split_power
 from pumpscope_analytics.operation.powers import whole_run_speed
 from pumpscope_analytics.operation.setting import Setting
@@ -23,17 +26,6 @@ _NO_FLOW = 0.02
 """As a share of the curve's last flow."""
 _ON_CURVE = 0.1
 """A head or power this near the curve bears out a flow meter that the station's meter contradicts."""
-
-
-@dataclass(frozen=True, eq=False)
-class Delivery:
-    """What lies past the header, in each row."""
-
-    design_loss: Array
-    """The mains' loss as designed, at the station's flow."""
-    header: Array
-    """The total head at the header gauge."""
-    flows_disagree: Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,10 +43,41 @@ class Points:
     """Q/n as a share of best-efficiency flow."""
     beyond_curve: Mask
     no_flow: Mask
+    unstable: Mask
     heads: HeadSplit
     suction: Suction
     ledger: Mapping[str, Array]
     doubts: NDArray[np.uint8]
+    extras: Mapping[str, Array]
+    """What only some kinds of machine have, by the column in which its mean is stored."""
+    generating: bool = False
+
+    @property
+    def output_and_input(self) -> tuple[Array, Array]:
+        """The powers whose ratio is the efficiency, where both are known."""
+        water, shaft = self.water_power + self.shaft * 0, self.shaft + self.water_power * 0
+        return (shaft, water) if self.generating else (water, shaft)
+
+
+@dataclass(frozen=True, eq=False)
+class PumpOperation:
+    flow: Estimate
+    power: Estimate
+    rows: Times
+    """The rows in which the pump runs. `while_running` and `points` cover only these."""
+    while_running: Observed
+    points: Points
+
+    def on_all_rows(self, of_points: Array | Mask) -> Array:
+        """One of the arrays of `points`, with NaN for the rows in which the pump is not running."""
+        values = np.full(len(self.flow.value), np.nan)
+        values[self.rows] = of_points
+        return values
+
+
+def least_flow(curve: PumpCurve | None, seen: PumpObserved) -> float:
+    """The flow up to which a running pump delivers nothing."""
+    return seen.idle_limits.get("flow", 0.0) if curve is None else _NO_FLOW * curve.last_flow
 
 
 def find_points(
@@ -71,22 +94,26 @@ def find_points(
     unit, seen = plant.pumps[name], observed.pumps[name]
     curve, water = plant.design.pumps[name].curve, setting.water
     unknown = np.full(len(observed), np.nan)
-    least = seen.idle_limits.get("flow", 0.0) if curve is None else _NO_FLOW * curve.last_flow
-    no_flow = seen.steady & (flow.value <= least)
+    no_flow = seen.steady & (flow.value <= least_flow(curve, seen))
     speed = np.where(seen.steady, whole_run_speed(unit, seen), np.nan)
     judged = np.where(seen.steady, np.maximum(flow.value, 0.0), np.nan)
     shaft = unit.motor.shaft_power(power.value)
-    per_metre = water.weight * flow.value
+    per_metre, useful, at_pump = water.weight * flow.value, judged, setting
+    jet = JetFlows.of(unit, seen, setting, useful, speed) if unit.pump.jet else None
+    if jet:
+        # The jet pump feeds the surface pump at its axis, and the surface pump carries the motive flow as well.
+        judged, at_pump = useful + jet.motive, setting.at_level(unit.elevation)
 
     within = np.zeros(len(observed), dtype=bool) if curve is None else curve.covers(judged, speed)
     on_curve = np.where(within, judged, np.nan)
     curve_head = unknown if curve is None else curve.head(on_curve, speed)
     curve_shaft = unknown if curve is None else curve.shaft_power(on_curve, speed, water.density)
-    head = measured_head(unit, seen, setting, judged)
+    head = measured_head(unit, seen, at_pump, judged)
     head.forget(~seen.steady)
     if unit.curve is not None:
         head.fill_from(Method.CURVE, partial(unit.curve.head, on_curve, speed), within)
-    heads = _split_head(plant, name, observed, setting, judged, flow, head, delivery)
+    lifted = head.raised_by(jet.depth) if jet else head
+    heads = split_head(plant, name, observed, setting, useful, flow, lifted, delivery)
 
     doubts = np.zeros(len(observed), dtype=np.uint8)
     if doubting:
@@ -113,16 +140,28 @@ def find_points(
         per_metre, judged = per_metre * flow_sound, judged * flow_sound
         curve_head, curve_shaft = curve_head * sound, curve_shaft * sound
 
+    through = water.weight * judged if jet else per_metre
+    # The motive flow's loss, like a valve's, is charged with the pump's own losses on it.
+    motive = np.nan_to_num(shaft * (1 - per_metre * heads.total / (through * head.value))) if jet else 0.0
     measured = flow.independent.astype(np.int8) + head.independent + power.independent
     ledger = split_power(
-        power.value,
-        shaft,
+        power.value - motive,
+        shaft - motive,
         np.where(np.isnan(shaft), np.nan, per_metre),
         replace(heads, total=np.where(heads.total > 0, heads.total, np.nan), friction=heads.friction + heads.total * 0),
         np.nan if curve is None else curve.best_efficiency,
-        unknown if curve is None else np.where(curve_shaft > 0, per_metre * curve_head / curve_shaft, np.nan),
+        unknown if curve is None else np.where(curve_shaft > 0, through * curve_head / curve_shaft, np.nan),
         np.where(measured > 1, 1.0, np.nan),
+        has_condenser=plant.station.condenser is not None,
     )
+    suction, extras = judge_suction(plant, unit, seen, at_pump, np.where(no_flow, np.nan, judged), speed), {}
+    if jet:
+        ledger["motive"] = motive + through * head.value * shaft * 0
+        extras = jet_figures(plant, unit, seen, setting, jet, useful + judged * 0, head.value)
+        margin = np.fmin(suction.margin, extras["jet_margin_m"])
+        in_jet = (margin == extras["jet_margin_m"]) & (margin < plant.station.npsh_margin)
+        suction = Suction(margin, np.where(in_jet, np.int8(Cause.LOW_LEVEL), suction.cause))
+    saddle = unit.model.unstable or (np.nan, np.nan)
     if no_flow.any():
         ledger = {line: np.where(no_flow, watts * 0.0, watts) for line, watts in ledger.items()}
     ledger["no_flow"] = np.where(no_flow, power.value, power.value * flow.value * 0.0)
@@ -131,60 +170,16 @@ def find_points(
         flow=judged,
         head=head,
         shaft=shaft,
-        water_power=per_metre * head.value,
+        water_power=through * head.value,
         curve_head=curve_head,
         curve_shaft=curve_shaft,
         best_share=unknown if curve is None else judged / speed / curve.best_flow,
         beyond_curve=~within & ~np.isnan(judged * speed) & (curve is not None),
         no_flow=no_flow,
+        unstable=(judged / speed >= saddle[0]) & (judged / speed <= saddle[1]),
         heads=heads,
-        suction=judge_suction(plant, unit, seen, setting, np.where(no_flow, np.nan, judged), speed),
+        suction=suction,
         ledger=ledger,
         doubts=doubts,
+        extras=extras,
     )
-
-
-def _split_head(
-    plant: Plant,
-    name: str,
-    observed: Observed,
-    setting: Setting,
-    judged: Array,
-    flow: Estimate,
-    head: Estimate,
-    delivery: Delivery,
-) -> HeadSplit:
-    """Split the head among lift, pipes and valve. A head that is still unknown is taken from the pipework."""
-    unit, seen, station = plant.design.pumps[name], observed.pumps[name], plant.station
-    static, described = setting.static_head, plant.has_pipework(name)
-    discharge_loss = unit.discharge_loss(judged, setting.water)
-    branch_loss = unit.suction_loss(judged, setting.water) + discharge_loss
-    valve = signalled_valve_loss(unit, seen, judged) + judged * 0
-    if "header_pressure" in station.signals:
-        delivered = gauge_head(unit, seen, setting, "discharge_pressure", judged)
-        to_header = np.where(head.independent, head.value, np.nan) + setting.working_level - branch_loss
-        valve = first_known(valve, delivered - discharge_loss - delivery.header, to_header - delivery.header)
-    friction = branch_loss + delivery.design_loss if described else np.full(len(judged), np.nan)
-    throttled = part_closed(seen) | (station.excess_head == "throttling")
-    if unit.curve is None:
-        to_outlet = static + friction * plant.friction_factor
-        needed = first_known(delivery.header - setting.working_level + branch_loss, to_outlet)
-        head.fill(Method.SYSTEM_CURVE, needed + np.nan_to_num(valve), ~(throttled & np.isnan(valve)))
-    if not described:
-        friction = head.value - static - np.nan_to_num(valve)
-        return HeadSplit(head.value, static, friction, friction * np.nan, valve, friction * np.nan)
-
-    beyond = head.value - static - friction
-    in_main = delivery.header - setting.outlet - delivery.design_loss
-    # A flow or head that was worked out from the pipework cannot show that the pipework takes more.
-    beyond[flow.by(Method.SYSTEM_CURVE) | head.by(Method.SYSTEM_CURVE)] = np.nan
-    # Against a head read off the curve, a worn pump would pass for a fouled main.
-    rest_is_fouling = ~np.isnan(valve) & head.independent
-    fouling = np.where(rest_is_fouling, beyond - valve, in_main + head.value * 0)
-    excess = np.where(rest_is_fouling, np.nan, beyond - np.nan_to_num(valve) - np.nan_to_num(fouling))
-    to_valve = throttled & np.isnan(valve)
-    valve, excess = np.where(to_valve, excess, valve), np.where(to_valve, np.nan, excess)
-    if station.excess_head == "fouling":
-        fouling = np.where(np.isnan(excess), fouling, np.nan_to_num(fouling) + excess)
-        excess = excess * np.nan
-    return HeadSplit(head.value, static, friction, fouling, valve, excess)

@@ -16,7 +16,13 @@ TYPICAL_POWER_FACTOR = 0.85
 
 def whole_run_speed(unit: PumpSet, seen: PumpObserved) -> Array:
     """Relative speed while running, with any averaging undone. It is unknown for a drive with no speed signal."""
-    speed = seen.signals["speed"] / seen.share if "speed" in seen.signals else np.nan if unit.has_drive else 1.0
+    speed = (
+        seen.signals["speed"] * unit.speed_factor / seen.share
+        if "speed" in seen.signals
+        else np.nan
+        if unit.has_drive
+        else 1.0
+    )
     return np.where(seen.on & (speed > 0), speed, np.nan)
 
 
@@ -34,7 +40,7 @@ def measured_power(unit: PumpSet, seen: PumpObserved) -> Estimate:
 
 
 def curve_power(unit: PumpSet, seen: PumpObserved, setting: Setting, flow: Array) -> Array | None:
-    if unit.curve is None or unit.curve.powers is None:
+    if unit.curve is None or unit.curve.powers is None or unit.pump.jet:
         return None
     speed, whole_flow = whole_run_speed(unit, seen), np.maximum(flow, 0) / seen.share
     return unit.motor.electric_power(unit.curve.shaft_power(whole_flow, speed, setting.water.density)) * seen.share

@@ -39,6 +39,11 @@ class Setting:
     def static_head(self) -> Array:
         return self.outlet - self.working_level
 
+    def at_level(self, level: float) -> "Setting":
+        """The same, for a pump that is fed at a fixed level."""
+        fixed = np.full(len(self.level), level)
+        return Setting(self.water, fixed, fixed, self.outlet, self.header)
+
     def rows(self, keep: Times) -> "Setting":
         water = Water(*(value[keep] if np.ndim(value) else value for value in vars(self.water).values()))
         return Setting(water, self.level[keep], self.working_level[keep], self.outlet[keep], self.header[keep])

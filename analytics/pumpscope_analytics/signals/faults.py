@@ -53,7 +53,9 @@ def believable_range(plant: Plant, channel: Channel, idle_limit: float) -> tuple
         return float(low), float(high)
     scale = design_scale(plant, channel.pump, role)
     if scale is not None and (role != "speed" or rated_speed(plant, channel)):
-        return -0.2 * scale, _MOST_OF_SCALE[role] * scale
+        # A pump can be turned backwards, and a turbine can be driven.
+        reverses = role == "speed" or (role == "power" and channel.pump and plant.pumps[channel.pump].model.turbine)
+        return (-2.5 if reverses else -0.2) * scale, _MOST_OF_SCALE[role] * scale
     if role in LOADS and channel.pump is not None:
         return -10 * idle_limit, np.inf
     return _PHYSICAL_RANGE.get(role, (-np.inf, np.inf))

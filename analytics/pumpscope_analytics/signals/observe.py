@@ -82,7 +82,8 @@ def observe(
 
     new_spell = time % QUARTER == 0
     new_spell[0] = True
-    for state in (covered, *(mask for pump in pumps.values() for mask in (pump.on, pump.off, pump.steady))):
+    settings = [unit.setting_in_force(pumps[name]) for name, unit in plant.pumps.items() if unit.model.settings]
+    for state in (covered, *settings, *(mask for pump in pumps.values() for mask in (pump.on, pump.off, pump.steady))):
         new_spell[1:] |= state[1:] != state[:-1]
 
     faults, rejected = {}, {}

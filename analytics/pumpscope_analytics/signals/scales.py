@@ -5,6 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from pumpscope.hydraulics.curves import curve_of
 from pumpscope.readings import Array, Readings, Series
 from pumpscope.station import Channel
 from pumpscope.station.signals import COUNTERS
@@ -27,7 +28,7 @@ _NOMINAL_SPEED = {Dimension.FREQUENCY: 50.0, Dimension.ROTATION: 25.0}
 def rated_speed(plant: Plant, channel: Channel) -> float | None:
     """What a speed signal reads, in SI, at the curve's speed."""
     model = plant.pumps[str(channel.pump)].model
-    by_dimension = {Dimension.FREQUENCY: model.frequency, Dimension.ROTATION: model.speed}
+    by_dimension = {Dimension.FREQUENCY: model.frequency, Dimension.ROTATION: model.full_speed}
     return by_dimension.get(channel.signal.unit_as("speed").dimension, 1.0)
 
 
@@ -56,10 +57,12 @@ def design_scale(plant: Plant, pump: str | None, role: str) -> float | None:
     unit = plant.pumps[pump]
     if role in ("power", "energy"):
         return unit.rated_power
-    if unit.curve is not None and role in ("flow", "volume"):
-        return unit.curve.last_flow
-    if unit.curve is not None and role == "head":
-        return float(unit.curve.heads.max())
+    curves = [curve for model in [*map(unit.model.at, unit.model.settings), unit.model] if (curve := curve_of(model))]
+    duty = unit.model.turbine
+    if role in ("flow", "volume"):
+        return 1.5 * duty.flow if duty else max((curve.last_flow for curve in curves), default=None)
+    if role == "head":
+        return 1.5 * duty.head if duty else max((float(curve.heads.max()) for curve in curves), default=None)
     return 1.0 if role == "speed" else None
 
 

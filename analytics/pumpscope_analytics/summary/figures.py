@@ -7,7 +7,7 @@ import numpy as np
 from pumpscope.readings import HOUR, Array, Table
 from pumpscope_analytics.operation.cavitation import Cause
 from pumpscope_analytics.operation.estimates import MEASURED, Method
-from pumpscope_analytics.operation.ledger import LINES
+from pumpscope_analytics.operation.ledger import LINES, SPECIAL_LINES
 from pumpscope_analytics.summary.model import Figures, Range, Ranges
 from pumpscope_analytics.summary.sums import add_up, amount, mean, ratio, total
 
@@ -74,9 +74,10 @@ def _ledger(
     own: Table, widths: Mapping[str, float], head_gauged: bool
 ) -> tuple[dict[str, float | None], dict[str, Range]]:
     ledger = {line: total(own[f"{line}_kwh"]) for line in LINES}
+    ledger |= {line: kwh for line in SPECIAL_LINES if (kwh := total(own[f"{line}_kwh"])) is not None}
     if total(own["run_hours"]) == 0:
         ledger = {line: kwh or 0.0 for line, kwh in ledger.items()}
-    ranges = {line: found for line in LINES if (found := _range(ledger[line], widths.get(line), signed=True))}
+    ranges = {line: found for line in ledger if (found := _range(ledger[line], widths.get(line), signed=True))}
     excess = ranges.get("excess_head")
     if head_gauged and excess and excess[0] <= 0 <= excess[1]:
         # Neither a valve nor fouling can give head back. With no excess to share, both are nil within its range.

@@ -13,7 +13,7 @@ import numpy as np
 from pumpscope.readings import WHOLE_STATION, Array, Results
 from pumpscope.station import Channel
 from pumpscope_analytics.observed import Observed
-from pumpscope_analytics.operation.ledger import LINES
+from pumpscope_analytics.operation.ledger import LINES, SPECIAL_LINES
 from pumpscope_analytics.operation.powers import TYPICAL_POWER_FACTOR, station_power
 from pumpscope_analytics.operation.station import operate
 from pumpscope_analytics.plant import Plant, PumpSet
@@ -26,8 +26,8 @@ HalfWidths: TypeAlias = Mapping[str, Mapping[str, float]]
 
 # Half-widths at 95 %: a share of the reading, and an amount in SI.
 SIGNAL_ERRORS: dict[str, tuple[float, float]] = {
-    **dict.fromkeys(("flow", "volume", "current", "valve_loss"), (0.02, 0.0)),
-    **dict.fromkeys(("power", "energy", "head"), (0.015, 0.0)),
+    **dict.fromkeys(("flow", "volume", "current", "valve_loss", "motive_flow", "condenser_pressure"), (0.02, 0.0)),
+    **dict.fromkeys(("power", "energy", "head", "booster_power"), (0.015, 0.0)),
     **dict.fromkeys(("suction_pressure", "discharge_pressure", "header_pressure"), (0.01, 1000.0)),
     **dict.fromkeys(("level", "outlet_level"), (0.0, 0.05)),
     "speed": (0.005, 0.0),
@@ -73,8 +73,10 @@ def _rates(plant: Plant, observed: Observed, price: Array) -> dict[tuple[str, st
     for name, pump in whole.pumps.items():
         rates[name, "energy"], rates[name, "volume"] = pump.power.value / 1e3, pump.flow.value * 3600
         rates |= {(name, line): pump.on_all_rows(watts) / 1e3 for line, watts in pump.points.ledger.items()}
-    for figure in ("energy", "volume", *LINES):
-        rates[WHOLE_STATION, figure] = add_known([rates[name, figure] for name in whole.pumps], len(observed))
+    pumps = [name for name, pump in whole.pumps.items() if not pump.points.generating]
+    for figure in ("energy", "volume", *LINES, *SPECIAL_LINES):
+        known = [rates[name, figure] for name in pumps if (name, figure) in rates]
+        rates[WHOLE_STATION, figure] = add_known(known, len(observed))
     rates[WHOLE_STATION, "volume"] = np.where(np.isnan(whole.flow), rates[WHOLE_STATION, "volume"], whole.flow * 3600)
     if (meter := station_power(observed)) is not None:
         if not whole.pumps:

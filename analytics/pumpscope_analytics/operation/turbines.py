@@ -1,0 +1,69 @@
+"""A machine that runs as a turbine. What it generates is kept apart from what the station uses."""
+
+import numpy as np
+
+from pumpscope.hydraulics import turbine
+from pumpscope.readings import Array
+from pumpscope_analytics.observed import Observed
+from pumpscope_analytics.operation.cavitation import Suction
+from pumpscope_analytics.operation.doubts import Doubt, exceeds
+from pumpscope_analytics.operation.estimates import Estimate, Method
+from pumpscope_analytics.operation.heads import measured_head
+from pumpscope_analytics.operation.ledger import HeadSplit
+from pumpscope_analytics.operation.points import Points, PumpOperation
+from pumpscope_analytics.operation.powers import measured_power
+from pumpscope_analytics.operation.setting import Setting
+from pumpscope_analytics.plant import Plant
+
+
+def operate_turbine(plant: Plant, name: str, observed: Observed, setting: Setting, doubting: bool) -> PumpOperation:
+    """Its `power` signal is positive when it generates. As in a pump, the discharge gauge is the high one."""
+    unit, seen = plant.pumps[name], observed.pumps[name]
+    duty = unit.model.turbine
+    assert duty, "only for a turbine"
+    flow, output = Estimate(len(observed)), measured_power(unit, seen)
+    flow.fill(Method.METER, seen.signals.get("flow"), ~seen.off)
+    flow.fill(Method.COUNTER, seen.signals.get("volume"))
+    if seen.signals.keys() & {"flow", "volume", "head", "discharge_pressure"}:
+        flow.fill(Method.STOPPED, 0.0, seen.off)
+    fall = measured_head(unit, seen, setting, np.where(flow.unknown, duty.flow, flow.value))
+    flow.fill(Method.HEAD, duty.flow * turbine.flow_share_at(fall.value / duty.head), seen.steady)
+    used = Estimate(len(observed))
+    used.fill(Method.METER, np.maximum(-output.value, 0.0))
+
+    rows = np.flatnonzero(seen.on)
+    running = observed.of_pump(name).rows(rows)
+    steady, unknown = seen.steady[rows], np.full(len(rows), np.nan)
+    head, generated = fall.rows(rows), np.maximum(output.value[rows], 0.0)
+    head.forget(~steady)
+    judged = np.where(steady, flow.value[rows], np.nan)
+    shaft = generated / np.interp(generated, unit.motor.shaft_powers, unit.motor.efficiencies)
+    water_power: Array = setting.rows(rows).water.weight * judged * head.value
+    doubts = np.zeros(len(rows), dtype=np.uint8)
+    if doubting:
+        doubts[exceeds(running, shaft, water_power)] = np.uint8(Doubt.IMPOSSIBLE_EFFICIENCY)
+    share, nothing = judged / duty.flow, np.zeros(len(rows), dtype=bool)
+    fitted = (share >= turbine.PART_LOAD[0]) & (share <= turbine.PART_LOAD[1])
+    points = Points(
+        speed=judged * 0 + 1,
+        flow=judged,
+        head=head,
+        shaft=shaft,
+        water_power=np.where(doubts > 0, np.nan, water_power),
+        curve_head=unknown,
+        curve_shaft=unknown,
+        best_share=share,
+        beyond_curve=nothing,
+        no_flow=nothing,
+        unstable=nothing,
+        heads=HeadSplit(*[unknown] * 7),
+        suction=Suction(unknown, np.zeros(len(rows), dtype=np.int8)),
+        ledger={"throttling": unknown, "no_flow": used.value[rows]},
+        doubts=doubts,
+        extras={
+            "generated_kw": generated / 1e3,
+            "design_efficiency": np.where(fitted, duty.efficiency * turbine.efficiency_share(share), np.nan),
+        },
+        generating=True,
+    )
+    return PumpOperation(flow, used, rows, running, points)
