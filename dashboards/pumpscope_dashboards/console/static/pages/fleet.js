@@ -1,0 +1,86 @@
+// All stations, the most pressing first.
+import { glossary, url, useLive } from "../api.js";
+import { counted, displayOf, fixed } from "../format.js";
+import { Freshness, PRIORITIES, PriorityMark, worstPriority } from "../parts/marks.js";
+import { Empty, PageHead, Panel, Trouble, Waiting } from "../parts/panel.js";
+import { Figure, Sparkline } from "../parts/values.js";
+import { link, plantLink } from "../route.js";
+import { classes, html, useState } from "../view.js";
+
+const sum = (values) => values.reduce((total, value) => total + value, 0);
+
+/** The sum of what is known at some stations. It is an estimate if any part is. */
+function Total({ stations, name, kind }) {
+  const known = stations.filter(({ values }) => values[name].value != null && !values[name].stale);
+  const values = known.map((station) => station.values[name]);
+  return html`<${Figure} display=${known.length && displayOf(known[0])} kind=${kind}
+    value=${known.length ? sum(values.map(({ value }) => value)) : null} estimated=${values.some(({ estimated }) => estimated)} />`;
+}
+
+function Overview({ fleet }) {
+  const live = fleet.filter(({ status }) => status === "live");
+  const knowing = (name) => live.filter(({ values }) => values[name].value != null);
+  const from = (name) => (knowing(name).length === fleet.length ? "At all stations" : `Known at ${knowing(name).length} of ${counted(fleet.length, "station")}`);
+  const currencies = [...new Set(knowing("loss_per_hour").map(({ currency }) => currency))];
+  const active = sum(fleet.flatMap(({ alarms }) => Object.values(alarms.by_priority)));
+  const unseen = sum(fleet.map(({ alarms }) => alarms.unacknowledged));
+  const states = live.flatMap(({ pumps }) => Object.values(pumps));
+  const tile = (label, reading, remark) => html`<div class="tile" role="group" aria-label=${label}>
+    <div class="label">${label}</div><div class="reading">${reading}</div><div class="remark">${remark}</div></div>`;
+  return html`<div class="tiles">
+    ${tile("Active alarms", fixed(active), html`<a href=${link(["alarms"])}>${unseen} unacknowledged</a>`)}
+    ${currencies.length
+      ? tile("Money being lost", currencies.map((currency) => html`<${Total} name="loss_per_hour" kind="money_rate"
+          stations=${live.filter((station) => station.currency === currency)} /> `), from("loss_per_hour"))
+      : tile("Power being lost", html`<${Total} stations=${live} name="loss_kw" kind="power" />`, from("loss_kw"))}
+    ${tile("Power drawn", html`<${Total} stations=${live} name="power_kw" kind="power" />`, from("power_kw"))}
+    ${tile("Stations live", html`${live.length}<span class="unit"> of ${fleet.length}</span>`,
+      states.length ? `${states.filter((state) => state === "running").length} of their ${counted(states.length, "pump")} running` : "")}
+  </div>`;
+}
+
+function Row({ station }) {
+  const { id, values, alarms, day } = station;
+  const display = displayOf(station);
+  const cell = (label, kind, value) => html`<td class="number" data-label=${label}><${Figure} display=${display} kind=${kind} ...${value} /></td>`;
+  const priced = values.loss_per_hour?.value != null;
+  const pumps = Object.entries(station.pumps);
+  return html`<tr class=${classes(station.status !== "live" && "not-live", alarms.unacknowledged && `priority-${worstPriority(alarms.by_priority)}`)}>
+    <th scope="row"><a href=${plantLink(id)}>${station.name}</a><${Freshness} live=${station} zone=${station.timezone} /></th>
+    <td class="standing">${alarms.worst == null ? html`<span class="note">No alarms</span>` : html`
+      <a href=${link(["alarms"], { station: id })}>
+        <span class="counts">${Object.keys(PRIORITIES).filter((priority) => alarms.by_priority[priority]).map((priority) => html`
+          <span><${PriorityMark} priority=${priority} />×${alarms.by_priority[priority]}</span>`)}</span>
+        <span class="note">${alarms.worst}</span>
+      </a>`}</td>
+    ${cell("Being lost", priced ? "money_rate" : "power", priced ? values.loss_per_hour : values.loss_kw)}
+    ${cell("Power", "power", values.power_kw)}${cell("Flow", "flow", values.flow_m3s)}${cell("Level", "level", values.level_m)}
+    <td class="pumps">${pumps.map(([pump, state]) => html`
+      <a href=${plantLink(id, pump)} title="${pump}: ${state}" aria-label="${pump}, ${state}"><i class="dot ${state}" /></a>`)}</td>
+    <td class="day">${day && html`<${Sparkline} values=${day.means} /><span class="note">${glossary.get().station_values[day.key].label}</span>`}</td>
+  </tr>`;
+}
+
+export function FleetPage() {
+  const poll = useLive(url("fleet"), { afterChanges: true });
+  const [sought, setSought] = useState("");
+  const fleet = poll.data;
+  const shown = fleet?.filter(({ id, name }) => `${id} ${name}`.toLowerCase().includes(sought.trim().toLowerCase()));
+  return html`
+    <${PageHead} title="Fleet">
+      ${fleet?.length > 6 && html`<input type="search" aria-label="Find a station" placeholder="Find a station" value=${sought}
+        onInput=${(event) => setSought(event.target.value)} />`}
+    <//>
+    ${!fleet ? html`<${Waiting} poll=${poll} />` : html`<div class=${classes("stack", poll.error && "cut-off")}>
+      ${poll.error?.status && html`<${Trouble} error=${poll.error} />`}
+      <${Overview} fleet=${fleet} />
+      <${Panel} title="Stations" note="by alarms, then by money being lost" class="flush">
+        <table class="fleet">
+          <thead><tr><th>Station</th><th>Alarms</th><th class="number">Being lost</th><th class="number">Power</th>
+            <th class="number">Flow</th><th class="number">Level</th><th class="pumps">Pumps</th><th class="day">24 hours</th></tr></thead>
+          <tbody>${shown.map((station) => html`<${Row} key=${station.id} station=${station} />`)}</tbody>
+        </table>
+        ${!shown.length && html`<${Empty}>No station has that name.<//>`}
+      <//>
+    </div>`}`;
+}

@@ -1,0 +1,90 @@
+// Dropping exports on the page.
+import { answer, glossary, may, ofStation, UNREACHABLE, url, useLive } from "../api.js";
+import { fileSize } from "../format.js";
+import { Icon } from "../parts/marks.js";
+import { Empty, PageHead, Panel, StationSelect } from "../parts/panel.js";
+import { TaskRow } from "../parts/task.js";
+import { amend, link, route } from "../route.js";
+import { timeText } from "../time.js";
+import { classes, html, shared, useEffect, useState } from "../view.js";
+
+/** Files on their way to the service. They go on while other pages are looked at. */
+const uploads = shared([]);
+let [queue, count] = [Promise.resolve(), 0];
+
+// fetch cannot tell how much it has sent.
+function send(station, file, onShare) {
+  return new Promise((resolve, reject) => {
+    const request = new XMLHttpRequest();
+    request.upload.onprogress = ({ loaded, total }) => onShare(loaded / total);
+    request.onload = () => resolve(request);
+    request.onerror = () => reject(new Error(`${UNREACHABLE} If ${file.name} is a folder, zip it first.`));
+    request.open("POST", url(ofStation(station, "imports"), { name: file.name }));
+    request.setRequestHeader("content-type", "application/octet-stream");
+    request.send(file);
+  }).then((request) => answer(request.status, request.responseText, "POST"));
+}
+
+function upload(station, file) {
+  const id = `upload ${++count}`;
+  const note = (changes) => uploads.set(uploads.get().map((one) => (one.id === id ? { ...one, ...changes } : one)));
+  uploads.set([{ id, station, name: file.name, began: Date.now(), state: "waiting" }, ...uploads.get()]);
+  queue = queue.then(async () => {
+    const limit = glossary.get().upload_limit;
+    try {
+      if (file.size > limit) throw new Error(`It is past the limit of ${fileSize(limit)}. Zip it, or use “pumpscope import”.`);
+      await send(station, file, (share) => note({ state: "running", stage: "uploading", share }));
+      uploads.set(uploads.get().filter((one) => one.id !== id));
+    } catch (error) {
+      note({ state: "failed", outcome: { message: error.message } });
+    }
+  });
+}
+
+function DropZone({ station }) {
+  const [over, setOver] = useState(false);
+  const take = (files) => [...files].forEach((file) => upload(station.id, file));
+  // Anywhere on the page: a near miss would have the browser open the file in the console's place.
+  useEffect(() => {
+    const listening = new AbortController();
+    const on = (name, work) => addEventListener(name, (event) => (event.preventDefault(), work(event)), { signal: listening.signal });
+    on("dragover", () => setOver(true));
+    on("dragleave", (event) => event.relatedTarget || setOver(false));
+    on("drop", (event) => (setOver(false), station && take(event.dataTransfer.files)));
+    return () => listening.abort();
+  }, [station]);
+  function chosen({ target }) {
+    take(target.files);
+    target.value = "";
+  }
+  return html`<label class=${classes("drop", over && station && "over", !station && "shut")}>
+    <${Icon} name="upload" />
+    <b>${station ? `Drop exports of ${station.name} here, or choose them` : "Choose the station first"}</b>
+    <span class="note">CSV, text, Excel or Parquet, also zipped, up to ${fileSize(glossary.get().upload_limit)} each.
+      Importing the same readings again changes nothing.</span>
+    <input type="file" multiple aria-label="Exports" disabled=${!station} onChange=${chosen} />
+  </label>`;
+}
+
+export function ImportPage({ stations }) {
+  // Readings cannot be taken out again, so with several stations none is chosen beforehand.
+  const station = stations.get(route.use().query.station) ?? (stations.size === 1 ? [...stations.values()][0] : undefined);
+  const { data: tasks = [] } = useLive(url("tasks"), { afterChanges: true });
+  const listed = [...uploads.use(), ...tasks.filter(({ kind }) => kind === "import")];
+  const row = (task) => {
+    const { name, timezone } = stations.get(task.station) ?? {};
+    const { start, end } = task.outcome ?? {};
+    return html`<${TaskRow} key=${task.id} task=${task} title=${task.name} about="${name}, ${timeText(task.began, timezone)}">
+      ${task.state === "done" && html`<a class="button" href=${link(["stations", task.station], { from: start, to: end + 1 })}>See the period</a>`}
+    <//>`;
+  };
+  return html`
+    <${PageHead} title="Import" />
+    <div class="stack">
+      <${Panel}>${may("admin") ? html`
+        <div class="fields"><${StationSelect} stations=${stations} value=${station?.id} all=${!station && "Choose…"} onChange=${(id) => amend({ station: id })} /></div>
+        <${DropZone} station=${station} />` : html`<${Empty}>Importing needs the role admin.<//>`}
+      <//>
+      ${listed.length > 0 && html`<${Panel} title="Imports" note="since the service started"><ul class="tasks">${listed.map(row)}</ul><//>`}
+    </div>`;
+}

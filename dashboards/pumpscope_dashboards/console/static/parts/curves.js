@@ -1,0 +1,161 @@
+// A pump's live point and its trail, on the design curves at its present speed.
+import { ofStation, url, usePoll } from "../api.js";
+import { iso } from "../time.js";
+import { classes, html, useMemo, useRef } from "../view.js";
+import { axis, Chart, colour, Key, paint } from "./chart.js";
+import { Empty, Panel, Waiting } from "./panel.js";
+import { abnormal } from "./values.js";
+
+const TRAIL = 180;
+
+function interpolated(across, ups, at) {
+  const next = across.findIndex((value) => value >= at);
+  if (next < 1 || ups[next] == null) return null;
+  return ups[next - 1] + ((ups[next] - ups[next - 1]) * (at - across[next - 1])) / (across[next] - across[next - 1]);
+}
+
+function drawUnder(pen, { zone, best, labelled }) {
+  if (!zone) return;
+  pen.box(pen.x(zone[0]), pen.top, pen.x(zone[1]), pen.bottom, "zone");
+  pen.line([[pen.x(best), pen.top], [pen.x(best), pen.bottom]], "faint", { dash: [2, 4] });
+  if (labelled) pen.label("Best flow", pen.x(best), pen.top + 10, "muted", "center");
+}
+
+function dot(pen, [across, up], radius, name, hollow) {
+  const { ctx } = pen;
+  ctx.beginPath();
+  ctx.arc(pen.x(across), pen.y(up), radius, 0, 2 * Math.PI);
+  Object.assign(ctx, { fillStyle: hollow ? colour("panel") : name, strokeStyle: hollow ? name : colour("panel"), lineWidth: 2 });
+  ctx.fill();
+  ctx.stroke();
+}
+
+function drawOver(pen, { history, trail, point, floor, gap }) {
+  if (floor != null) pen.line([[pen.left, pen.y(floor)], [pen.right, pen.y(floor)]], "faint", { dash: [2, 3] });
+  Object.assign(pen.ctx, { fillStyle: colour("line"), globalAlpha: history.length > 150 ? 0.25 : 0.45 });
+  for (const [across, up] of history) {
+    pen.ctx.beginPath();
+    pen.ctx.arc(pen.x(across), pen.y(up), 2.4, 0, 2 * Math.PI);
+    pen.ctx.fill();
+  }
+  pen.ctx.globalAlpha = 0.6;
+  pen.line(trail.map(([across, up]) => [pen.x(across), pen.y(up)]), "ink");
+  pen.ctx.globalAlpha = 1;
+  if (!point) return;
+  const [across, down] = [pen.x(point.at[0]), pen.y(point.at[1])];
+  const [side, align] = across > pen.right - 170 ? [-12, "right"] : [12, "left"];
+  if (gap) {
+    pen.line([[across, down], [across, pen.y(gap.to)]], "loss", { thick: 2 });
+    pen.label(gap.text, across - 8, (down + pen.y(gap.to)) / 2, "loss", "right", 600);
+  }
+  const ink = point.stale ? "faint" : point.abnormal ? "loss" : "ink";
+  dot(pen, point.at, 6.5, colour(ink), point.estimated);
+  pen.label(point.text, across + side, Math.max(down - 14, pen.top + 8), point.stale ? "muted" : ink, align, 600);
+}
+
+function Plot({ label, display, kind, height, flows, lines, state, widest }) {
+  const data = [flows, ...lines.map(({ values }) => values.map((value) => display.number(kind, value)))];
+  const marks = [...data[1], ...state.history.map(([, up]) => up), state.point?.at[1], state.floor];
+  const highest = Math.max(...marks.filter((value) => value != null), 0.1);
+  const options = (latest) => ({
+    padding: [6, 14, 0, 0],
+    cursor: { show: false },
+    scales: { x: { time: false, range: () => [0, latest().widest] }, y: { range: () => [0, latest().highest] } },
+    axes: [axis({ size: 24, space: 64 }), axis({ size: 40, space: 32 })],
+    series: [{}, ...lines.map(({ look, dash }) => ({ stroke: colour(look), width: 2, dash, points: { show: false } }))],
+    hooks: {
+      drawClear: [(plot) => paint(plot, (pen) => drawUnder(pen, latest()))],
+      draw: [(plot) => paint(plot, (pen) => drawOver(pen, latest()))],
+    },
+  });
+  // Rounded up, so that the axis does not follow every flicker of the live point.
+  const grain = 10 ** Math.floor(Math.log10(highest)) / 2;
+  return html`<div>
+    <h3>${label}<span class="note">, ${display.unit(kind)}, against flow in ${display.unit("flow")}</span></h3>
+    <${Chart} label="${label} against flow. ${state.point?.text ?? ""}" height=${height} options=${options} shape=${lines.length} data=${data}
+      state=${{ ...state, widest, highest: Math.ceil((highest * 1.12) / grain) * grain }} />
+  </div>`;
+}
+
+/** The live points seen since the page was opened, at rated speed. */
+function useTrail({ live }, now) {
+  const trail = useRef([]);
+  useMemo(() => {
+    const { flow_m3s: flow, head_m: head, speed } = now.values;
+    const steady = live.status === "live" && flow?.value > 0 && head?.value != null && speed.value > 0;
+    trail.current = steady ? [...trail.current.slice(-TRAIL), [flow.value / speed.value, head.value / speed.value ** 2]] : [];
+  }, [live.time, live.status]);
+  return trail.current;
+}
+
+export function CurvesPanel({ plant, pump, now }) {
+  const { display, id, at, live } = plant;
+  const asked = usePoll(url(ofStation(id, "curves"), { pump: pump.id, at: iso(at) }), at ? 0 : 1000, { keepOld: true });
+  const { data: points } = plant.useOfPeriod("points", { pump: pump.id }, { least: 15_000, round: true });
+  const recent = useTrail(plant, now);
+  const title = "Duty point";
+  if (asked.data === undefined) return html`<${Panel} title=${title}><${Waiting} poll=${asked} /><//>`;
+
+  const { values } = now;
+  const curves = asked.data ?? { flow_m3s: [], head_m: [], efficiency: [], npshr_m: [], system_head_m: [] };
+  const running = now.state === "running" && values.flow_m3s.value != null;
+  const speed = curves.speed ?? ((running && values.speed.value) || 1);
+  const flow = (value) => display.number("flow", value);
+  const history = (key, kind, scale) => (points?.[key] ?? []).flatMap((value, row) =>
+    value == null ? [] : [[flow(points.flow_m3s[row] * speed), display.number(kind, value * scale)]]);
+  const point = (kind, value, text, judged) => running && value.value != null ? {
+    at: [flow(values.flow_m3s.value), display.number(kind, value.value)],
+    text: text ?? display.text(kind, value.value, value.estimated),
+    estimated: value.estimated || values.flow_m3s.estimated,
+    stale: value.stale,
+    abnormal: abnormal(judged),
+  } : null;
+
+  const heads = history("head_m", "head", speed ** 2);
+  const duty = running && point("head", values.head_m,
+    `${display.text("flow", values.flow_m3s.value, values.flow_m3s.estimated)}, ${display.text("head", values.head_m.value, values.head_m.estimated)}`,
+    values.best_share);
+  if (!asked.data && !heads.length && !duty) {
+    return html`<${Panel} title=${title}><${Empty}>There is nothing to draw. Give this pump's model a curve or a nameplate duty
+      in the station file, or the pump signals for its flow and head.<//><//>`;
+  }
+  const widest = Math.max(...curves.flow_m3s.map(flow), ...heads.map(([across]) => across), duty?.at?.[0] ?? 0) * (asked.data ? 1.04 : 1.3);
+  const flows = asked.data ? curves.flow_m3s.map(flow) : [0, widest];
+  const filled = (column) => column.some((value) => value != null);
+  const padded = (column) => (column.length ? column : [null, null]);
+  const common = { zone: curves.zone_m3s?.map(flow), best: flow(curves.best_flow_m3s), history: [], trail: [] };
+  const design = { look: "curve", dash: curves.typical ? [7, 4] : undefined };
+  const valve = values.valve_loss_m;
+  const gap = duty && valve.value > values.head_m.value * 0.08 && {
+    to: display.number("head", values.head_m.value - valve.value),
+    text: `${display.text("head", valve.value, valve.estimated)} in the valve`,
+  };
+  const required = running && interpolated(curves.flow_m3s, curves.npshr_m, values.flow_m3s.value);
+  const margin = values.npsh_margin_m;
+  const available = required && margin.value != null && { ...margin, value: required + margin.value };
+  const plot = (label, kind, height, lines, state) => html`<${Plot} label=${label} display=${display} kind=${kind} height=${height}
+    flows=${flows} widest=${widest} lines=${lines} state=${{ ...common, ...state }} />`;
+  const efficiencies = history("efficiency", "share", 1);
+  const note = speed === 1 ? "at rated speed" : `at ${display.text("share", speed)} of rated speed`;
+  return html`<${Panel} title=${title} note=${note}>
+    ${plot("Head", "head", innerWidth < 700 ? 250 : 320, [{ ...design, values: padded(curves.head_m) }, { look: "second", values: padded(curves.system_head_m) }], {
+      labelled: true, history: heads, point: duty, gap, floor: display.number("head", curves.static_head_m),
+      trail: recent.map(([across, up]) => [flow(across * speed), display.number("head", up * speed ** 2)]),
+    })}
+    <div class="keys">
+      ${duty && html`<${Key} look=${classes("point", duty.estimated && "hollow")}>
+        ${live.status === "live" ? "Now" : live.status === "past" ? "Then" : "Last known"}${duty.estimated && ", estimated"}<//>`}
+      ${heads.length > 0 && html`<${Key} look="points">In the period, brought to this speed<//>`}
+      ${asked.data && html`<${Key} look=${classes("curve", curves.typical && "dashed")}>${curves.typical ? "Typical" : "Design"} curve<//>`}
+      ${filled(curves.system_head_m) && html`<${Key} look="second">System, as designed<//>`}
+      ${curves.static_head_m != null && html`<${Key} look="faint dashed">Static head<//>`}
+      ${curves.zone_m3s && html`<${Key} look="zone">Zone<//>`}
+    </div>
+    <div class="small-plots">
+      ${(filled(curves.efficiency) || efficiencies.length > 0) && plot("Efficiency", "share", 150, [{ ...design, values: padded(curves.efficiency) }],
+        { history: efficiencies, point: running && point("share", values.efficiency, null, values.best_share) })}
+      ${filled(curves.npshr_m) && plot("NPSH required", "head", 150, [{ ...design, values: curves.npshr_m }],
+        { point: available && point("head", available, `${display.text("head", available.value, margin.estimated)} available`, margin) })}
+    </div>
+  <//>`;
+}

@@ -1,0 +1,66 @@
+// Where a period's energy went.
+import { glossary } from "../api.js";
+import { significant } from "../format.js";
+import { html } from "../view.js";
+import { Empty, Panel, Waiting } from "./panel.js";
+import { Figure } from "./values.js";
+
+const GROUPS = { loss: "Losses", needed: "Needed", unknown: "Not placed" };
+const TOTALS = [
+  ["energy_kwh", "Energy", "energy"],
+  ["cost", "Cost", "money"],
+  ["volume_m3", "Pumped", "volume"],
+  ["kwh_per_m3", "Specific energy", "specific_energy"],
+];
+
+function Lines({ display, ledger, ranges }) {
+  const { energy_kwh: whole, ledger_kwh: amounts, ledger_cost: costs } = ledger;
+  // A line that rounds to nothing says nothing.
+  const lines = Object.entries(glossary.get().ledger_lines).filter(([key]) => Math.abs(amounts[key] ?? 0) >= whole * 0.0005);
+  const widest = Math.max(...lines.flatMap(([key]) => [amounts[key], ranges[key]?.[1] ?? 0]));
+  const across = (kwh) => `${(Math.max(kwh, 0) / widest) * 100}%`;
+  const estimated = ledger.estimated.includes("ledger_kwh");
+  const figure = (kind, value) => html`<${Figure} display=${display} kind=${kind} value=${value} estimated=${estimated} />`;
+  const row = ([key, { label, meaning, nature }]) => {
+    const [low, high] = ranges[key] ?? [];
+    const title = low == null ? undefined : `${display.figure("energy", low)} to ${display.text("energy", high)}, with 95 % confidence`;
+    return html`<tr key=${key}>
+      <th scope="row" title=${meaning}>${label}</th>
+      <td class="bars" title=${title}><div>
+        <i class=${nature} style=${{ width: across(amounts[key]) }} />
+        ${high > 0 && html`<b style=${{ left: across(low), width: across(high - Math.max(low, 0)) }} />`}
+      </div></td>
+      <td class="number">${figure("energy", amounts[key])}</td>
+      <td class="number optional">${display.text("share", amounts[key] / whole)}</td>
+      ${ledger.cost != null && html`<td class="number">${figure("money", costs[key])}</td>`}
+    </tr>`;
+  };
+  return html`<table class="ledger">${Object.entries(GROUPS).map(([nature, title]) => {
+    const some = lines.filter(([, line]) => line.nature === nature).sort(([one], [other]) => amounts[other] - amounts[one]);
+    return some.length > 0 && html`<tbody><tr class="group"><th colspan="5" scope="rowgroup">${title}</th></tr>${some.map(row)}</tbody>`;
+  })}</table>`;
+}
+
+/** `figures` is the summary's part for the same pump or station. It comes later, and adds the ranges. */
+export function LedgerPanel({ plant, pump, figures }) {
+  const poll = plant.useOfPeriod("ledger", { pump }, { least: 15_000, round: true });
+  const [ledger, display] = [poll.data, plant.display];
+  if (!ledger) return html`<${Panel} title="Energy ledger"><${Waiting} poll=${poll} /><//>`;
+  const left = [["power", ledger.unknown_power_hours], ["flow", ledger.unknown_flow_hours]].filter(
+    ([name, hours]) => hours > 0.05 && ledger[name === "power" ? "energy_kwh" : "volume_m3"] != null,
+  );
+  const ranges = figures?.ranges.ledger_kwh ?? {};
+  return html`<${Panel} title="Energy ledger" note="${significant(ledger.covered_hours)} h of readings" class=${poll.old && "old"}>
+    <dl class="totals">${TOTALS.filter(([key]) => ledger[key] != null).map(([key, label, kind]) => html`<div>
+      <dt>${label}</dt><dd><${Figure} display=${display} kind=${kind} value=${ledger[key]} estimated=${ledger.estimated.includes(key)} /></dd>
+    </div>`)}</dl>
+    ${ledger.energy_kwh > 0 ? html`<${Lines} display=${display} ledger=${ledger} ranges=${ranges} />`
+      : html`<${Empty}>${!ledger.covered_hours ? "Nothing is known of the pumping in this period."
+        : ledger.energy_kwh == null ? "The energy is unknown. It needs a power, current or kWh signal, or the pump's curves."
+        : "No energy was used in this period."}<//>`}
+    ${ledger.energy_kwh > 0 && html`<p class="note foot">
+      ${Object.keys(ranges).length > 0 && "The thin lines are 95 % ranges. "}
+      ${left.map(([name, hours]) => `This leaves out ${significant(hours)} h of running at unknown ${name}. `)}
+    </p>`}
+  <//>`;
+}

@@ -1,0 +1,62 @@
+// A period's duty balance and findings, from its summary.
+import { capital, fixed } from "../format.js";
+import { plantLink } from "../route.js";
+import { html } from "../view.js";
+import { Icon } from "./marks.js";
+import { Empty, Panel, Waiting } from "./panel.js";
+import { Figure } from "./values.js";
+
+function Verdict({ group, summary }) {
+  const name = (pump) => summary.pumps[pump].name;
+  const verdict = group.balanced == null ? "Too little running to judge." : group.balanced ? "Balanced." : "Out of balance.";
+  return html`<p class="verdict">
+    ${summary.duty.length > 1 && `${Object.keys(group.shares).map(name).join(", ")}: `}
+    <b class=${group.balanced === false ? "flag" : undefined}>${group.balanced === false && html`<${Icon} name="warning" />`}${verdict}</b>
+    ${group.lead_next != null && ` ${name(group.lead_next)} should lead next.`} <span class="note">${group.reason}</span>
+  </p>`;
+}
+
+export function DutyPanel({ plant: { id, display }, poll }) {
+  const summary = poll.data;
+  if (summary === undefined) return html`<${Panel} title="Duty balance"><${Waiting} poll=${poll} /><//>`;
+  if (!summary) return html`<${Panel} title="Duty balance"><${Empty}>Nothing is known of the pumping in this period.<//><//>`;
+  const pumps = Object.entries(summary.pumps);
+  const most = Math.max(...pumps.map(([, pump]) => pump.run_hours ?? 0)) || 1;
+  const columns = [["efficiency", "Efficiency", "share"], ["out_of_zone_hours", "Out of zone", "hours"]].filter(
+    ([key]) => pumps.some(([, pump]) => pump[key] != null && pump.run_hours),
+  );
+  return html`<${Panel} title="Duty balance">
+    <table class="duty">
+      <thead><tr><th>Pump</th><th colspan="2">Run time</th><th class="number">Starts</th>
+        ${columns.map(([, label]) => html`<th class="number optional">${label}</th>`)}</tr></thead>
+      <tbody>${pumps.map(([key, pump]) => html`<tr key=${key}>
+        <th scope="row"><a href=${plantLink(id, key)}>${pump.name}</a></th>
+        <td class="bars"><div><i class="needed" style=${{ width: `${((pump.run_hours ?? 0) / most) * 100}%` }} /></div></td>
+        <td class="number"><${Figure} display=${display} kind="hours" value=${pump.run_hours} /></td>
+        <td class="number">${pump.starts == null ? html`<${Figure} />` : fixed(pump.starts)}</td>
+        ${columns.map(([column, , kind]) => html`<td class="number optional">
+          <${Figure} display=${display} kind=${kind} value=${pump[column]} estimated=${pump.estimated.includes(column)} /></td>`)}
+      </tr>`)}</tbody>
+    </table>
+    ${summary.duty.map((group) => html`<${Verdict} group=${group} summary=${summary} />`)}
+  <//>`;
+}
+
+/** Of one pump, or with `pump` null of the whole station. */
+export function FindingsPanel({ plant: { display }, poll, pump }) {
+  if (poll.data === undefined) return html`<${Panel} title="Findings"><${Waiting} poll=${poll} /><//>`;
+  if (!poll.data) return null;
+  const findings = poll.data.findings.filter((finding) => pump == null || finding.pump === pump);
+  const unlocks = poll.data.unlocks.filter((unlock) => pump == null || !unlock.pumps.length || unlock.pumps.includes(pump));
+  const worth = ({ kwh, cost }) => (cost != null ? display.text("money", cost) : kwh != null && display.text("energy", kwh));
+  return html`<${Panel} title="Findings" note="in this period">
+    ${!findings.length && html`<${Empty}>The signals show nothing amiss.<//>`}
+    ${findings.map((finding, place) => html`<details class="finding" key=${finding.kind + finding.pump + finding.signals} open=${place === 0}>
+      <summary><span>${finding.title}</span><b>${worth(finding)}</b></summary><p>${finding.text}</p>
+    </details>`)}
+    ${unlocks.length > 0 && html`<details class="finding" open=${!findings.length}>
+      <summary><span class="note">What more signals or figures would tell</span></summary>
+      <ul>${unlocks.map((unlock) => html`<li><b>${capital(unlock.result)}:</b> ${unlock.needs}</li>`)}</ul>
+    </details>`}
+  <//>`;
+}
