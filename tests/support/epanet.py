@@ -51,13 +51,22 @@ class Network:
         return start
 
     def _curve(self, name, flows, heads):
+        index = self._points(name, flows, heads)
+        en.setheadcurveindex(self.project, en.getlinkindex(self.project, name), index)
+
+    def set_efficiency(self, name, flows, percent):
+        """After this, `solve` leaves the pump's power in `shaft_kw`."""
+        index = self._points(f"{name}-efficiency", flows, percent)
+        en.setlinkvalue(self.project, en.getlinkindex(self.project, name), en.PUMP_ECURVE, index)
+
+    def _points(self, name, flows, heads):
         en.addcurve(self.project, name)
         index = en.getcurveindex(self.project, name)
         x, y = en.doubleArray(len(flows)), en.doubleArray(len(flows))
         for point, (flow, head) in enumerate(zip(flows, heads, strict=True)):
             x[point], y[point] = flow * 1000, head
         en.setcurve(self.project, index, x, y, len(flows))
-        en.setheadcurveindex(self.project, en.getlinkindex(self.project, name), index)
+        return index
 
     def solve(self, level, outlet, speeds, valves=None):
         """Each pump's flow and the total heads at its inlet, its outlet and past its valve; and the header's head."""
@@ -83,6 +92,9 @@ class Network:
             for name, nodes in self.pumps.items()
         }
         header = head("header")
+        self.shaft_kw = {
+            name: en.getlinkvalue(project, en.getlinkindex(project, name), en.ENERGY) for name in self.pumps
+        }
         en.closeH(project)
         return result, header
 

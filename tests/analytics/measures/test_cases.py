@@ -1,0 +1,67 @@
+"""Which measures the stations with known answers are offered."""
+
+from pumpscope.station import load_station, parse_station
+from pumpscope_analytics.measures.actions import avoidable, best_actions
+from pumpscope_analytics.summary import summarise
+from pumpscope_ingest.files import open_exports
+from pumpscope_service.reporting import audit_readings
+from tests.support.cases import case
+
+TUNNEL = """
+[source.storage]
+level = { unit = "m", values = [0, 1, 3, 6, 8] }
+volume = { unit = "m3", values = [0, 1000, 17000, 78000, 130000] }
+[measures.tariff_shift]
+lowest_level = "0.5 m"
+highest_level = "6 m"
+"""
+
+
+def audited(name):
+    station_file, readings = case(name)
+    station = load_station(station_file)
+    with open_exports(station, [readings]) as exports:
+        return audit_readings(station, exports)
+
+
+def by_kind(entries):
+    return {one.kind: one for one in entries}
+
+
+def test_the_throttled_station_gets_drives_and_then_a_clean_main_and_an_overhaul():
+    summary = audited("throttled-main").summary
+    found = by_kind(summary.savings)
+    assert [(one.saving.kind, one.needs_drives) for one in best_actions(summary.savings)] == [
+        ("vfd", False),
+        ("clean_main", True),
+        ("overhaul", True),
+    ]
+    assert (found["vfd"].out_of_zone_hours, found["vfd"].cavitation_hours) == (0, 0)
+    assert abs(found["clean_main"].kwh) < 1 < found["clean_main"].with_drives.kwh_range[0]
+    assert found["overhaul"].pumps == ["P3"]
+    assert found["overhaul"].kwh_range[0] > 0 and found["overhaul"].with_drives.kwh_range[0] > 0
+    least = summary.ledger_kwh["lift"] + summary.ledger_kwh["friction"]
+    assert found["vfd"].kwh < avoidable(summary.savings).kwh < summary.energy_kwh - least
+
+
+def test_the_station_with_drives_is_offered_none():
+    summary = audited("vfd-transfer").summary
+    assert summary.savings == []
+    assert by_kind(summary.not_offered)["vfd"].reason == "Every pump that ran has a drive already."
+
+
+def test_the_sump_is_offered_an_overhaul_and_no_drive():
+    summary = audited("drainage-sump").summary
+    assert by_kind(summary.savings)["overhaul"].pumps == ["P2"]
+    assert {"vfd", "trim", "clean_main", "tariff_shift"} <= by_kind(summary.not_offered).keys()
+
+
+def test_the_tunnel_station_gets_staging_and_given_its_storage_a_shift():
+    done = audited("blominmaki")
+    staging = by_kind(done.summary.savings)["staging"]
+    assert staging.estimated and 0 < staging.kwh_range[0] < staging.kwh < 0.08 * done.summary.energy_kwh
+    assert all("P13" not in stage.pumps for stage in staging.table)
+    assert "source.storage" in by_kind(done.summary.not_offered)["tariff_shift"].reason
+    stored = summarise(parse_station(case("blominmaki")[0].read_text("utf-8") + TUNNEL), done.results)
+    shift = by_kind(stored.savings)["tariff_shift"]
+    assert 0 < shift.cost_range[0] < shift.cost < avoidable(stored.savings).cost < stored.cost / 2
