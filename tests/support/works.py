@@ -4,7 +4,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from epanet import toolkit as en
 from scipy.optimize import brentq
 
 from tests.support import epanet

@@ -52,6 +52,7 @@ def machines_of(plant: Plant, names: list[str], seen: Recorded) -> list[Machine]
                 least_speed=min(limits.least_speed, float(np.percentile(speeds, 2))),
                 top_speed=max(1.0, float(np.percentile(speeds, 98))),
                 most_shaft=max(rating, float(np.percentile(seen.shafts[on, column], 98))),
+                saddle_end=max(unit.model.unstable or (0.0,)),
             )
         )
     return machines

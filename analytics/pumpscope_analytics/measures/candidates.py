@@ -12,11 +12,11 @@ from pumpscope_analytics.measures.economics import LIFE_YEARS
 from pumpscope_analytics.measures.records import Kind
 from pumpscope_analytics.measures.scenario import AS_IT_IS, Scenario
 from pumpscope_analytics.measures.study import Study
-from pumpscope_analytics.measures.verdict import LEAST_SHARE, Declined
+from pumpscope_analytics.measures.verdict import Declined
 from pumpscope_analytics.summary.model import Summary
 
 _NOTABLE = 0.05
-"""As a share of the energy, or of the run hours."""
+"""As a share of the energy, of the run hours, or of the mains' resistance."""
 _SHORTFALL = 0.002
 """The share of the hours in which a trimmed station may fall short, since a start's surge can pass for a duty."""
 
@@ -147,7 +147,7 @@ def _clean_main(study: Study) -> Candidate:
             "unknown",
             f"Fouling cannot be told. It needs the pipes of the `mains` and a `header_pressure` signal{remedy}.",
         )
-    if resistance < 1 + 4 * LEAST_SHARE:
+    if resistance < 1 + _NOTABLE:
         raise Declined("not_applicable", f"The mains' resistance is {percent(resistance)} of that when clean.")
     return Candidate.of("clean_main", [], Scenario(clean_main=True), study.plant.station.measures.clean_main)
 

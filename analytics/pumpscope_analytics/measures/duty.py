@@ -30,8 +30,8 @@ class Duty:
     exponent: Array
     main: Array
     """The mains' part of `friction`."""
-    clean_share: Array
-    """The share of `main` that clean mains would lose."""
+    fouling: Array
+    """The part of `main` that cleaning takes away."""
     held: Mask
     """A drive or a valve sets the flow. Elsewhere the pumps run free, for as long as the volume takes."""
     stretch: Array
@@ -77,10 +77,12 @@ class Duty:
         sound_heads, sound_powers = restored(plant, machines, fit, summary)
         header = (np.column_stack(past_valves) * seen.flows).sum(axis=1) / flow
         above = np.maximum(header - known_static(seen), 0.0)
-        main, exponent = above, np.full(rows, 2.0)
+        resistance = plant.friction_factor if np.isnan(fit.resistance) else fit.resistance
+        main, fouling, exponent = above, above * (1 - 1 / resistance), np.full(rows, 2.0)
         if plant.station.mains:
             design = plant.design.mains_loss(flow, water)
-            main = design * (plant.friction_factor if np.isnan(fit.resistance) else fit.resistance)
+            # A condenser counts in the design loss, but a second main does not pass it by.
+            main, fouling = design * resistance - plant.condenser_loss(flow), design * (resistance - 1)
             exponent = np.log(plant.design.mains_loss(1.1 * flow, water) / design) / np.log(1.1)
         drives = np.array([machine.has_drive for machine in machines])
 
@@ -93,7 +95,7 @@ class Duty:
             friction=np.maximum(above, main),
             exponent=exponent,
             main=main,
-            clean_share=np.full(rows, 1.0 if np.isnan(fit.resistance) else 1 / fit.resistance),
+            fouling=fouling,
             held=np.asarray((seen.on & (drives | (seen.valves > 0))).any(axis=1)),
             stretch=seen.stretch,
             density=np.broadcast_to(water.density, rows),

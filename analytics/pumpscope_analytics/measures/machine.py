@@ -31,13 +31,15 @@ class Machine:
     top_speed: float
     most_shaft: float
     """In W: the motor's rating, or more if it was seen to give more. Infinite if there is no rating."""
+    saddle_end: float
+    """The flow at rated speed below which the curve is unstable."""
 
     @cached_property
     def zone(self) -> tuple[float, float]:
         """The flows at rated speed between which the pump may run."""
         curve = self.curve
         low, high = (share * curve.best_flow for share in curve.zone)
-        return max(low, curve.first_flow), min(high, curve.last_flow)
+        return max(low, curve.first_flow, self.saddle_end), min(high, curve.last_flow)
 
     @cached_property
     def _heads(self) -> Array:

@@ -5,6 +5,7 @@ from functools import cached_property
 
 from pumpscope.readings import WHOLE_STATION, Results
 from pumpscope_analytics.measures.economics import NO_GAIN, Gain, appraise
+from pumpscope_analytics.measures.recorded import has_one_curve
 from pumpscope_analytics.measures.records import Appraisal, Kind, Saving
 from pumpscope_analytics.measures.scenario import AS_IT_IS, Scenario
 from pumpscope_analytics.measures.shift import Shift, shift_to_cheap_hours
@@ -32,7 +33,12 @@ class Pricing:
         """Raises Declined if the station cannot be modelled."""
         if self._study is not None:
             return self._study
-        if not any(unit.curve and unit.curve.powers is not None for unit in self.plant.pumps.values()):
+        units = self.plant.pumps.values()
+        if units and all(unit.model.turbine for unit in units):
+            raise Declined("not_applicable", "The station has no pumps, only turbines.")
+        if any(unit.model.settings or unit.pump.jet for unit in units):
+            raise Declined("unknown", "Measures are not solved for jet pumps, or for pumps with several settings.")
+        if not any(map(has_one_curve, units)):
             raise Declined(
                 "unknown", "It needs the pumps' `curve` with efficiency or power, or their nameplate `duty`."
             )

@@ -7,7 +7,7 @@ import numpy as np
 
 from pumpscope.readings import HOUR, WHOLE_STATION, Array, Mask, Results, Table, Times
 from pumpscope_analytics.operation.station import Operation
-from pumpscope_analytics.plant import Plant
+from pumpscope_analytics.plant import Plant, PumpSet
 from pumpscope_analytics.replay import trusted_spells
 
 _LEAST_VALVE_LOSS, _LEAST_VALVE_SHARE = 0.3, 0.03
@@ -52,7 +52,7 @@ class Recorded:
         """`names` are the pumps that have curves. A spell in which any other runs is left out."""
         whole = results[WHOLE_STATION]
         sound = trusted_spells(results) & (whole["hours"] > 0)
-        for name in plant.pumps:
+        for name in (name for name, unit in plant.pumps.items() if not unit.model.turbine):
             table = results[name]
             sound &= (table["run_hours"] == 0) | (_on_its_curve(table) & (name in names))
         rows = np.flatnonzero(sound & np.any([results[name]["run_hours"] > 0 for name in names], axis=0))
@@ -87,6 +87,12 @@ class Recorded:
             fouling=running(cells("fouling_kwh") * metres_a_kwh),
             margins=np.where(on, cells("npsh_margin_m"), np.nan),
         )
+
+
+def has_one_curve(unit: PumpSet) -> bool:
+    """Whether a machine is a plain pump whose curves, with its power, are known."""
+    special = unit.model.turbine or unit.model.settings or unit.pump.jet
+    return not special and unit.curve is not None and unit.curve.powers is not None
 
 
 def figures_of(operation: Operation, names: list[str]) -> dict[str, Array]:

@@ -80,7 +80,7 @@ class Changed:
 
     def _main_loss(self) -> Array:
         duty, second = self.duty, self.scenario.second_main
-        loss = duty.main * duty.clean_share if self.scenario.clean_main else duty.main
+        loss = np.maximum(duty.main - duty.fouling, 0.0) if self.scenario.clean_main else duty.main
         if not second:
             return loss
 

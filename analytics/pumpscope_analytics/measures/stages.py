@@ -31,6 +31,7 @@ def stage_table(study: Study, scenario: Scenario) -> list[Stage]:
         header=offset + slope * flows**2,
         friction=np.maximum(slope * flows**2, main),
         main=main,
+        fouling=main * (hours @ duty.fouling) / max(float(hours @ duty.main), 1e-9),
         held=np.full(rows, held),
         stretch=np.ones(rows),
         available=np.ones_like(usual.available),

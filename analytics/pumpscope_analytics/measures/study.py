@@ -11,7 +11,7 @@ from pumpscope_analytics.measures.choice import open_valve_loss, operate_best
 from pumpscope_analytics.measures.demand import demand_cost
 from pumpscope_analytics.measures.duty import Duty
 from pumpscope_analytics.measures.economics import Gain
-from pumpscope_analytics.measures.recorded import Recorded
+from pumpscope_analytics.measures.recorded import Recorded, has_one_curve
 from pumpscope_analytics.measures.scenario import AS_IT_IS, Scenario
 from pumpscope_analytics.measures.solver import Changed, Plan, Rig, Solution
 from pumpscope_analytics.measures.trials import STEP, Trials
@@ -54,7 +54,7 @@ class Study:
     @classmethod
     def of(cls, plant: Plant, results: Results, summary: Summary, excess_is_valve: bool = False) -> "Study | None":
         """None if no spell can be modelled. Only pumps that were seen on their curves take part."""
-        names = [name for name, unit in plant.pumps.items() if unit.curve and unit.curve.powers is not None]
+        names = [name for name, unit in plant.pumps.items() if has_one_curve(unit)]
         if not names:
             return None
         ran = Recorded.of(plant, results, names).on.sum(axis=0)

@@ -86,6 +86,9 @@ def _model_errors(plant: Plant, summary: Summary, machines: Sequence[Machine], d
         for found in conditions
     ]
     yield replace(duty, sound_powers=duty.sound_powers * (1 + STEP * np.array(doubts)))
+    if not plant.station.mains:
+        # Their resistance is then held against a baseline, since when the header gauge may have drifted.
+        yield replace(duty, fouling=duty.fouling + STEP * ranges.SIGNAL_ERRORS["header_pressure"][0] * duty.header)
     # The pipes take from the header what they gain, since their sum is what the pumps were seen to give.
     unseen = np.array([not plant.has_pipework(machine.name) for machine in machines]) * STEP * _UNSEEN_PIPES_ERROR
     losses = np.column_stack([machine.branch_loss(duty.flows[:, n]) for n, machine in enumerate(machines)])

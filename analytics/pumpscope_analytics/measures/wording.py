@@ -172,6 +172,9 @@ class Wording:
         if abs(shift.level_kwh) > 1e-3 * (self.summary.energy_kwh or np.inf):
             effect = "higher level saves" if shift.level_kwh > 0 else "lower level costs"
             assumes.append(f"It includes the {with_unit(abs(shift.level_kwh), 'kWh')} of lift that the {effect}.")
+        if abs(evened := shift.gain.kwh - shift.level_kwh) > 5e-3 * (self.summary.energy_kwh or np.inf):
+            effect = "A more even flow saves" if evened > 0 else "Pumping harder in fewer hours costs"
+            assumes.append(f"{effect} {with_unit(abs(evened), 'kWh')}, which is counted.")
         if self.station.tariff.demand_charge:
             assumes.append("The highest flow is one that the station runs now, so the demand charge is taken to stay.")
         if shift.covered_share < 0.995:

@@ -13,7 +13,7 @@ from pumpscope_analytics.measures.whatif import what_if
 from pumpscope_analytics.plant import Plant
 from pumpscope_service.reporting import audit_readings
 from tests.support.audits import audit
-from tests.support.stations import pipe
+from tests.support.stations import model, pipe
 from tests.support.works import MAIN_BORE, Works, kwh, logged
 
 PUMPS = ("P1", "P2", "P3")
@@ -225,6 +225,36 @@ def test_staging_picks_the_best_set_of_unlike_and_worn_pumps(folder):
     assert reason(summary, "vfd").cause == "not_applicable"
 
 
+def test_staging_among_many_unlike_pumps_comes_near_the_best_of_all_sets(folder):
+    sizes = {f"P{n}": 0.04 + 0.005 * n for n in range(1, 9)}
+    worn = {"P7": (1.0, 0.8), "P8": (1.0, 0.8)}
+    works = Works(static=38, main_length=300, best_flows=sizes, wear=worn, drives=tuple(sizes))
+    duty = [(0.14, ["P7", "P8"]), (0.125, ["P1", "P2", "P3"]), (0.16, ["P4", "P5", "P6"])]
+    sets = [pumps for count in (2, 3) for pumps in combinations(sizes, count)]
+    with works.running(folder) as run:
+        summary = audit(works.described(), logged([run.by_speed(0.5, flow, pumps) for flow, pumps in duty]))
+        best = sum(
+            min(point.power for pumps in sets if (point := run.by_speed(0.5, flow, pumps)) and point.in_zone())
+            for flow, _ in duty
+        )
+    assert summary.energy_kwh - saving(summary, "staging").kwh == approx(best, rel=0.02)
+
+
+def test_a_pump_with_no_makers_curve_is_overhauled_to_its_baseline(folder):
+    sound = Works(static=34, best_flows={"P1": 0.1}, drives=("P1",))
+    flows, points = np.linspace(0.08, 0.1, 24), []
+    for works in (sound, sound.changed(wear={"P1": (0.95, 0.88)})):
+        with works.running(folder) as run:
+            points.append([run.by_speed(0.5, flow, ["P1"]) for flow in flows])
+    duty = {"flow": "0.1 m3/s", "head": "50 m", "efficiency": "77 %"}
+    described = sound.described(
+        models={"m0.1": {"duty": duty, "motor_efficiency": "95 %"}}, baseline={"from": "2026-05-04", "to": "2026-05-04"}
+    )
+    summary = audit(described, logged(points[0] + points[1]))
+    assert_leaves(summary, saving(summary, "overhaul").kwh, 2 * kwh(points[0]))
+    assert saving(summary, "overhaul").estimated
+
+
 ON_OFF = Works(static=36, fouling=1.5, wear={"P2": (0.9, 0.88)}, best_flows={"P1": 0.1, "P2": 0.1})
 RUNS = [(0.5, ["P1"]), (1.0, ["P2"]), (0.2, ["P1", "P2"]), (1.4, ["P2"])]
 
@@ -279,6 +309,13 @@ def test_head_that_no_signal_places_is_not_taken_for_throttling(throttled_log, f
     clean = THROTTLED.changed(fouling=1.0)
     told = audit(clean.described(header=False, excess_head="throttling"), logged(throttled(clean, folder)))
     assert_leaves(told, saving(told, "vfd").kwh, on_drives(clean, folder))
+
+
+def test_pumps_with_a_curve_for_each_setting_are_not_solved_on_one_of_them(throttled_log):
+    settings = [{"value": 0.0, "curve": model()["curve"]}]
+    summary = audit(THROTTLED.described(models={"m0.1": {"settings": settings}}), throttled_log)
+    assert summary.ledger_kwh["throttling"] > 0
+    assert "several settings" in reason(summary, "vfd").reason
 
 
 def test_many_spells_are_binned_without_harm(folder):
