@@ -21,14 +21,14 @@ from pumpscope_analytics.summary.ranges import half_widths
 from pumpscope_analytics.summary.sums import add_up, amount, total
 
 
-def baseline_range(station: Station) -> tuple[int, int] | None:
+def earlier_range(station: Station) -> tuple[int, int] | None:
     """The times whose results a summary needs beside its own: the pumps' baseline, and that of a verified saving."""
     verify = station.measures.verify
-    spans = [span for span in (_sound_days(station), verify and _span(station, *verify.baseline_days)) if span]
+    spans = [span for span in (baseline_range(station), verify and _span(station, *verify.baseline_days)) if span]
     return (min(start for start, _ in spans), max(end for _, end in spans)) if spans else None
 
 
-def _sound_days(station: Station) -> tuple[int, int] | None:
+def baseline_range(station: Station) -> tuple[int, int] | None:
     return _span(station, station.baseline.start, station.baseline.end) if station.baseline else None
 
 
@@ -65,7 +65,7 @@ def summarise(
     display: Display | None = None,
     measures: bool = True,
 ) -> Summary:
-    """The summary of all of `results`. `baseline` holds those of `baseline_range`, if they lie outside.
+    """The summary of all of `results`. `baseline` holds those of `earlier_range`, if they lie outside.
 
     Without `measures` it is quicker, and has no savings, demand charge, CO₂ or verification.
     """
@@ -74,7 +74,7 @@ def summarise(
     if not len(whole):
         raise PumpscopeError(f"{station.id}: the readings tell nothing of the pumping in this period")
     earlier = complete(station, baseline) if baseline else results
-    if days := _sound_days(station):
+    if days := baseline_range(station):
         baseline = {part: table.between(*days) for part, table in earlier.items()}
     if not days or not baseline or not len(baseline[WHOLE_STATION]):
         baseline = None
@@ -137,6 +137,9 @@ def _measures(subject: Subject, earlier: Results) -> dict[str, object]:
 
     station, results, display = subject.plant.station, subject.results, subject.display
     kwh, co2, verify = subject.summary.energy_kwh, station.tariff.co2_kg_per_kwh, station.measures.verify
+    if verify:
+        days = _span(station, *verify.baseline_days)
+        earlier = max(earlier, results, key=lambda given: len(given[WHOLE_STATION].between(*days)))
     return {
         **dict(assess(subject.plant, results, subject.summary, display)),
         "co2_kg": None if kwh is None or co2 is None else kwh * co2,
