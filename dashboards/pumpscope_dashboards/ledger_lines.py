@@ -19,6 +19,8 @@ LEDGER_LINES = {
     "throttling": Line("Throttling (ΔW)", "Head destroyed in valves", "loss"),
     "fouling": Line("Fouling", "Pipe loss beyond the design's", "loss"),
     "excess_head": Line("Excess head", "Throttling or fouling; no signal tells which", "loss"),
+    "condenser_fouling": Line("Condenser fouling", "The condenser's loss beyond a clean one's", "loss"),
+    "motive": Line("Motive flow", "Driving the jet pump, beyond the water that it lifts", "loss"),
     "off_design": Line("Off design", "Running away from the best point", "loss"),
     "wear": Line("Wear", "Efficiency below the curve, with any meter error", "loss"),
     "no_flow": Line("No flow", "Drawn while nothing was delivered", "loss"),

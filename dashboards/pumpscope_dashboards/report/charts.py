@@ -49,7 +49,7 @@ def as_svg(figure: Figure) -> str:
 
 
 def ledger_chart(figures: Figures) -> str:
-    known = {line: kwh for line in LEDGER_LINES if (kwh := figures.ledger_kwh[line]) is not None}
+    known = {line: kwh for line in LEDGER_LINES if (kwh := figures.ledger_kwh.get(line)) is not None}
     with drawing(0.27 * len(known) + 0.8) as figure:
         axes = figure.subplots()
         widest = 0.0

@@ -121,6 +121,8 @@ def _ledger(summary: Summary, display: Display) -> Iterator[Block]:
     yield Picture(charts.ledger_chart(summary), "The ledger as bars. The table below has its figures.")
     rows = []
     for line, about in LEDGER_LINES.items():
+        if line not in summary.ledger_kwh:
+            continue
         kwh = summary.ledger_kwh[line]
         figures = [_span(summary.ranges.ledger_kwh.get(line)), display.money(summary.ledger_cost[line])]
         if (
