@@ -13,6 +13,7 @@ from pumpscope.station.fields import (
     Number,
     Section,
     Share,
+    Size,
     Text,
     must,
     quantity,
@@ -68,6 +69,13 @@ class Shift(Outlay):
     most_flow: Annotated[float, quantity(Dimension.FLOW), POSITIVE] | None = None
 
 
+class Turbine(Outlay):
+    head: Size | None = None
+    """The net fall, where no `falling_head` signal gives it."""
+    efficiency: Efficiency = 0.75
+    generator_efficiency: Efficiency = 0.92
+
+
 class Verify(Section):
     """A change whose saving is to be verified. The baseline's days are both included."""
 
@@ -95,4 +103,5 @@ class Measures(Section):
     clean_main: Outlay = Field(default_factory=Outlay)
     second_main: SecondMain = Field(default_factory=SecondMain)
     tariff_shift: Shift = Field(default_factory=Shift)
+    turbine: Turbine = Field(default_factory=Turbine)
     verify: Verify | None = None

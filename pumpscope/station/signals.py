@@ -24,6 +24,8 @@ STATION_ROLES: dict[str, tuple[Dimension, ...]] = {
     "temperature": (Dimension.TEMPERATURE,),
     "condenser_pressure": (Dimension.PRESSURE,),
     "condenser_top_pressure": (Dimension.PRESSURE,),
+    "falling_flow": (Dimension.FLOW,),
+    "falling_head": (Dimension.LENGTH, Dimension.PRESSURE),
     "price": (),
     "low_level": (),
     "high_level": (),

@@ -15,7 +15,7 @@ HOURS_A_YEAR = 8760
 LIFE_YEARS: dict[Kind, float] = {
     **dict.fromkeys(("overhaul", "clean_main"), 5.0),
     **dict.fromkeys(("trim", "staging", "tariff_shift", "whatif"), 10.0),
-    "vfd": 15.0,
+    **dict.fromkeys(("vfd", "turbine"), 15.0),
     "second_main": 40.0,
 }
 _LEAST_WEEKS = 6

@@ -13,6 +13,7 @@ from pumpscope_analytics.measures.package import best_package, energy_concerned,
 from pumpscope_analytics.measures.pricing import Pricing
 from pumpscope_analytics.measures.records import Assessment, Kind, NotOffered, Part, Saving
 from pumpscope_analytics.measures.scenario import AS_IT_IS, Scenario
+from pumpscope_analytics.measures.turbine import price_turbine, with_turbine
 from pumpscope_analytics.measures.verdict import Declined, is_sure, require_sure
 from pumpscope_analytics.measures.wording import Wording
 from pumpscope_analytics.plant import Plant
@@ -46,17 +47,19 @@ def assess(plant: Plant, results: Results, summary: Summary, display: Display | 
                 drives = candidate.scenario if kind == "vfd" else drives
             except Declined as why:
                 decline(kind, pumps, why)
-        # A measure that leaves the pumps' duty as it is, as a turbine does, needs no scenario and joins this list.
-        separate: dict[Kind, Callable[[Pricing], Saving]] = {"tariff_shift": _tariff_shift}
+        separate: dict[Kind, Callable[[Pricing], Saving]] = {"tariff_shift": _tariff_shift, "turbine": price_turbine}
         for kind, price in separate.items():
             try:
                 savings.append(price(pricing))
             except Declined as why:
                 decline(kind, [], why)
         savings.sort(key=lambda saving: -(saving.kwh if saving.cost is None else saving.cost))
+        package = None
         with suppress(Declined):
-            savings.append(best_package(pricing, for_package, any(one.kind == "tariff_shift" for one in savings)))
-    return Assessment(savings=savings, not_offered=declined)
+            package = best_package(pricing, for_package, any(one.kind == "tariff_shift" for one in savings))
+        for one in savings:
+            package = with_turbine(pricing, package, one) if one.kind == "turbine" else package
+    return Assessment(savings=[*savings, package] if package else savings, not_offered=declined)
 
 
 def _offer(pricing: Pricing, candidate: Candidate, drives: Scenario | None) -> Saving:

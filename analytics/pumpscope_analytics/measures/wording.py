@@ -22,6 +22,7 @@ _TITLES: dict[Kind, tuple[str, str]] = {
     "clean_main": ("Clean the main", ""),
     "second_main": ("Lay a second main", ""),
     "tariff_shift": ("Pump in the cheap hours", ""),
+    "turbine": ("Generate from the falling water", ""),
     "package": ("The best measures together", ""),
     "whatif": ("Your scenario", ""),
 }
@@ -67,8 +68,7 @@ class Wording:
             parts.append(f"Clean the main, whose resistance is {percent(study.fit.resistance)} of that when clean.")
         if pipes := scenario.second_main:
             bore, length = pipes[0].diameter, show("head", sum(pipe.length for pipe in pipes))
-            size = with_unit(bore / 0.0254, "in") if self.display.system == "us" else with_unit(bore * 1e3, "mm")
-            parts.append(f"Lay {length} of {size} main beside the present one.")
+            parts.append(f"Lay {length} of {self.display.bore(bore)} main beside the present one.")
         if rise := scenario.level_rise:
             parts.append(f"Keep the water {show('head', abs(rise))} {'higher' if rise > 0 else 'lower'} at the intake.")
         if scenario.staging:

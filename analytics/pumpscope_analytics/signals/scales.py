@@ -41,7 +41,7 @@ def to_si(plant: Plant, channel: Channel, raw: Array) -> Array:
     if channel.role == "speed":
         rated = rated_speed(plant, channel) or _NOMINAL_SPEED[unit.dimension]
         factor, offset = factor / rated, offset / rated
-    if channel.role == "valve_loss" and unit.dimension is Dimension.PRESSURE:
+    if channel.role in ("valve_loss", "falling_head") and unit.dimension is Dimension.PRESSURE:
         weight = float(plant.water().weight)
         factor, offset = factor / weight, offset / weight
     return raw * factor + offset if offset else raw * factor

@@ -15,6 +15,7 @@ from pumpscope_analytics.summary.data_findings import data_findings
 from pumpscope_analytics.summary.duty import duty_groups
 from pumpscope_analytics.summary.figures import figures
 from pumpscope_analytics.summary.findings import Subject, plant_findings
+from pumpscope_analytics.summary.installations import installation_findings, pump_extras, station_extras
 from pumpscope_analytics.summary.limits import assumptions, unlocks
 from pumpscope_analytics.summary.model import Period, PumpSummary, Summary
 from pumpscope_analytics.summary.ranges import half_widths
@@ -88,7 +89,7 @@ def summarise(
             idle = 0.0 if own.run_hours == 0 else None
             seen, then = pump_evidence(station, results, name), baseline and pump_evidence(station, baseline, name)
             pumps[name] = PumpSummary(
-                **dict(own),
+                **dict(own) | pump_extras(unit, table),
                 name=unit.pump.name or name,
                 model=unit.pump.model,
                 covered_hours=amount(table["hours"]),
@@ -100,8 +101,9 @@ def summarise(
                 condition=pump_condition(plant, name, table, seen, then or None),
             )
         assumed = any(unit.motor.assumed and pumps[name].run_hours for name, unit in plant.pumps.items())
+        pumping = [results[name] for name, unit in plant.pumps.items() if not unit.model.turbine]
         summary = Summary(
-            **dict(figures(whole, [results[name] for name in pumps], widths.get(WHOLE_STATION, {}), assumed)),
+            **dict(figures(whole, pumping, widths.get(WHOLE_STATION, {}), assumed)) | station_extras(whole),
             station=station.id,
             name=station.title,
             timezone=station.timezone,
@@ -122,7 +124,7 @@ def summarise(
             summary = summary.model_copy(update=_measures(subject, earlier))
         return summary.model_copy(
             update={
-                "findings": [*plant_findings(subject), *data_findings(subject)],
+                "findings": [*plant_findings(subject), *installation_findings(subject), *data_findings(subject)],
                 "unlocks": list(unlocks(subject)),
                 "assumptions": list(assumptions(subject, has_baseline=baseline is not None)),
             }

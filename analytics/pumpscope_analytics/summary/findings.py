@@ -163,6 +163,13 @@ def _out_of_zone(subject: Subject, name: str, pump: PumpSummary) -> Iterator[Fin
     if not pump.out_of_zone_hours or pump.out_of_zone_hours <= _WORTH_TELLING * pump.zone_judged_hours:
         return
     share = pump.out_of_zone_hours / pump.zone_judged_hours
+    by_turbine = [
+        (
+            pump.left_of_zone_hours,
+            "at too little flow, where its efficiency falls fast: store the water and run it in turns",
+        ),
+        (pump.right_of_zone_hours, "at too much flow: open the bypass"),
+    ]
     sides = [
         (pump.left_of_zone_hours, "at too little flow, which strains bearings and seals: run fewer pumps, or faster"),
         (pump.right_of_zone_hours, "at too much flow, which invites cavitation: run more pumps, or slower"),
@@ -172,7 +179,7 @@ def _out_of_zone(subject: Subject, name: str, pump: PumpSummary) -> Iterator[Fin
         topic="pump",
         pump=name,
         title=f"{pump.name} ran outside its zone for {percent(share)} of its time",
-        text=" ".join(f"{hours(time)} {advice}." for time, advice in sides if time),
+        text=" ".join(f"{hours(time)} {advice}." for time, advice in (by_turbine if pump.turbine else sides) if time),
     )
 
 

@@ -47,7 +47,7 @@ def unlocks(subject: Subject) -> Iterator[Unlock]:
         )
     if summary.cost is None and summary.energy_kwh is not None:
         yield Unlock(result="Cost", needs="`tariff.price`, or a `price` signal.")
-    if not (has_level and has_outlet):
+    if not (has_level and has_outlet) and not (summary.pumps and all(pump.turbine for pump in summary.pumps.values())):
         wanted = [*(["a `level` signal or `source.level`"] * (not has_level)), *(["`outlet.level`"] * (not has_outlet))]
         yield Unlock(result="Lift and friction", needs=f"The static head: {', and '.join(wanted)}.")
     wants: list[tuple[str, str, Test]] = [
@@ -110,7 +110,7 @@ def unlocks(subject: Subject) -> Iterator[Unlock]:
             result="Anything", needs="A `running`, `speed`, `power`, `current` or `flow` signal.", pumps=unseen
         )
     for result, needs, test in wants:
-        if pumps := _those(subject, test):
+        if pumps := [name for name in _those(subject, test) if not subject.plant.pumps[name].model.turbine]:
             yield Unlock(result=result, needs=needs, pumps=pumps)
 
 

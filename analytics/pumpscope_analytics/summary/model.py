@@ -110,6 +110,25 @@ class MainCondition(Record):
     weeks: list[WeekResistance]
 
 
+class JetSummary(Record):
+    """Means over steady running. The efficiency is that of the installation, from the pumps' water power."""
+
+    entrainment: float | None
+    design_entrainment: float | None
+    efficiency: float | None
+    design_efficiency: float | None
+    margin_m: float | None
+    nozzle_flow_share: float | None
+
+
+class TurbineSummary(Record):
+    generated_kwh: float | None
+    generated_value: float | None
+    power_kw: float | None
+    efficiency_share: float | None
+    """Of that expected at the same flow."""
+
+
 class PumpSummary(Figures):
     name: str
     model: str | None
@@ -120,6 +139,9 @@ class PumpSummary(Figures):
     suction_judged_hours: float
     thin_margin_hours: float | None
     condition: Condition | None
+    jet: JetSummary | None = None
+    turbine: TurbineSummary | None = None
+    unstable_hours: float | None = None
 
 
 class DutyGroup(Record):
@@ -216,6 +238,8 @@ class Summary(Figures):
     currency: str | None
     period: Period
     inflow_m3: float | None
+    generated_kwh: float | None = None
+    condenser_loss_share: float | None = None
     pumps: dict[str, PumpSummary]
     duty: list[DutyGroup]
     main: MainCondition | None

@@ -1,0 +1,94 @@
+"""Figures and findings of jet pumps, turbines, condensers and unstable regions."""
+
+from collections.abc import Iterator
+
+from pumpscope.display import percent, significant
+from pumpscope.readings import WHOLE_STATION, Table
+from pumpscope_analytics.plant import PumpSet
+from pumpscope_analytics.summary.findings import Subject, hours
+from pumpscope_analytics.summary.model import Finding, JetSummary, TurbineSummary
+from pumpscope_analytics.summary.sums import amount, mean, ratio, total
+
+WORN_NOZZLE = 1.1
+"""Motive flow over that of the design's nozzle. It is a bore 5 % too wide, and well past the meter's error."""
+LOW_ENTRAINMENT = 0.8
+"""As a share of the model's, which is itself good to about a tenth."""
+LOW_TURBINE_EFFICIENCY = 0.85
+FOULED_CONDENSER = 1.2
+
+
+def pump_extras(unit: PumpSet, table: Table) -> dict[str, object]:
+    """The keys of a pump's summary that only some machines have."""
+    steady = table["steady_hours"]
+    extras: dict[str, object] = {}
+    if unit.pump.jet:
+        columns = {
+            "efficiency": "jet_efficiency",
+            "design_efficiency": "design_jet_efficiency",
+            "margin_m": "jet_margin_m",
+        }
+        extras["jet"] = JetSummary(
+            **{key: mean(table[columns.get(key, key)], steady) for key in JetSummary.model_fields}
+        )
+    if unit.model.turbine:
+        extras["turbine"] = TurbineSummary(
+            generated_kwh=total(table["generated_kwh"]),
+            generated_value=total(table["generated_kwh"] * table["price"]),
+            power_kw=mean(table["generated_kw"], table["run_hours"]),
+            efficiency_share=ratio(table["efficiency"] * steady, table["design_efficiency"] * steady),
+        )
+    if unit.model.unstable or any(setting.unstable for setting in unit.model.settings):
+        extras["unstable_hours"] = amount(table["unstable_hours"]) if total(table["zone_judged_hours"]) else None
+    return extras
+
+
+def station_extras(whole: Table) -> dict[str, object]:
+    weight = whole["condenser_design_loss_m"] * whole["hours"]
+    return {
+        "generated_kwh": total(whole["generated_kwh"]),
+        "condenser_loss_share": ratio(whole["condenser_loss_m"] * weight, whole["condenser_design_loss_m"] * weight),
+    }
+
+
+def installation_findings(subject: Subject) -> Iterator[Finding]:
+    summary = subject.summary
+    if (share := summary.condenser_loss_share) and share > FOULED_CONDENSER:
+        table = subject.results[WHOLE_STATION]
+        kwh, cost = total(table["condenser_fouling_kwh"]), summary.ledger_cost.get("condenser_fouling")
+        yield Finding(
+            kind="condenser_fouling",
+            topic="energy",
+            title=f"The condenser loses {percent(share - 1)} more head than when clean",
+            text=f"That took {subject.display.energy_and_cost(kwh, cost)} of pumping. Clean its tube sheet and tubes.",
+            kwh=kwh,
+            cost=cost,
+        )
+    for name, pump in summary.pumps.items():
+        told = []
+        if jet := pump.jet:
+            if (jet.nozzle_flow_share or 0) > WORN_NOZZLE:
+                wider = percent((jet.nozzle_flow_share or 1) ** 0.5 - 1)
+                told.append(
+                    (
+                        "nozzle_wear",
+                        f"The nozzle of {pump.name} seems worn {wider} wider",
+                        "It passes more motive flow than its bore allows, which costs delivery. Renew it.",
+                    )
+                )
+            if (
+                jet.entrainment
+                and jet.design_entrainment
+                and jet.entrainment < LOW_ENTRAINMENT * jet.design_entrainment
+            ):
+                text = (
+                    f"It draws {significant(jet.entrainment)} for each part of motive flow, against "
+                    f"{significant(jet.design_entrainment)}. Look for a worn nozzle, a blocked intake or cavitation."
+                )
+                told.append(("low_entrainment", f"The jet pump of {pump.name} draws less than designed", text))
+        if pump.turbine and (pump.turbine.efficiency_share or 1) < LOW_TURBINE_EFFICIENCY:
+            title = f"{pump.name} gives {percent(pump.turbine.efficiency_share)} of the efficiency expected at its flow"
+            told.append(("turbine_efficiency", title, "Check its meters, then look for debris in the runner."))
+        if (pump.unstable_hours or 0) > 0.01 * pump.zone_judged_hours:
+            text = "There its flow swings and its blades take shocks. Lower the head, or change its setting."
+            told.append(("unstable", f"{pump.name} ran in its unstable region for {hours(pump.unstable_hours)}", text))
+        yield from (Finding(kind=kind, topic="pump", pump=name, title=title, text=text) for kind, title, text in told)
