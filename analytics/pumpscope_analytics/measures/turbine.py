@@ -60,9 +60,9 @@ def price_turbine(pricing: Pricing) -> Saving:
         kind="turbine",
         title=words.title("turbine", []),
         pumps=[],
-        action=(f"Pass the water through a pump run as a turbine, best at {show('flow', best[0])} and "
-f"{show('head', best[1])}, ")
-        f"where it gives {with_unit(rated, 'kW')}. `pumpscope design turbine` gives the catalogue duty to buy.",
+        action=f"Pass the water through a pump run as a turbine, best at {show('flow', best[0])} and "
+        f"{show('head', best[1])}, where it gives {with_unit(rated, 'kW')}. "
+        "`pumpscope design turbine` gives the catalogue duty to buy.",
         limits="It needs a valve in series and a bypass."
         + (f" For {percent(stands)} of the time the flow is too small to turn it." if stands > 0.005 else ""),
         assumes=f"The machine is {percent(settings.efficiency)} efficient at its best and its generator "
