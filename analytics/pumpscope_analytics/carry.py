@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from pumpscope_analytics.alarms.state import AlarmState
+
 
 class Frozen(NamedTuple):
     """A signal found stuck on `value` at the time `since`."""
@@ -21,7 +23,7 @@ class Drawdown(NamedTuple):
 
 
 class Carry(BaseModel):
-    model_config = ConfigDict(frozen=True)
+    model_config = ConfigDict(frozen=True, ser_json_inf_nan="constants")
 
     running: dict[str, bool] = Field(default_factory=dict)
     """Each pump's last known state."""
@@ -29,3 +31,4 @@ class Carry(BaseModel):
     """By the signal's key."""
     drawdowns: dict[str, tuple[Drawdown, ...]] = Field(default_factory=dict)
     """Each pump's latest."""
+    alarms: AlarmState = Field(default_factory=AlarmState)

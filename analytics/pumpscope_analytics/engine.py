@@ -5,10 +5,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from pumpscope.alarms.outlook import Outlook
+from pumpscope.alarms.record import Alarm
 from pumpscope.readings import DAY, HOUR, Readings, ReadingSource, Results, Table
 from pumpscope.station import Station
 from pumpscope.station.signals import COUNTERS
 from pumpscope_analytics import drawdown
+from pumpscope_analytics.alarms.checks import Scene
+from pumpscope_analytics.alarms.watch import joined, watch
 from pumpscope_analytics.carry import Carry
 from pumpscope_analytics.observed import Observed
 from pumpscope_analytics.operation.station import operate
@@ -16,12 +20,12 @@ from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.signals import counters
 from pumpscope_analytics.signals.faults import FROZEN_AFTER, SPIKE_NEIGHBOURS, Fault
 from pumpscope_analytics.signals.holds import hold_ends
-from pumpscope_analytics.signals.observe import COUNTER_REACH, QUARTER, logged_only_on_change, observe
+from pumpscope_analytics.signals.observe import COUNTER_REACH, QUARTER, observe
 from pumpscope_analytics.signals.running import find_starts
 from pumpscope_analytics.signals.scales import Peaks, raise_peaks, unscaled_channels
 from pumpscope_analytics.spells import tabulate
 
-VERSION = 1
+VERSION = 2
 """Raised whenever the same readings would give other results, so that stores work theirs out again."""
 
 _CONTEXT = 64
@@ -37,6 +41,18 @@ class Window:
     carry: Carry
     """What the window that begins at `end` needs."""
     rows: int
+    alarms: list[Alarm]
+    """All that were active in the window. One that is still active at its end has no end."""
+    outlook: Outlook | None
+    """If the newest reading lies in the window."""
+
+
+@dataclass(frozen=True, eq=False)
+class Analysed:
+    results: Results
+    alarms: list[Alarm]
+    horizon: int | None
+    """The time of the newest reading."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +79,13 @@ class Analysis:
     def _context(self) -> int:
         return _CONTEXT + (counters.LONGEST_DROPOUT if self._has_counters else 0)
 
+    def _horizon(self, readings: Readings) -> int | None:
+        """The time of the newest reading. Prices may be known a day ahead."""
+        tags = {channel.signal.tag for channel in self.plant.station.channels() if channel.role != "price"}
+        return max(
+            (int(series.time[-1]) for tag, series in readings.items() if tag in tags and len(series)), default=None
+        )
+
     def having_seen(self, source: ReadingSource, start: int, end: int) -> "Analysis":
         """The analysis with the size of each signal learnt from a range, where the station file does not give it."""
         peaks, length = self.peaks, HOUR
@@ -78,9 +101,8 @@ class Analysis:
         station = self.plant.station
         before = source.read(start, start + 1, self._context)
         after = before if end - start == 1 else source.read(end - 1, end, self._context)
-        earlier = [int(series.time[series.time < start].max(initial=0)) for series in before.values()]
-        if logged_only_on_change(station) and any(earlier):
-            first = max(earlier)
+        # Alarms were judged only up to the newest reading, and a station logged on change held only until then.
+        first = self._horizon({tag: series.between(0, start) for tag, series in before.items()}) or first
         for channel in station.channels():
             early, late = before.get(channel.signal.tag), after.get(channel.signal.tag)
             place = 0 if early is None else int(np.searchsorted(early.time, start))
@@ -134,18 +156,32 @@ class Analysis:
             key: freeze for key, one in cleaned.items() for freeze, ended in one.freezes if freeze.since < end <= ended
         }
         resets = {key: one.resets[(one.resets > start) & (one.resets <= end)] for key, one in cleaned.items()}
-        results = tabulate(plant, operate(plant, observed), starts, resets)
-        return Window(start, end, results, Carry(running=running, frozen=frozen, drawdowns=drawdowns), len(observed))
+        operation = operate(plant, observed)
+        results = tabulate(plant, operation, starts, resets)
+        horizon = self._horizon(readings) or start - 1
+        scene = Scene(plant, operation, results, starts, cleaned, end, horizon, self._reach, carry.alarms.memory)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            watched = watch(scene, carry.alarms)
+        carry = Carry(running=running, frozen=frozen, drawdowns=drawdowns, alarms=watched.state)
+        return Window(start, end, results, carry, len(observed), watched.alarms, watched.outlook)
 
 
 def analyse(station: Station, source: ReadingSource) -> Results:
     """The results of all of a station's readings."""
+    return analyse_with_alarms(station, source).results
+
+
+def analyse_with_alarms(station: Station, source: ReadingSource) -> Analysed:
     analysis = Analysis.of(station)
     extent = analysis.extent(source)
     if extent is None:
-        return {}
-    windows = [window.results for window in analysis.having_seen(source, *extent).windows(source, *extent)]
-    return {part: Table.join(window[part] for window in windows) for part in windows[0]}
+        return Analysed({}, [], None)
+    windows = list(analysis.having_seen(source, *extent).windows(source, *extent))
+    return Analysed(
+        {part: Table.join(window.results[part] for window in windows) for part in windows[0].results},
+        joined(window.alarms for window in windows),
+        next((window.outlook.horizon for window in windows if window.outlook), None),
+    )
 
 
 def _floor(time: int) -> int:

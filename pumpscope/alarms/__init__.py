@@ -8,7 +8,8 @@ with AlarmBook(data_folder) as book:
 
 from pumpscope.alarms.book import AlarmBook, UnknownAlarm
 from pumpscope.alarms.export import alarms_csv, journal_csv
-from pumpscope.alarms.record import PRIORITIES, Alarm, Entry, Outage, Point, Priority
+from pumpscope.alarms.record import Alarm, Entry, Outage, Point
+from pumpscope.priorities import PRIORITIES, Priority
 
 __all__ = [
     "PRIORITIES",

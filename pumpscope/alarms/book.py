@@ -6,9 +6,10 @@ from pathlib import Path
 from sqlite3 import Connection
 from typing import Self
 
-from pumpscope.alarms.record import PRIORITIES, Action, Alarm, Entry, Outage, Point, Priority
+from pumpscope.alarms.record import Action, Alarm, Entry, Outage, Point, scope_of
 from pumpscope.alarms.tables import SERVICE, note, open_book, read_alarms, read_outages, touch
 from pumpscope.errors import PumpscopeError
+from pumpscope.priorities import PRIORITIES, Priority
 from pumpscope.readings import DAY, SECOND
 from pumpscope.store.folder import EARLIEST, LATEST, clock
 
@@ -37,6 +38,13 @@ class AlarmBook:
 
     def close(self) -> None:
         self.database.close()
+
+    def stations(self) -> list[str]:
+        """The ids of those that have been analysed or have had an alarm."""
+        with self.database.reading() as sql:
+            return sorted(
+                name for (name,) in sql.execute("SELECT station FROM stations UNION SELECT station FROM alarms")
+            )
 
     def get(self, id: str) -> Alarm:
         with self.database.reading() as sql:
@@ -156,19 +164,19 @@ class AlarmBook:
         with self.database.writing() as sql:
             self._end_outage(sql, station, pump, kind)
             sql.execute("INSERT INTO outages VALUES (?, ?, ?, ?, ?, ?)", (station, pump, kind, self.now(), who, reason))
-            note(sql, Entry(self.now(), station, who, "out_of_service", None, _scope(pump, kind), reason))
+            note(sql, Entry(self.now(), station, who, "out_of_service", None, scope_of(pump, kind), reason))
 
     def return_to_service(self, station: str, who: str, pump: str | None = None, kind: str | None = None) -> None:
         """`pump` and `kind` must be those of one of `outages`."""
         who = _given(who, "who returns it to service")
         with self.database.writing() as sql:
             if not self._end_outage(sql, station, pump, kind):
-                others = "; ".join(_scope(out.pump, out.kind) for out in read_outages(sql) if out.station == station)
+                others = "; ".join(out.scope for out in read_outages(sql) if out.station == station)
                 raise PumpscopeError(
-                    f"{station}: {_scope(pump, kind)} were not taken out of service"
+                    f"{station}: {scope_of(pump, kind)} were not taken out of service"
                     + (f"; these were: {others}" if others else "")
                 )
-            note(sql, Entry(self.now(), station, who, "in_service", None, _scope(pump, kind), ""))
+            note(sql, Entry(self.now(), station, who, "in_service", None, scope_of(pump, kind), ""))
 
     def outages(self, station: str | None = None) -> list[Outage]:
         """What is out of service now."""
@@ -233,7 +241,3 @@ def _given(text: str, needed_as: str | None = None) -> str:
         raise PumpscopeError(f"a name, reason or comment may have {_LONGEST_TEXT} characters, not {len(text)}")
     # A command line in another encoding gives characters that cannot be stored.
     return text.strip().encode(errors="replace").decode()
-
-
-def _scope(pump: str | None, kind: str | None) -> str:
-    return f"{f'the {kind}' if kind else 'all'} alarms of {pump or 'the station'}"

@@ -7,8 +7,6 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from pumpscope.priorities import PRIORITIES, Priority
 
-__all__ = ["PRIORITIES", "Action", "Alarm", "Entry", "Outage", "Point", "Priority", "State", "alarm_id"]
-
 State: TypeAlias = Literal[
     "unacknowledged", "acknowledged", "shelved", "suppressed", "out_of_service", "cleared", "withdrawn"
 ]
@@ -111,6 +109,10 @@ class Alarm:
         return PRIORITIES.index(self.priority)
 
 
+def scope_of(pump: str | None, kind: str | None) -> str:
+    return f"{f'the {kind}' if kind else 'all'} alarms of {pump or 'the station'}"
+
+
 @dataclass(frozen=True)
 class Outage:
     """Alarms taken out of service: all of a station's, or only those of a pump, of a kind, or of both."""
@@ -121,6 +123,10 @@ class Outage:
     since: int
     who: str
     reason: str
+
+    @property
+    def scope(self) -> str:
+        return scope_of(self.pump, self.kind)
 
     def covers(self, station: str, point: Point) -> bool:
         return self.station == station and self.pump in (None, point.pump) and self.kind in (None, point.kind)

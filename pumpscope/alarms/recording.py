@@ -59,6 +59,18 @@ class Recorder:
         with self.book.database.reading() as sql:
             return [alarm for alarm in self._during(sql, station, source, start, end) if not alarm.withdrawn]
 
+    def add(self, source: Source, alarm: Alarm, muted_by: str | None = None) -> None:
+        """Raise an alarm by the clock, unless its point is in alarm already."""
+        with self.book.database.writing() as sql:
+            condition = "alarms.station = ? AND alarms.point = ? AND stop IS NULL"
+            if not read_alarms(sql, self.book.now(), condition, [alarm.station, alarm.point.key]):
+                id_ = self._write(sql, source, alarm, None, [])
+                sql.execute("UPDATE alarms SET muted_by = ? WHERE id = ?", (muted_by, id_))
+
+    def clear(self, id_: str, time: int) -> None:
+        with self.book.database.writing() as sql:
+            sql.execute("UPDATE alarms SET stop = max(start, ?), unmirrored = unmirrored + 1 WHERE id = ?", (time, id_))
+
     def mute(self, id_: str, cause: str | None) -> None:
         """Suppress an alarm under a cause that the readings do not show, or release it."""
         with self.book.database.writing() as sql:

@@ -130,7 +130,7 @@ RULES: dict[str, Rule] = {
     "failed_to_stop": Rule("high", MINUTE, 30 * MINUTE),
     "no_alternation": Rule("low", 0, 0, None, None, 3, of_pumps=False),
     "standby_called": Rule("medium", 30 * SECOND, HOUR, None, None, _FOUND, of_pumps=False),
-    "float_disagrees": Rule("medium", 30 * SECOND, MINUTE, DAY, None, 0.15, None, _LENGTH, False),
+    "float_disagrees": Rule("medium", 30 * SECOND, HOUR, DAY, None, 0.15, None, _LENGTH, False),
     "early_restart": Rule("medium", 0, HOUR),
     "stuck_signal": Rule("medium", MINUTE, 10 * MINUTE),
     "bad_signal": Rule("low", 30 * MINUTE, 30 * MINUTE),

@@ -82,7 +82,7 @@ class Signal(Section):
     accuracy: Share | None = None
     range: tuple[Number, Number] | None = None
     running_above: Number | None = None
-    alarms: Annotated[tuple[Limit, ...], BeforeValidator(lambda given: [given] if type(given) is dict else given)] = ()
+    alarms: tuple[Limit, ...] = ()
     modbus: ModbusPoint | None = None
     opcua: OpcUaPoint | None = None
     mqtt: MqttPoint | None = None

@@ -23,6 +23,17 @@ class Change:
     end: int
 
 
+@dataclass(frozen=True)
+class AlarmRow:
+    """An alarm as InfluxDB holds it. Without `fields`, it is to be removed."""
+
+    id: str
+    station: str
+    time: int
+    tags: Mapping[str, str]
+    fields: Mapping[str, str | float] | None
+
+
 class Store(ABC):
     """Readings and results of many stations. Safe to share between threads, and to open from several processes."""
 
@@ -112,6 +123,12 @@ class Store(ABC):
         """The time before which raw readings were dropped. Results before it cannot be computed again.
 
         Each tag's last reading before it remains as context, so `span` may begin earlier.
+        """
+
+    def mirror_alarms(self, rows: Sequence[AlarmRow]) -> None:  # noqa: B027
+        """Show alarms to those who read the store directly. Each replaces the row of its id.
+
+        Only InfluxDB has such readers, so by default this does nothing.
         """
 
     def __enter__(self) -> Self:

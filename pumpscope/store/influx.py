@@ -11,11 +11,12 @@ import numpy as np
 from pumpscope.errors import PumpscopeError
 from pumpscope.readings import Mask, Readings, Results, Series, Table
 from pumpscope.store import rollups, unfinished
+from pumpscope.store.base import AlarmRow
 from pumpscope.store.changes import ranges_of
 from pumpscope.store.database import Database
 from pumpscope.store.folder import EARLIEST, LATEST, NO_ROWS, FolderStore
 from pumpscope.store.influx_server import InfluxServer, Rows
-from pumpscope.store.influx_text import TIME_LIMIT, during, given_name, identifier, in_line, literal
+from pumpscope.store.influx_text import TIME_LIMIT, during, given_name, identifier, in_line, literal, text_field
 
 # A point needs a field, and so does a row of which every figure is unknown.
 _PRESENT = "row_present"
@@ -97,6 +98,25 @@ class InfluxStore(FolderStore):
         tables = {tag: Table(s.time, {**s.columns, **rollups.with_mean(s).columns}) for tag, s in summaries.items()}
         self._write_tables("rollups", station, "tag", tables)
 
+    def mirror_alarms(self, rows: Sequence[AlarmRow]) -> None:
+        """A row is written over itself. One that has moved, or lost a figure, is deleted first."""
+        if not rows:
+            return
+        new = {row.id: row for row in rows}
+        ids = " OR ".join(f'"id" = {literal(id_)}' for id_ in new)
+        stations = " OR ".join(_of(station) for station in {row.station for row in rows})
+        deletions = []
+        for found in self._server.stream(f'SELECT * FROM "alarms" WHERE ({stations}) AND ({ids}) GROUP BY *'):
+            series = " AND ".join(f"{identifier(k)} = {literal(given_name(v))}" for k, v in found.tags.items())
+            for values in found.values:
+                old = {name: value for name, value in zip(found.columns, values, strict=True) if value is not None}
+                row, time = new[old.pop("id")], old.pop("time")
+                if row.fields is None or row.time != time or old.keys() - row.fields.keys():
+                    deletions.append(f'DELETE FROM "alarms" WHERE {series} AND {during(time, time + 1)}')
+        if deletions:
+            self._server.query(*deletions)
+        self._server.write(_alarm_line(row) for row in rows if row.fields is not None)
+
     def close(self) -> None:
         self._server.close()
         self.database.close()
@@ -146,6 +166,15 @@ def _reading_lines(readings: Mapping[str, Readings]) -> Iterator[Iterable[str]]:
                 f"{key} value={value!r} {time}" if isfinite(value) else f"{key} bad=1 {time}"
                 for time, value in zip(series.time.tolist(), series.value.tolist(), strict=True)
             ]
+
+
+def _alarm_line(row: AlarmRow) -> str:
+    tags = "".join(f",{key}={in_line(value)}" for key, value in {"station": row.station, **row.tags}.items())
+    fields = (
+        f"{name}={text_field(value) if isinstance(value, str) else repr(float(value))}"
+        for name, value in {"id": row.id, **(row.fields or {})}.items()
+    )
+    return f"alarms{tags} {','.join(fields)} {row.time}"
 
 
 def _of(station: str, tags: Collection[str] | None = None) -> str:

@@ -31,6 +31,11 @@ def in_line(name: str) -> str:
     return _DELIMITER.sub(r"\\\g<0>", stored_name(name))
 
 
+def text_field(text: str) -> str:
+    """A field's text in the line protocol, on one line."""
+    return '"' + re.sub(r'["\\]', r"\\\g<0>", re.sub(r"[\x00-\x1f\x7f]", " ", text)) + '"'
+
+
 def literal(name: str) -> str:
     return "'" + stored_name(name).replace("'", "\\'") + "'"
 

@@ -18,6 +18,7 @@ from pumpscope.store import Store, StoredReadings
 from pumpscope_analytics.alarms.watch import joined
 from pumpscope_analytics.carry import Carry
 from pumpscope_analytics.engine import VERSION, Analysis
+from pumpscope_service.mirror import mirror_alarms
 
 _BASIS, _DAILY, _LATEST = "analysis", "carry", "latest-carry"
 # Keys of the station file that no result depends on.
@@ -51,10 +52,10 @@ def up_to_date(store: Store, station: Station, book: AlarmBook | None = None) ->
         yield recorder
 
 
-def catch_up(store: Store, station: Station, book: AlarmBook | None = None) -> None:
+def catch_up(store: Store, station: Station) -> None:
     """Analyse whatever has changed. It may be interrupted at any point: the next call takes the work up again."""
-    with up_to_date(store, station, book):
-        pass
+    with up_to_date(store, station) as recorder:
+        mirror_alarms(store, recorder)
 
 
 def checkpoint_before(store: Store, station: str, time: int) -> tuple[dict[str, float], Carry, int | None]:

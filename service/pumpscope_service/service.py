@@ -1,4 +1,4 @@
-"""The running service: broker, ingest, store, jobs and console in one process."""
+"""The running service: broker, ingest, store, alarms, jobs and console in one process."""
 
 import logging
 import time
@@ -15,7 +15,7 @@ from pumpscope.wire.connection import Broker
 from pumpscope_ingest.mqtt.inbox import Inbox
 from pumpscope_ingest.mqtt.ingest import Ingest
 from pumpscope_ingest.mqtt.writer import CommitHook
-from pumpscope_service.analysis import catch_up
+from pumpscope_service.alarming import Alarming
 from pumpscope_service.backstage import open_console
 from pumpscope_service.broker import EmbeddedBroker
 from pumpscope_service.health import LinkCollector, health_app
@@ -87,6 +87,8 @@ class Service:
                 self.store.set_retention(settings.keep_days or None)
             web.console = parts.enter_context(open_console(settings.stations, self.store, web.guard.users))
             ingest = Ingest(settings.stations, self.store, inbox, login, self.registry, self._hooks)
+            alarming = parts.enter_context(Alarming(settings, self.store, ingest.links.now, self.publish))
+            self.after_commit(alarming.hear)
             self.registry.register(LinkCollector(ingest.links.now))
             ProcessCollector(registry=self.registry)
             if embedded:
@@ -95,7 +97,7 @@ class Service:
             parts.callback(ingest.stop)
             self._ingest = ingest
 
-            self.jobs.add("analysis", self._analyse, settings.analyse_every)
+            alarming.schedule(self.jobs)
             self.jobs.add("maintenance", self.store.maintain, _MAINTAIN_EVERY)
             self.jobs.start()
             parts.callback(self.jobs.stop)
@@ -115,17 +117,3 @@ class Service:
             else:
                 self._store_notice.clear("is up")
                 return store
-
-    def _analyse(self) -> None:
-        """One station's failure does not keep the others from their results."""
-        failures = []
-        for station in self.settings.stations:
-            try:
-                if not self.jobs.stopping:
-                    catch_up(self.store, station)
-            except StoreUnavailable:
-                raise
-            except Exception as error:
-                failures.append(f"{station.id}: {error if isinstance(error, PumpscopeError) else repr(error)}")
-        if failures:
-            raise PumpscopeError("; ".join(failures))

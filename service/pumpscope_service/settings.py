@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pumpscope.station import Station
 from pumpscope.wire.connection import Broker, TlsFiles
+from pumpscope_dashboards.notifications.routes import Route
 from pumpscope_service.ports import LOOPBACK
 
 
@@ -41,3 +42,5 @@ class Settings:
     keep_days: int | None = None
     """For how long raw readings are kept. 0 is for ever, and None leaves the store's setting as it is."""
     web: WebSettings = field(default_factory=WebSettings)
+    routes: Sequence[Route] = ()
+    """Who is told of alarms."""

@@ -1,4 +1,4 @@
-"""However readings arrive and wherever windows are cut, the results are those of one pass over all of them."""
+"""However readings arrive and wherever windows are cut, the results and alarms are those of one pass over all of them."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -7,14 +7,17 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from pumpscope.alarms import AlarmBook
 from pumpscope.examples import load_example
 from pumpscope.readings import DAY, HOUR, MINUTE, HeldReadings, Series, Table
 from pumpscope.store import open_store
+from pumpscope_analytics.alarms.watch import joined
 from pumpscope_analytics.carry import Carry
-from pumpscope_analytics.engine import Analysis, analyse
+from pumpscope_analytics.engine import Analysis, analyse_with_alarms
 from pumpscope_edge.simulator.scenarios import SCENARIOS
 from pumpscope_service.analysis import catch_up
 from pumpscope_service.reporting import audit_stored, month_range
+from tests.support.alarms import assert_same_alarms, troubled_sump, worn_pump
 from tests.support.audits import assert_same_results, simulated
 from tests.support.stations import START, millis, readings, signals, station
 
@@ -64,14 +67,16 @@ def only_changes():
     return plant, {"run": Series.of(times, np.arange(24) % 2)}
 
 
-@pytest.fixture(scope="module", params=[metered, sump, counters, only_changes])
+@pytest.fixture(scope="module", params=[metered, sump, counters, only_changes, troubled_sump, worn_pump])
 def record(request):
     plant, given = request.param()
-    return plant, given, analyse(plant, HeldReadings(given))
+    return plant, given, analyse_with_alarms(plant, HeldReadings(given))
 
 
-def stored(store, plant):
-    return store.read_results(plant.id, 0, 2**50)
+def assert_stored(store, plant, expected):
+    assert_same_results(store.read_results(plant.id, 0, 2**50), expected.results)
+    with AlarmBook(store.folder) as book:
+        assert_same_alarms(book.search(), expected.alarms)
 
 
 def pieces(given, cuts):
@@ -86,9 +91,11 @@ def test_results_do_not_depend_on_the_windows(record):
     analysis, carry, found = analysis.having_seen(source, first, last), Carry(), []
     for start, end in pairwise([*range(first, last, 75 * MINUTE), last]):
         (window,) = analysis.windows(source, start, end, carry)
-        carry = window.carry
-        found.append(window.results)
-    assert_same_results({part: Table.join(window[part] for window in found) for part in expected}, expected)
+        carry = Carry.model_validate_json(window.carry.model_dump_json())
+        found.append(window)
+    parts = {part: Table.join(window.results[part] for window in found) for part in expected.results}
+    assert_same_results(parts, expected.results)
+    assert_same_alarms(joined(window.alarms for window in found), expected.alarms)
 
 
 @pytest.mark.parametrize("order", ["live", "late and twice"])
@@ -102,7 +109,7 @@ def test_results_do_not_depend_on_how_readings_arrive(record, order, tmp_path):
         for part in parts:
             store.write({plant.id: part})
             catch_up(store, plant)
-        assert_same_results(stored(store, plant), expected)
+        assert_stored(store, plant, expected)
         assert not store.changes(plant.id)
 
 
@@ -114,7 +121,7 @@ def test_one_tag_may_arrive_after_all_the_others(record, tmp_path):
             catch_up(store, plant)
         store.write({plant.id: {tag: series for tag, series in given.items() if tag < sorted(given)[-4:][0]}})
         catch_up(store, plant)
-        assert_same_results(stored(store, plant), expected)
+        assert_stored(store, plant, expected)
 
 
 def power_meter(unit="kW", **more):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import groupby
 
@@ -19,7 +19,7 @@ from pumpscope_edge.simulator.gauges import Hydraulics
 # An instrument's noise, as one standard deviation: a share of its reading, and an amount in SI.
 _NOISE = {"level": (0.0, 0.004), "flow": (0.008, 0.0), "power": (0.005, 0.0)}
 _PRESSURE_NOISE, _OTHER_NOISE = (0.002, 250.0), (0.004, 0.0)
-_PROBE_RESOLUTION = 0.001
+_BELOW_THE_MARKS = 0.5
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,8 @@ class Simulation:
         self._scenario, self._area, self._random = scenario, station.source.area, np.random.default_rng(seed)
         self._level = self._probe = (control.stop + control.start[0]) / 2
         self._state = SequenceState(tuple(station.pumps))
+        self._running: tuple[str, ...] = ()
+        self._floor = (control.stop if control.dry_run is None else control.dry_run) - _BELOW_THE_MARKS
         self._levels = np.linspace(control.stop - 3, control.start[-1] + 3, 25)
         self._hydraulics = cache(lambda condition: Hydraulics(station, condition))
         self._outflows = cache(self._tabulate)
@@ -61,19 +63,33 @@ class Simulation:
         control, condition = self.station.control, self._scenario.condition(self.time)
         if not condition.probe_frozen:
             noisy = self._level + self._random.normal(0, _NOISE["level"][1])
-            self._probe = round(noisy / _PROBE_RESOLUTION) * _PROBE_RESOLUTION
+            self._probe = round(noisy / condition.probe_step) * condition.probe_step
         low = control.dry_run is not None and self._level <= control.dry_run
-        sensed = Sensed(self._probe, low, self._level >= (control.alarm or math.inf), condition.tripped)
-        self._state = advance(control, self._state, sensed)
-        running = tuple(sorted(self._state.running(condition.tripped)))
+        high = self._level >= (math.inf if control.alarm is None else control.alarm)
+        sensed = Sensed(
+            self._probe,
+            low if condition.low_float is None else condition.low_float,
+            high if condition.high_float is None else condition.high_float,
+            condition.tripped | condition.manual,
+        )
+        running = self._running = self._control(sensed, condition)
         moment = _Moment(self.time, self._level, sensed, running, condition)
         outflow = float(np.interp(self._level, self._levels, self._outflows(condition, running)))
-        # At the top of the table the sump spills.
-        self._level = min(
-            self._level + (self._scenario.inflow(self.time) - outflow) * seconds / self._area, self._levels[-1]
-        )
+        # At the top of the table the sump spills, and at its floor the pumps draw air.
+        level = self._level + (self._scenario.inflow(self.time) - outflow) * seconds / self._area
+        self._level = min(max(level, self._floor), self._levels[-1])
         self.time += round(seconds * SECOND)
         return moment
+
+    def _control(self, sensed: Sensed, condition: Condition) -> tuple[str, ...]:
+        """The pumps that run: those that the sequence calls, as far as the faults allow."""
+        state = advance(self.station.control, self._state, sensed)
+        if condition.no_alternation:
+            state = replace(state, rota=self._state.rota)
+        if not (condition.restarts_early and sensed.low_float):
+            self._state = state
+        running = {*state.running(sensed.tripped), *condition.fails_to_stop.intersection(self._running)}
+        return tuple(sorted(running - condition.fails_to_start - condition.tripped))
 
     def _read(self, moments: Sequence[_Moment]) -> dict[str, Array]:
         pumps, condition = self.station.pumps, moments[0].condition
@@ -82,6 +98,7 @@ class Simulation:
         sensed = [(moment.sensed.level, moment.sensed.low_float, moment.sensed.high_float) for moment in moments]
         shown[None, "level"], shown[None, "low_level"], shown[None, "high_level"] = np.array(sensed, dtype=float).T
         shown |= {(name, "tripped"): np.full(len(moments), float(name in condition.tripped)) for name in pumps}
+        shown |= {(name, "manual"): np.full(len(moments), float(name in condition.manual)) for name in pumps}
         values = {}
         for channel in self.station.channels():
             role, signal = channel.role, channel.signal

@@ -66,11 +66,13 @@ def serve(
         from pumpscope.secrets import read_secret
         from pumpscope.station import load_station
         from pumpscope.wire.connection import TlsFiles
+        from pumpscope_dashboards.notifications.routes import load_routes
         from pumpscope_service.broker_access import SERVICE_USER, USERS_SECRET, parse_users
         from pumpscope_service.ports import LOOPBACK
         from pumpscope_service.settings import EmbeddedSettings, Settings, WebSettings
 
         stations = [load_station(path) for path in station_files]
+        routes = load_routes([station.id for station in stations])
         tls = TlsFiles(mqtt_ca, mqtt_cert, mqtt_key)
         where: Broker | EmbeddedSettings
         if broker is not None:
@@ -78,7 +80,7 @@ def serve(
                 raise PumpscopeError(
                     "--mqtt-port and --mqtt-host are for the embedded broker; leave them out with --broker"
                 )
-            where = _login(broker, tls, SERVICE_USER)
+            where = broker_login(broker, tls, SERVICE_USER)
         elif mqtt_ca is not None:
             raise PumpscopeError("--mqtt-ca is for connecting to a broker; give --broker, or leave it out")
         else:
@@ -93,7 +95,8 @@ def serve(
         from pumpscope_service.service import Service
 
         web = WebSettings(host or LOOPBACK, login, allow_host or ())
-        with Service(Settings(stations, data, port, where, influx, bucket, keep_days=keep_days, web=web)) as service:
+        settings = Settings(stations, data, port, where, influx, bucket, keep_days=keep_days, web=web, routes=routes)
+        with Service(settings) as service:
             print(f"Console: {service.url}\nBroker:  {service.broker}", flush=True)
             sleep_for_ever()
 
@@ -127,7 +130,7 @@ def edge(
         return _read_once(station, station_file)
     if broker is None or spool is None:
         raise PumpscopeError("edge needs --broker mqtt://HOST:PORT and --spool DIR, unless it is run with --once")
-    login, limit = _login(broker, TlsFiles(mqtt_ca, mqtt_cert, mqtt_key), station.id), _size(spool_limit)
+    login, limit = broker_login(broker, TlsFiles(mqtt_ca, mqtt_cert, mqtt_key), station.id), _size(spool_limit)
     if not replay:
         with until_stopped(), Agent(station.id, login, spool, _sources(station, station_file), limit):
             print(f"Reading {station.id} into {spool}, for {login}", flush=True)
@@ -143,7 +146,7 @@ def edge(
     raise PumpscopeError("stopped before all was stored; run it again, and nothing will be counted twice")
 
 
-def _login(url: str, tls: "TlsFiles", user: str) -> "Broker":
+def broker_login(url: str, tls: "TlsFiles", user: str) -> "Broker":
     from pumpscope.secrets import read_secret
     from pumpscope.wire.connection import Broker
 

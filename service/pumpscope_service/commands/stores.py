@@ -68,7 +68,7 @@ def export(
 
     if results and tag:
         raise PumpscopeError("--tag chooses among readings, and cannot be given with --results")
-    period = {name: _parse_time(name, text) for name, text in (("start", start), ("end", end)) if text is not None}
+    period = {name: parse_time(name, text) for name, text in (("start", start), ("end", end)) if text is not None}
     selection = Selection(station or (), tag or (), **period)
     if selection.start >= selection.end:
         raise PumpscopeError("--end must be later than --start")
@@ -99,7 +99,7 @@ def retention(
         typer.echo(f"Raw readings are kept for {kept} days; `serve` drops older ones. Results and rollups stay.")
 
 
-def _parse_time(option: str, text: str) -> int:
+def parse_time(option: str, text: str) -> int:
     try:
         time = datetime.fromisoformat(text)
     except ValueError:

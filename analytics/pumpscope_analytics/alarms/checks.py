@@ -1,0 +1,228 @@
+"""What a rule is given, and what it gives back."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pumpscope.alarms.record import Point
+from pumpscope.display import Display, with_unit
+from pumpscope.readings import HOUR, MINUTE, SECOND, Array, Mask, Results, Times
+from pumpscope.station import Station
+from pumpscope.station.alarms import Rule
+from pumpscope_analytics.alarms.state import Wording
+from pumpscope_analytics.observed import Observed
+from pumpscope_analytics.operation.station import Operation
+from pumpscope_analytics.plant import Plant
+from pumpscope_analytics.prices import prices
+from pumpscope_analytics.signals.cleaning import Cleaned
+
+
+class Others(NamedTuple):
+    """How the rows that are not bad stand. One that is in none of these is unknown, and changes nothing."""
+
+    good: Mask
+    """Back to normal, by more than the deadband."""
+    known: Mask | None = None
+    """Judged at all. By default, the rows that are bad or good."""
+    resting: Mask | None = None
+    """Known to hold nothing to judge, as at a stopped pump."""
+
+
+@dataclass(frozen=True, eq=False)
+class Verdicts:
+    bad: Mask
+    others: Callable[[], Others]
+    """Called only if the point has something to do, which on a healthy station is seldom."""
+    at_once: Mask | None = None
+    """Bad rows that wait for no delay."""
+
+
+def above(values: Array, limit: float, deadband: float | None, resting: Mask | None = None) -> Verdicts:
+    return Verdicts(values > limit, lambda: Others(values <= limit - (deadband or 0), ~np.isnan(values), resting))
+
+
+def below(values: Array, limit: float, deadband: float | None, resting: Mask | None = None) -> Verdicts:
+    return Verdicts(values < limit, lambda: Others(values >= limit + (deadband or 0), ~np.isnan(values), resting))
+
+
+def either(bad: Mask, good: Mask, resting: Mask | None = None) -> Verdicts:
+    return Verdicts(bad, lambda: Others(good & ~bad, resting=resting))
+
+
+class Clock(NamedTuple):
+    """When each verdict is given, and for how many ms it counts."""
+
+    time: Times
+    length: Times
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    point: Point
+    rule: Rule
+    verdicts: Verdicts
+    tell: Callable[[int], Wording]
+    """The alarm's words, if it is raised in this row."""
+    under: Sequence[Point] = ()
+    """The points of which it is a consequence. Their rules must come earlier."""
+    clock: Clock | None = None
+    """By default, the rows'."""
+    lag: int = 0
+    """How long the newest rows stay open to revision, and so unjudged."""
+    exact: bool = False
+    """Its delays end by the clock, and wait for no reading to bear them out."""
+    follows: bool = False
+    """While it is active, its message is also told as of the newest row."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """One window of the analysis."""
+
+    plant: Plant
+    operation: Operation
+    results: Results
+    starts: Mapping[str, Mask]
+    cleaned: Mapping[str, Cleaned]
+    end: int
+    horizon: int
+    """The time of the newest reading. What the rows show after it is only its hold."""
+    reach: int
+    """How long after a row the readings may lie that tell its flow."""
+    recalled: Mapping[str, tuple[float, ...]]
+    kept: dict[str, tuple[float, ...]] = field(default_factory=dict)
+
+    @property
+    def station(self) -> Station:
+        return self.plant.station
+
+    @property
+    def observed(self) -> Observed:
+        return self.operation.observed
+
+    @cached_property
+    def display(self) -> Display:
+        return Display.of(self.station)
+
+    @cached_property
+    def clock(self) -> Clock:
+        return Clock(self.observed.time, np.diff(self.observed.time, append=self.end))
+
+    @cached_property
+    def never(self) -> Mask:
+        return np.zeros(len(self.observed), dtype=bool)
+
+    @cached_property
+    def unknown(self) -> Array:
+        return np.full(len(self.observed), np.nan)
+
+    @cached_property
+    def pumping(self) -> Mask:
+        return any_of(self, (seen.on for seen in self.observed.pumps.values()))
+
+    @cached_property
+    def idle(self) -> Mask:
+        return ~any_of(self, (~seen.off for seen in self.observed.pumps.values())) & bool(self.observed.pumps)
+
+    def signal(self, role: str, pump: str | None = None) -> Array:
+        return (self.observed.signals if pump is None else self.observed.pumps[pump].signals).get(role, self.unknown)
+
+    def closed(self, role: str, pump: str | None = None) -> Mask:
+        """Where a contact is known to be made."""
+        values = self.signal(role, pump)
+        return self.never if values is self.unknown else values > 0
+
+    def recall(self, key: str, *default: float) -> tuple[float, ...]:
+        return self.recalled.get(key, default)
+
+    def remember(self, key: str, values: Iterable[float]) -> None:
+        """Have the next window recall this. It must not depend on where this one began."""
+        if kept := tuple(map(float, values)):
+            self.kept[key] = kept
+
+    def start_times(self, pump: str) -> Times:
+        """A pump's starts in this window, after those of the last hour before it and in any case the last."""
+        key = f"starts {pump}"
+        times = np.append(np.array(self.recall(key), dtype=np.int64), self.observed.time[self.starts[pump]])
+        self.remember(key, times[min(int(np.searchsorted(times, self.end - HOUR)), max(len(times) - 1, 0)) :])
+        return times
+
+    def settled(self, pump: str, values: Array, rule: Rule) -> Array:
+        """`values`, unknown for the rule's settling time after each of the pump's starts."""
+        starts, time = self.start_times(pump), self.observed.time
+        first, stop = np.searchsorted(time, starts), np.searchsorted(time, starts + (rule.settle or 0))
+        counts = stop - first
+        if not counts.any():
+            return values
+        values = values.copy()
+        values[np.repeat(stop - np.cumsum(counts), counts) + np.arange(counts.sum())] = np.nan
+        return values
+
+    def last_time(self, key: str, where: Mask) -> Times:
+        """For each row, the time of the latest row so far that `where` marks, or 0."""
+        marked = np.where(where, self.observed.time, int(self.recall(key, 0)[0]))
+        times: Times = np.maximum.accumulate(marked)
+        self.remember(key, times[-1:])
+        return times
+
+    def cost(self, kilowatts: float, row: int) -> tuple[float | None, float | None]:
+        """A loss in kW, and what an hour of it costs at a row's price."""
+        if not kilowatts > 0:
+            return None, None
+        at = slice(row, row + 1)
+        price = float(prices(self.station, self.observed.time[at], self.signal("price")[at])[0])
+        return kilowatts, None if np.isnan(price) else kilowatts * price
+
+    def wasted(self, kilowatts: float | None, cost: float | None) -> str:
+        """A sentence to end a message with, or nothing."""
+        if kilowatts is None:
+            return ""
+        money = "" if cost is None else f", or {self.display.money(cost)} an hour at the present price"
+        return f" That wastes {with_unit(kilowatts, 'kW')}{money}."
+
+
+Checker: TypeAlias = Callable[[Scene], Iterable[Check]]
+
+
+def each_pump(check: Callable[[Scene, str], Iterable[Check]]) -> Checker:
+    return lambda scene: (found for name in scene.plant.pumps for found in check(scene, name))
+
+
+def any_of(scene: Scene, masks: Iterable[Mask]) -> Mask:
+    found = scene.never
+    for mask in masks:
+        found = found | mask
+    return found
+
+
+def changes(values: NDArray[np.generic], before: float) -> Mask:
+    """The rows whose value differs from that of the row before."""
+    return np.asarray(values != np.append(np.array(before).astype(values.dtype), values[:-1]))
+
+
+def span(millis: float) -> str:
+    """A length of time in a unit that suits it.
+
+    >>> span(45_000), span(1_800_000), span(9_000_000), span(7_776_000_000)
+    ('45 s', '30 min', '2.5 h', '90 days')
+    """
+    for unit, size, least in (("days", 24 * HOUR, 2), ("h", HOUR, 2), ("min", MINUTE, 2)):
+        if millis >= least * size:
+            return f"{round(millis / size, 0 if millis >= 10 * size or unit == 'min' else 1):g} {unit}"
+    return f"{round(millis / SECOND)} s"
+
+
+def height(display: Display, level: float) -> str:
+    """A level to the centimetre: three figures of a height above the sea would not tell one mark from the next."""
+    return f"{display.number('head', level):.2f}\N{NO-BREAK SPACE}{display.unit('head')}".replace("-", "−")
+
+
+def limit_or(rule: Rule, usual: float | None) -> float:
+    """The limit that the station file sets for a rule, else the usual one, else NaN."""
+    if rule.limit is not None and not np.isnan(rule.limit):
+        return rule.limit
+    return np.nan if usual is None else usual

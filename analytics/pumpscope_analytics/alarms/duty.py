@@ -1,0 +1,98 @@
+"""Rules on how often pumps start, and on how evenly they share the work."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pumpscope.alarms.record import Point
+from pumpscope.display import listed, percent, with_unit
+from pumpscope.readings import DAY, HOUR, Array
+from pumpscope_analytics.alarms.checks import Check, Clock, Scene, Verdicts, above, limit_or
+from pumpscope_analytics.alarms.state import Wording
+from pumpscope_analytics.signals.scales import PACE_ROLES
+from pumpscope_analytics.summary.duty import LEAST_HOURS, MOST_IMBALANCE
+
+_MOST_STARTS = 30.0
+"""An hour, where the station file does not give the motor's own limit."""
+_DAYS = 14
+"""Two weeks, so that a lead that changes every Monday comes out even."""
+
+
+def too_many_starts(scene: Scene, name: str) -> Iterator[Check]:
+    rule, starts, time = scene.station.rule("too_many_starts", name), scene.start_times(name), scene.observed.time
+    limit = limit_or(rule, scene.plant.pumps[name].model.max_starts_per_hour or _MOST_STARTS)
+    most = int(limit)
+
+    def counts() -> Array:
+        counted = np.searchsorted(starts, time, side="right") - np.searchsorted(starts, time - HOUR, side="right")
+        return np.where(np.isnan(scene.observed.pumps[name].running), np.nan, counted)
+
+    def tell(row: int) -> Wording:
+        count = counts()[row]
+        return Wording(
+            f"{name} starts too often",
+            f"It has started {count:g} times in an hour, and its motor allows {limit:g}.",
+            "The start and stop levels are too close, a check valve lets the main run back, or one pump does all "
+            "the starting.",
+            "Check that the check valve holds and that the pumps alternate, then widen the band between the levels.",
+            count,
+            limit,
+            "starts/h",
+        )
+
+    crowded = len(starts) > most and (starts[most:] - starts[: len(starts) - most] < HOUR).any()
+    verdicts = Verdicts(
+        counts() > limit if crowded else scene.never, lambda: above(counts(), limit, 0.1 * limit).others()
+    )
+    causes = [Point("pump_tripped", other) for other in scene.plant.pumps]
+    yield Check(Point("too_many_starts", name), rule, verdicts, tell, causes)
+
+
+def imbalance(scene: Scene) -> Iterator[Check]:
+    pumps = scene.station.pumps
+    for model in dict.fromkeys(pump.model for pump in pumps.values()):
+        group = [
+            name
+            for name, pump in pumps.items()
+            if pump.model == model and pump.signals.keys() & {"running", *PACE_ROLES}
+        ]
+        if len(group) > 1:
+            yield _imbalance(scene, model, group)
+
+
+def _imbalance(scene: Scene, model: str | None, group: list[str]) -> Check:
+    """Judged at each midnight UTC, on the days before it."""
+    rule, time = scene.station.rule("duty_imbalance"), scene.observed.time
+    limit, first_day = limit_or(rule, MOST_IMBALANCE), int(time[0]) // DAY
+    midnights = np.arange(-(-int(time[0]) // DAY) * DAY, scene.end, DAY)
+    days, whole_days = int(time[-1]) // DAY - first_day + 1, scene.end // DAY - first_day
+    firsts = np.searchsorted(time, (first_day + np.arange(days)) * DAY)
+    hours = np.zeros((len(group), len(midnights)))
+    for place, name in enumerate(group):
+        key, running = f"days {name}", scene.observed.pumps[name].running
+        # In whole ms: the last `_DAYS` days, and the day that has begun.
+        ran = np.append(scene.recall(key, *[0.0] * (_DAYS + 1)), np.zeros(days))
+        ran[_DAYS : _DAYS + days] += np.add.reduceat(np.rint(np.fmax(running, 0) * scene.clock.length), firsts)
+        scene.remember(key, ran[whole_days : whole_days + _DAYS + 1])
+        hours[place] = [ran[day : day + _DAYS].sum() / HOUR for day in (midnights // DAY - first_day).tolist()]
+    mean = hours.mean(axis=0)
+    heard = scene.observed.covered[np.searchsorted(time, midnights)]
+    apart = np.where((mean >= LEAST_HOURS) & heard, np.ptp(hours, axis=0) / mean, np.nan)
+
+    def tell(day: int) -> Wording:
+        most, least = int(hours[:, day].argmax()), int(hours[:, day].argmin())
+        return Wording(
+            f"{listed(group)} share the work unevenly",
+            f"In the last {_DAYS} days {group[most]} ran {with_unit(hours[most, day], 'h')} and {group[least]} "
+            f"{with_unit(hours[least, day], 'h')}. They differ by {percent(apart[day])} of the mean, over the limit "
+            f"of {percent(limit)}.",
+            "The lead does not rotate, or a pump is left out of the rota.",
+            f"Check that {group[least]} is fit to run, and let it lead.",
+            apart[day] * 100,
+            limit * 100,
+            "%",
+        )
+
+    causes = [Point(kind, name) for kind in ("pump_tripped", "failed_to_start") for name in group]
+    clock, point = Clock(midnights, np.full(len(midnights), DAY)), Point("duty_imbalance", None, None, model)
+    return Check(point, rule, above(apart, limit, rule.deadband), tell, [*causes, Point("no_alternation")], clock)

@@ -1,0 +1,212 @@
+"""Rules on a running pump's operating point."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from pumpscope.alarms.record import Point
+from pumpscope.display import percent, with_unit
+from pumpscope.priorities import PRIORITIES
+from pumpscope.readings import Array, Mask
+from pumpscope.station.alarms import Rule
+from pumpscope_analytics.alarms.checks import Check, Scene, above, below, either, span
+from pumpscope_analytics.alarms.state import Wording
+from pumpscope_analytics.operation.cavitation import Cause
+from pumpscope_analytics.operation.estimates import MEASURED, Method
+from pumpscope_analytics.operation.points import least_flow
+from pumpscope_analytics.summary.findings import CAUSES
+
+_LEAST_VALVE_LOSS = 1.0
+"""In m. Under this, two gauges' errors would pass for a valve."""
+
+_SIDES = {
+    "left": (
+        "A valve is throttled, too many pumps share the main, or the speed is too low for the lift. "
+        "It strains the bearings and seals.",
+        "Open the valve, run fewer pumps, or run this one faster.",
+    ),
+    "right": (
+        "The head is lower than the pump was chosen for: it runs alone, the level is high, or the main leaks. "
+        "It invites cavitation and overloads the motor.",
+        "Run it slower, or share the work with another pump. If this is new, look for a burst.",
+    ),
+}
+
+
+def flow_lag(scene: Scene, name: str) -> int:
+    """A flow from the sump's level or from a counter is known only afterwards."""
+    return 0 if "flow" in scene.station.pumps[name].signals else scene.reach
+
+
+def _judged(scene: Scene, name: str, of_points: Array | Mask, rule: Rule) -> Array:
+    return scene.settled(name, scene.operation.pumps[name].on_all_rows(of_points), rule)
+
+
+def _place(scene: Scene, name: str, row: int) -> int:
+    """A row's place among those in which the pump runs."""
+    return int(np.searchsorted(scene.operation.pumps[name].rows, row))
+
+
+def _flow(scene: Scene, name: str, row: int) -> str:
+    flow = scene.operation.pumps[name].flow
+    return scene.display.show("flow", flow.value[row]) + ("" if flow.method[row] in MEASURED else " (estimated)")
+
+
+def no_flow(scene: Scene, name: str) -> Iterator[Check]:
+    rule, pump = scene.station.rule("no_flow", name), scene.operation.pumps[name]
+    points = pump.points
+    # The design's own crossing shows only what the pump ought to do.
+    told = ~np.isnan(points.flow) & (pump.flow.method[pump.rows] != Method.SYSTEM_CURVE)
+    still = _judged(scene, name, np.where(told, points.no_flow, np.nan), rule)
+
+    def tell(row: int) -> Wording:
+        place, display = _place(scene, name, row), scene.display
+        loss = scene.cost(pump.power.value[row] / 1e3, row)
+        head = points.head.value[place] / points.curve_head[place] if points.head.independent[place] else np.nan
+        title, cause, action = (
+            (
+                f"{name} runs against a dead head",
+                "A valve is shut, or the main is blocked.",
+                "Open the discharge valve.",
+            )
+            if head > 0.85
+            else (f"{name} has lost its prime", "Air is in the pump, or its suction is blocked.", "Vent and prime it.")
+            if head < 0.5
+            else (
+                f"{name} delivers nothing",
+                "A shut valve, an air lock, too low a speed to open the check valve, or a dead flow meter.",
+                "Check its valves, its priming and its flow meter.",
+            )
+        )
+        message = (
+            f"It has run for {span(rule.delay)} with a flow of {_flow(scene, name, row)}, where it should deliver."
+        )
+        return Wording(
+            title,
+            message + scene.wasted(*loss),
+            cause,
+            f"Stop it before it overheats. {action}",
+            display.number("flow", pump.flow.value[row]),
+            display.number("flow", least_flow(scene.plant.pumps[name].curve, scene.observed.pumps[name])),
+            display.unit("flow"),
+            *loss,
+        )
+
+    verdicts = either(still == 1, still == 0, scene.observed.pumps[name].off)
+    yield Check(Point("no_flow", name), rule, verdicts, tell, [Point("dry_run")], lag=flow_lag(scene, name))
+
+
+def cavitation(scene: Scene, name: str) -> Iterator[Check]:
+    curve = scene.plant.pumps[name].curve
+    if curve is None or curve.npshrs is None:
+        return
+    rule, suction = scene.station.rule("cavitation", name), scene.operation.pumps[name].points.suction
+    margin, off = _judged(scene, name, suction.margin, rule), scene.observed.pumps[name].off
+    wanted, display = scene.station.npsh_margin, scene.display
+
+    def tell(limit: float, title: str, row: int) -> Wording:
+        cause, action = CAUSES[Cause(suction.cause[_place(scene, name, row)]).name.lower()]
+        return Wording(
+            f"{name} {title}",
+            f"NPSH available less NPSH required is {display.show('head', margin[row])}, under the limit of "
+            f"{display.show('head', limit)}, at a flow of {_flow(scene, name, row)}.",
+            f"Most likely {cause}.",
+            action,
+            display.number("head", margin[row]),
+            display.number("head", limit),
+            display.unit("head"),
+        )
+
+    alarm, causes = Point("cavitation", name, None, "alarm"), [Point("dry_run"), Point("no_flow", name)]
+    lag, lower = flow_lag(scene, name), PRIORITIES[max(PRIORITIES.index(rule.priority) - 2, 0)]
+    yield Check(alarm, rule, below(margin, 0, rule.deadband, off), partial(tell, 0.0, "is cavitating"), causes, lag=lag)
+    # The warning waits longer, so that a margin on its way below zero raises one alarm and not two.
+    yield Check(
+        alarm._replace(variant="warning"),
+        replace(rule, priority=lower, delay=6 * rule.delay),
+        below(np.where(margin < 0, np.nan, margin), wanted, rule.deadband, off),
+        partial(tell, wanted, "is close to cavitating"),
+        [alarm, *causes],
+        lag=lag,
+    )
+
+
+def out_of_zone(scene: Scene, name: str) -> Iterator[Check]:
+    curve = scene.plant.pumps[name].curve
+    if curve is None:
+        return
+    rule, points = scene.station.rule("out_of_zone", name), scene.operation.pumps[name].points
+    share, off = _judged(scene, name, points.best_share, rule), scene.observed.pumps[name].off
+    low, high = curve.zone
+
+    def tell(side: str, limit: float, row: int) -> Wording:
+        loss = scene.cost(points.ledger["off_design"][_place(scene, name, row)] / 1e3, row)
+        message = (
+            f"Its flow of {_flow(scene, name, row)} is {percent(share[row])} of its best-efficiency flow at this "
+            f"speed; the zone is {percent(low)} to {percent(high)}.{scene.wasted(*loss)}"
+        )
+        return Wording(
+            f"{name} runs {side} of its zone", message, *_SIDES[side], share[row] * 100, limit * 100, "%", *loss
+        )
+
+    for side, limit, beyond in (("left", low, below), ("right", high, above)):
+        yield Check(
+            Point("out_of_zone", name, None, side),
+            rule,
+            beyond(share, limit, rule.deadband, off),
+            partial(tell, side, limit),
+            [Point("no_flow", name), Point("dry_run")],
+            lag=flow_lag(scene, name),
+        )
+
+
+def throttling(scene: Scene, name: str) -> Iterator[Check]:
+    rule, points = scene.station.rule("throttling", name), scene.operation.pumps[name].points
+    valve, total, display = points.heads.valve, points.heads.total, scene.display
+    shares = np.where(total > 0, valve / total * (valve >= _LEAST_VALVE_LOSS), np.nan)
+    share, limit = _judged(scene, name, shares, rule), rule.limit or 0.0
+
+    def tell(row: int) -> Wording:
+        place = _place(scene, name, row)
+        loss = scene.cost(points.ledger["throttling"][place] / 1e3, row)
+        return Wording(
+            f"{name} is throttled",
+            f"Its valve takes {display.show('head', valve[place])} of its {display.show('head', total[place])} of "
+            f"head, or {percent(share[row])}, over the limit of {percent(limit)}.{scene.wasted(*loss)}",
+            "The valve is part closed, by mistake or because the pump gives more head than the main needs.",
+            "Open the valve, if the pump then stays in its zone. If it would not, a drive or a smaller impeller "
+            "gives the same flow without the loss.",
+            share[row] * 100,
+            limit * 100,
+            "%",
+            *loss,
+        )
+
+    verdicts = above(share, limit, rule.deadband, scene.observed.pumps[name].off)
+    yield Check(Point("throttling", name), rule, verdicts, tell, [Point("no_flow", name)], lag=flow_lag(scene, name))
+
+
+def motor_overload(scene: Scene, name: str) -> Iterator[Check]:
+    rated, signals = scene.plant.pumps[name].model.motor_power, scene.station.pumps[name].signals
+    if rated is None or not signals.keys() & {"power", "current", "energy"}:
+        return
+    rule, pump = scene.station.rule("motor_overload", name), scene.operation.pumps[name]
+    own = pump.power.rows(pump.rows).by(Method.METER, Method.COUNTER, Method.CURRENT)
+    load, limit = _judged(scene, name, np.where(own, pump.points.shaft / rated, np.nan), rule), rule.limit or 0.0
+
+    def tell(row: int) -> Wording:
+        return Wording(
+            f"The motor of {name} is overloaded",
+            f"It gives {with_unit(load[row] * rated / 1e3, 'kW')} at the shaft, {percent(load[row])} of its rating, "
+            f"over the limit of {percent(limit)}.",
+            "The pump runs far out on its curve or too fast, or something drags on the impeller or a bearing.",
+            "Slow it or throttle it. If its flow is as usual, stop it and check that it turns freely.",
+            load[row] * 100,
+            limit * 100,
+            "%",
+        )
+
+    verdicts = above(load, limit, rule.deadband, scene.observed.pumps[name].off)
+    yield Check(Point("motor_overload", name), rule, verdicts, tell, lag=0 if "power" in signals else scene.reach)

@@ -1,0 +1,77 @@
+"""The sump's level probe: what it shows, and when that is to be believed."""
+
+import numpy as np
+
+from pumpscope.readings import MINUTE, SECOND, Array, Mask
+from pumpscope_analytics.alarms.checks import Scene, changes
+from pumpscope_analytics.signals.faults import Fault
+
+_KEY = "signals.level"
+CLOSELY = 2 * MINUTE
+"""Readings further apart than this may miss a whole run."""
+
+
+def supervised(scene: Scene) -> bool:
+    control = scene.station.control
+    return bool(control.start and control.stop is not None and "level" in scene.station.signals and scene.plant.pumps)
+
+
+def shown_level(scene: Scene) -> Array:
+    """As the controller sees it: frozen or not."""
+    observed, level = scene.observed, scene.signal("level")
+    if _KEY not in observed.faults:
+        return level
+    return np.where(np.isin(observed.faults[_KEY], (Fault.NONE, Fault.FROZEN)), observed.rejected[_KEY], np.nan)
+
+
+def sound_level(scene: Scene) -> Array:
+    """Unknown where the probe is stuck. One that stands still while no pump runs is believed."""
+    faults = scene.observed.faults.get(_KEY)
+    stuck = stuck_probe(scene) if faults is None else stuck_probe(scene) | (faults == Fault.FROZEN)
+    return np.where(stuck, np.nan, shown_level(scene)) if stuck.any() else shown_level(scene)
+
+
+def fresh(scene: Scene, level: Array) -> Array:
+    """Unknown where the reading is too old to be held against a contact's."""
+    probe, time = scene.cleaned[_KEY], scene.observed.time
+    if probe.channel.signal.on_change or len(probe.time) < 2 or np.diff(probe.time).max() <= CLOSELY:
+        return level
+    age = time - probe.time[np.maximum(np.searchsorted(probe.time, time, side="right") - 1, 0)]
+    return np.where(age <= CLOSELY, level, np.nan)
+
+
+def stuck_probe(scene: Scene) -> Mask:
+    """Where the level has not moved by one step through a whole run, or through long pumping.
+
+    This finds a probe too coarse to look frozen. It needs a sump that is pumped between marks: a drive may rightly
+    hold a level still.
+    """
+    if not supervised(scene) or any(unit.has_drive for unit in scene.plant.pumps.values()):
+        return scene.never
+    level, pumping = shown_level(scene), scene.pumping
+    value, was_pumping, *before = scene.recall("probe", np.nan, 0, 0, 0)
+    moved = changes(level, value)
+    last = np.maximum.accumulate(np.where(moved, np.arange(len(level)), -1))
+
+    def since_it_moved(amounts: Array, carried: float) -> Array:
+        sums = np.cumsum(amounts)
+        return np.asarray(sums - np.where(last < 0, -carried, sums[last]))
+
+    # Each row is credited with the pumping of the row before it, which the level has had time to show.
+    ran = pumping * scene.clock.length.astype(float)
+    pumped = since_it_moved(np.append(0.0, ran[:-1]), before[0])
+    turns = since_it_moved(changes(pumping, was_pumping).astype(float), before[1])
+    scene.remember("probe", (level[-1], pumping[-1], pumped[-1] + ran[-1], turns[-1]))
+    emptying = _emptying_time(scene)
+    a_run = 5 * MINUTE if emptying is None else max(MINUTE, emptying / 4)
+    long = np.inf if emptying is None else max(30 * MINUTE, 2 * emptying)
+    return np.asarray(((turns >= 2) & (pumped >= a_run)) | (pumped >= long))
+
+
+def _emptying_time(scene: Scene) -> float | None:
+    """The ms in which the smallest pump would draw the sump from start to stop, with no inflow."""
+    control = scene.station.control
+    volumes = scene.plant.stored_volume(np.array([control.stop, control.start[0]], dtype=float))
+    flows = [unit.curve.last_flow / 2 if unit.curve else np.nan for unit in scene.plant.pumps.values()]
+    time = np.nan if volumes is None else float((volumes[1] - volumes[0]) / np.min(flows) * SECOND)
+    return None if np.isnan(time) else time

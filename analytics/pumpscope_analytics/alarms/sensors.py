@@ -1,0 +1,191 @@
+"""Rules on the readings themselves: none at all, one signal lost, or one stuck."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pumpscope.alarms.record import Point
+from pumpscope.display import listed
+from pumpscope.readings import MINUTE, SECOND, Mask
+from pumpscope.station import Channel, Station
+from pumpscope.station.signals import COUNTERS, OTHER
+from pumpscope_analytics.alarms.checks import Check, Others, Scene, Verdicts, either, span
+from pumpscope_analytics.alarms.probe import stuck_probe
+from pumpscope_analytics.alarms.state import Wording
+from pumpscope_analytics.signals.faults import LOADS, MAY_REST, Fault
+from pumpscope_analytics.signals.holds import usual_intervals
+from pumpscope_analytics.signals.observe import logged_only_on_change
+from pumpscope_analytics.signals.scales import to_si
+
+DATA_GAP = Point("data_gap")
+STUCK_LEVEL = Point("stuck_signal", None, "signals.level")
+_SEVERAL = 3
+"""So many signals lost at once have one cause."""
+
+
+def called(channel: Channel) -> str:
+    """A signal as a sentence begins with it."""
+    what = channel.role.removeprefix(OTHER).replace("_", " ")
+    return f'The {what} signal "{channel.signal.tag}"' + (f" of {channel.pump}" if channel.pump else "")
+
+
+def gap_wording(station: Station) -> Wording:
+    delay = station.rule("data_gap").delay
+    return Wording(
+        "No readings",
+        f"Nothing has been known of the pumping for over {span(delay)}.",
+        "The station has lost its power or its link, or its logger cannot reach the controller.",
+        "Check the station's power and link. Until readings return, no other alarm can be raised or cleared.",
+        limit=delay / MINUTE,
+        unit="min",
+    )
+
+
+def data_gap(scene: Scene) -> Iterator[Check]:
+    covered = scene.observed.covered
+    heard = np.logical_or.accumulate(covered) | bool(scene.recall("heard"))
+    scene.remember("heard", [1] if heard[-1] else [])
+    verdicts = either(heard & ~covered, covered)
+    yield Check(DATA_GAP, scene.station.rule("data_gap"), verdicts, lambda _: gap_wording(scene.station), exact=True)
+
+
+def silent_from(scene: Scene) -> int | None:
+    """When the newest readings will have stopped holding: after three of their usual intervals."""
+    if logged_only_on_change(scene.station):
+        return None
+    logged = [one for one in scene.cleaned.values() if len(one.time) and not one.channel.signal.on_change]
+    telling = [one for one in logged if one.channel.role in {"running", "speed", *LOADS}]
+    ends = [
+        int(
+            one.time[-1]
+            + 3 * usual_intervals(one.time[-12:], np.array([len(one.time[-12:]) - 1]), one.channel.signal)[0]
+        )
+        for one in telling or logged
+        if one.channel.role != "price"
+    ]
+    return max([scene.horizon + SECOND, *ends])
+
+
+def bad_signals(scene: Scene) -> Iterator[Check]:
+    observed, rule = scene.observed, scene.station.rule("bad_signal")
+    # A counter's rate is unknown until its next step, and silence is no fault in a signal logged on change.
+    channels = [
+        channel
+        for channel in scene.station.channels()
+        if not channel.signal.on_change and channel.role not in (*COUNTERS, "price")
+    ]
+    lost = [_lost(scene, channel) for channel in channels]
+    some = [mask for mask in lost if mask.any()]
+    many = np.sum(some, axis=0) >= _SEVERAL if len(some) >= _SEVERAL else scene.never
+
+    def tell_of_several(row: int) -> Wording:
+        tags = [f'"{channel.signal.tag}"' for channel, mask in zip(channels, lost, strict=True) if mask[row]]
+        shown = tags if len(tags) <= 6 else [*tags[:5], f"{len(tags) - 5} more"]
+        return Wording(
+            f"{len(tags)} signals are lost",
+            f"{listed(shown)} have had no good reading for {span(rule.delay)}, while others go on.",
+            "A device, an input card or their supply has failed, or the tags are not those of the station file.",
+            "Find what these signals have in common, and check its power and wiring.",
+            len(tags),
+            _SEVERAL - 1,
+            "signals",
+        )
+
+    several = Point("bad_signal", None, None, "several")
+    yield Check(several, rule, either(many, observed.covered), tell_of_several)
+    for channel, mask in zip(channels, lost, strict=True):
+        yield _bad_signal(scene, channel, mask, several)
+
+
+def _lost(scene: Scene, channel: Channel) -> Mask:
+    lost = np.isnan(scene.signal(channel.role, channel.pump))
+    if not lost.any():
+        return scene.never
+    observed = scene.observed
+    if channel.key in observed.faults:
+        lost &= np.isnan(observed.rejected[channel.key]) | (observed.faults[channel.key] == Fault.OUT_OF_RANGE)
+    # A drive that is switched off takes its signals with it.
+    return (
+        lost & observed.covered if channel.pump is None else lost & observed.covered & ~observed.pumps[channel.pump].off
+    )
+
+
+def _bad_signal(scene: Scene, channel: Channel, lost: Mask, several: Point) -> Check:
+    rule, faults = scene.station.rule("bad_signal", channel.pump), scene.observed.faults.get(channel.key)
+
+    def tell(row: int) -> Wording:
+        if faults is not None and faults[row] == Fault.OUT_OF_RANGE:
+            return Wording(
+                f"{called(channel)} is out of range",
+                f"It has read beyond belief for {span(rule.delay)}, and is left out of the analysis.",
+                "A broken loop or sensor, or a wrong unit, scale or range in the station file.",
+                "Compare it with a local gauge, and check its unit and scale.",
+            )
+        return Wording(
+            f"{called(channel)} is lost",
+            f"It has had no good reading for {span(rule.delay)}, while others go on.",
+            "The sensor, its wiring or its input has failed, or the tag is not that of the station file.",
+            "Check the sensor. Alarms that rest on it can be neither raised nor cleared meanwhile.",
+        )
+
+    verdicts = Verdicts(lost, lambda: Others(~np.isnan(scene.signal(channel.role, channel.pump))))
+    return Check(Point("bad_signal", channel.pump, channel.key), rule, verdicts, tell, [several])
+
+
+def stuck_signals(scene: Scene) -> Iterator[Check]:
+    channels = [channel for channel in scene.station.channels() if channel.role in LOADS | MAY_REST]
+    checks = [_stuck(scene, channel) for channel in channels]
+    some = [check.verdicts.bad for check in checks if check.verdicts.bad.any()]
+    many = np.sum(some, axis=0) >= _SEVERAL if len(some) >= _SEVERAL else scene.never
+
+    def tell(row: int) -> Wording:
+        count = sum(bool(mask[row]) for mask in some)
+        return Wording(
+            f"{count} signals are stuck",
+            f"{count} signals that used to move with every reading have all stood still for half an hour.",
+            "A controller or a gateway has stopped, and goes on giving its last values.",
+            "Check that the controller runs, and restart the link to it. Do not trust the readings meanwhile.",
+            count,
+            _SEVERAL - 1,
+            "signals",
+        )
+
+    def others() -> Others:
+        moving = np.sum([check.verdicts.others().good for check in checks], axis=0, initial=0)
+        return Others(~many & (moving > len(checks) - _SEVERAL))
+
+    several = Point("stuck_signal", None, None, "several")
+    yield Check(several, scene.station.rule("stuck_signal"), Verdicts(many, others), tell)
+    yield from (replace(check, under=[several]) for check in checks)
+
+
+def _stuck(scene: Scene, channel: Channel) -> Check:
+    observed, point = scene.observed, Point("stuck_signal", channel.pump, channel.key)
+    faults = observed.faults.get(channel.key)
+    frozen = scene.never if faults is None else faults == Fault.FROZEN
+    unmoved = stuck_probe(scene) if point == STUCK_LEVEL else scene.never
+    values, unit = scene.signal(channel.role, channel.pump), channel.signal.unit or ""
+
+    def tell(row: int) -> Wording:
+        zero, one = to_si(scene.plant, channel, np.array([channel.signal.raw(0.0), channel.signal.raw(1.0)]))
+        value = (observed.rejected.get(channel.key, values)[row] - zero) / (one - zero)
+        why = (
+            "used to move with every reading, and has stood at {} for over half an hour"
+            if frozen[row]
+            else "has stayed at {} while the pumps ran for long enough to move the water"
+        )
+        return Wording(
+            f"{called(channel)} is stuck",
+            f"It {why.format(f'{value:.5g} {unit}'.strip())}.",
+            "The sensor is fouled or has failed, or its input has stopped being read.",
+            "Clean and check the probe. Until then, only the floats start and stop the pumps."
+            if point == STUCK_LEVEL and scene.station.control.start
+            else "Check the sensor and its link. Its readings are left out of the analysis meanwhile.",
+            value,
+            unit=unit,
+        )
+
+    bad = frozen if unmoved is scene.never else frozen | unmoved
+    verdicts = Verdicts(bad, lambda: Others(~np.isnan(values) & ~bad))
+    return Check(point, scene.station.rule("stuck_signal", channel.pump), verdicts, tell)

@@ -1,0 +1,175 @@
+"""Deciding who is to be told of which alarm, and trying until they have been."""
+
+import logging
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import TypeAlias
+
+from pumpscope.alarms import Alarm, AlarmBook, UnknownAlarm
+from pumpscope.alarms.recording import Recorder
+from pumpscope.errors import PumpscopeError
+from pumpscope.notice import Notice
+from pumpscope.readings import DAY, MINUTE, SECOND
+from pumpscope.station import Station
+from pumpscope_dashboards.notifications.messages import Event, Message, message_of
+from pumpscope_dashboards.notifications.outbox import Errand, Outbox
+from pumpscope_dashboards.notifications.routes import Route
+
+log = logging.getLogger(__name__)
+
+Publish: TypeAlias = Callable[[str, bytes], bool]
+Send: TypeAlias = Callable[[Message], str | None]
+"""Gives why it failed, or None."""
+
+FIRST_RETRY, LONGEST_RETRY = 2 * SECOND, 5 * MINUTE
+GIVE_UP_AFTER = DAY
+"""On an alarm that is over. One that is still active is tried for as long as it lasts."""
+
+
+def sender(route: Route, publish: Publish) -> Send:
+    if route.url is not None:
+        from pumpscope_dashboards.notifications.addresses import Address
+
+        return Address(route.url).send
+
+    def send(message: Message) -> str | None:
+        topic = str(route.mqtt).replace("{station}", message.station)
+        return None if publish(topic, message.payload) else "the broker cannot be reached, or does not allow the topic"
+
+    return send
+
+
+class Notifier:
+    """Each route has a thread of its own, so that one that hangs holds up no other.
+
+    A message is noted as sent only after it has left, so a crash between the two sends it twice.
+    """
+
+    def __init__(
+        self,
+        routes: Sequence[Route],
+        stations: Sequence[Station],
+        book: AlarmBook,
+        outbox: Outbox,
+        publish: Publish,
+        is_news: Callable[[Alarm], bool],
+    ) -> None:
+        self._routes, self._stations = {route.name: route for route in routes}, {s.id: s for s in stations}
+        self._book, self._outbox, self._is_news = book, outbox, is_news
+        self._senders = {route.name: sender(route, publish) for route in routes}
+        self._wake = {route.name: threading.Event() for route in routes}
+        self._notices = {route.name: Notice(log, f'notification route "{route.name}"') for route in routes}
+        self._lock, self._stopping = threading.Lock(), False
+        self._threads = [
+            threading.Thread(target=self._keep_delivering, args=(route,), name=f"notify {route.name}", daemon=True)
+            for route in routes
+        ]
+
+    def start(self) -> None:
+        for thread in self._threads:
+            thread.start()
+
+    def stop(self) -> None:
+        """A delivery that hangs is left behind, and tried again at the next start."""
+        self._stopping = True
+        for wake in self._wake.values():
+            wake.set()
+        for thread in self._threads:
+            thread.join(1.0)
+
+    def plan(self, station: str | None = None) -> None:
+        """Bring the outbox into line with the alarms of one station, or of all."""
+        with self._lock:
+            now, put, drop = self._book.now(), [], []
+            active = {alarm.id: alarm for alarm in self._book.active(station) if alarm.station in self._stations}
+            errands = {(errand.alarm, errand.route): errand for errand in self._outbox.errands(station)}
+            for errand in errands.values():
+                route, alarm = self._routes.get(errand.route), active.get(errand.alarm)
+                # An alarm that is silenced is forgotten, and so told afresh if it returns unacknowledged.
+                if route is None or errand.station not in self._stations or (alarm and _silenced(alarm)):
+                    drop.append(errand)
+                elif alarm is not None and errand.stage == "clearing":
+                    put.append(replace(errand, stage="told"))
+                elif alarm is None and errand.stage == "told" and route.cleared:
+                    put.append(replace(errand, stage="clearing", due=now, next_try=now))
+                elif alarm is None and errand.stage == "told":
+                    drop.append(errand)
+            for alarm in (alarm for alarm in active.values() if alarm.needs_attention):
+                untold = [r for r in self._routes.values() if r.takes(alarm) and (alarm.id, r.name) not in errands]
+                for route in untold if untold and self._is_news(alarm) else ():
+                    due = now + round(route.after * SECOND)
+                    put.append(Errand(alarm.id, route.name, alarm.station, "raising", due, due))
+            if put or drop:
+                self._outbox.change(put, drop)
+        for errand in put:
+            self._wake[errand.route].set()
+
+    def deliver(self, route: Route) -> None:
+        """Send what is due on a route, the highest priority first. After a failure the rest wait too."""
+        while not self._stopping:
+            due = [errand for errand in self._outbox.waiting(route.name) if errand.next_try <= self._book.now()]
+            found = [(errand, self._alarm_of(errand)) for errand in due]
+            if needless := [errand for errand, alarm in found if not self._wanted(route, errand, alarm)]:
+                self._outbox.change(drop=needless)
+            wanted = [(errand, alarm) for errand, alarm in found if alarm and errand not in needless]
+            if not wanted:
+                return
+            # One message that a server will not take must not keep the others from their turn.
+            errand, alarm = min(wanted, key=lambda one: (one[0].failures, one[0].stage == "clearing", -one[1].rank))
+            if not self._send(route, errand, alarm):
+                return
+
+    def _alarm_of(self, errand: Errand) -> Alarm | None:
+        with suppress(UnknownAlarm):
+            return self._book.get(errand.alarm)
+        return None
+
+    def _wanted(self, route: Route, errand: Errand, alarm: Alarm | None) -> bool:
+        if alarm is None or alarm.station not in self._stations:
+            return False
+        if errand.stage == "raising" and (
+            alarm.withdrawn or _silenced(alarm) or (route.after and not alarm.needs_attention)
+        ):
+            return False
+        if not alarm.active and errand.failures and self._book.now() - errand.due > GIVE_UP_AFTER:
+            Recorder(self._book).notified(alarm, f'Gave up on the route "{route.name}" after a day.')
+            return False
+        return True
+
+    def _send(self, route: Route, errand: Errand, alarm: Alarm) -> bool:
+        event: Event = "cleared" if errand.stage == "clearing" else "escalated" if route.after else "raised"
+        failure = self._senders[route.name](message_of(alarm, self._stations[alarm.station], event))
+        with self._lock:
+            if failure is not None:
+                wait = min(FIRST_RETRY * 2 ** min(errand.failures, 20), LONGEST_RETRY)
+                self._outbox.change([replace(errand, failures=errand.failures + 1, next_try=self._book.now() + wait)])
+            elif alarm.active:
+                self._outbox.change([replace(errand, stage="told", failures=0)])
+            else:
+                self._outbox.change(drop=[errand])
+        if failure is None:
+            self._notices[route.name].clear("delivers again")
+            Recorder(self._book).notified(alarm, f'Sent on the route "{route.name}": {event}.')
+        else:
+            self._notices[route.name].warn(f"{failure}; it will be tried again")
+            if not errand.failures:
+                Recorder(self._book).notified(alarm, f'Could not send on the route "{route.name}": {failure}.')
+        return failure is None
+
+    def _keep_delivering(self, route: Route) -> None:
+        while not self._stopping:
+            self._wake[route.name].clear()
+            try:
+                self.deliver(route)
+            except Exception as error:
+                # Any other error's text might quote the address.
+                cause = error if isinstance(error, PumpscopeError) else type(error).__name__
+                if not self._stopping:
+                    self._notices[route.name].warn(f"failed, and will be tried again: {cause}")
+            self._wake[route.name].wait(1.0)
+
+
+def _silenced(alarm: Alarm) -> bool:
+    return alarm.state in ("shelved", "out_of_service", "suppressed")

@@ -1,0 +1,95 @@
+"""The live side of the analysis and its alarms, put together."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from typing import Self
+
+from pumpscope.alarms import AlarmBook, Point
+from pumpscope.alarms.outlook import Outlook
+from pumpscope.alarms.recording import Recorder
+from pumpscope.link import Link
+from pumpscope.readings import MINUTE, Readings
+from pumpscope.station import Station
+from pumpscope.store import Store
+from pumpscope_dashboards.notifications.notifier import Notifier, Publish
+from pumpscope_dashboards.notifications.outbox import Outbox
+from pumpscope_service.analysis import up_to_date
+from pumpscope_service.inspections import stored_inspections
+from pumpscope_service.jobs import Jobs
+from pumpscope_service.mirror import mirror_alarms
+from pumpscope_service.pacing import Pacing
+from pumpscope_service.settings import Settings
+from pumpscope_service.silence import Silence
+
+_TICK, _MIRROR_EVERY = 1.0, 2.0
+_INSPECT_EVERY = 15 * MINUTE
+
+
+class Alarming:
+    """A context manager. `hear` must be given each commit."""
+
+    def __init__(
+        self, settings: Settings, store: Store, links: Callable[[], Mapping[str, Link]], publish: Publish
+    ) -> None:
+        self._settings, self._store = settings, store
+        with ExitStack() as parts:
+            self.book = parts.enter_context(AlarmBook(store.folder))
+            self._recorder = Recorder(self.book)
+            self._silence = Silence(settings.stations, self._recorder, links)
+            self._pacing = Pacing(settings.stations, self._analyse, settings.analyse_every)
+            self._notifier = None
+            if settings.routes:
+                outbox = Outbox(store.folder)
+                parts.callback(outbox.close)
+                self._notifier = Notifier(
+                    settings.routes, settings.stations, self.book, outbox, publish, self._silence.is_news
+                )
+            self._parts = parts.pop_all()
+        self._inspected: dict[str, tuple[int, Mapping[Point, Sequence[int]]]] = {}
+
+    def __enter__(self) -> Self:
+        if self._notifier:
+            self._notifier.start()
+            self._parts.callback(self._notifier.stop)
+        self._pacing.start()
+        self._parts.callback(self._pacing.stop)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._parts.close()
+
+    def hear(self, committed: Mapping[str, Readings]) -> None:
+        self._silence.hear(committed)
+        self._pacing.hear(committed)
+
+    def schedule(self, jobs: Jobs) -> None:
+        jobs.add("analysis", self._pacing.rotate, self._settings.analyse_every)
+        # These are apart so that a store that is down stops neither the clock's alarms nor the notifications.
+        jobs.add("alarms", self._tick, _TICK)
+        jobs.add("inspections", self._inspect, self._settings.analyse_every)
+        jobs.add("alarm mirror", lambda: mirror_alarms(self._store, self._recorder), _MIRROR_EVERY)
+
+    def _analyse(self, station: Station) -> Outlook | None:
+        with up_to_date(self._store, station, self.book):
+            outlook = self._recorder.outlook(station.id)
+        if self._notifier:
+            self._notifier.plan(station.id)
+        return outlook
+
+    def _tick(self) -> None:
+        self.book.expire_shelves()
+        self._silence.check()
+        if self._notifier:
+            self._notifier.plan()
+
+    def _inspect(self) -> None:
+        """Run hours are costly to add up, so this is done seldom, and whenever someone records an inspection."""
+        for station in self._settings.stations:
+            if station.id in self._inspected and not station.inspections:
+                continue
+            now, done = self.book.now(), self._recorder.inspections(station.id)
+            then, known = self._inspected.get(station.id, (0, {}))
+            if now - then >= _INSPECT_EVERY or done != known:
+                due = stored_inspections(self._store, self._recorder, station, now)
+                self._recorder.record(station.id, "inspections", due)
+                self._inspected[station.id] = now, done

@@ -1,0 +1,133 @@
+"""Alarms that no reading raises: an offline agent and a gap that has not ended, both by the clock."""
+
+import threading
+from collections.abc import Callable, Mapping, Sequence
+
+from pumpscope.alarms import Alarm, Point
+from pumpscope.alarms.outlook import Outlook
+from pumpscope.alarms.recording import Recorder
+from pumpscope.link import Link
+from pumpscope.readings import HOUR, MINUTE, SECOND, Readings
+from pumpscope.station import Station
+from pumpscope_analytics.alarms.checks import span
+from pumpscope_analytics.alarms.sensors import DATA_GAP, gap_wording
+from pumpscope_analytics.alarms.state import Episode, Wording
+from pumpscope_analytics.alarms.watch import to_alarm
+
+OFFLINE = Point("agent_offline")
+_RECENT = 2 * MINUTE
+_BACKLOG_PAUSE, _LONGEST_HOLD = 15 * SECOND, 5 * MINUTE
+"""A backlog is over once none of it has come for the first of these, and is not waited for beyond the second."""
+
+_CAUSES = {
+    "lost": "Its connection broke: the station has lost its power or its link.",
+    "stopped": "It was stopped on purpose, and has not been started again.",
+    "silent": "It has stopped reporting: it hangs, or the link or the broker is down.",
+}
+
+
+class Silence:
+    """Time in which the service itself was down is held against no station."""
+
+    def __init__(
+        self, stations: Sequence[Station], recorder: Recorder, links: Callable[[], Mapping[str, Link]]
+    ) -> None:
+        self._stations, self._recorder, self._links = {s.id: s for s in stations}, recorder, links
+        self._now, self._lock = recorder.book.now, threading.Lock()
+        self._began = self._now()
+        self._arrived: dict[str, int] = {}
+        self._newest: dict[str, int] = {}
+        self._backlogs: dict[str, tuple[int, int]] = {}
+        self._tags = {s.id: {c.signal.tag for c in s.channels() if c.role != "price"} for s in stations}
+
+    def hear(self, committed: Mapping[str, Readings]) -> None:
+        now = self._now()
+        for station, readings in committed.items():
+            times = [
+                series.time for tag, series in readings.items() if tag in self._tags.get(station, ()) and len(series)
+            ]
+            if not times:
+                continue
+            with self._lock:
+                if min(time[0] for time in times) < self._newest.get(station, 0) - _RECENT:
+                    first, last = self._backlogs.get(station, (0, 0))
+                    self._backlogs[station] = (first if now - last < _BACKLOG_PAUSE else now, now)
+                self._arrived[station] = now
+                self._newest[station] = max(self._newest.get(station, 0), *(int(time[-1]) for time in times))
+
+    def check(self) -> None:
+        links, active = self._links(), {(alarm.station, alarm.point): alarm for alarm in self._recorder.book.active()}
+        for name, station in self._stations.items():
+            offline = self._check_link(station, links.get(name), active.get((name, OFFLINE)))
+            self._check_gap(station, links.get(name), offline, active.get((name, DATA_GAP)))
+
+    def is_news(self, alarm: Alarm) -> bool:
+        """Whether an active alarm is so now, and not only at the end of what a backlog or an import has brought."""
+        if alarm.kind in (OFFLINE.kind, "inspection_due"):
+            return True
+        station, now = self._stations[alarm.station], self._now()
+        outlook = self._recorder.outlook(station.id)
+        if alarm.kind == DATA_GAP.kind and self._gap_onset(station, outlook) is not None:
+            return True
+        if outlook is None:
+            return False
+        if alarm.kind != DATA_GAP.kind and alarm.start >= now - _RECENT:
+            return True
+        holds_until = outlook.horizon + HOUR if outlook.silent_from is None else outlook.silent_from
+        with self._lock:
+            first, last = self._backlogs.get(station.id, (0, 0))
+        filling = now - last < _BACKLOG_PAUSE and now - first < _LONGEST_HOLD
+        current = now < holds_until + station.rule(DATA_GAP.kind).delay
+        return current and not filling and alarm.point.key in outlook.standing
+
+    def _check_link(self, station: Station, link: Link | None, alarm: Alarm | None) -> bool:
+        """Whether the agent's alarm is active."""
+        rule, now = station.rule(OFFLINE.kind), self._now()
+        if alarm is not None:
+            if link is None or not rule.enabled or (link.online and now >= link.since + rule.off_delay):
+                self._recorder.clear(alarm.id, now)
+                return False
+            return True
+        if link is None or link.online or not rule.enabled or now < max(link.since, self._began) + rule.delay:
+            return False
+        room = "" if link.hours_left is None else f" Its spool had room for {span(link.hours_left * HOUR)}."
+        wording = Wording(
+            "The station's agent is offline",
+            f"It has been offline for over {span(rule.delay)}.{room}",
+            _CAUSES.get(link.cause or "", _CAUSES["silent"]),
+            "Check the station's power, its link and its agent. Until it is back, no other alarm can be raised or "
+            "cleared; if the agent still runs, it will send what it has read.",
+            limit=rule.delay / MINUTE,
+            unit="min",
+        )
+        self._recorder.add("link", to_alarm(station, OFFLINE, rule.priority, Episode(link.since, now, wording)))
+        return True
+
+    def _check_gap(self, station: Station, link: Link | None, offline: bool, alarm: Alarm | None) -> None:
+        rule, now = station.rule(DATA_GAP.kind), self._now()
+        if not rule.enabled or (alarm is None and now < self._arrived.get(station.id, self._began) + rule.delay):
+            return
+        if alarm is None:
+            if (onset := self._gap_onset(station, self._recorder.outlook(station.id))) is not None:
+                episode = Episode(onset, onset + rule.delay, gap_wording(station))
+                raised = to_alarm(station, DATA_GAP, rule.priority, episode)
+                self._recorder.add("readings", raised, OFFLINE.kind if offline else None)
+        elif offline and alarm.suppressed_by is None:
+            self._recorder.mute(alarm.id, OFFLINE.kind)
+        elif not offline and alarm.suppressed_by == OFFLINE.kind:
+            # An agent that is back and still sends nothing has a second fault.
+            back_for_long = link is None or now >= link.since + rule.delay
+            if back_for_long and self._gap_onset(station, self._recorder.outlook(station.id)) is not None:
+                self._recorder.mute(alarm.id, None)
+
+    def _gap_onset(self, station: Station, outlook: Outlook | None) -> int | None:
+        """When the readings stopped holding, if that is a whole delay ago and nothing at all has come for as long."""
+        delay, now = station.rule(DATA_GAP.kind).delay, self._now()
+        if outlook is None or outlook.silent_from is None:
+            return None
+        with self._lock:
+            quiet_from, unanalysed = (
+                self._arrived.get(station.id, self._began),
+                self._newest.get(station.id, 0) > outlook.horizon,
+            )
+        return outlook.silent_from if now >= max(outlook.silent_from, quiet_from) + delay and not unanalysed else None

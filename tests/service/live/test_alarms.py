@@ -1,0 +1,95 @@
+"""From a reading on the broker to a notification."""
+
+import json
+import os
+from contextlib import contextmanager
+
+from pumpscope.alarms import AlarmBook
+from pumpscope.readings import DAY, SECOND
+from pumpscope.station import parse_station
+from pumpscope_dashboards.notifications.routes import Route
+from pumpscope_edge.agent import Agent
+from pumpscope_service.service import Service
+from pumpscope_service.settings import Settings
+from tests.support.live import Dial, device, link_of, now
+from tests.support.mosquitto import Mosquitto
+from tests.support.programs import free_port, pumpscope, wait_until
+from tests.support.recipients import SECRET, mail_server, webhook
+from tests.support.stations import readings
+
+NORTH = parse_station("""
+id = "north"
+timezone = "UTC"
+alarms.agent_offline = { delay = "0 s" }
+[pumps.P1.signals]
+running = { tag = "run" }
+tripped = { tag = "trip" }
+vibration = { tag = "shake", unit = "mm/s" }
+""")
+
+
+@contextmanager
+def watching(tmp_path, hook, **options):
+    routes = [Route(name="hook", url=hook.url), Route(name="scada", mqtt="pumpscope/{station}/alarms")]
+    with Service(Settings([NORTH], tmp_path, routes=routes, **options)) as service, AlarmBook(tmp_path) as book:
+        wait_until(lambda: not any(service.troubles().values()), "the service to be ready")
+        yield service, book
+
+
+def send(agent, **given):
+    agent.send_history([readings(step=1, **given)])
+    agent.drain()
+
+
+def titles(hook):
+    return [message["title"] for message in hook.heard]
+
+
+def test_a_reading_that_raises_an_alarm_does_not_wait_for_the_rotation(tmp_path):
+    with (
+        webhook() as hook,
+        watching(tmp_path, hook, analyse_every=3600) as (service, _),
+        device(service.broker, "pumpscope/+/alarms") as scada,
+        Agent("north", service.broker, tmp_path / "spool") as agent,
+    ):
+        start = now() - 130 * SECOND
+        send(agent, start=start, rows=100, run=1, trip=0, shake=9)
+        wait_until(lambda: service.store.results_span("north"), "the first analysis")
+        send(agent, start=start + 100 * SECOND, rows=21, run=1, trip=0, shake=9)
+        wait_until(lambda: hook.heard, "the vibration")
+        send(agent, start=start + 121 * SECOND, rows=1, run=0, trip=1, shake=0)
+        wait_until(lambda: len(hook.heard) == len(scada.heard) == 2, "the trip")
+    assert titles(hook) == ["[HIGH] north: P1 vibrates", "[HIGH] north: P1 has tripped"]
+    assert [json.loads(message.payload)["alarm"]["kind"] for message in scada.heard] == ["vibration", "pump_tripped"]
+
+
+def test_a_backlog_pages_nobody_and_a_restart_repeats_nothing(tmp_path):
+    with webhook() as hook:
+        with watching(tmp_path, hook, analyse_every=0.2) as (service, book):
+            with Agent("north", service.broker, tmp_path / "spool") as agent:
+                send(agent, start=now() - DAY, run=0, trip=([0] * 400 + [1] * 10) * 3, shake=0)
+                wait_until(lambda: len(book.search()) == 3, "the history")
+                send(agent, start=now(), rows=1, run=0, trip=0, shake=0)
+                wait_until(lambda: book.search(kinds=["data_gap"]), "the gap")
+            # The last trip has yet to clear, and the gap too, but neither is so now.
+            assert {one.kind for one in book.active()} >= {"pump_tripped", "data_gap"}
+            with Agent("north", service.broker, tmp_path / "live", [Dial()]):
+                wait_until(lambda: (link := link_of(service.store)) and link.online, "the agent")
+            wait_until(lambda: sum(entry.action == "notified" for entry in book.journal()) == 2, "both routes")
+        with watching(tmp_path, hook) as (service, book), Agent("north", service.broker, tmp_path / "spool") as agent:
+            send(agent, start=now(), run=0, trip=[0] * 400 + [1], shake=0)
+            wait_until(lambda: len(hook.heard) > 1, "a new trip")
+    assert titles(hook) == ["[HIGH] north: The station's agent is offline", "[HIGH] north: P1 has tripped"]
+
+
+def test_the_command_that_sends_a_test(tmp_path):
+    routes = tmp_path / "routes.toml"
+    with webhook() as hook, mail_server() as mail, Mosquitto(tmp_path / "broker") as broker:
+        dead = f"json://127.0.0.1:{free_port()}/{SECRET}"
+        tables = [f'name = "{name}"\nurl = "{url}"' for name, url in (("a", hook.url), ("b", mail.url), ("c", dead))]
+        routes.write_text("".join(f"[[routes]]\n{table}\n" for table in [*tables, 'name = "d"\nmqtt = "alarms"']))
+        environment = os.environ | {"PUMPSCOPE_NOTIFY_FILE": str(routes)}
+        done = pumpscope("alarms", "test", "--broker", f"mqtt://127.0.0.1:{broker.port}", env=environment)
+    assert [line.split(": ")[1] for line in done.stdout.splitlines()] == ["sent", "sent", "NOT SENT", "sent"]
+    assert (done.returncode, titles(hook), mail.heard[0]["Subject"]) == (1, ["[TEST] Pumpscope"], "[TEST] Pumpscope")
+    assert SECRET not in done.stdout + done.stderr

@@ -1,0 +1,241 @@
+"""The history in a data folder: the cases, recomputation, the clock's alarms, the commands and the mirror."""
+
+import subprocess
+import sys
+from collections import Counter
+from dataclasses import replace
+
+import pytest
+from typer.testing import CliRunner
+
+from pumpscope.alarms import AlarmBook
+from pumpscope.alarms.recording import Recorder
+from pumpscope.errors import PumpscopeError
+from pumpscope.link import Link
+from pumpscope.readings import DAY, HOUR, MINUTE, SECOND
+from pumpscope.station import load_station, parse_station
+from pumpscope.store import open_store
+from pumpscope.store.backup import back_up, restore
+from pumpscope_ingest.files import import_exports, open_exports
+from pumpscope_service import analysis
+from pumpscope_service.analysis import catch_up
+from pumpscope_service.cli import app
+from pumpscope_service.mirror import mirror_alarms
+from pumpscope_service.reporting import audit_readings, audit_stored, month_range
+from pumpscope_service.silence import Silence
+from tests.support.alarms import alarm, alarms_of, assert_same_alarms, minutes
+from tests.support.cases import CASES, case
+from tests.support.influx import Influx
+from tests.support.stations import START, millis, readings
+
+TEXT = """
+id = "north"
+timezone = "UTC"
+inspections = [{ name = "Screens", every = "1 h" }]
+[pumps.P1.signals]
+running = { tag = "run" }
+tripped = { tag = "trip" }
+"""
+NORTH = parse_station(TEXT)
+
+
+def audited(name):
+    station_file, export = case(name)
+    station = load_station(station_file)
+    with open_exports(station, [export], station_file) as exports:
+        return audit_readings(station, exports).summary
+
+
+@pytest.mark.parametrize("name", ["throttled-main", "vfd-transfer", "drainage-sump"])
+def test_the_cases_raise_their_alarms(name, tmp_path):
+    summary = audited(name)
+    (tmp_path / "summary.json").write_text(summary.model_dump_json(), encoding="utf-8")
+    command = [sys.executable, CASES / "check", CASES / name, tmp_path / "summary.json", "alarms"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout
+    assert not summary.alarm_statistics.floods + summary.alarm_statistics.chatterers
+    degraded = [name for name, pump in summary.pumps.items() if pump.condition and pump.condition.degraded]
+    assert set(degraded) <= {alarm.pump for alarm in summary.alarms if alarm.kind == "degraded"}
+
+
+def test_a_real_station_raises_a_list_that_can_be_worked_through():
+    summary = audited("blominmaki")
+    assert 0 < summary.alarm_statistics.per_day <= 6
+    assert summary.alarm_statistics.chatterers == []
+    assert max(Counter((alarm.kind, alarm.pump, alarm.start.date()) for alarm in summary.alarms).values()) <= 2
+    degraded = {name for name, pump in summary.pumps.items() if pump.condition and pump.condition.degraded}
+    assert degraded <= {alarm.pump for alarm in summary.alarms if alarm.kind == "degraded"}
+
+
+def test_report_lists_what_audit_does(tmp_path):
+    station_file, export = case("drainage-sump")
+    station = load_station(station_file)
+    with open_store(tmp_path) as store:
+        import_exports(store, station, [export], station_file)
+        reported = audit_stored(station, store).summary
+    expected = audited("drainage-sump")
+    assert (reported.alarms, reported.alarm_statistics) == (expected.alarms, expected.alarm_statistics)
+
+
+def test_a_month_lists_what_was_active_in_it(tmp_path):
+    plant = parse_station(TEXT.replace("inspections", "# "))
+    trips = [1, 1, 0, 0, 1, 1, 1, 1, 0, 0, 1, 1]
+    with open_store(tmp_path) as store:
+        store.write({"north": readings(step=3600, start=millis("2026-05-31T18:00Z"), run=0, trip=trips)})
+        may, june = (audit_stored(plant, store, month_range(plant, month)).summary for month in ("2026-05", "2026-06"))
+    assert [(one.start.hour, one.end and one.end.hour) for one in may.alarms] == [(18, 21), (22, None)]
+    assert [(one.start.hour, one.end and one.end.hour) for one in june.alarms] == [(22, 3), (4, None)]
+    assert (may.alarm_statistics.raised, june.alarm_statistics.raised) == (2, 1)
+
+
+@pytest.fixture
+def tripped(tmp_path):
+    """A store in which P1 tripped ten minutes into two hours of readings."""
+    with open_store(tmp_path / "data") as store, AlarmBook(store.folder, now=lambda: book.time) as book:
+        book.time = START + 2 * HOUR
+        store.write({"north": readings(run=0, trip=[0] * 10 + [1] * 110)})
+        catch_up(store, NORTH)
+        yield store, book
+
+
+def test_an_acknowledgement_outlives_late_data_an_edit_and_a_restore(tripped, tmp_path):
+    store, book = tripped
+    (first,) = book.active()
+    book.acknowledge(first.id, "ana")
+    store.write({"north": readings(start=START + 9 * MINUTE + SECOND, trip=[1])})
+    catch_up(store, NORTH)
+    assert [(one.id, one.acknowledged_by, minutes([one])) for one in book.search()] == [
+        (first.id, "ana", [(9.02, None)])
+    ]
+    edited = parse_station(TEXT + '[alarms.pump_tripped]\ndelay = "30 min"\npriority = "low"')
+    catch_up(store, edited)
+    assert [(one.id, one.acknowledged_by, one.priority) for one in book.search()] == [(first.id, "ana", "low")]
+    back_up(store, tmp_path / "all.zip")
+    restore(tmp_path / "all.zip", tmp_path / "new", None, None, False)
+    with open_store(tmp_path / "new") as restored, AlarmBook(tmp_path / "new") as other:
+        catch_up(restored, edited)
+        assert other.search() == book.search()
+
+
+def test_a_lost_history_is_worked_out_again(tmp_path):
+    with open_store(tmp_path) as store:
+        store.write({"north": readings(run=0, trip=1)})
+        catch_up(store, NORTH)
+        (tmp_path / "alarms.sqlite").unlink()
+        assert [one.kind for one in audit_stored(NORTH, store).summary.alarms] == ["pump_tripped"]
+
+
+def test_wiring_and_names_cause_no_recomputation(tripped, monkeypatch):
+    monkeypatch.setattr(analysis, "_recompute", None)
+    rewired = TEXT.replace('"run" }', '"run", mqtt = { topic = "a" } }').replace(
+        "[pumps", 'pumps.P1.name = "Big"\n[pumps'
+    )
+    catch_up(tripped[0], parse_station(rewired))
+    with pytest.raises(TypeError):
+        catch_up(tripped[0], parse_station(TEXT.replace('"run"', '"other"')))
+
+
+@pytest.mark.parametrize("backlog", [True, False])
+def test_an_offline_station_is_one_alarm_and_its_backlog_mends_the_history(tripped, backlog):
+    store, book = tripped
+    links = {"north": Link(False, book.time, book.time, "lost")}
+    silence = Silence([NORTH], Recorder(book), lambda: links)
+
+    def at(minute, arriving=None):
+        book.time = START + minute * MINUTE
+        if arriving:
+            store.write({"north": arriving})
+            silence.hear({"north": arriving})
+            catch_up(store, NORTH)
+        silence.check()
+        return {one.kind: one.state for one in book.active() if one.kind != "pump_tripped"}
+
+    assert at(121) == {}
+    assert at(122) == at(131) == {"agent_offline": "unacknowledged"}
+    assert at(132) == at(170) == {"agent_offline": "unacknowledged", "data_gap": "suppressed"}
+    assert [one.kind for one in book.active() if one.end is None].count("pump_tripped") == 1
+    links["north"] = Link(True, START + 180 * MINUTE, 0)
+    at(180, readings(start=START + 180 * MINUTE, run=[0], trip=1))
+    if backlog:
+        at(180, readings(start=START + 120 * MINUTE, run=0, trip=[1] * 20 + [0] * 20 + [1] * 20))
+    assert at(190, readings(start=START + 181 * MINUTE, run=[0] * 10, trip=1)) == {}
+    of_data = [replace(one, suppressed_by=None) for one in book.search() if one.kind != "agent_offline"]
+    assert_same_alarms(of_data, alarms_of(NORTH, store.read("north", 0, 2**50)))
+    assert minutes(of_data, "data_gap") == ([] if backlog else [(132, 185)])
+
+
+def test_what_an_import_leaves_active_is_no_news(tripped):
+    store, book = tripped
+    (found,) = book.active()
+    assert Silence([NORTH], Recorder(book), dict).is_news(found)
+    book.time += DAY
+    silence = Silence([NORTH], Recorder(book), dict)
+    silence.check()
+    assert (book.active(), silence.is_news(found)) == ([found], False)
+    book.time += 10 * MINUTE
+    silence.check()
+    assert [(one.kind, silence.is_news(one)) for one in book.active()] == [("pump_tripped", False), ("data_gap", True)]
+    assert [one.kind for one in audit_stored(NORTH, store).summary.alarms] == ["pump_tripped", "inspection_due"]
+
+
+def test_the_commands(tripped, tmp_path):
+    store, book = tripped
+    station_file = tmp_path / "north.toml"
+    station_file.write_text(TEXT)
+
+    def run(*words):
+        return (
+            CliRunner()
+            .invoke(app, ["alarms", *map(str, words), "--data", str(store.folder)], catch_exceptions=False)
+            .output
+        )
+
+    id_ = book.active()[0].id
+    assert f"{id_}  2026-05-04 00:10 UTC  high      north: P1 has tripped (unacknowledged)\n    Its trip" in run("list")
+    run("acknowledge", id_, "--by", "ana", "--comment", "rags\x1b[2J")
+    run("shelve", id_, "--for", "8h", "--reason", "part on order")
+    assert "part on order" in run("list")
+    run("unshelve", id_)
+    assert "all alarms of P1" in run("out-of-service", station_file, "--pump", "P1", "--reason", "overhaul")
+    run("in-service", station_file, "--pump", "P1")
+    run("inspected", station_file, "Screens")
+    assert "acknowledged by ana" in run("search", "rags") and "No alarm" in run("search", "--kind", "no_flow")
+    assert len(run("journal").splitlines()) == 6 and "\x1b" not in run("journal")
+    assert "Raised: 1 (0 critical, 1 high" in run("statistics")
+    run("export", "--out", tmp_path / "a.csv")
+    assert id_ in (tmp_path / "a.csv").read_text(encoding="utf-8-sig")
+    for words, message in [
+        (("list", "--station", "nort"), 'did you mean "north"'),
+        (("shelve", id_, "--for", "soon", "--reason", "x"), "--for"),
+        (("inspected", station_file, "Screen"), 'did you mean "Screens"'),
+        (("out-of-service", station_file, "--kind", "noflow", "--reason", "x"), 'did you mean "no_flow"'),
+    ]:
+        with pytest.raises(PumpscopeError, match=message):
+            run(*words)
+
+
+def test_influxdb_mirrors_the_book(tmp_path):
+    with (
+        Influx(tmp_path / "influx") as server,
+        open_store(tmp_path, server.url, "b") as store,
+        AlarmBook(tmp_path) as book,
+    ):
+        recorder, title = Recorder(book), 'a "b" \\ c,=d\\'
+
+        def mirrored(*alarms):
+            recorder.record("north", "readings", alarms)
+            mirror_alarms(store, recorder)
+            found = server.query("b", 'SELECT "title", "state", "end_ms", "pump" FROM "alarms"')
+            return found[0]["values"] if found else []
+
+        other = alarm(START, START + 1, kind="data_gap", pump=None, title="Gap")
+        gap = [START, "Gap", "cleared", START + 1, "*"]
+        assert mirrored(other, alarm(START + 5, START + 9, title=title)) == [
+            gap,
+            [START + 5, title, "cleared", START + 9, "P1"],
+        ]
+        assert mirrored(other, alarm(START + 5, title=title)) == [gap, [START + 5, title, "unacknowledged", None, "P1"]]
+        book.acknowledge(book.active()[0].id, "ana")
+        assert mirrored(other, alarm(START + 7, title=title)) == [gap, [START + 7, title, "acknowledged", None, "P1"]]
+        assert mirrored(other) == [gap]
+        assert recorder.unmirrored(9) == []
