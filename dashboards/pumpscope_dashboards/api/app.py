@@ -27,20 +27,23 @@ class Refusal(Record):
     """What is wrong, in words fit to show."""
 
 
-def _small_bodies(app: ASGIApp) -> ASGIApp:
-    """A JSON body is read whole before its sender is known. An upload is streamed, and has its own limit."""
+def _limit_bodies(app: ASGIApp, site: Site) -> ASGIApp:
+    """A JSON body is read whole, before its sender is known. An upload is streamed to disk, and only an admin's."""
 
     async def limited(scope: Scope, receive: Receive, send: Send) -> None:
-        size = 0
+        size, limit, refusal = 0, _LARGEST_JSON, f"A request may hold {_LARGEST_JSON // 1024} kB."
+        if scope["path"].endswith("/imports"):
+            limit = site.upload_limit
+            refusal = f"An upload may hold {limit / 1e6:,g} MB. Zip it, or use `pumpscope import`."
 
         async def counted() -> Message:
             nonlocal size
             message = await receive()
-            if (size := size + len(message.get("body", b""))) > _LARGEST_JSON:
-                raise HTTPException(413, f"A request may hold {_LARGEST_JSON // 1024} kB.")
+            if (size := size + len(message.get("body", b""))) > limit:
+                raise HTTPException(413, refusal)
             return message
 
-        await app(scope, receive if scope.get("path", "").endswith("/imports") else counted, send)
+        await app(scope, counted, send)
 
     return limited
 
@@ -70,7 +73,7 @@ def create_api(site: Site) -> FastAPI:
         exception_handlers={PumpscopeError: _refused, RequestValidationError: _mistaken},
     )
     app.state.site = site
-    app.add_middleware(_small_bodies)
+    app.add_middleware(_limit_bodies, site)
     app.include_router(session.router, prefix=PREFIX)
     for module in (stations, fleet, trends, totals, pumps, alarms, reports, imports):
         app.include_router(module.router, prefix=PREFIX, dependencies=[VIEWER])

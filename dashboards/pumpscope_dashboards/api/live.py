@@ -1,12 +1,12 @@
 """The analysis's own physics, run on the latest readings alone. Stored results are means, and lag."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from pumpscope.readings import WHOLE_STATION, Readings, Table
+from pumpscope.readings import WHOLE_STATION, Readings, Results
 from pumpscope.station import Channel
 from pumpscope.station.signals import COUNTERS
 from pumpscope_analytics import drawdown
@@ -21,13 +21,12 @@ from pumpscope_analytics.signals.faults import Fault
 from pumpscope_analytics.signals.observe import observe
 from pumpscope_analytics.signals.scales import Peaks, to_si
 from pumpscope_analytics.spells import tabulate
+from pumpscope_dashboards.api.columns import values_of
 from pumpscope_dashboards.api.live_records import Live, PumpLive, SignalValue, Value
-from pumpscope_dashboards.api.quantities import PUMP_QUANTITIES, RATES, STATION_QUANTITIES, Quantity, signal_factor
+from pumpscope_dashboards.api.quantities import STATION_QUANTITIES, Quantity, pump_quantities, signal_factor
 from pumpscope_dashboards.api.recent import Recent
 from pumpscope_dashboards.api.records import known
-from pumpscope_dashboards.ledger_lines import LEDGER_LINES
 
-_LOSSES = [line for line, meaning in LEDGER_LINES.items() if meaning.nature == "loss"]
 _METHOD_OF = {"flow_m3s": "flow", "head_m": "head", "power_kw": "power"}
 Bounds = tuple[float | None, float | None]
 
@@ -55,8 +54,7 @@ def work_out(plant: Plant, peaks: Peaks, carry: Carry, readings: Readings, recen
         channel.key: _signal(plant, channel, readings, recent, whole, cleaned[channel.key])
         for channel in station.channels()
     }
-    hours = float(observed.seconds[0]) / 3600
-    parts = {name: _pump_part(plant, name, whole, results[name], hours) for name in plant.pumps}
+    parts = {name: _pump_part(plant, name, whole, results) for name in plant.pumps}
 
     def values(
         pump: str | None, part: _Part, table: Mapping[str, Quantity], normal: Mapping[str, Bounds]
@@ -64,11 +62,11 @@ def work_out(plant: Plant, peaks: Peaks, carry: Carry, readings: Readings, recen
         own = {channel.role: signals[channel.key] for channel in station.channels() if channel.pump == pump}
         return {
             key: _value(key, quantity, part, own, normal.get(key, (None, None)), not recent.alive)
-            for key, quantity in {**table, **RATES}.items()
+            for key, quantity in table.items()
         }
 
     control = station.control
-    own = _station_part(plant, whole, results[WHOLE_STATION], hours, parts)
+    own = _station_part(plant, whole, results, parts)
     return Live(
         station=station.id,
         status="live" if recent.alive else "stale",
@@ -77,21 +75,17 @@ def work_out(plant: Plant, peaks: Peaks, carry: Carry, readings: Readings, recen
         pumps={
             name: PumpLive(
                 state=_state(whole, name),
-                values=values(name, part, PUMP_QUANTITIES, _normal(plant, name, part.amounts["speed"])),
+                values=values(name, part, pump_quantities(station, name), _normal(plant, name, part.amounts)),
                 doubts=[
                     word
                     for word in (str(doubt.name).lower() for doubt in Doubt)
-                    if _first(results[name], f"{word}_hours") > 0
+                    if f"{word}_hours" in results[name].columns
                 ],
             )
             for name, part in parts.items()
         },
         signals=signals,
     )
-
-
-def _first(table: Table, column: str) -> float:
-    return float(table[column][0]) if len(table) else np.nan
 
 
 def _state(whole: Operation, name: str) -> Literal["running", "stopped", "tripped", "unknown"]:
@@ -101,25 +95,20 @@ def _state(whole: Operation, name: str) -> Literal["running", "stopped", "trippe
     return "running" if seen.on[0] else "stopped" if seen.off[0] else "unknown"
 
 
-def _normal(plant: Plant, name: str, speed: float) -> dict[str, Bounds]:
-    normal: dict[str, Bounds] = {"npsh_margin_m": (plant.station.npsh_margin, None)}
-    if curve := plant.pumps[name].curve:
-        low, high = curve.zone
-        normal["best_share"] = (known(low), known(high))
-        normal["flow_m3s"] = (known(low * curve.best_flow * speed), known(high * curve.best_flow * speed))
-    return normal
-
-
-def _with_rates(amounts: dict[str, float], price: float, loss: float) -> dict[str, float]:
-    flow, power = amounts["flow_m3s"], amounts["power_kw"]
-    # The lines are signed, but a pump that beats its curve loses nothing.
-    loss = float(np.maximum(loss, 0.0))
-    return amounts | {
-        "kwh_per_m3": power / (flow * 3600) if flow > 0 else np.nan,
-        "cost_per_hour": power * price,
-        "loss_kw": loss,
-        "loss_per_hour": loss * price,
+def _normal(plant: Plant, name: str, amounts: Mapping[str, float]) -> dict[str, Bounds]:
+    unit, share = plant.pumps[name], amounts["best_share"]
+    (low, high), flow = unit.zone, "duty_flow_m3s" if unit.pump.jet else "flow_m3s"
+    best_flow = amounts[flow] / share if share > 0 else np.nan
+    return {
+        "npsh_margin_m": (plant.station.npsh_margin, None),
+        "best_share": (known(low), known(high)),
+        flow: (known(low * best_flow), known(high * best_flow)),
     }
+
+
+def _amounts(results: Results, part: str, keys: Iterable[str]) -> dict[str, float]:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return {key: float(values_of(results, part, key)[0]) if len(results[part]) else np.nan for key in keys}
 
 
 def _guessed(methods: Mapping[str, Method]) -> set[str]:
@@ -128,23 +117,20 @@ def _guessed(methods: Mapping[str, Method]) -> set[str]:
     return {source for source, method in methods.items() if method not in exact}
 
 
-def _pump_part(plant: Plant, name: str, whole: Operation, table: Table, hours: float) -> _Part:
+def _pump_part(plant: Plant, name: str, whole: Operation, results: Results) -> _Part:
     operation, running = whole.pumps[name], bool(whole.observed.pumps[name].on[0])
     methods = {"flow": Method(operation.flow.method[0]), "power": Method(operation.power.method[0])}
     methods["head"] = Method(operation.points.head.method[0]) if running else Method.UNKNOWN
-    lines = {line: _first(table, f"{line}_kwh") / hours for line in _LOSSES}
-    judged = [kw for line, kw in lines.items() if not np.isnan(kw) and (line != "no_flow" or kw > 0 or not running)]
-    amounts = {key: _first(table, key) for key in PUMP_QUANTITIES}
     return _Part(
-        _with_rates(amounts, _first(table, "price"), sum(judged) if judged else np.nan),
+        _amounts(results, name, pump_quantities(plant.station, name)),
         methods,
         _guessed(methods) | ({"motor"} if running and plant.pumps[name].motor.assumed else set()),
     )
 
 
-def _station_part(plant: Plant, whole: Operation, table: Table, hours: float, pumps: Mapping[str, _Part]) -> _Part:
+def _station_part(plant: Plant, whole: Operation, results: Results, pumps: Mapping[str, _Part]) -> _Part:
     observed = whole.observed
-    amounts = {key: _first(table, key) for key in STATION_QUANTITIES}
+    amounts = _amounts(results, WHOLE_STATION, STATION_QUANTITIES)
     # A spell in which nothing is known of the pumping has no row, though its level may be known.
     amounts |= {"level_m": float(whole.setting.level[0]), "static_head_m": float(whole.setting.static_head[0])}
     guessed = set().union(*(part.guessed for part in pumps.values()))
@@ -157,16 +143,12 @@ def _station_part(plant: Plant, whole: Operation, table: Table, hours: float, pu
         guessed = guessed - {"flow"} if measured("flow") else guessed | {"flow"}
     if (meter := station_power(observed)) is not None and not np.isnan(meter[0]):
         guessed = guessed - {"power"} if measured("power") else guessed | {"power"}
-    elif any(np.isnan(part.amounts["power_kw"]) for part in working):
-        amounts["power_kw"] = np.nan
     if not measured("level"):
         guessed.add("level")
-    losses = np.array([part.amounts["loss_kw"] for part in working])
-    idle = _first(table, "no_flow_kwh") / hours if pumps else np.nan
-    loss = idle if not working else np.nan if np.isnan(losses).all() else float(np.nansum(losses))
-    if np.isnan(losses).any():
+    if any(np.isnan(part.amounts["loss_kw"]) for part in working):
+        # The loss is then that of the other pumps alone.
         guessed.add("motor")
-    return _Part(_with_rates(amounts, _first(table, "price"), loss), {}, guessed)
+    return _Part(amounts, {}, guessed)
 
 
 def _value(

@@ -8,7 +8,7 @@ from pumpscope.station import Station
 from pumpscope.store import Store
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.signals.faults import FROZEN_AFTER
-from pumpscope_dashboards.api.backstage import Backstage
+from pumpscope_dashboards.api.backstage import Backstage, Learnt
 from pumpscope_dashboards.api.live import work_out
 from pumpscope_dashboards.api.live_records import AgentLink, Live
 from pumpscope_dashboards.api.recent import newest_reading, recent
@@ -18,6 +18,11 @@ _CONTEXT = 64
 _CLOCK_SLACK = 30 * SECOND
 """An agent's clock is believed within this much of the service's."""
 _LONGEST_LOOK = 4 * HOUR
+
+
+def _start(learnt: Learnt, time: int) -> int:
+    """Far enough back to find a signal that has frozen since the analysis last noted which were."""
+    return max(min(learnt.time or time, time), time - _LONGEST_LOOK) - FROZEN_AFTER
 
 
 class Lookout:
@@ -41,23 +46,17 @@ class Lookout:
         link = Link.from_record(self._store.get_record(station.id, RECORD_KIND)) if past is None else None
         shown = link and AgentLink.model_validate(link, from_attributes=True)
         end = now + 1 + (_CLOCK_SLACK if past is None else 0)
-        start = self._start(station, now)
-        readings = self._read(station, start, end)
+        learnt = self._backstage.learnt(station, now)
+        readings = self._read(station, _start(learnt, now), end)
         if (newest := newest_reading(station, readings)) is None:
             return Live(station=station.id, status="empty", time=None, values={}, pumps={}, signals={}, link=shown)
-        if newest < now - MINUTE and (earlier := self._start(station, newest)) < start:
-            readings = self._read(station, earlier, newest + 1)
+        if newest < now - MINUTE and _start(learnt, newest) < _start(learnt, now):
+            readings = self._read(station, _start(learnt, newest), newest + 1)
         if past is None:
             now -= self._lag(station, newest, now)
-        learnt = self._backstage.learnt(station, newest)
         found = recent(station, readings, newest, now, bool(link and link.online))
         live = work_out(self._plants[station.id], learnt.peaks, learnt.carry, readings, found)
         return live.model_copy(update={"link": shown})
-
-    def _start(self, station: Station, time: int) -> int:
-        """Far enough back to find a signal that has frozen since the analysis last noted which were."""
-        noted = self._backstage.learnt(station, time).time
-        return max(time if noted is None else noted, time - _LONGEST_LOOK) - FROZEN_AFTER
 
     def _read(self, station: Station, start: int, end: int) -> Readings:
         tags = {channel.signal.tag for channel in station.channels()}

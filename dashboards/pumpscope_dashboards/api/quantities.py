@@ -5,8 +5,9 @@ from typing import Literal, TypeAlias
 
 from pumpscope import display
 from pumpscope.display import Display, System
-from pumpscope.station.signals import ROLES
-from pumpscope.units import Dimension
+from pumpscope.station import Station
+from pumpscope.station.signals import CONTACTS, OTHER, ROLES
+from pumpscope.units import Dimension, from_si
 from pumpscope_dashboards.api.records import Record
 
 Kind: TypeAlias = str
@@ -15,16 +16,25 @@ Source: TypeAlias = Literal["flow", "head", "power", "motor", "level"]
 
 @dataclass(frozen=True)
 class Quantity:
-    """A result column. It is an estimate whenever any of `rests_on` is."""
+    """It is an estimate whenever any of `rests_on` is."""
 
     label: str
     kind: Kind
     rests_on: tuple[Source, ...] = ()
     role: str | None = None
     """The signal that gives it directly."""
+    only: tuple[str, ...] = ()
+    """The kinds of machine that have it, if not all."""
 
 
 _ALL: tuple[Source, ...] = ("flow", "head", "power", "motor")
+_RATES = {
+    "kwh_per_m3": Quantity("Specific energy", "specific_energy", ("flow", "power")),
+    "cost_per_hour": Quantity("Spending", "money_rate", ("power",)),
+    "loss_kw": Quantity("Power lost", "power", _ALL),
+    "loss_per_hour": Quantity("Money lost", "money_rate", _ALL),
+}
+"""These are worked out in columns.py. All others are result columns."""
 STATION_QUANTITIES = {
     "flow_m3s": Quantity("Flow", "flow", ("flow",), "flow"),
     "power_kw": Quantity("Power", "power", ("power",), "power"),
@@ -32,25 +42,24 @@ STATION_QUANTITIES = {
     "static_head_m": Quantity("Static head", "head", ("level",)),
     "inflow_m3s": Quantity("Inflow", "flow", ("flow",), "inflow"),
     "throttling_kw": Quantity("Throttling (ΔN)", "power", _ALL),
+    **_RATES,
 }
 PUMP_QUANTITIES = {
     "flow_m3s": Quantity("Flow", "flow", ("flow",), "flow"),
+    "duty_flow_m3s": Quantity("Flow through the pump", "flow", ("flow", "head"), only=("jet",)),
     "head_m": Quantity("Head", "head", ("head",), "head"),
-    "power_kw": Quantity("Power", "power", ("power",), "power"),
+    "power_kw": Quantity("Power", "power", ("power",), "power", only=("pump", "jet")),
     "efficiency": Quantity("Efficiency", "share", _ALL),
     "best_share": Quantity("Share of best flow", "share", ("flow",)),
     "npsh_margin_m": Quantity("NPSH margin", "head", ("flow",)),
+    "generated_kw": Quantity("Generated", "power", ("power",), only=("turbine",)),
+    "entrainment": Quantity("Entrainment", "other", ("flow", "head"), only=("jet",)),
+    "jet_efficiency": Quantity("Jet efficiency", "share", ("flow", "head"), only=("jet",)),
     "speed": Quantity("Speed", "share", role="speed"),
     "valve_loss_m": Quantity("Valve loss", "head", ("head",), "valve_loss"),
     "throttling_kw": Quantity("Throttling (ΔN)", "power", _ALL),
+    **_RATES,
 }
-RATES = {
-    "kwh_per_m3": Quantity("Specific energy", "specific_energy", ("flow", "power")),
-    "cost_per_hour": Quantity("Spending", "money_rate", ("power",)),
-    "loss_kw": Quantity("Power lost", "power", _ALL),
-    "loss_per_hour": Quantity("Money lost", "money_rate", _ALL),
-}
-"""Live values that are no result column. The loss is that of the ledger's loss lines together."""
 
 # A counter is shown as its rate.
 _KINDS = {
@@ -61,19 +70,31 @@ _KINDS = {
     Dimension.ENERGY: "power",
     Dimension.FREQUENCY: "share",
 }
-_ROLE_KINDS = {"level": "level", "outlet_level": "level", "price": "price"}
+_ROLE_KINDS = {"level": "level", "outlet_level": "level", "price": "price", "vibration": "vibration"}
 _ROLE_LABELS = {"volume": "Flow, by counter", "energy": "Power, by counter", "low_level": "Low-level switch"}
 _ROLE_LABELS |= {"high_level": "High-level switch", "running": "Run contact", "tripped": "Trip contact"}
 
 
 def signal_label(role: str) -> str:
-    return _ROLE_LABELS.get(role) or role.replace("_", " ").capitalize()
+    return _ROLE_LABELS.get(role) or role.removeprefix(OTHER).replace("_", " ").capitalize()
 
 
 def signal_kind(role: str) -> Kind:
-    if role in _ROLE_KINDS or not ROLES[role]:
-        return _ROLE_KINDS.get(role, "contact")
+    if role in CONTACTS:
+        return "contact"
+    if role in _ROLE_KINDS or not ROLES.get(role):
+        return _ROLE_KINDS.get(role, "other")
     return _KINDS.get(ROLES[role][0], str(ROLES[role][0]))
+
+
+def machine_kind(station: Station, pump: str) -> str:
+    """It chooses the schematic's symbol, and the quantities that are `only` for some machines."""
+    return "turbine" if station.model_of(pump).turbine else "jet" if station.pumps[pump].jet else "pump"
+
+
+def pump_quantities(station: Station, pump: str) -> dict[str, Quantity]:
+    kind = machine_kind(station, pump)
+    return {key: quantity for key, quantity in PUMP_QUANTITIES.items() if kind in (quantity.only or (kind,))}
 
 
 def signal_factor(role: str) -> float:
@@ -114,7 +135,11 @@ UNITS: dict[Kind, Units] = {
     "head": _converted("head", "m"),
     "level": _converted("head", "m"),
     "volume": _VOLUME,
-    "velocity": _converted("velocity", "m/s"),
+    "vibration": Units(
+        api="m/s",
+        metric=ShownUnit(name="mm/s", factor=from_si(1.0, "mm/s")),
+        us=ShownUnit(name="in/s", factor=from_si(1.0, "in/s")),
+    ),
     "pressure": _converted("pressure", "Pa"),
     "temperature": _converted("temperature", "K"),
     "specific_energy": Units(
@@ -129,6 +154,7 @@ UNITS: dict[Kind, Units] = {
     "voltage": _fixed("V"),
     "share": _fixed("1", "%", 100),
     "contact": _fixed("1", ""),
+    "other": _fixed(""),
     "money": _fixed("¤"),
     "money_rate": _fixed("¤/h"),
     "price": _fixed("¤/kWh"),

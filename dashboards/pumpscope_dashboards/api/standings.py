@@ -22,11 +22,11 @@ log = logging.getLogger(__name__)
 _EVERY, _BUDGET, _FIRST_BUDGET = 0.5, 0.1, 1.0
 """Seconds: how often stations are looked at, for how long, and for how long where some have no recent figures."""
 _TOO_OLD, _DAY_EVERY = 120.0, 60.0
-_DAY_COLUMNS = ("power_kw", "flow_m3s", "level_m")
+_DAY_COLUMNS = {"power_kw": {"power", "energy"}, "flow_m3s": {"flow", "volume"}, "level_m": {"level"}}
 
 
 class DayTrend(Record):
-    """Half-hourly means of one value, over the 24 hours up to the station's newest reading."""
+    """Half-hourly means of one measured value, over the 24 hours up to the station's newest reading."""
 
     key: str
     means: Numbers
@@ -85,8 +85,9 @@ class Standings:
         if (whole := results.get(WHOLE_STATION)) is None:
             return None
         edges = np.arange(end - DAY, end + 1, HOUR // 2)
-        for key in _DAY_COLUMNS:
-            if key in whole.columns:
+        roles = {channel.role for channel in station.channels()}
+        for key, measured_by in _DAY_COLUMNS.items():
+            if key in whole.columns and roles & measured_by:
                 return DayTrend(
                     key=key, means=numbers(step_means(whole.time, whole["spell_hours"] * HOUR, whole[key], edges))
                 )

@@ -8,6 +8,7 @@ from pydantic import AwareDatetime, Field
 
 from pumpscope.alarms import Alarm, Entry, Outage, Priority, alarms_csv
 from pumpscope.alarms.book import LONGEST_SHELF
+from pumpscope.alarms.record import State
 from pumpscope.errors import PumpscopeError
 from pumpscope.readings import HOUR
 from pumpscope_dashboards.api.records import Millis, Record, millis
@@ -26,8 +27,7 @@ class ShownAlarm(Record):
     signal: str | None
     variant: str | None
     priority: Priority
-    state: str
-    """unacknowledged, acknowledged, shelved, suppressed, out_of_service, cleared or withdrawn."""
+    state: State
     onset: Millis
     """When the condition began. `start` is when it had lasted long enough to be raised."""
     start: Millis
@@ -72,10 +72,16 @@ def _shown(alarm: Alarm) -> ShownAlarm:
 
 
 @router.get("/alarms")
-def active(site: TheSite, station: StationFilter = None) -> list[ShownAlarm]:
+def active(
+    site: TheSite,
+    station: StationFilter = None,
+    state: State | None = None,
+    limit: Annotated[int | None, Query(ge=1)] = None,
+) -> list[ShownAlarm]:
     """The alarms that have not cleared, the highest priority first. Shelved and suppressed ones are among them."""
     found = site.alarms.active(station if station is None else find_station(site, station).id)
-    return [_shown(alarm) for alarm in found if alarm.station in site.stations]
+    wanted = [alarm for alarm in found if alarm.station in site.stations and state in (None, alarm.state)]
+    return [_shown(alarm) for alarm in wanted[:limit]]
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,20 @@
 """Uploaded exports, and the progress of long work."""
 
 import re
+import shutil
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Annotated
 from zipfile import ZipFile
 
-from fastapi import APIRouter, HTTPException, Query, Request
+from fastapi import APIRouter, HTTPException, Request
+from python_multipart.exceptions import FormParserError
 from starlette.concurrency import run_in_threadpool
+from starlette.datastructures import UploadFile
 from starlette.requests import ClientDisconnect
 
-from pumpscope.display import local_time
+from pumpscope.display import listed, local_time
 from pumpscope.errors import PumpscopeError
 from pumpscope_dashboards.api.backstage import OnProgress
 from pumpscope_dashboards.api.site import Admin, TheSite, TheStation
@@ -19,56 +22,53 @@ from pumpscope_dashboards.api.tasks import Outcome, Task
 
 router = APIRouter(tags=["Import"])
 
-_BODY = {"requestBody": {"required": True, "content": {"application/octet-stream": {}}}}
+_MOST_FILES = 500
+_FILES = {"type": "object", "properties": {"file": {"type": "array", "items": {"type": "string", "format": "binary"}}}}
+_BODY = {"requestBody": {"required": True, "content": {"multipart/form-data": {"schema": _FILES}}}}
 
 
 def _label(name: str) -> str:
     """The name without its folders. The reader passes over one that begins as a hidden or a lock file's does."""
     last = re.split(r"[/\\]", name)[-1]
-    return "".join(filter(str.isprintable, last)).lstrip(".~ ") or "upload"
+    return "".join(filter(str.isprintable, last))[-255:].lstrip(".~ ") or "upload"
 
 
-def _too_large(name: str, limit: int) -> HTTPException:
-    return HTTPException(
-        413, f"{name}: is past the limit of {limit / 1e6:,g} MB for an upload; zip it, or use `pumpscope import`"
-    )
+def _pack(files: Sequence[UploadFile], names: Sequence[str], path: Path) -> None:
+    """As the members of one zip file: an export's name may be its tag, yet must never be a path."""
+    with ZipFile(path, "w") as archive:
+        for place, (file, name) in enumerate(zip(files, names, strict=True)):
+            if not file.size:
+                raise HTTPException(422, f"{name}: the file is empty")
+            unique = f"{place + 1}/{name}" if name in names[:place] else name
+            with archive.open(unique, "w", force_zip64=True) as member:
+                shutil.copyfileobj(file.file, member)
 
 
-async def _receive(request: Request, name: str, path: Path, limit: int) -> None:
-    """Keep the body as the one member of a zip file: an export's name may be its tag, yet must never be a path."""
-    size = 0
-    with ZipFile(path, "w") as archive, archive.open(name, "w", force_zip64=True) as member:
-        async for piece in request.stream():
-            if (size := size + len(piece)) > limit:
-                raise _too_large(name, limit)
-            await run_in_threadpool(member.write, piece)
-    if not size:
-        raise HTTPException(422, f"{name}: the file is empty")
+async def _receive(request: Request, scratch: ExitStack) -> tuple[Path, list[str]]:
+    try:
+        async with request.form(max_files=_MOST_FILES, max_fields=10) as form:
+            files = [file for file in form.getlist("file") if isinstance(file, UploadFile)]
+            if not files:
+                raise HTTPException(422, "Send each export as a part named file, as `curl -F file=@june.csv` does.")
+            names = [_label(file.filename or "") for file in files]
+            path = Path(scratch.enter_context(TemporaryDirectory(prefix="pumpscope-upload-"))) / "upload.zip"
+            await run_in_threadpool(_pack, files, names, path)
+    except (ClientDisconnect, FormParserError):
+        raise HTTPException(400, "The upload was cut short or damaged.") from None
+    except OSError as error:
+        raise HTTPException(507, f"The upload cannot be kept while it is read: {error.strerror}") from None
+    return path, names
 
 
 @router.post("/stations/{station}/imports", status_code=202, openapi_extra=_BODY)
-async def import_export(
-    site: TheSite,
-    user: Admin,
-    station: TheStation,
-    request: Request,
-    name: Annotated[str, Query(max_length=255, description="The file's name, for messages.")] = "upload",
-) -> Task:
-    """Store and analyse an export, which is the request's whole body. Needs the role admin."""
-    name = _label(name)
-    if int(request.headers.get("content-length", 0)) > site.upload_limit:
-        raise _too_large(name, site.upload_limit)
+async def import_exports(site: TheSite, user: Admin, station: TheStation, request: Request) -> Task:
+    """Store and analyse exports, sent as form parts named `file`. They are read together. Needs the role admin."""
     if site.tasks.full:
         raise HTTPException(429, "Too much work is waiting. Try again when some of it is done.")
     with ExitStack() as scratch:
-        try:
-            path = Path(scratch.enter_context(TemporaryDirectory(prefix="pumpscope-upload-"))) / "upload.zip"
-            await _receive(request, name, path, site.upload_limit)
-        except ClientDisconnect:
-            raise HTTPException(400, f"{name}: the upload was cut short") from None
-        except OSError as error:
-            raise HTTPException(507, f"{name}: cannot be kept while it is read: {error.strerror}") from None
+        path, names = await _receive(request, scratch)
         kept = scratch.pop_all()
+    name = listed(names if len(names) <= 3 else [*names[:2], f"{len(names) - 2} more"])
 
     def as_named(text: str) -> str:
         return text.replace(f" in {path}", "").replace(str(path), name)

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 from fastapi import APIRouter
 
+from pumpscope.hydraulics.curves import PumpCurve
 from pumpscope.readings import DAY, Array
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.summary.compose import complete, pump_evidence
@@ -62,10 +63,22 @@ class Ageing(Record):
     steps: list[DayShares]
 
 
+def _curve_in_force(plant: Plant, pump: str, live: Live) -> PumpCurve | None:
+    unit = plant.pumps[pump]
+    if len(unit.model.settings) < 2:
+        return unit.curve
+    signal = live.signals.get(f"pumps.{pump}.signals.setting")
+    if signal is None or signal.value is None:
+        return None
+    distances = [abs(setting.value - signal.value) for setting in unit.model.settings]
+    return unit.at_setting(int(np.argmin(distances))).curve
+
+
 def _system_head(plant: Plant, pump: str, live: Live, flows: Array, static: float | None) -> Array:
     others = [other for name, other in live.pumps.items() if name != pump and other.state != "stopped"]
     beside = [other.values["flow_m3s"] for other in others if other.state != "tripped"]
-    if static is None or not plant.has_pipework(pump) or any(flow.value is None for flow in beside):
+    described = plant.has_pipework(pump) and not plant.pumps[pump].pump.jet
+    if static is None or not described or any(flow.value is None for flow in beside):
         return flows * np.nan
     water, total = plant.water(), flows + sum(flow.value or 0.0 for flow in beside)
     mains = plant.mains_loss(total, water) if plant.station.mains else 0.0
@@ -76,9 +89,9 @@ def _system_head(plant: Plant, pump: str, live: Live, flows: Array, static: floa
 def curves(site: TheSite, station: TheStation, pump: ThePump, at: When = None) -> Curves | None:
     """A pump's design curves at its present speed, and the system's curve; null if its model has none."""
     plant = site.plants[station.id]
-    if (curve := plant.pumps[pump].curve) is None:
-        return None
     live = site.lookout.now(station) if at is None else site.lookout.at(station, station_time(station, at))
+    if (curve := _curve_in_force(plant, pump, live)) is None:
+        return None
     running = pump in live.pumps and live.pumps[pump].state == "running"
     speed = (live.pumps[pump].values["speed"].value if running else None) or 1.0
     static = live.values["static_head_m"].value if live.values else None

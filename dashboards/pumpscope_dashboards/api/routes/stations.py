@@ -8,11 +8,12 @@ from pumpscope_analytics.plant import Plant
 from pumpscope_dashboards.api.live_records import Live
 from pumpscope_dashboards.api.quantities import (
     PUMP_QUANTITIES,
-    RATES,
     STATION_QUANTITIES,
     UNITS,
     Quantity,
     Units,
+    machine_kind,
+    pump_quantities,
     signal_kind,
     signal_label,
 )
@@ -32,7 +33,6 @@ class Term(Record):
 class ValueTerm(Term):
     role: str | None
     """Of the signal that gives it directly."""
-    has_trend: bool
 
 
 class Glossary(Record):
@@ -60,13 +60,17 @@ class SignalLayout(Term):
     pump: str | None
     role: str
     tag: str
+    unit: str | None
+    """As in the station file. Only a signal of the kind `other` is given in it."""
 
 
 class PumpLayout(Record):
     id: str
     name: str
-    kind: str = "pump"
-    """Which symbol stands for it."""
+    kind: str
+    """pump, jet or turbine."""
+    values: list[str]
+    """Which of the glossary's `pump_values` it has."""
     model: str | None
     has_curve: bool
     has_drive: bool
@@ -87,6 +91,7 @@ class Marks(Record):
     stop_m: float | None
     start_m: list[float]
     alarm_m: float | None
+    flood_m: float | None
 
 
 class Layout(StationName):
@@ -112,8 +117,8 @@ def station_name(station: Station) -> StationName:
 
 def _terms(quantities: dict[str, Quantity]) -> dict[str, ValueTerm]:
     return {
-        key: ValueTerm(label=quantity.label, kind=quantity.kind, role=quantity.role, has_trend=key in quantities)
-        for key, quantity in (quantities | RATES).items()
+        key: ValueTerm(label=quantity.label, kind=quantity.kind, role=quantity.role)
+        for key, quantity in quantities.items()
     }
 
 
@@ -124,6 +129,8 @@ def _pump(plant: Plant, name: str) -> PumpLayout:
     return PumpLayout(
         id=name,
         name=unit.pump.name or name,
+        kind=machine_kind(station, name),
+        values=list(pump_quantities(station, name)),
         model=unit.pump.model,
         has_curve=unit.curve is not None,
         has_drive=unit.has_drive,
@@ -171,12 +178,19 @@ def layout(site: TheSite, station: TheStation) -> Layout:
                 pump=channel.pump,
                 role=channel.role,
                 tag=channel.signal.tag,
+                unit=channel.signal.unit,
                 label=signal_label(channel.role),
                 kind=signal_kind(channel.role),
             )
             for channel in station.channels()
         ],
-        marks=Marks(dry_run_m=control.dry_run, stop_m=control.stop, start_m=list(control.start), alarm_m=control.alarm),
+        marks=Marks(
+            dry_run_m=control.dry_run,
+            stop_m=control.stop,
+            start_m=list(control.start),
+            alarm_m=control.alarm,
+            flood_m=control.flood,
+        ),
         outlet_level_m=station.outlet.level,
         first=first,
         last=last,

@@ -9,7 +9,7 @@ from pumpscope.display import Display, System
 from pumpscope.readings import WHOLE_STATION, Results
 from pumpscope.station import Station
 from pumpscope_analytics.operation.estimates import Method
-from pumpscope_analytics.operation.ledger import LINES
+from pumpscope_analytics.operation.ledger import LINES, SPECIAL_LINES
 from pumpscope_analytics.summary import Summary, summarise
 from pumpscope_analytics.summary.compose import baseline_range, complete
 from pumpscope_analytics.summary.figures import figures
@@ -22,7 +22,7 @@ router = APIRouter(tags=["History"])
 _BY_METHOD = ("volume_by_{}_m3", "energy_by_{}_kwh", "head_by_{}_hours")
 _COLUMNS = {
     *("hours", "run_hours", "unknown_flow_hours", "unknown_power_hours", "energy_kwh", "volume_m3", "cost", "price"),
-    *(f"{line}_kwh" for line in LINES),
+    *(f"{line}_kwh" for line in (*LINES, *SPECIAL_LINES)),
     *(pattern.format(method.name.lower()) for pattern in _BY_METHOD for method in Method),
 }
 
@@ -67,14 +67,14 @@ def ledger(
     return Ledger(covered_hours=amount(own["hours"]), **found)
 
 
-@router.get("/stations/{station}/summary")
+@router.get("/stations/{station}/summary", response_model_exclude={"alarms", "alarm_statistics", "savings"})
 def summary(
     site: TheSite,
     station: TheStation,
     period: ThePeriod,
     units: Annotated[System | None, Query(description="The units of the findings' text.")] = None,
 ) -> Summary | None:
-    """A period's figures with their ranges, duty balance and findings, as in summary.json; null with no results."""
+    """summary.json of a period, less the alarms and savings, which a report has. Null if there are no results."""
 
     def work_out() -> Summary | None:
         results = site.store.read_results(station.id, period.start, period.end)

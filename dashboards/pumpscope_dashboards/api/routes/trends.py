@@ -7,25 +7,33 @@ import numpy as np
 from fastapi import APIRouter, HTTPException, Query
 
 from pumpscope.errors import did_you_mean
-from pumpscope.readings import HOUR, MINUTE, SECOND, WHOLE_STATION, Array, Results, Times
+from pumpscope.readings import HOUR, MINUTE, SECOND, WHOLE_STATION, Array, Results, Series, Table, Times
 from pumpscope.station import Channel, Station
 from pumpscope.station.signals import CONTACTS, COUNTERS
+from pumpscope.store.folder import EARLIEST, LATEST
 from pumpscope.store.rollups import step_for, widen
 from pumpscope_analytics.operation.estimates import MEASURED, Method
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.signals.faults import believable_range
+from pumpscope_analytics.signals.holds import NEIGHBOURS, usual_intervals
 from pumpscope_analytics.signals.observe import QUARTER
 from pumpscope_analytics.signals.scales import to_si
 from pumpscope_analytics.summary.compose import complete
 from pumpscope_analytics.summary.sums import amount
-from pumpscope_dashboards.api.quantities import PUMP_QUANTITIES, STATION_QUANTITIES, signal_factor, signal_kind
+from pumpscope_dashboards.api.columns import RUNNING, needed_for, values_of
+from pumpscope_dashboards.api.quantities import (
+    PUMP_QUANTITIES,
+    STATION_QUANTITIES,
+    pump_quantities,
+    signal_factor,
+    signal_kind,
+)
 from pumpscope_dashboards.api.records import Millis, Numbers, Record, numbers
 from pumpscope_dashboards.api.site import Site, ThePeriod, TheSite, TheStation
 from pumpscope_dashboards.api.steps import step_means
 
 router = APIRouter(tags=["History"])
 
-_RUNNING = "running"
 _BY_METHOD = {"flow": "volume_by_{}_m3", "power": "energy_by_{}_kwh", "head": "head_by_{}_hours"}
 _GUESSES = {
     source: [pattern.format(method.name.lower()) for method in Method if method and method not in MEASURED]
@@ -33,8 +41,7 @@ _GUESSES = {
 }
 _TOTALS = {"flow": "volume_m3", "power": "energy_kwh", "head": "steady_hours"}
 _METERED = {"flow": "volume_by_meter_m3", "power": "energy_by_meter_kwh"}
-_LEAD_IN = 3 * HOUR
-"""A signal logged hourly still holds at the start of a short period."""
+_PARTS = ("mean", "min", "max")
 
 
 class Trend(Record):
@@ -58,7 +65,9 @@ class Trends(Record):
 def _result_keys(station: Station) -> dict[str, tuple[str, str]]:
     keys = {f"results.{column}": (WHOLE_STATION, column) for column in STATION_QUANTITIES}
     for pump in station.pumps:
-        keys |= {f"pumps.{pump}.results.{column}": (pump, column) for column in (*PUMP_QUANTITIES, _RUNNING)}
+        keys |= {
+            f"pumps.{pump}.results.{column}": (pump, column) for column in (*pump_quantities(station, pump), RUNNING)
+        }
     return keys
 
 
@@ -68,11 +77,9 @@ def _rests_on(part: str, column: str) -> tuple[str, ...]:
 
 
 def _columns(part: str, column: str) -> list[str]:
-    if column == _RUNNING:
-        return ["run_hours", "hours"]
     sources = [source for source in _rests_on(part, column) if source in _GUESSES]
     checks = [name for source in sources for name in (*_GUESSES[source], _TOTALS[source], _METERED.get(source, ""))]
-    return [column, *checks, *(["unknown_power_hours"] if column == "power_kw" else [])]
+    return [*needed_for(column), *checks]
 
 
 def _is_estimate(plant: Plant, results: Results, part: str, source: str) -> bool:
@@ -95,19 +102,13 @@ def _of_spells(results: Results, values: Array, edges: Times) -> Array:
 
 
 def _result(plant: Plant, results: Results, part: str, column: str, edges: Times) -> Trend:
-    table = results[part]
-    if column == _RUNNING:
-        return Trend(kind="share", mean=numbers(_of_spells(results, table["run_hours"] / table["hours"], edges)))
-    values = table[column]
-    if (part, column) == (WHOLE_STATION, "power_kw"):
-        # The station's column is the sum of what is known, which would understate it.
-        for name in (name for name in plant.pumps if "unknown_power_hours" in results[name].columns):
-            lacking = (results[name]["unknown_power_hours"] > 0) & np.isnan(table[_METERED["power"]])
-            values = np.where(lacking, np.nan, values)
+    means = _of_spells(results, values_of(results, part, column), edges)
+    if column == RUNNING:
+        return Trend(kind="share", mean=numbers(means))
     return Trend(
         kind=(STATION_QUANTITIES if part == WHOLE_STATION else PUMP_QUANTITIES)[column].kind,
         estimated=any(_is_estimate(plant, results, part, source) for source in _rests_on(part, column)),
-        mean=numbers(_of_spells(results, values, edges)),
+        mean=numbers(means),
     )
 
 
@@ -127,29 +128,41 @@ def _changes(site: Site, plant: Plant, channel: Channel, edges: Times) -> Mappin
     return {"mean": step_means(series.time, np.diff(series.time, append=until).astype(float), values, edges)}
 
 
+def _steps_of(site: Site, station: str, tag: str, edges: Times) -> Table:
+    """The store's steps, between the few readings on each side that tell what holds at the ends, and for how long."""
+    start, end = int(edges[0]), int(edges[-1])
+    table = site.store.trend(station, tag, start, end, len(edges) - 1)
+    if len(table) and table["count"][[0, -1]].min() > 2:
+        return table
+
+    def beyond(at: int, first: int, stop: int) -> Table:
+        found = site.store.read(station, at, at, NEIGHBOURS, [tag]).get(tag, Series.of([], [])).between(first, stop)
+        return Table(found.time, {**dict.fromkeys(_PARTS, found.value), "count": np.ones(len(found))})
+
+    # Where raw readings were dropped, the store's first step may begin before ours.
+    return Table.join([beyond(start, EARLIEST, int(table.time.min(initial=start))), table, beyond(end, end, LATEST)])
+
+
 def _logged(site: Site, plant: Plant, channel: Channel, edges: Times) -> Mapping[str, Array]:
-    step, station, tag = int(edges[1] - edges[0]), plant.station.id, channel.signal.tag
-    table = site.store.trend(station, tag, int(edges[0]), int(edges[-1]), len(edges) - 1)
-    time, parts = table.time, {part: table[part] for part in ("mean", "min", "max")}
-    usual = float(np.median(np.diff(time))) if len(time) > 1 else float(step)
-    if step < _LEAD_IN and (around := site.store.read(station, int(edges[0]), int(edges[0]), 6, [tag]).get(tag)):
-        earlier = around.between(int(edges[0]) - _LEAD_IN, int(edges[0]))
-        if len(time) < 2 and len(around) > 1:
-            usual = max(float(np.median(np.diff(around.time))), step)
-        if len(earlier) and (not len(time) or earlier.time[-1] < time[0]):
-            time = np.append(earlier.time[-1], time)
-            parts = {part: np.append(earlier.value[-1], values) for part, values in parts.items()}
-    mean, one, other = (to_si(plant, channel, values) for values in parts.values())
+    station, step = plant.station.id, int(edges[1] - edges[0])
+    table = _steps_of(site, station, channel.signal.tag, edges)
+    mean, one, other = (to_si(plant, channel, table[part]) for part in _PARTS)
     if channel.role in CONTACTS:
         mean, one, other = (np.minimum(np.abs(values), 1.0) for values in (mean, one, other))
     low, high = np.minimum(one, other), np.maximum(one, other)
     least, most = believable_range(plant, channel, np.inf)
     sound = np.where((low >= least) & (high <= most), 1.0, np.nan)
     # As in the analysis, a reading holds until the next, unless that is over three usual intervals away.
-    gaps = np.diff(time, append=time[-1:] + round(usual)).astype(float)
-    lengths = np.where(gaps > 3 * usual, usual, gaps)
-    found = {"mean": mean, "min": low, "max": high}
-    return {part: step_means(time, lengths, values * sound, edges) for part, values in found.items()}
+    time = table.time
+    own = np.where(time < (site.store.kept_from(station) or EARLIEST), max(step, HOUR), step)
+    usual = np.where(
+        table["count"] > 1, own / table["count"], usual_intervals(time, np.arange(len(time)), channel.signal)
+    )
+    gaps = np.diff(time, append=LATEST).astype(float)
+    filled = np.where(time < edges[0], usual, np.maximum(usual, own))
+    lengths = np.where(gaps > 3 * usual, np.minimum(filled, gaps), gaps)
+    found = zip(_PARTS, (mean, low, high), strict=True)
+    return {part: step_means(time, lengths, values * sound, edges) for part, values in found}
 
 
 def _signal(site: Site, plant: Plant, channel: Channel, results: Results, edges: Times) -> Trend:

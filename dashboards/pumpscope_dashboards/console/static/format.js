@@ -2,6 +2,7 @@
 import { glossary } from "./api.js";
 import { units } from "./preferences.js";
 
+const NOISY = ["flow", "head", "pressure", "power", "current", "money", "money_rate", "hours"];
 const formats = new Map();
 
 function formatted(value, options) {
@@ -26,10 +27,13 @@ export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
 export const fileSize = (bytes) => (bytes < 1e6 ? `${fixed(Math.ceil(bytes / 1e3))} kB` : `${significant(bytes / 1e6)} MB`);
 
-/** How to show a station's figures. `kind` is a key of the glossary's units. */
+/** A signal that has no role keeps its own unit. */
+export const kindOf = ({ kind, unit }) => (kind === "other" ? { name: unit ?? "", factor: 1, offset: 0 } : kind);
+
+/** How to show a station's figures. `kind` is a key of the glossary's units, or comes from `kindOf`. */
 export function displayOf(station) {
   const system = units.get() === "auto" ? station.units : units.get();
-  const shown = (kind) => glossary.get().units[kind][system];
+  const shown = (kind) => (kind.factor ? kind : glossary.get().units[kind][system]);
   const number = (kind, value) => (value == null ? null : value * shown(kind).factor + shown(kind).offset);
   const unit = (kind) => shown(kind).name.replace("¤", () => station.currency ?? "");
 
@@ -40,7 +44,7 @@ export function displayOf(station) {
     if (kind === "level") return fixed(value, system === "us" ? 1 : 2);
     if (kind === "share") return value === 0 ? "0" : fixed(value, Math.abs(value) < 99.95 ? 1 : 0);
     // Nor is a stopped pump's noise worth three figures.
-    return Math.abs(value) < 0.1 && value !== 0 && !["specific_energy", "price"].includes(kind) ? fixed(value, 2) : significant(value);
+    return Math.abs(value) < 0.1 && value !== 0 && NOISY.includes(kind) ? fixed(value, 2) : significant(value);
   }
 
   const figure = (kind, value) => digits(kind, number(kind, value));

@@ -9,7 +9,7 @@ import { ReferencePage } from "./pages/reference.js";
 import { ReportsPage } from "./pages/reports.js";
 import { StationPage } from "./pages/station.js";
 import { Icon, PriorityMark, worstPriority } from "./parts/marks.js";
-import { Empty, heading, PageHead, Waiting } from "./parts/panel.js";
+import { Contained, Empty, heading, PageHead, Waiting } from "./parts/panel.js";
 import { switchTheme, theme, units } from "./preferences.js";
 import { link, route } from "./route.js";
 import { clockText } from "./time.js";
@@ -19,7 +19,7 @@ const PAGES = { alarms: AlarmsPage, reports: ReportsPage, import: ImportPage, ap
 
 function Page({ parts, stations }) {
   const [first, station, below, pump] = parts;
-  if (first === undefined) return html`<${FleetPage} />`;
+  if (first === undefined) return html`<${FleetPage} stations=${stations} />`;
   if (first === "stations" && stations.has(station)) {
     if (below === undefined) return html`<${StationPage} id=${station} />`;
     if (below === "pumps" && pump) return html`<${PumpPage} id=${station} pump=${pump} />`;
@@ -93,7 +93,7 @@ function Console() {
     </div>
     <main ref=${main} tabindex="-1" class=${classes(counts.error && "cut-off")}>
       ${glossary.get() && stations.current
-        ? html`<${Page} key=${path} parts=${parts} stations=${stations.current} />`
+        ? html`<${Contained} key=${path}><${Page} parts=${parts} stations=${stations.current} /><//>`
         : html`<${Waiting} poll=${terms} />`}
     </main>
     <footer><span>≈ marks an estimate. Times are each station's own.</span><a href=${link(["api"])}>API</a></footer>`;

@@ -1,12 +1,14 @@
 // All stations, the most pressing first.
 import { glossary, url, useLive } from "../api.js";
 import { counted, displayOf, fixed } from "../format.js";
+import { AlarmList } from "../parts/alarm-list.js";
 import { Freshness, PRIORITIES, PriorityMark, worstPriority } from "../parts/marks.js";
 import { Empty, PageHead, Panel, Trouble, Waiting } from "../parts/panel.js";
 import { Figure, Sparkline } from "../parts/values.js";
 import { link, plantLink } from "../route.js";
 import { classes, html, useState } from "../view.js";
 
+const MOST_ALARMS = 5;
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 
 /** The sum of what is known at some stations. It is an estimate if any part is. */
@@ -20,7 +22,8 @@ function Total({ stations, name, kind }) {
 function Overview({ fleet }) {
   const live = fleet.filter(({ status }) => status === "live");
   const knowing = (name) => live.filter(({ values }) => values[name].value != null);
-  const from = (name) => (knowing(name).length === fleet.length ? "At all stations" : `Known at ${knowing(name).length} of ${counted(fleet.length, "station")}`);
+  const from = (name) => !live.length ? "No station is live"
+    : knowing(name).length === fleet.length ? "At all stations" : `Known at ${knowing(name).length} of ${counted(fleet.length, "station")}`;
   const currencies = [...new Set(knowing("loss_per_hour").map(({ currency }) => currency))];
   const active = sum(fleet.flatMap(({ alarms }) => Object.values(alarms.by_priority)));
   const unseen = sum(fleet.map(({ alarms }) => alarms.unacknowledged));
@@ -61,7 +64,14 @@ function Row({ station }) {
   </tr>`;
 }
 
-export function FleetPage() {
+function Unacknowledged({ stations }) {
+  const { data: alarms = [] } = useLive(url("alarms", { state: "unacknowledged", limit: MOST_ALARMS }), { afterChanges: true });
+  return alarms.length > 0 && html`<${Panel} title="To acknowledge" tools=${html`<a href=${link(["alarms"])}>All alarms</a>`}>
+    <${AlarmList} alarms=${alarms} stations=${stations} named />
+  <//>`;
+}
+
+export function FleetPage({ stations }) {
   const poll = useLive(url("fleet"), { afterChanges: true });
   const [sought, setSought] = useState("");
   const fleet = poll.data;
@@ -82,5 +92,6 @@ export function FleetPage() {
         </table>
         ${!shown.length && html`<${Empty}>No station has that name.<//>`}
       <//>
+      <${Unacknowledged} stations=${stations} />
     </div>`}`;
 }

@@ -1,6 +1,6 @@
 // Dropping exports on the page.
 import { answer, glossary, may, ofStation, UNREACHABLE, url, useLive } from "../api.js";
-import { fileSize } from "../format.js";
+import { counted, fileSize } from "../format.js";
 import { Icon } from "../parts/marks.js";
 import { Empty, PageHead, Panel, StationSelect } from "../parts/panel.js";
 import { TaskRow } from "../parts/task.js";
@@ -13,27 +13,30 @@ const uploads = shared([]);
 let [queue, count] = [Promise.resolve(), 0];
 
 // fetch cannot tell how much it has sent.
-function send(station, file, onShare) {
+function send(station, files, onShare) {
+  const form = new FormData();
+  files.forEach((file) => form.append("file", file));
   return new Promise((resolve, reject) => {
     const request = new XMLHttpRequest();
     request.upload.onprogress = ({ loaded, total }) => onShare(loaded / total);
     request.onload = () => resolve(request);
-    request.onerror = () => reject(new Error(`${UNREACHABLE} If ${file.name} is a folder, zip it first.`));
-    request.open("POST", url(ofStation(station, "imports"), { name: file.name }));
-    request.setRequestHeader("content-type", "application/octet-stream");
-    request.send(file);
+    request.onerror = () => reject(new Error(`${UNREACHABLE} If that was a folder, drop the files in it.`));
+    request.open("POST", url(ofStation(station, "imports")));
+    request.send(form);
   }).then((request) => answer(request.status, request.responseText, "POST"));
 }
 
-function upload(station, file) {
+/** Files dropped together are read together, since each may hold only some of the tags. */
+function upload(station, files) {
+  const name = files.length > 1 ? counted(files.length, "file") : files[0].name;
   const id = `upload ${++count}`;
   const note = (changes) => uploads.set(uploads.get().map((one) => (one.id === id ? { ...one, ...changes } : one)));
-  uploads.set([{ id, station, name: file.name, began: Date.now(), state: "waiting" }, ...uploads.get()]);
+  uploads.set([{ id, station, name, began: Date.now(), state: "waiting" }, ...uploads.get()]);
   queue = queue.then(async () => {
     const limit = glossary.get().upload_limit;
     try {
-      if (file.size > limit) throw new Error(`It is past the limit of ${fileSize(limit)}. Zip it, or use “pumpscope import”.`);
-      await send(station, file, (share) => note({ state: "running", stage: "uploading", share }));
+      if (files.reduce((sum, { size }) => sum + size, 0) > limit) throw new Error(`That is past the limit of ${fileSize(limit)}. Zip it, or use “pumpscope import”.`);
+      await send(station, files, (share) => note({ state: "running", stage: "uploading", share }));
       uploads.set(uploads.get().filter((one) => one.id !== id));
     } catch (error) {
       note({ state: "failed", outcome: { message: error.message } });
@@ -43,7 +46,7 @@ function upload(station, file) {
 
 function DropZone({ station }) {
   const [over, setOver] = useState(false);
-  const take = (files) => [...files].forEach((file) => upload(station.id, file));
+  const take = (files) => files.length && upload(station.id, [...files]);
   // Anywhere on the page: a near miss would have the browser open the file in the console's place.
   useEffect(() => {
     const listening = new AbortController();
@@ -60,7 +63,7 @@ function DropZone({ station }) {
   return html`<label class=${classes("drop", over && station && "over", !station && "shut")}>
     <${Icon} name="upload" />
     <b>${station ? `Drop exports of ${station.name} here, or choose them` : "Choose the station first"}</b>
-    <span class="note">CSV, text, Excel or Parquet, also zipped, up to ${fileSize(glossary.get().upload_limit)} each.
+    <span class="note">CSV, text, Excel or Parquet, also zipped, up to ${fileSize(glossary.get().upload_limit)} at a time.
       Importing the same readings again changes nothing.</span>
     <input type="file" multiple aria-label="Exports" disabled=${!station} onChange=${chosen} />
   </label>`;

@@ -26,18 +26,18 @@ function Loaded({ plant, pump }) {
   const now = live.pumps[pump.id] ?? { state: "unknown", values: {}, doubts: [] };
   const terms = glossary.get().pump_values;
   const series = (key) => seriesOf(layout, pump.id, key, terms[key]);
-  const keys = Object.keys(terms).filter((key) => key !== "speed" || pump.has_drive);
-  const tiled = keys.filter((key) => !UNTILED.includes(key));
+  const keys = pump.values.filter((key) => key !== "speed" || pump.has_drive);
   const loss = lossTile(display, now.values);
-  const marks = { npsh_margin_m: [{ value: now.values.npsh_margin_m?.low, label: "Least wanted", alarm: true }] };
+  const tiled = [...keys.filter((key) => !UNTILED.includes(key)), loss.key];
+  const marks = { npsh_margin_m: [{ value: now.values.npsh_margin_m?.low, label: "Limit", alarm: true }] };
   const trends = useTrends(plant, [
-    ...keys.filter((key) => terms[key].has_trend && !UNCHARTED.includes(key)).map((key) =>
+    ...keys.filter((key) => !UNCHARTED.includes(key)).map((key) =>
       ({ title: terms[key].label, lines: [{ key: series(key) }], marks: marks[key] })),
     runChart(layout, [pump]),
-  ], tiled.filter((key) => terms[key].has_trend).map(series));
+  ], tiled.map(series));
   const summary = plant.useSummary();
-  const signals = layout.signals.filter((signal) => signal.pump === pump.id);
-  const beside = html`<${PumpState} state=${now.state} /><${Freshness} live=${live} zone=${layout.timezone} />
+  const signals = layout.signals.filter((signal) => [null, pump.id].includes(signal.pump));
+  const beside = html`<${PumpState} state=${now.state} current=${live.status === "live"} /><${Freshness} live=${live} zone=${layout.timezone} />
     ${pump.model && html`<span class="note">${pump.model}</span>`}`;
   const doubt = now.doubts.length > 0 && {
     message: `This pump's signals contradict each other (${now.doubts.map(words).join(", ")}), so what rests on them is left out.`,
@@ -51,23 +51,22 @@ function Loaded({ plant, pump }) {
     <div class=${classes("stack", plant.error && "cut-off")}>
       <${Notices} plant=${plant} />
       <${Trouble} error=${doubt} />
-      <${Tiles} display=${display} terms=${terms} keys=${[...tiled, loss.key]} values=${now.values} notes=${loss.notes}
+      <${Tiles} display=${display} terms=${terms} keys=${tiled} values=${now.values} notes=${loss.notes}
         trendOf=${(key) => trends.data?.series[series(key)]} absent=${["stopped", "tripped"].includes(now.state) ? "Not running" : "Unknown"} />
       <div class="columns wide-left">
         <${CurvesPanel} plant=${plant} pump=${pump} now=${now} />
         <div class="stack">
           <${AlarmsPanel} plant=${plant} pump=${pump.id} />
-          ${period && html`<${ConditionPanel} plant=${plant} pump=${pump.id} />`}
+          ${period && html`<${ConditionPanel} plant=${plant} pump=${pump.id} /><${FindingsPanel} plant=${plant} poll=${summary} pump=${pump.id} />`}
         </div>
       </div>
       ${period && html`
         <${PeriodBar} period=${period} zone=${layout.timezone} />
-        <${TrendsPanel} plant=${plant} trends=${trends} signals=${layout.signals.filter((signal) => [null, pump.id].includes(signal.pump))} />
+        <${TrendsPanel} plant=${plant} trends=${trends} signals=${signals} />
         <div class="columns">
           <${LedgerPanel} plant=${plant} pump=${pump.id} figures=${summary.data?.pumps[pump.id]} />
-          <${FindingsPanel} plant=${plant} poll=${summary} pump=${pump.id} />
+          <${SignalsPanel} plant=${plant} signals=${signals} open />
         </div>`}
-      ${signals.length > 0 && html`<${SignalsPanel} plant=${plant} signals=${signals} />`}
     </div>`;
 }
 

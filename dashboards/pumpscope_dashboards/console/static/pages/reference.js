@@ -1,7 +1,7 @@
 // The API's OpenAPI document, laid out for reading.
 import { url, usePoll } from "../api.js";
 import { Icon } from "../parts/marks.js";
-import { PageHead, Panel, Waiting } from "../parts/panel.js";
+import { PageHead, Panel, Prose, Waiting } from "../parts/panel.js";
 import { html } from "../view.js";
 
 const named = (schema) => schema.$ref?.split("/").at(-1);
@@ -23,8 +23,6 @@ function recordsOf(schema, all, found = new Set()) {
   for (const one of name ? Object.values(all[name].properties ?? {}) : inner(schema)) recordsOf(one, all, found);
   return found;
 }
-
-const Prose = ({ text = "" }) => text.split("`").map((piece, place) => (place % 2 ? html`<code>${piece}</code>` : piece));
 
 const Keys = ({ title, about, rows }) => html`<h3>${title} <span class="note"><${Prose} text=${about} /></span></h3>
   <table><tbody>${rows.map(([name, schema, description]) => html`<tr>

@@ -18,10 +18,10 @@ import { classes, html } from "../view.js";
 const UNTILED = ["static_head_m", "inflow_m3s", "throttling_kw", "cost_per_hour", "loss_kw", "loss_per_hour"];
 
 /** The loss has one tile: in money where there is a price, and else in power. */
-export function lossTile(display, { loss_kw: power, loss_per_hour: money, cost_per_hour: spent }) {
+export function lossTile(display, { loss_kw: power, loss_per_hour: money, power_kw: drawn }) {
   if (money?.value == null) return { key: "loss_kw", notes: {} };
-  const note = `${display.text("power", power.value, power.estimated)}; spending ${display.text("money_rate", spent.value, spent.estimated)}`;
-  return { key: "loss_per_hour", notes: { loss_per_hour: note } };
+  const note = `${display.text("power", power.value, power.estimated)}, ${display.text("share", power.value / drawn.value)} of the power`;
+  return { key: "loss_per_hour", notes: drawn.value > 0 && power.value > 0 ? { loss_per_hour: note } : {} };
 }
 
 function Loaded({ plant }) {
@@ -29,13 +29,13 @@ function Loaded({ plant }) {
   const terms = glossary.get().station_values;
   const series = (key) => seriesOf(layout, null, key, terms[key]);
   const loss = lossTile(display, live.values);
-  const tiled = Object.keys(terms).filter((key) => !UNTILED.includes(key));
+  const tiled = [...Object.keys(terms).filter((key) => !UNTILED.includes(key)), loss.key];
   const trends = useTrends(plant, [
     { title: "Level", lines: [{ key: series("level_m") }], marks: levelMarks(layout.marks) },
     { title: "Flow", lines: [{ key: series("flow_m3s"), label: "Pumped" }, { key: series("inflow_m3s"), label: "Inflow" }] },
     { title: "Power", lines: [{ key: series("power_kw"), label: "Drawn" }, { key: series("throttling_kw"), label: "Lost in valves" }] },
     runChart(layout, layout.pumps),
-  ], tiled.filter((key) => terms[key].has_trend).map(series));
+  ], tiled.map(series));
   const summary = plant.useSummary();
   return html`
     <${PageHead} title=${layout.name} above=${[["Fleet", link([])]]} beside=${html`<${Freshness} live=${live} zone=${layout.timezone} />`}>
@@ -43,7 +43,7 @@ function Loaded({ plant }) {
     <//>
     <div class=${classes("stack", plant.error && "cut-off")}>
       <${Notices} plant=${plant} />
-      <${Tiles} display=${display} terms=${terms} keys=${[...tiled, loss.key]} values=${live.values} notes=${loss.notes}
+      <${Tiles} display=${display} terms=${terms} keys=${tiled} values=${live.values} notes=${loss.notes}
         trendOf=${(key) => trends.data?.series[series(key)]} absent=${live.values.flow_m3s?.value === 0 ? "Not pumping" : "Unknown"} />
       <div class="columns wide-left">
         <${Panel} class="centred"><${Schematic} plant=${plant} /><//>

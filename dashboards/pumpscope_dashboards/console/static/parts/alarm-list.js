@@ -81,7 +81,7 @@ function AlarmRow({ alarm, station, named, open }) {
     <${PriorityMark} priority=${alarm.priority} />
     <div class="alarm-text">
       <button class="alarm-title" aria-expanded=${expanded} onClick=${() => setExpanded(!expanded)}>${alarm.title}</button>
-      <p>${alarm.latest ?? alarm.message}</p>
+      <p class=${classes(!expanded && "brief")}>${alarm.latest ?? alarm.message}</p>
       <p class="facts">
         ${named && html`<a href=${plantLink(alarm.station, alarm.pump)}>${station?.name ?? alarm.station}${alarm.pump != null && ` / ${alarm.pump}`}</a>`}
         <span>${when(alarm.start)}</span><span class="alarm-state">${stateText(alarm, when)}</span>
@@ -112,8 +112,8 @@ export function AlarmList({ alarms, stations, named, children }) {
 export function AlarmsPanel({ plant: { id, layout, alarms: poll }, pump }) {
   const own = poll.data?.filter((alarm) => pump == null || alarm.pump === pump);
   const silenced = own?.filter((alarm) => !standing(alarm)).length;
-  return html`<${Panel} title="Active alarms" class="alarms-panel"
-      note=${silenced > 0 && html`<a href=${link(["alarms"], { station: id })}>${silenced} silenced</a>`}
+  return html`<${Panel} title="Active alarms" class="fills compact"
+      note=${own?.length > 0 && html`<a href=${link(["alarms"], { station: id })}>${own.length - silenced}${silenced > 0 && `, and ${silenced} silenced`}</a>`}
       tools=${html`<a href=${link(["alarms"], { station: id, view: "history" })}>History</a>`}>
     ${own ? html`<div class="scrolls"><${AlarmList} alarms=${own.filter(standing)} stations=${new Map([[id, layout]])}>
       <${Empty}>No alarms.<//>

@@ -36,7 +36,7 @@ export const timeAxis = (more) => axis({ values: STAMPS, space: 70, size: 38, ..
 
 export const inZone = (zone) => ({ ms: 1, tzDate: (time) => uPlot.tzDate(new Date(time), zone) });
 
-/** Drawing on a chart in its own units, with sizes in CSS pixels. Nothing spills over its axes. */
+/** Drawing on a chart in its own units, with sizes in CSS pixels. Only the margin on its right may be spilt into. */
 export function paint(plot, draw) {
   const { ctx, bbox } = plot;
   const ratio = uPlot.pxRatio;
@@ -46,7 +46,7 @@ export function paint(plot, draw) {
   ctx.save();
   ctx.scale(ratio, ratio);
   ctx.beginPath();
-  ctx.rect(left, top, width, height);
+  ctx.rect(left, top, plot.width, height);
   ctx.clip();
   draw({
     ...{ ctx, x, y, left, top, width, height, right: left + width, bottom: top + height },

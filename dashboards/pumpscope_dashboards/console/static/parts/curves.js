@@ -30,7 +30,7 @@ function dot(pen, [across, up], radius, name, hollow) {
   ctx.stroke();
 }
 
-function drawOver(pen, { history, trail, point, floor, gap }) {
+function drawOver(pen, { history, trail, point, floor, gap, labelled }) {
   if (floor != null) pen.line([[pen.left, pen.y(floor)], [pen.right, pen.y(floor)]], "faint", { dash: [2, 3] });
   Object.assign(pen.ctx, { fillStyle: colour("line"), globalAlpha: history.length > 150 ? 0.25 : 0.45 });
   for (const [across, up] of history) {
@@ -50,13 +50,13 @@ function drawOver(pen, { history, trail, point, floor, gap }) {
   }
   const ink = point.stale ? "faint" : point.abnormal ? "loss" : "ink";
   dot(pen, point.at, 6.5, colour(ink), point.estimated);
-  pen.label(point.text, across + side, Math.max(down - 14, pen.top + 8), point.stale ? "muted" : ink, align, 600);
+  pen.label(point.text, across + side, side < 0 && !gap && labelled ? down + 16 : Math.max(down - 14, pen.top + 8), point.stale ? "muted" : ink, align, 600);
 }
 
 function Plot({ label, display, kind, height, flows, lines, state, widest }) {
   const data = [flows, ...lines.map(({ values }) => values.map((value) => display.number(kind, value)))];
-  const marks = [...data[1], ...state.history.map(([, up]) => up), state.point?.at[1], state.floor];
-  const highest = Math.max(...marks.filter((value) => value != null), 0.1);
+  const marks = [...data[1], ...state.history.map(([, up]) => up), state.point && state.point.at[1], state.floor];
+  const highest = Math.max(...marks.filter(Number.isFinite), 0.1);
   const options = (latest) => ({
     padding: [6, 14, 0, 0],
     cursor: { show: false },
@@ -69,19 +69,22 @@ function Plot({ label, display, kind, height, flows, lines, state, widest }) {
     },
   });
   // Rounded up, so that the axis does not follow every flicker of the live point.
-  const grain = 10 ** Math.floor(Math.log10(highest)) / 2;
+  const grain = 10 ** Math.floor(Math.log10(highest)) / 5;
   return html`<div>
     <h3>${label}<span class="note">, ${display.unit(kind)}, against flow in ${display.unit("flow")}</span></h3>
-    <${Chart} label="${label} against flow. ${state.point?.text ?? ""}" height=${height} options=${options} shape=${lines.length} data=${data}
-      state=${{ ...state, widest, highest: Math.ceil((highest * 1.12) / grain) * grain }} />
+    <${Chart} label="${label} against flow. ${state.point ? state.point.text : ""}" height=${height} options=${options} shape=${lines.length} data=${data}
+      state=${{ ...state, widest, highest: Math.ceil((highest * 1.1) / grain) * grain }} />
   </div>`;
 }
+
+/** A jet pump's driver carries more than is delivered. */
+const flowThrough = ({ values }) => values.duty_flow_m3s ?? values.flow_m3s;
 
 /** The live points seen since the page was opened, at rated speed. */
 function useTrail({ live }, now) {
   const trail = useRef([]);
   useMemo(() => {
-    const { flow_m3s: flow, head_m: head, speed } = now.values;
+    const [flow, { head_m: head, speed }] = [flowThrough(now), now.values];
     const steady = live.status === "live" && flow?.value > 0 && head?.value != null && speed.value > 0;
     trail.current = steady ? [...trail.current.slice(-TRAIL), [flow.value / speed.value, head.value / speed.value ** 2]] : [];
   }, [live.time, live.status]);
@@ -97,23 +100,24 @@ export function CurvesPanel({ plant, pump, now }) {
   if (asked.data === undefined) return html`<${Panel} title=${title}><${Waiting} poll=${asked} /><//>`;
 
   const { values } = now;
+  const through = flowThrough(now);
   const curves = asked.data ?? { flow_m3s: [], head_m: [], efficiency: [], npshr_m: [], system_head_m: [] };
-  const running = now.state === "running" && values.flow_m3s.value != null;
+  const running = now.state === "running" && through.value != null;
   const speed = curves.speed ?? ((running && values.speed.value) || 1);
   const flow = (value) => display.number("flow", value);
   const history = (key, kind, scale) => (points?.[key] ?? []).flatMap((value, row) =>
     value == null ? [] : [[flow(points.flow_m3s[row] * speed), display.number(kind, value * scale)]]);
   const point = (kind, value, text, judged) => running && value.value != null ? {
-    at: [flow(values.flow_m3s.value), display.number(kind, value.value)],
+    at: [flow(through.value), display.number(kind, value.value)],
     text: text ?? display.text(kind, value.value, value.estimated),
-    estimated: value.estimated || values.flow_m3s.estimated,
+    estimated: value.estimated || through.estimated,
     stale: value.stale,
     abnormal: abnormal(judged),
   } : null;
 
   const heads = history("head_m", "head", speed ** 2);
   const duty = running && point("head", values.head_m,
-    `${display.text("flow", values.flow_m3s.value, values.flow_m3s.estimated)}, ${display.text("head", values.head_m.value, values.head_m.estimated)}`,
+    `${display.text("flow", through.value, through.estimated)}, ${display.text("head", values.head_m.value, values.head_m.estimated)}`,
     values.best_share);
   if (!asked.data && !heads.length && !duty) {
     return html`<${Panel} title=${title}><${Empty}>There is nothing to draw. Give this pump's model a curve or a nameplate duty
@@ -130,15 +134,16 @@ export function CurvesPanel({ plant, pump, now }) {
     to: display.number("head", values.head_m.value - valve.value),
     text: `${display.text("head", valve.value, valve.estimated)} in the valve`,
   };
-  const required = running && interpolated(curves.flow_m3s, curves.npshr_m, values.flow_m3s.value);
+  const required = running && interpolated(curves.flow_m3s, curves.npshr_m, through.value);
   const margin = values.npsh_margin_m;
   const available = required && margin.value != null && { ...margin, value: required + margin.value };
   const plot = (label, kind, height, lines, state) => html`<${Plot} label=${label} display=${display} kind=${kind} height=${height}
     flows=${flows} widest=${widest} lines=${lines} state=${{ ...common, ...state }} />`;
   const efficiencies = history("efficiency", "share", 1);
-  const note = speed === 1 ? "at rated speed" : `at ${display.text("share", speed)} of rated speed`;
+  const pace = speed === 1 ? "at rated speed" : `at ${display.text("share", speed)} of rated speed`;
+  const note = asked.data ? pace : `${pace}; no design curve is known`;
   return html`<${Panel} title=${title} note=${note}>
-    ${plot("Head", "head", innerWidth < 700 ? 250 : 320, [{ ...design, values: padded(curves.head_m) }, { look: "second", values: padded(curves.system_head_m) }], {
+    ${plot("Head", "head", innerWidth < 700 ? 250 : 380, [{ ...design, values: padded(curves.head_m) }, { look: "second", values: padded(curves.system_head_m) }], {
       labelled: true, history: heads, point: duty, gap, floor: display.number("head", curves.static_head_m),
       trail: recent.map(([across, up]) => [flow(across * speed), display.number("head", up * speed ** 2)]),
     })}
@@ -152,9 +157,9 @@ export function CurvesPanel({ plant, pump, now }) {
       ${curves.zone_m3s && html`<${Key} look="zone">Zone<//>`}
     </div>
     <div class="small-plots">
-      ${(filled(curves.efficiency) || efficiencies.length > 0) && plot("Efficiency", "share", 150, [{ ...design, values: padded(curves.efficiency) }],
+      ${(filled(curves.efficiency) || efficiencies.length > 0) && plot("Efficiency", "share", 176, [{ ...design, values: padded(curves.efficiency) }],
         { history: efficiencies, point: running && point("share", values.efficiency, null, values.best_share) })}
-      ${filled(curves.npshr_m) && plot("NPSH required", "head", 150, [{ ...design, values: curves.npshr_m }],
+      ${filled(curves.npshr_m) && plot("NPSH required", "head", 176, [{ ...design, values: curves.npshr_m }],
         { point: available && point("head", available, `${display.text("head", available.value, margin.estimated)} available`, margin) })}
     </div>
   <//>`;

@@ -1,7 +1,7 @@
 // Where a period's energy went.
 import { glossary } from "../api.js";
 import { significant } from "../format.js";
-import { html } from "../view.js";
+import { classes, html } from "../view.js";
 import { Empty, Panel, Waiting } from "./panel.js";
 import { Figure } from "./values.js";
 
@@ -50,7 +50,7 @@ export function LedgerPanel({ plant, pump, figures }) {
     ([name, hours]) => hours > 0.05 && ledger[name === "power" ? "energy_kwh" : "volume_m3"] != null,
   );
   const ranges = figures?.ranges.ledger_kwh ?? {};
-  return html`<${Panel} title="Energy ledger" note="${significant(ledger.covered_hours)} h of readings" class=${poll.old && "old"}>
+  return html`<${Panel} title="Energy ledger" note="${significant(ledger.covered_hours)} h of readings" class=${classes("fills", poll.old && "old")}>
     <dl class="totals">${TOTALS.filter(([key]) => ledger[key] != null).map(([key, label, kind]) => html`<div>
       <dt>${label}</dt><dd><${Figure} display=${display} kind=${kind} value=${ledger[key]} estimated=${ledger.estimated.includes(key)} /></dd>
     </div>`)}</dl>

@@ -19,7 +19,7 @@ const ICONS = {
 
 export const Icon = ({ name }) => html`<svg class="glyph" viewBox="0 0 16 16" aria-hidden="true"><path d=${ICONS[name]} /></svg>`;
 
-/** The most pressing first, each with its own shape and number. */
+/** The most pressing first, each with its own shape and letter. */
 export const PRIORITIES = {
   critical: "M1 1h16v16H1z",
   high: "M9 -.5l9.5 9.5L9 18.5-.5 9z",
@@ -31,14 +31,15 @@ export const worstPriority = (counts) => Object.keys(PRIORITIES).find((priority)
 
 export const PriorityShape = ({ priority }) => html`<g class="priority ${priority}">
   <path d=${PRIORITIES[priority]} />
-  <text x="9" y=${priority === "medium" ? 11.3 : 12.8}>${Object.keys(PRIORITIES).indexOf(priority) + 1}</text>
+  <text x="9" y=${priority === "medium" ? 10.3 : 12.5}>${priority[0].toUpperCase()}</text>
 </g>`;
 
 export const PriorityMark = ({ priority }) => html`<svg class="mark" viewBox="0 0 18 18" role="img" aria-label="${priority} priority">
   <title>${capital(priority)} priority</title><${PriorityShape} priority=${priority} />
 </svg>`;
 
-export const PumpState = ({ state }) => html`<span class="pump-state"><i class="dot ${state}" />${capital(state)}</span>`;
+export const PumpState = ({ state, current }) => html`<span class="pump-state">
+  <i class="dot ${state}" />${capital(current || state === "unknown" ? state : `was ${state}`)}</span>`;
 
 const STATUSES = { empty: "No readings yet", pending: "Reading…", failed: "Cannot be worked out" };
 

@@ -1,6 +1,6 @@
 // The pieces that pages are laid out with.
-import { classes, html, shared, useEffect, useLayoutEffect, useRef } from "../view.js";
 import { useAction } from "../api.js";
+import { classes, html, shared, useEffect, useErrorBoundary, useLayoutEffect, useRef } from "../view.js";
 import { Icon } from "./marks.js";
 
 /** The open page's title, for the browser's tab. */
@@ -19,14 +19,23 @@ export function PageHead({ title, tab = title, above = [], beside, children }) {
   </div>`;
 }
 
+/** A fault in drawing one part must neither spoil the rest of the page nor leave old values standing. */
+export function Contained({ children }) {
+  const [error, retry] = useErrorBoundary((caught) => console.error(caught));
+  return error ? html`<${Empty}>This could not be drawn. <button onClick=${retry}>Try again</button><//>` : children;
+}
+
 export const Panel = ({ title, note, tools, children, class: more }) => html`
   <section class=${classes("panel", more)} aria-label=${title}>
     ${title && html`<header><h2>${title}</h2>${note && html`<span class="note">${note}</span>`}
       ${tools && html`<div class="panel-tools">${tools}</div>`}</header>`}
-    ${children}
+    <${Contained}>${children}<//>
   </section>`;
 
 export const Empty = ({ children }) => html`<p class="empty">${children}</p>`;
+
+/** Text in which backticks mark the names of keys. */
+export const Prose = ({ text = "" }) => text.split("`").map((piece, place) => (place % 2 ? html`<code>${piece}</code>` : piece));
 
 export const Trouble = ({ error }) =>
   error && html`<p class="trouble" role="alert"><${Icon} name="warning" /><span>${error.message}</span></p>`;

@@ -4,7 +4,7 @@ import { counted, displayOf } from "../format.js";
 import { amend, route } from "../route.js";
 import { iso, MINUTE, timeText } from "../time.js";
 import { html } from "../view.js";
-import { Icon } from "./marks.js";
+import { Icon, PriorityMark } from "./marks.js";
 import { Trouble } from "./panel.js";
 import { timeFrom, usePeriod } from "./period.js";
 
@@ -37,18 +37,22 @@ export function usePlant(id) {
 const CAUSES = { lost: "lost its connection", silent: "fell silent" };
 
 /** Whatever the reader must know before believing the values below. */
-export function Notices({ plant: { at, live, layout, error } }) {
+export function Notices({ plant: { at, live, layout, error, alarms } }) {
   const when = (time) => timeText(time, layout.timezone);
   const notice = (text, action) => html`<p class="notice" role="status"><${Icon} name="clock" /><span>${text}</span>${action}</p>`;
   const { link } = live;
+  // Even if it is shelved: the water rises all the same.
+  const flooding = !at && live.status === "live" && alarms.data?.find(({ kind }) => kind === "flood_risk");
   return html`
+    ${flooding && html`<p class="trouble flooding"><${PriorityMark} priority=${flooding.priority} />
+      <span><b>${flooding.title}.</b> ${flooding.latest ?? flooding.message}</span></p>`}
     ${error?.status && html`<${Trouble} error=${error} />`}
     ${at && notice(
       live.status === "past" ? `These are the values of ${when(at)}.`
         : live.time ? `No reading held at ${when(at)}. These are the last before it.` : `There were no readings by ${when(at)}.`,
       html`<button onClick=${() => amend({ at: null })}>Back to the latest</button>`)}
     ${!at && live.status === "stale" && notice(
-      `Nothing has been heard since ${when(live.time)}. The values are the last that were known; click a trend to see any other moment.`)}
+      `There are no readings after ${when(live.time)}. These are the last known values; click a trend to see any other moment.`)}
     ${!at && live.status === "empty" && notice("This station has no readings yet. Start its agent, or import an export.")}
     ${link && !link.online && link.cause !== "stopped" && notice(`The station's agent ${CAUSES[link.cause] ?? "went offline"} on ${when(link.since)}.`)}
     ${link?.online && link.spooled > 10_000 && notice(`The agent is still sending ${counted(link.spooled, "earlier reading")}.`)}

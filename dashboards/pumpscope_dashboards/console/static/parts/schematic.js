@@ -23,10 +23,10 @@ function places(width, pumps, mains) {
       height: mainsAt + (mains - 1) * MAIN_GAP + 44,
     };
   }
-  const pitch = rows > 4 ? 58 : 76;
-  const height = Math.max(rows * pitch + 16, mains * MAIN_GAP + 150, pumps ? 244 : 200);
+  const pitch = rows > 4 ? 58 : rows > 3 ? 76 : 96;
+  const height = Math.max(rows * pitch + 16, mains * MAIN_GAP + 150, pumps ? 280 : 200);
   const middle = height / 2 + 2;
-  const tall = Math.min(height - 56, 230);
+  const tall = Math.min(height - 56, 250);
   const header = width - Math.max(width * 0.26, 210);
   const spread = (count, gap) => Array.from({ length: count }, (_, one) => middle + (one - (count - 1) / 2) * gap);
   return {
@@ -47,10 +47,10 @@ const Reading = ({ display, kind, value, dx }) => html`<tspan dx=${dx}
   ${display.text(kind, value.value, value.estimated)}${abnormal(value) && (abnormal(value) === "low" ? " ▼" : " ▲")}
 </tspan>`;
 
-export function levelMarks({ dry_run_m, stop_m, start_m, alarm_m }) {
+export function levelMarks({ dry_run_m, stop_m, start_m, alarm_m, flood_m }) {
   const starts = start_m.map((value, place) => ({ value, label: start_m.length > 1 ? `Start ${place + 1}` : "Start" }));
   return [{ value: dry_run_m, label: "Dry run", alarm: true }, { value: stop_m, label: "Stop" }, ...starts,
-    { value: alarm_m, label: "Alarm", alarm: true }].filter(({ value }) => value != null);
+    { value: alarm_m, label: "Alarm", alarm: true }, { value: flood_m, label: "Flood", alarm: true }].filter(({ value }) => value != null);
 }
 
 function Source({ tank: { left, top, width, height }, layout, level, display }) {
@@ -59,14 +59,16 @@ function Source({ tank: { left, top, width, height }, layout, level, display }) 
   const [least, most] = [Math.min(...values), Math.max(...values)];
   // Without marks there is no scale, and the water only stands for itself.
   const down = (value) => top + height * (most > least ? 0.08 + (0.7 * (most - value)) / (most - least) : 0.45);
+  const probed = layout.signals.some(({ role }) => role === "level");
   let free = -Infinity;
   return html`<g>
     <text class="name" x=${left} y=${top - 10}>${marks.length ? "Sump" : "Source"}
-      ${(level.value != null || marks.length > 0) && html`<${Reading} display=${display} kind="level" value=${level} dx="8" />`}</text>
+      ${(level.value != null || probed) && html`<${Reading} display=${display} kind="level" value=${level} dx="8" />`}</text>
     ${level.value != null && html`<g class=${classes("water", level.stale && "stale")}>
       <rect x=${left} y=${down(level.value)} width=${width} height=${top + height - down(level.value)} />
       <path d="M${left} ${down(level.value)}h${width}" />
     </g>`}
+    ${level.value == null && !probed && html`<g class="water"><rect x=${left} y=${top + height * 0.55} width=${width} height=${height * 0.45} /></g>`}
     <path class="wall" d="M${left} ${top}v${height}h${width}v${-height}" />
     ${marks.map(({ value, label, alarm }) => {
       free = Math.max(down(value), free + 13);
@@ -81,7 +83,8 @@ function Source({ tank: { left, top, width, height }, layout, level, display }) 
 function Branch({ place, y, plant, pump, alarms }) {
   const { display, live, id } = plant;
   const { state, values } = live.pumps[pump.id] ?? { state: "unknown", values: {} };
-  const shown = [["flow_m3s", "flow"], ...(place.valve - place.pump < 260 ? [] : [["head_m", "head"]]), ["power_kw", "power"]];
+  const shown = [["flow_m3s", "flow"], ...(place.valve - place.pump < 260 ? [] : [["head_m", "head"]]), ["power_kw", "power"],
+    ["generated_kw", "power"]];
   const readings = state === "stopped" || state === "tripped" ? [] : shown.filter(([key]) => values[key]?.value != null);
   const worst = Object.keys(PRIORITIES).find((priority) => alarms.some((alarm) => alarm.priority === priority));
   const speed = state === "running" && pump.has_drive && values.speed.value != null && ` at ${display.text("share", values.speed.value)}`;

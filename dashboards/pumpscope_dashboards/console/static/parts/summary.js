@@ -3,12 +3,12 @@ import { capital, fixed } from "../format.js";
 import { plantLink } from "../route.js";
 import { html } from "../view.js";
 import { Icon } from "./marks.js";
-import { Empty, Panel, Waiting } from "./panel.js";
+import { Empty, Panel, Prose, Waiting } from "./panel.js";
 import { Figure } from "./values.js";
 
 function Verdict({ group, summary }) {
   const name = (pump) => summary.pumps[pump].name;
-  const verdict = group.balanced == null ? "Too little running to judge." : group.balanced ? "Balanced." : "Out of balance.";
+  const verdict = group.balanced == null ? "A longer period would show the balance." : group.balanced ? "Balanced." : "Out of balance.";
   return html`<p class="verdict">
     ${summary.duty.length > 1 && `${Object.keys(group.shares).map(name).join(", ")}: `}
     <b class=${group.balanced === false ? "flag" : undefined}>${group.balanced === false && html`<${Icon} name="warning" />`}${verdict}</b>
@@ -43,20 +43,21 @@ export function DutyPanel({ plant: { id, display }, poll }) {
 }
 
 /** Of one pump, or with `pump` null of the whole station. */
-export function FindingsPanel({ plant: { display }, poll, pump }) {
+export function FindingsPanel({ plant: { id, display }, poll, pump }) {
   if (poll.data === undefined) return html`<${Panel} title="Findings"><${Waiting} poll=${poll} /><//>`;
   if (!poll.data) return null;
   const findings = poll.data.findings.filter((finding) => pump == null || finding.pump === pump);
   const unlocks = poll.data.unlocks.filter((unlock) => pump == null || !unlock.pumps.length || unlock.pumps.includes(pump));
   const worth = ({ kwh, cost }) => (cost != null ? display.text("money", cost) : kwh != null && display.text("energy", kwh));
-  return html`<${Panel} title="Findings" note="in this period">
-    ${!findings.length && html`<${Empty}>The signals show nothing amiss.<//>`}
+  return html`<${Panel} title="Findings" note=${pump == null ? "in this period" : "in the period below"} class="fills"><div class="scrolls">
+    ${!findings.length && html`<${Empty}>${pump == null || !poll.data.findings.length ? "These signals show nothing amiss."
+      : html`None concerns this pump alone. <a href=${plantLink(id)}>See the station's.</a>`}<//>`}
     ${findings.map((finding, place) => html`<details class="finding" key=${finding.kind + finding.pump + finding.signals} open=${place === 0}>
-      <summary><span>${finding.title}</span><b>${worth(finding)}</b></summary><p>${finding.text}</p>
+      <summary><span>${finding.title}</span><b>${worth(finding)}</b></summary><p><${Prose} text=${finding.text} /></p>
     </details>`)}
-    ${unlocks.length > 0 && html`<details class="finding" open=${!findings.length}>
+    ${unlocks.length > 0 && html`<details class="finding" open=${!findings.length && pump == null}>
       <summary><span class="note">What more signals or figures would tell</span></summary>
-      <ul>${unlocks.map((unlock) => html`<li><b>${capital(unlock.result)}:</b> ${unlock.needs}</li>`)}</ul>
+      <ul>${unlocks.map((unlock) => html`<li><b>${capital(unlock.result)}:</b> <${Prose} text=${unlock.needs} /></li>`)}</ul>
     </details>`}
-  <//>`;
+  </div><//>`;
 }

@@ -4,6 +4,8 @@ import { html } from "../view.js";
 /** By a machine's `kind` in the station's layout. `.body` is filled while it runs, and `.sign` is drawn on it. */
 const MACHINES = {
   pump: () => html`<circle class="body" r="17" /><path class="sign" d="M-6 -8.5L10 0-6 8.5z" />`,
+  jet: () => html`<circle class="body" r="17" /><path class="sign" d="M-10 -7L0 -2l10-4V6L0 2l-10 5z" />`,
+  turbine: () => html`<path class="body" d="M-15 -9l30-9v36l-30-9z" /><circle class="sign" cx="1" r="5" />`,
 };
 
 export function Machine({ kind, state }) {

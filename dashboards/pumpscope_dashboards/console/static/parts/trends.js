@@ -1,4 +1,5 @@
 // Trends one above another, on one axis of time.
+import { kindOf } from "../format.js";
 import { amend, route } from "../route.js";
 import { clockText, MINUTE, timeText } from "../time.js";
 import { classes, html, useMemo, useState } from "../view.js";
@@ -38,7 +39,7 @@ export function useTrends(plant, charts, also) {
   const added = plant.layout ? addedSignals(plant.layout) : [];
   const all = [...charts, ...added.map((signal) => ({
     title: signalName(plant.layout, signal),
-    lines: [{ key: signal.key }],
+    lines: [{ key: signal.key, kind: kindOf(signal) }],
     remove: () => choose(added.filter((other) => other !== signal)),
   }))];
   const series = [...new Set([...all.flatMap((chart) => chart.lines.map(({ key }) => key)), ...also])];
@@ -50,9 +51,9 @@ function drawMarks(pen, { marks, at }) {
   for (const { value, label, alarm } of marks.toSorted((one, other) => one.value - other.value)) {
     const down = pen.y(value);
     pen.line([[pen.left, down], [pen.right, down]], alarm ? "loss" : "faint", { dash: [4, 4] });
-    if (free - down >= 11) pen.label(label, pen.left + 4, (free = down), alarm ? "loss" : "muted");
+    if (free - down >= 11) pen.label(label, pen.right + 5, (free = down), alarm ? "loss" : "muted");
   }
-  if (at) pen.line([[pen.x(at), pen.top], [pen.x(at), pen.bottom]], "ink", { thick: 1.5 });
+  if (pen.x(at) > pen.left && pen.x(at) < pen.right) pen.line([[pen.x(at), pen.top], [pen.x(at), pen.bottom]], "ink", { thick: 1.5 });
 }
 
 function drawLanes(pen, [time, ...lanes], step) {
@@ -87,9 +88,9 @@ function verticalRange(latest, kind) {
   };
 }
 
-function TrendChart({ chart, trends, plant, last, cursor, setCursor }) {
+function TrendChart({ chart, trends, plant, last, gutter, cursor, setCursor }) {
   const { display, layout, at } = plant;
-  const lines = chart.lines.map((line) => ({ ...line, ...trends.series[line.key] }));
+  const lines = chart.lines.map((line) => ({ ...trends.series[line.key], ...line }));
   const [{ kind }] = lines;
   const banded = !chart.lanes && Boolean(lines[0].min) && kind !== "contact";
   const data = useMemo(() => {
@@ -105,8 +106,8 @@ function TrendChart({ chart, trends, plant, last, cursor, setCursor }) {
 
   const lineOptions = (line, place) => ({
     stroke: colour(place ? "second" : "line"),
-    width: place ? 1.2 : 1.4,
-    dash: line.estimated ? [5, 2.5] : undefined,
+    width: line.estimated && !place ? 1 : 1.4,
+    dash: line.estimated ? [4, 1.5].map((length) => length * uPlot.pxRatio) : undefined,
     points: { show: false, size: 3, filter: (plot, column) => lone(plot.data[column]) },
     ...(chart.lanes && { paths: () => null, points: { show: false } }),
   });
@@ -118,13 +119,13 @@ function TrendChart({ chart, trends, plant, last, cursor, setCursor }) {
   };
   const options = (latest) => ({
     ...inZone(layout.timezone),
-    padding: [chart.lanes ? 0 : 4, 10, last || chart.lanes ? 0 : 6, 0],
+    padding: [chart.lanes ? 0 : 4, gutter, last || chart.lanes ? 0 : 6, 0],
     cursor: { y: false, sync: { key: "trends" }, points: { show: false }, drag: { setScale: false, dist: 6 } },
     scales: {
       x: { range: (plot) => [plot.data[0][0] - latest().step / 2, plot.data[0].at(-1) + latest().step / 2] },
       y: { range: chart.lanes ? [0, lines.length] : verticalRange(latest, kind) },
     },
-    axes: [timeAxis(last ? {} : { size: 0, values: () => [] }), axis({ size: 54, space: 26, ...(chart.lanes && laneAxis) })],
+    axes: [timeAxis(last ? {} : { size: 0, values: () => [] }), axis({ size: 48, space: 26, ...(chart.lanes && laneAxis) })],
     series: [{}, ...lines.map(lineOptions), ...(banded ? [hidden, hidden] : [])],
     bands: banded ? [{ series: [lines.length + 1, lines.length + 2], fill: colour("band") }] : [],
     hooks: {
@@ -154,7 +155,7 @@ function TrendChart({ chart, trends, plant, last, cursor, setCursor }) {
       ${chart.remove && html`<button class="icon quiet" aria-label="Remove ${chart.title}" onClick=${chart.remove}><${Icon} name="cross" /></button>`}
     </div>
     <${Chart} label="Trend of ${chart.title}" height=${height} options=${options} data=${data} state=${state}
-      shape=${JSON.stringify([last, banded, lines.map(({ key, estimated }) => [key, estimated])])} />
+      shape=${JSON.stringify([last, gutter, banded, lines.map(({ key, estimated }) => [key, estimated])])} />
   </div>`;
 }
 
@@ -168,13 +169,16 @@ function takePointer(plot) {
     return plot.posToVal(Math.min(Math.max(event.clientX - left, 0), width), "x");
   };
   plot.over.addEventListener("pointerdown", (down) => {
-    if (down.button || down.pointerType === "touch") return;
-    const from = timeAt(down);
+    if (down.button) return;
+    const [from, held] = [timeAt(down), new AbortController()];
+    // A finger that scrolls the page cancels its touch.
+    addEventListener("pointercancel", () => held.abort(), { signal: held.signal });
     addEventListener("pointerup", (up) => {
+      held.abort();
       const to = timeAt(up);
       if (Math.abs(up.clientX - down.clientX) < 6) amend({ at: Math.round(to) });
       else zoomTo(Math.min(from, to), Math.max(from, to, Math.min(from, to) + MINUTE));
-    }, { once: true });
+    }, { signal: held.signal });
   });
 }
 
@@ -204,6 +208,6 @@ export function TrendsPanel({ plant, trends: poll, signals }) {
     ${!trends ? html`<${Waiting} poll=${poll} />` : poll.error?.status && html`<${Trouble} error=${poll.error} />`}
     ${trends && !charts.length && html`<${Empty}>There are no readings in this period.<//>`}
     ${charts.map((chart, place) => html`<${TrendChart} key=${chart.title + chart.lines[0].key} chart=${chart} trends=${trends} plant=${plant}
-      last=${place === charts.length - 1} cursor=${cursor} setCursor=${setCursor} />`)}
+      last=${place === charts.length - 1} gutter=${charts.some(({ marks }) => marks?.length) ? 46 : 20} cursor=${cursor} setCursor=${setCursor} />`)}
   <//>`;
 }

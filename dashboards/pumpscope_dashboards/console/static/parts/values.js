@@ -45,7 +45,7 @@ export function Sparkline({ values = [], estimated }) {
   const drawn = means.filter((mean) => mean != null);
   const [least, most] = [Math.min(...drawn), Math.max(...drawn)];
   // A steady value's noise must not fill the height.
-  const span = Math.max(most - least, Math.abs(most) * 0.01) || 1;
+  const span = Math.max(most - least, Math.abs(most) * 0.002) || 1;
   const step = (mean, at) => {
     const place = `${((at / (means.length - 1)) * 100).toFixed(1)} ${(12 - ((mean - (least + most) / 2) / span) * 20).toFixed(1)}`;
     return means[at - 1] == null ? `M${place}h0` : `L${place}`;

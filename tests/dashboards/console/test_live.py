@@ -1,0 +1,161 @@
+import numpy as np
+import pytest
+from pytest import approx
+
+from pumpscope.link import RECORD_KIND, Link
+from pumpscope.readings import DAY, HOUR, MINUTE, SECOND
+from tests.dashboards.console.plants import DUTY, POWER, THROTTLING, iso, raise_alarm, throttled
+from tests.support.programs import wait_until
+from tests.support.stations import START, model, pipe, readings, signals, station
+
+LIVE = "stations/north/live"
+
+
+def figures(values):
+    return {key: value["value"] for key, value in values.items()}
+
+
+def test_now_is_the_last_reading_and_not_the_mean_of_its_spell(console):
+    console.store(readings(step=1, **DUTY | {"valve_loss": [0.0] * 99 + [10.0]}))
+    live = console.json(LIVE)
+    pump = live["pumps"]["P1"]
+    assert (live["status"], live["time"], pump["state"]) == ("live", START + 99 * SECOND, "running")
+    expected = {"flow_m3s": 0.1, "power_kw": POWER, "loss_kw": THROTTLING, "loss_per_hour": 0.2 * THROTTLING}
+    expected |= {"kwh_per_m3": POWER / 360, "cost_per_hour": 0.2 * POWER}
+    for values in (pump["values"], live["values"]):
+        assert {key: values[key]["value"] for key in expected} == approx(expected, rel=1e-3)
+        assert not any(value["estimated"] or value["stale"] for value in values.values())
+    # 101,325 Pa less 2,339 Pa of vapour is 10.09 m; 2 m of water over the pump; 4 m required.
+    assert pump["values"]["npsh_margin_m"]["value"] == approx(8.09, abs=0.02)
+    assert [pump["values"]["flow_m3s"][end] for end in ("low", "high")] == approx([0.07, 0.12])
+
+
+@pytest.mark.parametrize(("step", "still", "stale"), [(1, 5, 7), (900, 2700, 2710)])
+def test_a_value_goes_stale_by_its_own_interval_and_is_kept(console, step, still, stale):
+    console.store(readings(step=step, rows=20, **DUTY))
+    last = START + 19 * step * SECOND
+    console.wait_until(last + still * SECOND)
+    assert console.json(LIVE)["status"] == "live"
+    for later in (stale * SECOND, 400 * DAY):
+        console.wait_until(last + later)
+        live = console.json(LIVE)
+        assert (live["status"], live["time"]) == ("stale", last)
+        assert live["values"]["power_kw"]["stale"]
+        assert live["values"]["power_kw"]["value"] == approx(POWER)
+
+
+def test_signals_that_are_polled_apart_are_taken_together(console):
+    fast = {tag: value for tag, value in DUTY.items() if tag != "head"}
+    console.store(readings(step=1, rows=600, **fast) | readings(step=60, rows=9, head=50.0))
+    head = console.json(LIVE)["pumps"]["P1"]["values"]["head_m"]
+    assert (head["value"], head["method"], head["stale"]) == (50, "meter", False)
+
+
+def test_a_meter_that_falls_silent_gives_way_to_an_estimate(console):
+    others = {tag: value for tag, value in DUTY.items() if tag not in ("flow", "level")}
+    console.store(readings(step=1, rows=300, **others) | readings(step=1, rows=100, flow=200.0, level=2.0))
+    live = console.json(LIVE)
+    flow, meter = live["pumps"]["P1"]["values"]["flow_m3s"], live["signals"]["pumps.P1.signals.flow"]
+    assert (live["status"], flow["estimated"], flow["value"]) == ("live", True, approx(0.1, rel=0.01))
+    assert (meter["stale"], meter["value"]) == (True, approx(200 / 3600))
+    assert (live["values"]["level_m"]["value"], live["values"]["level_m"]["stale"]) == (2, True)
+    assert live["values"]["static_head_m"]["value"] is None
+
+
+def test_an_agent_whose_clock_is_a_little_slow_is_live_while_it_sends(console):
+    console.store(readings(step=1, rows=60, **DUTY))
+    console.now = START + 80 * SECOND
+    assert console.json(LIVE)["status"] == "stale"
+    console.site.store.write({"north": readings(step=1, rows=61, **DUTY)})
+    console.site.lookout._shared.clear()
+    assert console.json(LIVE)["status"] == "live"
+    console.now += 10 * SECOND
+    console.site.lookout._shared.clear()
+    assert console.json(LIVE)["status"] == "stale"
+
+
+@pytest.mark.parametrize(
+    ("level", "fault"),
+    [
+        ([2.0] * 99 + [np.nan], "bad_quality"),
+        ([2.0] * 99 + [-9999.0], "out_of_range"),
+        ([*np.linspace(1, 2, 60), *[2.0] * 300], "frozen"),
+    ],
+)
+def test_a_reading_that_cannot_be_believed_is_unknown(console, level, fault):
+    console.store(readings(**DUTY | {"level": level}))
+    live = console.json(LIVE)
+    assert (live["signals"]["signals.level"]["fault"], live["values"]["level_m"]["value"]) == (fault, None)
+
+
+def test_what_cannot_be_known_is_null_and_a_part_is_no_total(open_console):
+    pumps = {"P1": {"signals": signals(power="kW")}, "P2": {"signals": signals(running=None)}}
+    console = open_console(station(id="north", pumps=pumps))
+    assert console.json(LIVE)["status"] == "empty"
+    console.store(readings(power=30.0, running=1.0))
+    live = console.json(LIVE)
+    assert [pump["state"] for pump in live["pumps"].values()] == ["running", "running"]
+    assert live["pumps"]["P1"]["values"]["power_kw"]["value"] == approx(30)
+    assert set(figures(live["values"]).values()) == {None}
+
+
+def test_a_counter_that_ticks_slowly_gives_its_rate_as_an_estimate(open_console):
+    console = open_console(station(id="north", signals=signals(energy="kWh", flow="m3/h")))
+    # 1 kWh a minute is 60 kW. The last tick was 40 s ago.
+    console.store(readings(step=10, energy=1000.0 + np.arange(125) // 6, flow=100.0))
+    power = console.json(LIVE)["values"]["power_kw"]
+    assert (power["value"], power["estimated"]) == (approx(60), True)
+
+
+def test_a_station_that_sends_only_changes_is_live_while_its_agent_is(open_console):
+    console = open_console(station(id="north", signals={"level": {"tag": "level", "unit": "m", "on_change": True}}))
+    console.store(readings(level=[1.0, 1.5]))
+    for online, status in ((True, "live"), (False, "stale")):
+        console.site.store.put_record("north", RECORD_KIND, 0, Link(online, START, START).to_text())
+        console.wait_until(START + DAY)
+        live = console.json(LIVE)
+        assert (live["status"], live["values"]["level_m"]["value"]) == (status, 1.5)
+
+
+def test_a_signal_with_no_role_keeps_its_own_unit(open_console):
+    console = open_console(throttled(more=signals(other_seal_water="L/min", vibration="mm/s")))
+    console.store(readings(**DUTY, other_seal_water=3.5, vibration=4.0))
+    kinds = {one["label"]: (one["kind"], one["unit"]) for one in console.json("stations/north")["signals"]}
+    found = figures(console.json(LIVE)["signals"])
+    assert (kinds["Seal water"], found["pumps.P1.signals.other_seal_water"]) == (("other", "L/min"), 3.5)
+    assert found["pumps.P1.signals.vibration"] == approx(0.004)
+    assert {kind for kind, _ in kinds.values()} <= console.json("glossary")["units"].keys()
+
+
+def test_any_past_moment_can_be_looked_at(console):
+    console.store(readings(**DUTY | {"level": np.arange(120) / 100}))
+    then = console.json(LIVE, at=iso(START + HOUR + 30 * SECOND))
+    assert (then["status"], then["time"], then["values"]["level_m"]["value"]) == ("past", START + HOUR, approx(0.6))
+    assert console.json(LIVE, at=iso(START - MINUTE))["status"] == "empty"
+
+
+def test_the_curves_follow_the_speed_and_the_system_curve_the_level(open_console):
+    # 1 m of 200 mm bore, with 20 velocity heads of fittings: at 0.08 m³/s, 20.09 × 0.3306 m = 6.64 m.
+    mains = [{"pipes": [pipe(1, 0.2, 20)]}]
+    console = open_console(throttled(pump="P/1", more=signals(speed="Hz"), mains=mains, models={"m": model()}))
+    console.store(readings(flow=288.0, head=32.0, power=POWER * 0.8**3, valve_loss=0.0, level=22.0, speed=40.0))
+    curves = console.json("stations/north/curves", pump="P/1")
+    at_duty = [np.interp(0.08, curves["flow_m3s"], curves[key]) for key in ("head_m", "system_head_m")]
+    assert (curves["speed"], curves["zone_m3s"]) == (approx(0.8), approx([0.056, 0.096]))
+    assert at_duty == approx([50 * 0.8**2, 20 + 6.64], abs=0.02)
+    points = console.json("stations/north/points", pump="P/1")
+    assert (points["flow_m3s"][0], points["head_m"][0]) == approx((0.1, 50))
+
+
+def test_the_fleet_is_ranked_by_alarms_and_then_by_money_lost_now(open_console):
+    prices = {"old": 9.0, "cheap": 0.1, "dear": 0.3, "low": 0.01, "high": 0.01, "shelved": 0.2}
+    console = open_console(*(throttled(id, price=price) for id, price in prices.items()), throttled("empty"))
+    for id in prices:
+        console.store(readings(step=1, rows=20, start=START if id == "old" else START + DAY, **DUTY), id)
+    for id, priority in {"low": "low", "high": "high", "shelved": "critical"}.items():
+        raise_alarm(console.site.alarms, id, id, priority)
+    console.post("alarms/shelved/shelve", json={"hours": 1, "reason": "known"})
+    wait_until(lambda: "pending" not in [entry["status"] for entry in console.json("fleet")], "each station's turn")
+    fleet = console.json("fleet")
+    assert [entry["id"] for entry in fleet] == ["high", "low", "dear", "shelved", "cheap", "old", "empty"]
+    assert console.json("alarm-counts")["by_priority"] == {"high": 1, "low": 1}
