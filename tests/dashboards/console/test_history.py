@@ -72,6 +72,7 @@ def test_a_trend_says_that_it_is_an_estimate(open_console):
     console.store(readings(head=50.0, running=1.0, level=2.0))
     head, flow = (trend(console, f"pumps.P1.results.{key}", 0, HOUR, 4) for key in ("head_m", "flow_m3s"))
     assert (head["estimated"], flow["estimated"], flow["mean"][0]) == (False, True, approx(0.1, rel=1e-3))
+    assert console.json("stations/north/points", pump="P1")["estimated"] == ["flow_m3s", "efficiency"]
 
 
 def test_condition_is_told_by_day(console):
@@ -82,6 +83,7 @@ def test_condition_is_told_by_day(console):
         ("2026-05-04", approx(1, rel=1e-3)),
         ("2026-05-05", approx(0.9, rel=1e-3)),
     ]
+    assert [step["degraded"] for step in ageing["steps"]] == [False, True]
 
 
 def test_a_time_without_an_offset_is_the_stations_own(open_console):

@@ -10,9 +10,10 @@ from pumpscope.hydraulics.curves import PumpCurve
 from pumpscope.readings import DAY, Array
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.summary.compose import complete, pump_evidence
-from pumpscope_analytics.summary.condition import by_baseline, by_design, pump_condition, shares
+from pumpscope_analytics.summary.condition import by_baseline, by_design, is_degraded, pump_condition, shares
 from pumpscope_analytics.summary.model import Condition, Shares
 from pumpscope_analytics.summary.sums import by_days
+from pumpscope_dashboards.api.estimates import is_estimate, needed_to_judge
 from pumpscope_dashboards.api.live_records import Live
 from pumpscope_dashboards.api.records import Millis, Numbers, Record, known, numbers
 from pumpscope_dashboards.api.routes.totals import baseline_results
@@ -49,11 +50,14 @@ class Points(Record):
     flow_m3s: Numbers
     head_m: Numbers
     efficiency: Numbers
+    estimated: list[str]
+    """Which of these rest on estimates. A point that was read off the curve cannot but lie on it."""
 
 
 class DayShares(Shares):
     day: date
     """The first of the step."""
+    degraded: bool
 
 
 class Ageing(Record):
@@ -115,8 +119,9 @@ def curves(site: TheSite, station: TheStation, pump: ThePump, at: When = None) -
 @router.get("/stations/{station}/points")
 def points(site: TheSite, station: TheStation, pump: ThePump, period: ThePeriod) -> Points:
     """Where a pump ran in a period. At speed n, multiply the flows by n and the heads by n²."""
-    columns = ("speed", "duty_flow_m3s", "head_m", "efficiency")
-    table = complete(station, site.store.read_results(station.id, period.start, period.end, columns))[pump]
+    columns = {"speed", "duty_flow_m3s", "head_m", "efficiency", *needed_to_judge(pump, "efficiency")}
+    results = complete(station, site.store.read_results(station.id, period.start, period.end, columns))
+    plant, table = site.plants[station.id], results[pump]
     speed = np.where(table["speed"] > 0, table["speed"], np.nan)
     flow = table["duty_flow_m3s"] / speed
     rows = np.flatnonzero(flow > 0)
@@ -127,6 +132,7 @@ def points(site: TheSite, station: TheStation, pump: ThePump, period: ThePeriod)
         flow_m3s=numbers(flow[rows]),
         head_m=numbers((table["head_m"] / speed**2)[rows]),
         efficiency=numbers(table["efficiency"][rows]),
+        estimated=[key for key in ("flow_m3s", "head_m", "efficiency") if is_estimate(plant, results, pump, key)],
     )
 
 
@@ -144,9 +150,9 @@ def condition(site: TheSite, station: TheStation, pump: ThePump, period: ThePeri
             return Ageing(condition=None, step="day", steps=[])
         expected = by_baseline(seen, then) if then and found.reference == "baseline" else by_design(table)
         days = 7 if table.time[-1] - table.time[0] > _DAYS_UP_TO else 1
+        parts = {day: shares(seen, expected, rows) for day, rows in by_days(table, station.tzinfo, days)}
         steps = [
-            DayShares(**dict(shares(seen, expected, rows)), day=day)
-            for day, rows in by_days(table, station.tzinfo, days)
+            DayShares(**dict(one), day=day, degraded=is_degraded(one, found.reference)) for day, one in parts.items()
         ]
         return Ageing(
             condition=found, step="day" if days == 1 else "week", steps=[step for step in steps if step.hours]

@@ -14,16 +14,16 @@ from pumpscope_analytics.summary import Summary, summarise
 from pumpscope_analytics.summary.compose import baseline_range, complete
 from pumpscope_analytics.summary.figures import figures
 from pumpscope_analytics.summary.sums import amount
+from pumpscope_dashboards.api.estimates import BY_METHOD
 from pumpscope_dashboards.api.records import Record
 from pumpscope_dashboards.api.site import Site, ThePeriod, TheSite, TheStation, find_pump
 
 router = APIRouter(tags=["History"])
 
-_BY_METHOD = ("volume_by_{}_m3", "energy_by_{}_kwh", "head_by_{}_hours")
 _COLUMNS = {
     *("hours", "run_hours", "unknown_flow_hours", "unknown_power_hours", "energy_kwh", "volume_m3", "cost", "price"),
     *(f"{line}_kwh" for line in (*LINES, *SPECIAL_LINES)),
-    *(pattern.format(method.name.lower()) for pattern in _BY_METHOD for method in Method),
+    *(pattern.format(method.name.lower()) for pattern in BY_METHOD.values() for method in Method),
 }
 
 

@@ -12,15 +12,14 @@ from pumpscope.station import Channel, Station
 from pumpscope.station.signals import CONTACTS, COUNTERS
 from pumpscope.store.folder import EARLIEST, LATEST
 from pumpscope.store.rollups import step_for, widen
-from pumpscope_analytics.operation.estimates import MEASURED, Method
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.signals.faults import believable_range
 from pumpscope_analytics.signals.holds import NEIGHBOURS, usual_intervals
 from pumpscope_analytics.signals.observe import QUARTER
 from pumpscope_analytics.signals.scales import to_si
 from pumpscope_analytics.summary.compose import complete
-from pumpscope_analytics.summary.sums import amount
 from pumpscope_dashboards.api.columns import RUNNING, needed_for, values_of
+from pumpscope_dashboards.api.estimates import is_estimate, needed_to_judge
 from pumpscope_dashboards.api.quantities import (
     PUMP_QUANTITIES,
     STATION_QUANTITIES,
@@ -34,13 +33,6 @@ from pumpscope_dashboards.api.steps import step_means
 
 router = APIRouter(tags=["History"])
 
-_BY_METHOD = {"flow": "volume_by_{}_m3", "power": "energy_by_{}_kwh", "head": "head_by_{}_hours"}
-_GUESSES = {
-    source: [pattern.format(method.name.lower()) for method in Method if method and method not in MEASURED]
-    for source, pattern in _BY_METHOD.items()
-}
-_TOTALS = {"flow": "volume_m3", "power": "energy_kwh", "head": "steady_hours"}
-_METERED = {"flow": "volume_by_meter_m3", "power": "energy_by_meter_kwh"}
 _PARTS = ("mean", "min", "max")
 
 
@@ -71,31 +63,6 @@ def _result_keys(station: Station) -> dict[str, tuple[str, str]]:
     return keys
 
 
-def _rests_on(part: str, column: str) -> tuple[str, ...]:
-    quantity = (STATION_QUANTITIES if part == WHOLE_STATION else PUMP_QUANTITIES).get(column)
-    return quantity.rests_on if quantity else ()
-
-
-def _columns(part: str, column: str) -> list[str]:
-    sources = [source for source in _rests_on(part, column) if source in _GUESSES]
-    checks = [name for source in sources for name in (*_GUESSES[source], _TOTALS[source], _METERED.get(source, ""))]
-    return [*needed_for(column), *checks]
-
-
-def _is_estimate(plant: Plant, results: Results, part: str, source: str) -> bool:
-    """As in the summary: over 2 % of it was filled in."""
-    names = list(plant.pumps) if part == WHOLE_STATION else [part]
-    if source == "motor":
-        return any(plant.pumps[name].motor.assumed for name in names)
-    if source == "level":
-        return "level" not in plant.station.signals
-    metered = results[WHOLE_STATION].columns.get(_METERED.get(source, "")) if part == WHOLE_STATION else None
-    rows = slice(None) if metered is None else np.isnan(metered)
-    tables = [results[name] for name in names]
-    guessed = sum(amount(table[name][rows]) for table in tables for name in _GUESSES[source] if name in table.columns)
-    return guessed > 0 and guessed > 0.02 * sum(amount(table[_TOTALS[source]]) for table in tables)
-
-
 def _of_spells(results: Results, values: Array, edges: Times) -> Array:
     whole = results[WHOLE_STATION]
     return step_means(whole.time, whole["spell_hours"] * HOUR, values, edges)
@@ -107,7 +74,7 @@ def _result(plant: Plant, results: Results, part: str, column: str, edges: Times
         return Trend(kind="share", mean=numbers(means))
     return Trend(
         kind=(STATION_QUANTITIES if part == WHOLE_STATION else PUMP_QUANTITIES)[column].kind,
-        estimated=any(_is_estimate(plant, results, part, source) for source in _rests_on(part, column)),
+        estimated=is_estimate(plant, results, part, column),
         mean=numbers(means),
     )
 
@@ -199,7 +166,7 @@ def trends(
         if key in channels:
             columns |= {f"signal_{channels[key].role}"} if _from_spells(channels[key], step) else set()
         elif key in result_keys:
-            columns.update(_columns(*result_keys[key]))
+            columns |= needed_for(result_keys[key][1]) | needed_to_judge(*result_keys[key])
         else:
             hint = did_you_mean(key, [*channels, *result_keys]) or "."
             raise HTTPException(404, f'{station.id} has no series "{key}"{hint}')

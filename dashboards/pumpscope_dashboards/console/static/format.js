@@ -25,7 +25,8 @@ export const words = (key) => key.replaceAll("_", " ");
 
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
-export const fileSize = (bytes) => (bytes < 1e6 ? `${fixed(Math.ceil(bytes / 1e3))} kB` : `${significant(bytes / 1e6)} MB`);
+export const fileSize = (bytes) =>
+  bytes < 1e6 ? `${fixed(Math.ceil(bytes / 1e3))} kB` : bytes < 1e9 ? `${significant(bytes / 1e6)} MB` : `${plain(bytes / 1e9)} GB`;
 
 /** A signal that has no role keeps its own unit. */
 export const kindOf = ({ kind, unit }) => (kind === "other" ? { name: unit ?? "", factor: 1, offset: 0 } : kind);

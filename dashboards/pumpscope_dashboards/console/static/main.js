@@ -12,7 +12,7 @@ import { Icon, PriorityMark, worstPriority } from "./parts/marks.js";
 import { Contained, Empty, heading, PageHead, Waiting } from "./parts/panel.js";
 import { switchTheme, theme, units } from "./preferences.js";
 import { link, route } from "./route.js";
-import { clockText } from "./time.js";
+import { lengthText } from "./time.js";
 import { classes, html, render, useEffect, useRef } from "./view.js";
 
 const PAGES = { alarms: AlarmsPage, reports: ReportsPage, import: ImportPage, api: ReferencePage };
@@ -89,7 +89,7 @@ function Console() {
     <div class="top">
       <${Bar} here=${parts[0] === "stations" ? "" : (parts[0] ?? "")} counts=${counts.data} />
       ${counts.error && html`<p class="lost" role="alert"><${Icon} name="unplugged" /><span><b>Lost the service.</b> ${cause}
-        ${counts.heard && ` Nothing here is newer than ${clockText(counts.heard)}.`} Trying again…</span></p>`}
+        ${counts.heard && ` Nothing here has been updated for ${lengthText(Date.now() - counts.heard)}.`} Trying again…</span></p>`}
     </div>
     <main ref=${main} tabindex="-1" class=${classes(counts.error && "cut-off")}>
       ${glossary.get() && stations.current

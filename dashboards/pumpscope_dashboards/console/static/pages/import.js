@@ -62,7 +62,7 @@ function DropZone({ station }) {
   }
   return html`<label class=${classes("drop", over && station && "over", !station && "shut")}>
     <${Icon} name="upload" />
-    <b>${station ? `Drop exports of ${station.name} here, or choose them` : "Choose the station first"}</b>
+    <b>${station ? "Drop exports here, or choose them" : "Choose the station first"}</b>
     <span class="note">CSV, text, Excel or Parquet, also zipped, up to ${fileSize(glossary.get().upload_limit)} at a time.
       Importing the same readings again changes nothing.</span>
     <input type="file" multiple aria-label="Exports" disabled=${!station} onChange=${chosen} />

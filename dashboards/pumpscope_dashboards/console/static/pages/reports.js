@@ -70,12 +70,11 @@ export function ReportsPage({ stations }) {
   const address = url("reports", { station });
   const poll = usePoll(address, 30_000, { key: `${address} ${tasks.find(({ outcome }) => outcome)?.id}`, keepOld: true });
   return html`
-    <${PageHead} title="Reports">
-      <div class="fields inline"><${StationSelect} stations=${stations} value=${station} all="All stations" onChange=${(id) => amend({ station: id })} /></div>
-    <//>
+    <${PageHead} title="Reports" />
     <div class="stack">
-      ${may("operator") && html`<${Order} key=${station} stations=${stations} station=${station} tasks=${tasks} />`}
-      <${Panel} title="Kept reports" class="flush">
+      ${may("operator") && html`<${Order} stations=${stations} station=${station} tasks=${tasks} />`}
+      <${Panel} title="Kept reports" class="flush" tools=${html`<div class="fields inline">
+        <${StationSelect} stations=${stations} value=${station} all="All stations" onChange=${(id) => amend({ station: id })} /></div>`}>
         ${!poll.data ? html`<${Waiting} poll=${poll} />` : !poll.data.length ? html`<${Empty}>There are no reports yet.<//>`
           : html`<table class="reports"><tbody>${poll.data.map((report) => html`
             <${Row} key=${report.station + report.name} report=${report} station=${stations.get(report.station)} />`)}</tbody></table>`}

@@ -34,7 +34,7 @@ function AlarmDialog({ alarm, kind, onClose }) {
       ${text("Reason", "reason", true)}
       <${Field} label="For"><select name="hours">${Object.entries(SHELVES).map(([hours, label]) => html`<option value=${hours}>${label}</option>`)}</select><//>
       <p class="note">It stays silent for so long, even if it clears and comes again.</p>`],
-    comment: ["Acknowledge with a note", (body) => act(alarm, "acknowledge", body), text("Note", "comment", true)],
+    comment: [alarm.acknowledged_at ? "Add the note" : "Acknowledge", (body) => act(alarm, "acknowledge", body), text("Note", "comment", true)],
     inspected: ["Record the inspection", (body) => act(alarm, "inspected", body), text("Note", "comment", false)],
     outage: ["Take out of service", ({ reason }) =>
       ask(url(ofStation(alarm.station, "outages")), { method: "POST", body: { reason, pump: alarm.pump, kind: alarm.kind } }), html`
@@ -61,7 +61,7 @@ function Details({ alarm, when, open }) {
       ${journal.data?.map((entry) => html`<dt>${when(entry.time)}</dt><dd>${entryText(entry)}${entry.note && `: ${entry.note}`}</dd>`)}</dl>
     <div class="buttons">
       <a class="button" href=${link(["stations", alarm.station, ...(alarm.pump == null ? [] : ["pumps", alarm.pump])], around)}>See that moment</a>
-      ${may("operator") && html`<button onClick=${() => open("comment")}>Add a note…</button>`}
+      ${may("operator") && html`<button onClick=${() => open("comment")}>${alarm.acknowledged_at ? "Add" : "Acknowledge with"} a note…</button>`}
       ${may("admin") && alarm.end == null && alarm.state !== "out_of_service" && html`<button onClick=${() => open("outage")}>Take out of service…</button>`}
     </div>
   </div>`;

@@ -1,7 +1,7 @@
 // How a pump has held up against its reference, over the year up to the period's end.
 import { ofStation, url, usePoll } from "../api.js";
 import { significant } from "../format.js";
-import { DAY, fromWallTime, HOUR, iso, MINUTE } from "../time.js";
+import { DAY, dayText, fromWallTime, HOUR, iso, MINUTE } from "../time.js";
 import { html, useMemo } from "../view.js";
 import { axis, Chart, colour, inZone, Key, paint, timeAxis } from "./chart.js";
 import { Icon } from "./marks.js";
@@ -40,20 +40,22 @@ export function ConditionPanel({ plant: { id, period, layout, display }, pump })
   const query = { pump, start: iso(Math.max(end - 365 * DAY, DAY)), end: iso(end) };
   const poll = usePoll(url(ofStation(id, "condition"), query), 10 * MINUTE, { keepOld: true });
   if (!poll.data) return html`<${Panel} title="Condition"><${Waiting} poll=${poll} /><//>`;
-  const { condition, step } = poll.data;
+  const { condition, step, steps } = poll.data;
   if (!condition) {
     return html`<${Panel} title="Condition"><${Empty}>Unknown. It needs a curve or a baseline period, and a measured flow with
       head or power; or a sump of known size.<//><//>`;
   }
   const known = Object.keys(SHARES).filter((key) => condition[key] != null);
+  // The year's mean would hide both a new fault and a repair, and a few minutes' running prove nothing.
+  const latest = steps.findLast(({ hours }) => hours >= 1) ?? steps.at(-1);
   const keys = known.slice(0, LOOKS.length);
   return html`<${Panel} title="Condition" note="against ${REFERENCES[condition.reference]}"
-      tools=${condition.degraded && html`<span class="flag"><${Icon} name="warning" />Degraded</span>`}>
-    <dl class="totals">${known.map((key) => html`<div><dt>${SHARES[key]}</dt><dd>${display.text("share", condition[key])}</dd></div>`)}</dl>
+      tools=${latest.degraded && html`<span class="flag"><${Icon} name="warning" />Degraded</span>`}>
+    <dl class="totals">${known.map((key) => html`<div><dt>${SHARES[key]}</dt><dd>${display.text("share", latest[key])}</dd></div>`)}</dl>
+    <p class="note">${step === "day" ? "On" : "In the week from"} ${dayText(latest.day)}, over ${significant(latest.hours)} h of running</p>
     <${ConditionChart} ageing=${poll.data} keys=${keys} zone=${layout.timezone} />
     <div class="keys">
-      ${keys.map((key, place) => html`<${Key} look=${place ? "second dashed" : "line"}>${SHARES[key]}, %<//>`)}
-      <span>By ${step}, from ${significant(condition.hours)} h of running</span>
+      ${keys.map((key, place) => html`<${Key} look=${place ? "second dashed" : "line"}>${SHARES[key]}, %, by ${step}<//>`)}
     </div>
   <//>`;
 }

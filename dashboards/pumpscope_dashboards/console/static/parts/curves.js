@@ -30,13 +30,13 @@ function dot(pen, [across, up], radius, name, hollow) {
   ctx.stroke();
 }
 
-function drawOver(pen, { history, trail, point, floor, gap, labelled }) {
+function drawOver(pen, { history, guessed, trail, point, floor, gap, labelled }) {
   if (floor != null) pen.line([[pen.left, pen.y(floor)], [pen.right, pen.y(floor)]], "faint", { dash: [2, 3] });
-  Object.assign(pen.ctx, { fillStyle: colour("line"), globalAlpha: history.length > 150 ? 0.25 : 0.45 });
+  Object.assign(pen.ctx, { fillStyle: colour("line"), strokeStyle: colour("line"), lineWidth: 1, globalAlpha: history.length > 150 ? 0.25 : 0.45 });
   for (const [across, up] of history) {
     pen.ctx.beginPath();
-    pen.ctx.arc(pen.x(across), pen.y(up), 2.4, 0, 2 * Math.PI);
-    pen.ctx.fill();
+    pen.ctx.arc(pen.x(across), pen.y(up), guessed ? 3.5 : 2.4, 0, 2 * Math.PI);
+    pen.ctx[guessed ? "stroke" : "fill"]();
   }
   pen.ctx.globalAlpha = 0.6;
   pen.line(trail.map(([across, up]) => [pen.x(across), pen.y(up)]), "ink");
@@ -139,18 +139,20 @@ export function CurvesPanel({ plant, pump, now }) {
   const available = required && margin.value != null && { ...margin, value: required + margin.value };
   const plot = (label, kind, height, lines, state) => html`<${Plot} label=${label} display=${display} kind=${kind} height=${height}
     flows=${flows} widest=${widest} lines=${lines} state=${{ ...common, ...state }} />`;
+  const guessed = (key) => points?.estimated.some((one) => [key, "flow_m3s"].includes(one));
   const efficiencies = history("efficiency", "share", 1);
   const pace = speed === 1 ? "at rated speed" : `at ${display.text("share", speed)} of rated speed`;
   const note = asked.data ? pace : `${pace}; no design curve is known`;
   return html`<${Panel} title=${title} note=${note}>
     ${plot("Head", "head", innerWidth < 700 ? 250 : 380, [{ ...design, values: padded(curves.head_m) }, { look: "second", values: padded(curves.system_head_m) }], {
-      labelled: true, history: heads, point: duty, gap, floor: display.number("head", curves.static_head_m),
+      labelled: true, history: heads, guessed: guessed("head_m"), point: duty, gap, floor: display.number("head", curves.static_head_m),
       trail: recent.map(([across, up]) => [flow(across * speed), display.number("head", up * speed ** 2)]),
     })}
     <div class="keys">
       ${duty && html`<${Key} look=${classes("point", duty.estimated && "hollow")}>
         ${live.status === "live" ? "Now" : live.status === "past" ? "Then" : "Last known"}${duty.estimated && ", estimated"}<//>`}
-      ${heads.length > 0 && html`<${Key} look="points">In the period, brought to this speed<//>`}
+      ${heads.length > 0 && html`<${Key} look=${classes("points", guessed("head_m") && "hollow")}>
+        In the period${pump.has_drive && ", brought to this speed"}${guessed("head_m") && ", estimated"}<//>`}
       ${asked.data && html`<${Key} look=${classes("curve", curves.typical && "dashed")}>${curves.typical ? "Typical" : "Design"} curve<//>`}
       ${filled(curves.system_head_m) && html`<${Key} look="second">System, as designed<//>`}
       ${curves.static_head_m != null && html`<${Key} look="faint dashed">Static head<//>`}
@@ -158,7 +160,7 @@ export function CurvesPanel({ plant, pump, now }) {
     </div>
     <div class="small-plots">
       ${(filled(curves.efficiency) || efficiencies.length > 0) && plot("Efficiency", "share", 176, [{ ...design, values: padded(curves.efficiency) }],
-        { history: efficiencies, point: running && point("share", values.efficiency, null, values.best_share) })}
+        { history: efficiencies, guessed: guessed("efficiency"), point: running && point("share", values.efficiency, null, values.best_share) })}
       ${filled(curves.npshr_m) && plot("NPSH required", "head", 176, [{ ...design, values: curves.npshr_m }],
         { point: available && point("head", available, `${display.text("head", available.value, margin.estimated)} available`, margin) })}
     </div>

@@ -106,7 +106,7 @@ function TrendChart({ chart, trends, plant, last, gutter, cursor, setCursor }) {
 
   const lineOptions = (line, place) => ({
     stroke: colour(place ? "second" : "line"),
-    width: line.estimated && !place ? 1 : 1.4,
+    width: line.estimated && !place ? 1.2 : 1.4,
     dash: line.estimated ? [4, 1.5].map((length) => length * uPlot.pxRatio) : undefined,
     points: { show: false, size: 3, filter: (plot, column) => lone(plot.data[column]) },
     ...(chart.lanes && { paths: () => null, points: { show: false } }),
