@@ -80,8 +80,8 @@ class Analysis:
         return _CONTEXT + (counters.LONGEST_DROPOUT if self._has_counters else 0)
 
     def _horizon(self, readings: Readings) -> int | None:
-        """The time of the newest reading. Prices may be known a day ahead."""
-        tags = {channel.signal.tag for channel in self.plant.station.channels() if channel.role != "price"}
+        """The time of the newest reading."""
+        tags = self.plant.station.measured_tags()
         return max(
             (int(series.time[-1]) for tag, series in readings.items() if tag in tags and len(series)), default=None
         )
@@ -99,8 +99,10 @@ class Analysis:
         """The range whose results new readings from `start` to `end` may alter, apart from what is carried on."""
         first, last = start, end
         station = self.plant.station
-        before = source.read(start, start + 1, self._context)
-        after = before if end - start == 1 else source.read(end - 1, end, self._context)
+        # The few readings of a live station are fetched at once, and of a backlog only its two ends.
+        short = end - start <= QUARTER
+        before = source.read(start, end if short else start + 1, self._context)
+        after = before if short else source.read(end - 1, end, self._context)
         # Alarms were judged only up to the newest reading, and a station logged on change held only until then.
         first = self._horizon({tag: series.between(0, start) for tag, series in before.items()}) or first
         for channel in station.channels():

@@ -114,6 +114,11 @@ class Recorder:
                 (station, json.dumps(asdict(outlook))),
             )
 
+    def mirror_afresh(self) -> None:
+        """For a book that has been restored beside another store."""
+        with self.book.database.writing() as sql:
+            sql.execute("UPDATE alarms SET unmirrored = unmirrored + 1")
+
     def unmirrored(self, most: int) -> list[tuple[Alarm, int]]:
         """Alarms that have changed, each with the count to hand to `mirrored`."""
         with self.book.database.reading() as sql:

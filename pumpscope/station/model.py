@@ -159,6 +159,10 @@ class Station(Section):
         rule = RULES[kind].tuned(self.alarms.get(kind))
         return rule if pump is None else rule.tuned(self.pumps[pump].alarms.get(kind))
 
+    def measured_tags(self) -> set[str]:
+        """The tags whose newest reading tells how far the record reaches. Prices may be known a day ahead."""
+        return {channel.signal.tag for channel in self.channels() if channel.role != "price"}
+
     def channels(self) -> Iterator[Channel]:
         """Every signal: the station's own, then each pump's."""
         for role, signal in self.signals.items():

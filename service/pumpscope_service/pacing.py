@@ -25,6 +25,7 @@ class Pacing:
         self._analyse, self._every = analyse, round(every * SECOND)
         # A trip or a float alarms at once, and so may a start: one too many, one out of turn, or one too early.
         self._contacts = {s.id: {c.signal.tag for c in s.channels() if c.role in CONTACTS} for s in stations}
+        self._tags = {station.id: station.measured_tags() for station in stations}
         self._last_values: dict[tuple[str, str], float] = {}
         self._due: dict[str, int] = {}
         self._newest: dict[str, int] = {}
@@ -48,7 +49,8 @@ class Pacing:
                 if station not in self._stations:
                     continue
                 before = self._newest.get(station, 0)
-                newest = max((int(series.time[-1]) for series in readings.values() if len(series)), default=0)
+                measured = (readings[tag] for tag in self._tags[station] & readings.keys())
+                newest = max((int(series.time[-1]) for series in measured if len(series)), default=0)
                 self._newest[station] = max(before, newest)
                 switched = [self._switched(station, tag, readings) for tag in self._contacts[station] & readings.keys()]
                 # A backlog is left to the rotation, which takes it in few large pieces.

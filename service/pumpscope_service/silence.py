@@ -38,7 +38,7 @@ class Silence:
         self._arrived: dict[str, int] = {}
         self._newest: dict[str, int] = {}
         self._backlogs: dict[str, tuple[int, int]] = {}
-        self._tags = {s.id: {c.signal.tag for c in s.channels() if c.role != "price"} for s in stations}
+        self._tags = {s.id: s.measured_tags() for s in stations}
 
     def hear(self, committed: Mapping[str, Readings]) -> None:
         now = self._now()

@@ -83,8 +83,8 @@ def test_a_month_lists_what_was_active_in_it(tmp_path):
     with open_store(tmp_path) as store:
         store.write({"north": readings(step=3600, start=millis("2026-05-31T18:00Z"), run=0, trip=trips)})
         may, june = (audit_stored(plant, store, month_range(plant, month)).summary for month in ("2026-05", "2026-06"))
-    assert [(one.start.hour, one.end and one.end.hour) for one in may.alarms] == [(18, 21), (22, None)]
-    assert [(one.start.hour, one.end and one.end.hour) for one in june.alarms] == [(22, 3), (4, None)]
+    assert [(one.start.hour, one.end and one.end.hour) for one in may.alarms] == [(18, 20), (22, None)]
+    assert [(one.start.hour, one.end and one.end.hour) for one in june.alarms] == [(22, 2), (4, None)]
     assert (may.alarm_statistics.raised, june.alarm_statistics.raised) == (2, 1)
 
 
@@ -214,7 +214,7 @@ def test_the_commands(tripped, tmp_path):
             run(*words)
 
 
-def test_influxdb_mirrors_the_book(tmp_path):
+def test_influxdb_mirrors_the_book(tripped, tmp_path):
     with (
         Influx(tmp_path / "influx") as server,
         open_store(tmp_path, server.url, "b") as store,
@@ -239,3 +239,12 @@ def test_influxdb_mirrors_the_book(tmp_path):
         assert mirrored(other, alarm(START + 7, title=title)) == [gap, [START + 7, title, "acknowledged", None, "P1"]]
         assert mirrored(other) == [gap]
         assert recorder.unmirrored(9) == []
+
+        mirror_alarms(tripped[0], Recorder(tripped[1]))
+        back_up(tripped[0], tmp_path / "all.zip")
+        moving = ["restore", tmp_path / "all.zip", "--data", tmp_path / "moved", "--influx", server.url]
+        CliRunner().invoke(app, [*map(str, moving), "--bucket", "moved"], catch_exceptions=False)
+        with open_store(tmp_path / "moved", server.url, "moved") as moved:
+            catch_up(moved, NORTH)
+        (series,) = server.query("moved", 'SELECT "id" FROM "alarms" WHERE "active" = 1')
+        assert series["values"] == [[one.start, one.id] for one in tripped[1].active()]

@@ -1,4 +1,4 @@
-"""However readings arrive and wherever windows are cut, the results and alarms are those of one pass over all of them."""
+"""However readings arrive and wherever windows are cut, results and alarms are those of one pass over them all."""
 
 from dataclasses import replace
 from itertools import pairwise

@@ -144,21 +144,21 @@ class Scene:
         if kept := tuple(map(float, values)):
             self.kept[key] = kept
 
-    def start_times(self, pump: str) -> Times:
-        """A pump's starts in this window, after those of the last hour before it and in any case the last."""
-        key = f"starts {pump}"
-        times = np.append(np.array(self.recall(key), dtype=np.int64), self.observed.time[self.starts[pump]])
-        self.remember(key, times[min(int(np.searchsorted(times, self.end - HOUR)), max(len(times) - 1, 0)) :])
-        return times
+    @cached_property
+    def start_times(self) -> dict[str, Times]:
+        """Each pump's starts in this window, after those of the last hour before it and in any case the last."""
+        found = {}
+        for pump, starts in self.starts.items():
+            key = f"starts {pump}"
+            times = found[pump] = np.append(np.array(self.recall(key), dtype=np.int64), self.observed.time[starts])
+            self.remember(key, times[min(int(np.searchsorted(times, self.end - HOUR)), max(len(times) - 1, 0)) :])
+        return found
 
     def settled(self, pump: str, values: Array, rule: Rule) -> Array:
-        """`values`, unknown for the rule's settling time after each of the pump's starts."""
-        starts, time = self.start_times(pump), self.observed.time
+        """Make `values` unknown, in place, for the rule's settling time after each of the pump's starts."""
+        starts, time = self.start_times[pump], self.observed.time
         first, stop = np.searchsorted(time, starts), np.searchsorted(time, starts + (rule.settle or 0))
         counts = stop - first
-        if not counts.any():
-            return values
-        values = values.copy()
         values[np.repeat(stop - np.cumsum(counts), counts) + np.arange(counts.sum())] = np.nan
         return values
 
@@ -181,7 +181,7 @@ class Scene:
         """A sentence to end a message with, or nothing."""
         if kilowatts is None:
             return ""
-        money = "" if cost is None else f", or {self.display.money(cost)} an hour at the present price"
+        money = "" if cost is None else f", or {self.display.money(cost)} an hour at the price of the time"
         return f" That wastes {with_unit(kilowatts, 'kW')}{money}."
 
 

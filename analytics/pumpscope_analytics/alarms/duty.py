@@ -19,7 +19,7 @@ _DAYS = 14
 
 
 def too_many_starts(scene: Scene, name: str) -> Iterator[Check]:
-    rule, starts, time = scene.station.rule("too_many_starts", name), scene.start_times(name), scene.observed.time
+    rule, starts, time = scene.station.rule("too_many_starts", name), scene.start_times[name], scene.observed.time
     limit = limit_or(rule, scene.plant.pumps[name].model.max_starts_per_hour or _MOST_STARTS)
     most = int(limit)
 

@@ -80,7 +80,7 @@ def run(check: Check, clock: Clock, stop: int, timer: Timer, shadows: Sequence[S
 
     while row < stop:
         if episode is None:
-            found, count, began = _climb(rising, bad, at_once, row, count, rule.delay * _FINE, check.exact)
+            found, count, began = _climb(rising, bad, bad, at_once, row, count, rule.delay * _FINE, check.exact)
             onset = onset if began is None else int(time[began])
             if found is None:
                 break
@@ -88,7 +88,7 @@ def run(check: Check, clock: Clock, stop: int, timer: Timer, shadows: Sequence[S
             row, count = found + 1, 0
             continue
         ready, sure = ways_out[episode.suppressed_by is not None]
-        found, count, _ = _climb(falling, ready, None, row, count, off_delay * _FINE, check.exact, sure)
+        found, count, _ = _climb(falling, clearing, ready, None, row, count, off_delay * _FINE, check.exact, sure)
         if episode.suppressed_by is not None:
             free = bad[row:found] & ~shaded[row:found]
             if free.any():
@@ -119,6 +119,7 @@ def run(check: Check, clock: Clock, stop: int, timer: Timer, shadows: Sequence[S
 
 def _climb(
     steps: Callable[[slice], Times],
+    rises: Mask,
     ready: Mask,
     at_once: Mask | None,
     row: int,
@@ -129,14 +130,15 @@ def _climb(
 ) -> tuple[int | None, int, int | None]:
     """Count on from `row`, never below zero, to the first `ready` row that finds the goal reached.
 
+    Only the rows of `rises` add to the count.
     Gives that row or None, the count before it or at the end, and the last row in which the count left zero.
     A goal of a single ms is reached by any row that is `sure`.
     """
     stride, began = _FIRST_STRIDE, None
     while row < len(ready):
-        if not count and sure is None:
-            row += int(ready[row:].argmax())
-            if not ready[row]:
+        if not count:
+            row += int(rises[row:].argmax())
+            if not rises[row]:
                 break
         rows = slice(row, min(row + stride, len(ready)))
         sums = count + np.cumsum(steps(rows))

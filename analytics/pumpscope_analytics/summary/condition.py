@@ -15,6 +15,7 @@ from pumpscope_analytics.summary.sums import amount, by_days, ratio
 # ISO 9906 grade 2B lets a new pump give 5 % less head and 5 % less efficiency, or 5 % more head and so 10.5 % more
 # power. A baseline has only the meters' drift to allow for, and a typical curve proves nothing.
 TOLERANCE = {"design": (0.05, 0.05, 0.105, 0.1), "baseline": (0.03, 0.03, 0.04, 0.05)}
+_METHOD_NAMES = {method: method.name.lower() for method in Method}
 _OWN_FLOW = (Method.METER, Method.COUNTER, Method.STATION_METER, Method.DRAWDOWN)
 _OWN_HEAD = (Method.METER, Method.GAUGES, Method.GAUGE_AND_LEVEL)
 _OWN_POWER = (Method.METER, Method.COUNTER, Method.CURRENT)
@@ -42,8 +43,13 @@ class Expected:
 
 def _found_by(table: Table, pattern: str, methods: tuple[Method, ...]) -> Mask:
     """The spells in which one of `methods` gave nearly all of a quantity."""
-    parts = {method: np.abs(np.nan_to_num(table[pattern.format(method.name.lower())])) for method in Method}
-    return np.asarray(sum(parts[method] for method in methods) > 0.9 * sum(parts.values()))
+    chosen, every = np.zeros(len(table)), np.zeros(len(table))
+    for method, name in _METHOD_NAMES.items():
+        if (column := table.columns.get(pattern.format(name))) is not None:
+            part = np.fmax(np.abs(column), 0.0)
+            every += part
+            chosen += part * (method in methods)
+    return chosen > 0.9 * every
 
 
 def evidence(table: Table, alone: Mask) -> Evidence:

@@ -2,7 +2,7 @@
 
 import logging
 import re
-import threading
+from contextvars import ContextVar
 
 import apprise
 from pydantic import SecretStr
@@ -17,29 +17,24 @@ _TYPES = {
     None: apprise.NotifyType.SUCCESS,
 }
 
+_complaints: ContextVar[list[str]] = ContextVar("complaints")
 
-class _Complaints(logging.Handler):
+
+def _intercept(record: logging.LogRecord) -> bool:
     """Apprise's own messages may quote an address, so they end here and only their gist goes further."""
-
-    def __init__(self) -> None:
-        super().__init__(logging.WARNING)
-        self._of_thread = threading.local()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self._of_thread.text = getattr(self._of_thread, "text", "") + record.getMessage()
-
-    def take(self) -> str:
-        text: str = vars(self._of_thread).pop("text", "")
-        if status := re.search(r"error=(\d{3})\b", text):
-            return f"the server answered {status[1]}"
-        if re.search("connection error|socket error", text, re.IGNORECASE):
-            return "the server could not be reached, or refused the login or the message"
-        return "the service did not take it"
+    _complaints.get([]).append(record.getMessage())
+    return False
 
 
-_complaints = _Complaints()
-logging.getLogger("apprise").addHandler(_complaints)
-logging.getLogger("apprise").propagate = False
+logging.getLogger("apprise").addFilter(_intercept)
+
+
+def _gist(complaints: str) -> str:
+    if status := re.search(r"error=(\d{3})\b", complaints):
+        return f"the server answered {status[1]}"
+    if re.search("connection error|socket error", complaints, re.IGNORECASE):
+        return "the server could not be reached, or refused the login or the message"
+    return "the service did not take it"
 
 
 class Address:
@@ -51,8 +46,8 @@ class Address:
 
     def send(self, message: Message) -> str | None:
         """Why it failed, or None."""
-        _complaints.take()
+        _complaints.set([])
         sent = self._apprise.notify(
             message.body, message.title, _TYPES[message.priority], body_format=apprise.NotifyFormat.TEXT
         )
-        return None if sent else _complaints.take()
+        return None if sent else _gist(" ".join(_complaints.get()))

@@ -41,9 +41,14 @@ def restore(
     ] = False,
 ) -> None:
     """Add a backup to a new or used data folder. The service may be running."""
+    from pumpscope.alarms import AlarmBook
+    from pumpscope.alarms.recording import Recorder
     from pumpscope.store import backup
 
     done = backup.restore(file, data, influx, bucket, overwrite)
+    if influx is not None:
+        with AlarmBook(data) as book:
+            Recorder(book).mirror_afresh()
     typer.echo(f"Restored {done.readings:,} readings with their results, and {len(done.files)} other files, to {data}.")
     if done.kept:
         names = ", ".join(done.kept[:5]) + (f" and {len(done.kept) - 5} more" if done.kept[5:] else "")

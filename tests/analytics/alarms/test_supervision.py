@@ -80,7 +80,7 @@ def test_a_coarse_probe_is_sound_until_it_sticks():
     assert raised(underpass(), during((0, 12, coarse))) == []
     alarms = raised(underpass(), during((4, 8, coarse | {"probe_frozen": True}), (0, 12, coarse)))
     (found,) = [alarm for alarm in alarms if alarm.kind == "stuck_signal"]
-    assert START + 4 * HOUR < found.start < START + 5 * HOUR and START + 8 * HOUR < found.end
+    assert 4 * HOUR < found.start - START < 5 * HOUR < 8 * HOUR < found.end - START
     assert len(set(heard(alarms))) == len(heard(alarms))
 
 

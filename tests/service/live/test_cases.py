@@ -74,6 +74,6 @@ def test_a_replay_survives_the_service_being_killed(tmp_path):
                 assert replay.wait(120) == 0, (tmp_path / "edge.log").read_text()
                 service.kill()
     summary(tmp_path, "report", station, "--data", tmp_path / "data")
-    check = [sys.executable, CASES / "check", station.parent, tmp_path / "summary.json", "figures"]
+    check = [sys.executable, CASES / "check", station.parent, tmp_path / "summary.json"]
     done = subprocess.run(check, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
