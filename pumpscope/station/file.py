@@ -2,8 +2,10 @@
 
 import codecs
 import copy
+import time
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import Any, get_args
 
@@ -11,8 +13,10 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from pumpscope.errors import PumpscopeError, closest
+from pumpscope.readings import SECOND
+from pumpscope.station.changes import edits
 from pumpscope.station.checks import check_station
-from pumpscope.station.model import Station
+from pumpscope.station.model import Era, Station
 from pumpscope.station.price_file import with_spot_prices
 from pumpscope.station.problems import Problem
 from pumpscope.station.pumps import Model
@@ -42,8 +46,8 @@ class StationFileError(PumpscopeError):
 
 
 def load_station(path: Path | str) -> Station:
-    """The station that a file describes. Raises PumpscopeError, listing every mistake in it."""
-    return with_spot_prices(parse_station(_read(path), str(path)), Path(path))
+    """The station that a file describes, as it stands now. Raises PumpscopeError, listing every mistake in it."""
+    return parse_station(_read(path), str(path)).always(lambda station: with_spot_prices(station, Path(path)))
 
 
 def load_models(path: Path | str) -> dict[str, Model]:
@@ -81,15 +85,32 @@ def _parse(text: str, origin: str) -> dict[str, Any]:
 
 def build_station(document: Mapping[str, Any], origin: str = "station file") -> Station:
     """As `load_station`, from the file's parsed tables."""
+    base = {key: value for key, value in document.items() if key != "changes"}
+    station, problems = _checked(base)
+    eras, told = [Era(station)], set(problems)
+    for edit in edits(base, document.get("changes", []), problems):
+        changed, found = _checked(edit.document)
+        problems += [
+            Problem(f"{edit.place}, from {edit.day}: {one.key}", one.message) for one in found if one not in told
+        ]
+        told.update(found)
+        same = eras.pop() if eras[-1].day == edit.day else Era(changed)
+        start = round(datetime.combine(edit.day, datetime.min.time(), station.tzinfo).timestamp() * SECOND)
+        keys, note = dict.fromkeys((*same.keys, *edit.keys)), "; ".join(map(str, filter(None, [same.note, edit.note])))
+        eras.append(Era(changed, start, edit.day, tuple(keys), note or None))
+    if problems:
+        raise StationFileError(origin, list(dict.fromkeys(problems)))
+    return station.among(eras).at(round(time.time() * SECOND)) if eras[1:] else station
+
+
+def _checked(document: Mapping[str, Any]) -> tuple[Station, list[Problem]]:
     problems: list[Problem] = []
     station, set_aside = _validate(copy.deepcopy(dict(document)), problems)
     for problem in check_station(station):
         consulted = (problem.key, *problem.rests_on)
         if not any(_within(key, aside) for key in consulted for aside in set_aside):
             problems.append(problem)
-    if problems:
-        raise StationFileError(origin, list(dict.fromkeys(problems)))
-    return station
+    return station, problems
 
 
 def _decode(content: bytes, origin: str) -> str:
@@ -142,6 +163,8 @@ def _mend_key(document: dict[str, Any], place: Place) -> Problem:
     if match is not None:
         table.setdefault(match, value)
         return Problem(_key(place), f'unknown key; did you mean "{match}"?')
+    if len(place) == 1 and closest(str(place[0]), ["changes"]):
+        return Problem(_key(place), 'unknown key; did you mean "changes"?')
     if len(place) > 1 and place[-1] in Station.model_fields:
         return Problem(_key(place), "unknown key here; move it to the top of the file, above the first [table]")
     return Problem(_key(place), f"unknown key; the keys here are {', '.join(known)}")

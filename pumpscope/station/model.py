@@ -1,13 +1,13 @@
 """A station, in SI units. Nothing is required beyond its id and time zone."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr
 
 from pumpscope.errors import did_you_mean
 from pumpscope.station.alarms import RULES, Inspection, Rule, Tuning
@@ -108,7 +108,21 @@ class Channel:
         return f"signals.{self.role}" if self.pump is None else f"pumps.{self.pump}.signals.{self.role}"
 
 
+@dataclass(frozen=True)
+class Era:
+    """The station as it stands from one of its file's dated changes until the next."""
+
+    station: "Station"
+    start: int = -(2**62)
+    day: date | None = None
+    """None for the station before any change."""
+    keys: tuple[str, ...] = ()
+    note: str | None = None
+
+
 class Station(Section):
+    """Its fields hold at one time: as loaded, the present. `at` and `stretches` give those of other times."""
+
     format: Annotated[
         int, must(lambda value: value == FORMAT, f"this Pumpscope reads format {FORMAT}; upgrade it for a later one")
     ] = FORMAT
@@ -141,6 +155,36 @@ class Station(Section):
     inspections: tuple[Inspection, ...] = ()
     devices: dict[str, Device] = Field(default_factory=dict)
     export: ExportSettings = Field(default_factory=ExportSettings)
+
+    _eras: tuple[Era, ...] = PrivateAttr(())
+
+    @property
+    def eras(self) -> tuple[Era, ...]:
+        return self._eras or (Era(self),)
+
+    def among(self, eras: Sequence[Era]) -> "Station":
+        """This station, knowing how it stands at all other times."""
+        station = self.model_copy()
+        station._eras = tuple(eras)
+        return station
+
+    def at(self, time: int) -> "Station":
+        return next(self.stretches(time, time + 1))[0]
+
+    def stretches(self, start: int, end: int) -> Iterator[tuple["Station", int, int]]:
+        """A range cut at each dated change, with the station that is in force in each piece."""
+        for era, following in zip(self.eras, [*(era.start for era in self.eras[1:]), end], strict=True):
+            if (first := start if era.day is None else max(era.start, start)) < (last := min(following, end)):
+                yield era.station.among(self._eras) if self._eras else self, first, last
+
+    def always(self, alter: Callable[["Station"], "Station"]) -> "Station":
+        """With the same alteration at all times."""
+        return alter(self).among([replace(era, station=alter(era.station)) for era in self._eras])
+
+    def channels_ever(self) -> list[Channel]:
+        """The signals of all times, each once."""
+        found = {(one.key, one.signal.tag): one for era in self.eras for one in era.station.channels()}
+        return list(found.values())
 
     @property
     def title(self) -> str:
