@@ -15,7 +15,7 @@ from pumpscope_dashboards.access.users import UserBook
 from pumpscope_dashboards.api.backstage import Learnt, OnProgress, Stored
 from pumpscope_dashboards.api.site import Site
 from pumpscope_dashboards.console import create_console
-from pumpscope_service import reporting
+from pumpscope_service import report_files, reporting
 from pumpscope_service.analysis import catch_up, checkpoint_before
 
 
@@ -25,7 +25,7 @@ class ServiceBackstage:
 
     @property
     def report_files(self) -> Mapping[str, str]:
-        return reporting.FILE_NAMES
+        return report_files.FILE_NAMES
 
     def learnt(self, station: Station, at: int) -> Learnt:
         return Learnt(*checkpoint_before(self.store, station.id, at))
@@ -51,7 +51,7 @@ class ServiceBackstage:
         except PumpscopeError as error:
             # The folder's name means nothing to someone at a browser.
             raise PumpscopeError(str(error).replace(f"{self.store.folder}: ", "The store ")) from None
-        reporting.write_audit(audit, folder, reporting.FILE_NAMES)
+        report_files.write_audit(audit, folder)
 
 
 @contextmanager

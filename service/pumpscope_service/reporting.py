@@ -1,13 +1,13 @@
-"""A station's summary and report, from exported files or from a store."""
+"""A station's summary, from exported files or from a store."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from pathlib import Path
+from functools import partial
 
 from pumpscope.alarms import Alarm
-from pumpscope.display import Display, day_start, local_time
+from pumpscope.display import Display, System, day_start, local_time
 from pumpscope.errors import PumpscopeError, did_you_mean
 from pumpscope.readings import SECOND, WHOLE_STATION, ReadingSource, Results
 from pumpscope.station import Station
@@ -17,41 +17,64 @@ from pumpscope_analytics.alarms.inspections import inspection_alarms
 from pumpscope_analytics.alarms.statistics import alarm_statistics, listed_alarms
 from pumpscope_analytics.engine import analyse_with_alarms
 from pumpscope_analytics.summary import Summary, summarise
-from pumpscope_analytics.summary.compose import baseline_range, complete
+from pumpscope_analytics.summary.comparison import COLUMNS, Read, compare
+from pumpscope_analytics.summary.compose import complete, earlier_range
+from pumpscope_analytics.summary.spanning import parts_of
 from pumpscope_service.analysis import up_to_date
 from pumpscope_service.inspections import stored_inspections
 
-FILE_NAMES = {"json": "summary.json", "html": "report.html"}
+
+class NothingStored(PumpscopeError):
+    """The store holds nothing of a station in the period that was asked for."""
+
+    def __init__(self, store: Store, cause: str) -> None:
+        super().__init__(f"{store.folder}: {cause}")
+        self.cause = cause
 
 
 @dataclass(frozen=True, eq=False)
 class Audit:
     station: Station
+    """As it stood at the period's end."""
     results: Results
     summary: Summary
+    display: Display
+
+    def since_last_change(self) -> "Audit":
+        """The part of the period on which measures are judged."""
+        if self.summary.judged is None:
+            return self
+        results = parts_of(self.station, self.results)[-1].results
+        return Audit(self.station, results, summarise(self.station, results, display=self.display), self.display)
 
 
-def audit_readings(station: Station, source: ReadingSource, notes: Sequence[str] = ()) -> Audit:
+def audit_readings(
+    station: Station, source: ReadingSource, notes: Sequence[str] = (), units: System | None = None
+) -> Audit:
     analysed = analyse_with_alarms(station, source)
     results = complete(station, analysed.results)
-    summary = summarise(station, results, notes=notes)
+    station = _at_end(station, results)
+    display = Display.of(station, units)
+    summary = summarise(station, results, notes=notes, display=display)
+    summary = _compared(station, summary, lambda *span: {part: rows.between(*span) for part, rows in results.items()})
     due = inspection_alarms(station, results, int(results[WHOLE_STATION].time[0]), analysed.horizon or 0, {})
-    return Audit(station, results, _with_alarms(station, summary, [*analysed.alarms, *due]))
+    return Audit(station, results, _with_alarms(station, summary, [*analysed.alarms, *due]), display)
 
 
-def audit_stored(station: Station, store: Store, period: tuple[int, int] | None = None) -> Audit:
+def audit_stored(
+    station: Station, store: Store, period: tuple[int, int] | None = None, units: System | None = None
+) -> Audit:
     """Of a period, or of all that is stored. The results are first brought up to date."""
     if station.id not in (known := store.stations()):
         others = did_you_mean(station.id, known) or (f"; it holds {', '.join(known)}" if known else "")
-        raise PumpscopeError(f'{store.folder}: holds no readings of the station "{station.id}"{others}')
+        raise NothingStored(store, f'holds no readings of the station "{station.id}"{others}')
     with up_to_date(store, station) as recorder:
         span = store.results_span(station.id)
         if span is None:
-            raise PumpscopeError(
-                f'{store.folder}: no reading of "{station.id}" is of a tag that its station file names'
-            )
+            raise NothingStored(store, f'no reading of "{station.id}" is of a tag that its station file names')
         results = complete(station, store.read_results(station.id, *(period or (span[0], span[1] + 1))))
-        days = baseline_range(station)
+        station = _at_end(station, results)
+        days = earlier_range(station)
         baseline = store.read_results(station.id, *days) if days else None
         outlook = recorder.outlook(station.id)
         # A gap that only the clock has raised lies past the readings, and so past what is reported on.
@@ -66,10 +89,19 @@ def audit_stored(station: Station, store: Store, period: tuple[int, int] | None 
         ]
     if not len(results[WHOLE_STATION]):
         first, last = (f"{local_time(time, station.tzinfo):%Y-%m-%d}" for time in span)
-        raise PumpscopeError(
-            f"{store.folder}: holds nothing of {station.id} in that period, only from {first} to {last}"
-        )
-    return Audit(station, results, _with_alarms(station, summarise(station, results, baseline), alarms))
+        raise NothingStored(store, f"holds nothing of {station.id} in that period, only from {first} to {last}")
+    display = Display.of(station, units)
+    summary = summarise(station, results, baseline, display=display)
+    summary = _compared(station, summary, partial(store.read_results, station.id, columns=COLUMNS))
+    return Audit(station, results, _with_alarms(station, summary, alarms), display)
+
+
+def _at_end(station: Station, results: Results) -> Station:
+    return parts_of(station, results)[-1].station if len(results[WHOLE_STATION]) else station
+
+
+def _compared(station: Station, summary: Summary, read: Read) -> Summary:
+    return summary.model_copy(update={"comparison": compare(read, summary.period, station.tzinfo)})
 
 
 def _with_alarms(station: Station, summary: Summary, alarms: Sequence[Alarm]) -> Summary:
@@ -93,36 +125,3 @@ def month_range(station: Station, month: str) -> tuple[int, int]:
     year, number = int(match[1]), int(match[2])
     following = date(year + number // 12, number % 12 + 1, 1)
     return day_start(date(year, number, 1), station.tzinfo), day_start(following, station.tzinfo)
-
-
-def parse_formats(text: str | None) -> list[str]:
-    formats = [word.strip().lower() for word in text.split(",") if word.strip()] if text else list(FILE_NAMES)
-    for word in formats or [""]:
-        if word not in FILE_NAMES:
-            raise PumpscopeError(f'--format: "{word}" is not one of {", ".join(FILE_NAMES)}')
-    return formats
-
-
-def write_audit(audit: Audit, folder: Path, formats: Collection[str]) -> list[Path]:
-    """Each file appears whole or not at all."""
-    contents = {}
-    if "json" in formats:
-        contents["json"] = audit.summary.model_dump_json(indent=1).encode()
-    if "html" in formats:
-        from pumpscope_dashboards.report.content import compose
-        from pumpscope_dashboards.report.html import to_html
-
-        contents["html"] = to_html(
-            compose(audit.station, audit.summary, audit.results, Display.of(audit.station))
-        ).encode()
-    written = []
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        for kind, content in contents.items():
-            draft = folder / f".{FILE_NAMES[kind]}.part"
-            draft.write_bytes(content)
-            written.append(draft.replace(folder / FILE_NAMES[kind]))
-    except OSError as error:
-        cause = "it is a file; name a folder" if isinstance(error, FileExistsError) else error.strerror
-        raise PumpscopeError(f"{folder}: cannot be written to: {cause}") from None
-    return written

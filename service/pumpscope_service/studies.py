@@ -1,23 +1,20 @@
 """What `whatif` and `verify` are asked, checked against the station."""
 
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from pumpscope.display import Display
 from pumpscope.errors import PumpscopeError, did_you_mean
 from pumpscope.station import Station
 from pumpscope.station.measures import Verify
 from pumpscope.station.money_checks import verify_fault
 from pumpscope.station.pumps import Pipe
-from pumpscope.store import Store, open_store
+from pumpscope.store import open_store
 from pumpscope.units import Dimension, parse_quantity
 from pumpscope_analytics.measures.scenario import AS_IT_IS, Scenario
-from pumpscope_analytics.measures.verification import verify_saving
 from pumpscope_analytics.measures.whatif import EVERY_PUMP
 from pumpscope_analytics.plant import Plant
-from pumpscope_analytics.summary.compose import complete, earlier_range
 from pumpscope_ingest.files import open_exports
 from pumpscope_service.reporting import Audit, audit_readings, audit_stored, month_range
 
@@ -51,22 +48,12 @@ def audit_of(
     if data is not None:
         period = None if month is None else month_range(station, month)
         with open_store(data, influx, bucket, create=False) as store:
-            return _with_whole_baseline(audit_stored(station, store, period), store)
+            return audit_stored(station, store, period)
     if month or influx or bucket:
         raise PumpscopeError("--month, --influx and --bucket go with --data, not with exported files")
     with open_exports(station, files, station_file) as exports:
         print(*exports.notes, sep="\n", end="\n" * bool(exports.notes), file=sys.stderr)
         return audit_readings(station, exports, exports.notes)
-
-
-def _with_whole_baseline(done: Audit, store: Store) -> Audit:
-    """A verified saving's baseline may lie outside the month that was read."""
-    station, verify, days = done.station, done.station.measures.verify, earlier_range(done.station)
-    if verify is None or days is None:
-        return done
-    earlier = complete(station, store.read_results(station.id, *days))
-    found = verify_saving(station, verify, earlier, done.results, Display.of(station))
-    return replace(done, summary=done.summary.model_copy(update={"verification": found}))
 
 
 def scenario_from(station: Station, asked: Asked, shift: bool) -> Scenario:
@@ -152,7 +139,9 @@ def verifying(station: Station, origin: Path, changed: str | None, first: str | 
     verify = Verify(**dates)
     if fault := verify_fault(verify):
         raise PumpscopeError(f"{_option(fault[0])}: {fault[1]}")
-    return station.model_copy(update={"measures": station.measures.model_copy(update={"verify": verify})})
+    return station.always(
+        lambda then: then.model_copy(update={"measures": then.measures.model_copy(update={"verify": verify})})
+    )
 
 
 def _option(key: str) -> str:

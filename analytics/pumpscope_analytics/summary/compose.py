@@ -1,24 +1,35 @@
 """Putting the summary together."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
 
 from pumpscope.display import Display, day_start, local_time
 from pumpscope.errors import PumpscopeError
-from pumpscope.readings import HOUR, WHOLE_STATION, Results, Table
+from pumpscope.readings import WHOLE_STATION, Results, Table
 from pumpscope.station import Station
 from pumpscope_analytics.plant import Plant
+from pumpscope_analytics.summary.comparison import daily
 from pumpscope_analytics.summary.condition import Evidence, evidence, main_condition, pump_condition
 from pumpscope_analytics.summary.data_findings import data_findings
 from pumpscope_analytics.summary.duty import duty_groups
 from pumpscope_analytics.summary.figures import figures
 from pumpscope_analytics.summary.findings import Subject, plant_findings
+from pumpscope_analytics.summary.history import DatedChange, Judged, Period
 from pumpscope_analytics.summary.installations import installation_findings, pump_extras, station_extras
 from pumpscope_analytics.summary.limits import assumptions, unlocks
-from pumpscope_analytics.summary.model import Period, PumpSummary, Summary
-from pumpscope_analytics.summary.ranges import half_widths
+from pumpscope_analytics.summary.model import PumpSummary, Summary
+from pumpscope_analytics.summary.spanning import (
+    Part,
+    co2_of,
+    demand_over,
+    extent,
+    parts_of,
+    summed_widths,
+    with_every_pump,
+)
 from pumpscope_analytics.summary.sums import add_up, amount, total
 
 
@@ -38,10 +49,10 @@ def _span(station: Station, first: date, last: date) -> tuple[int, int]:
 
 
 def complete(station: Station, results: Results) -> Results:
-    """A table for the station and for each of its pumps, all on the station's rows."""
+    """A table for the station and for each pump that it ever has, all on the station's rows."""
     time = results[WHOLE_STATION].time if WHOLE_STATION in results else np.empty(0, np.int64)
     tables = {}
-    for part in (*station.pumps, WHOLE_STATION):
+    for part in (*dict.fromkeys(name for era in station.eras for name in era.station.pumps), WHOLE_STATION):
         table = results.get(part, Table.join([]))
         if not np.array_equal(table.time, time):
             table = table.rows(np.isin(table.time, time))
@@ -70,81 +81,114 @@ def summarise(
 
     Without `measures` it is quicker, and has no savings, demand charge, CO₂ or verification.
     """
-    results, plant, zone = complete(station, results), Plant.of(station), station.tzinfo
-    whole = results[WHOLE_STATION]
-    if not len(whole):
+    results = complete(station, results)
+    if not len(results[WHOLE_STATION]):
         raise PumpscopeError(f"{station.id}: the readings tell nothing of the pumping in this period")
-    earlier = complete(station, baseline) if baseline else results
-    if days := baseline_range(station):
-        baseline = {part: table.between(*days) for part, table in earlier.items()}
-    if not days or not baseline or not len(baseline[WHOLE_STATION]):
+    earlier, parts = complete(station, baseline) if baseline else results, parts_of(station, results)
+    last = parts[-1]
+    days, display = baseline_range(last.station), display or Display.of(last.station)
+    baseline = {part: table.between(*days) for part, table in earlier.items()} if days else None
+    if baseline and not len(baseline[WHOLE_STATION]):
         baseline = None
 
     with np.errstate(divide="ignore", invalid="ignore"):
-        widths = half_widths(plant, results)
-        pumps = {}
-        for name, unit in plant.pumps.items():
-            table = results[name]
-            own = figures(table, [table], widths.get(name, {}), unit.motor.assumed)
-            idle = 0.0 if own.run_hours == 0 else None
-            seen, then = pump_evidence(station, results, name), baseline and pump_evidence(station, baseline, name)
-            pumps[name] = PumpSummary(
-                **dict(own) | pump_extras(unit, table),
-                name=unit.pump.name or name,
-                model=unit.pump.model,
-                covered_hours=amount(table["hours"]),
-                zone_judged_hours=amount(table["zone_judged_hours"]),
-                left_of_zone_hours=add_up([idle, total(table["left_of_zone_hours"])]),
-                right_of_zone_hours=add_up([idle, total(table["right_of_zone_hours"])]),
-                suction_judged_hours=amount(table["suction_judged_hours"]),
-                thin_margin_hours=add_up([idle, total(table["thin_margin_hours"])]),
-                condition=pump_condition(plant, name, table, seen, then or None),
-            )
-        assumed = any(unit.motor.assumed and pumps[name].run_hours for name, unit in plant.pumps.items())
-        pumping = [results[name] for name, unit in plant.pumps.items() if not unit.model.turbine]
-        summary = Summary(
-            **dict(figures(whole, pumping, widths.get(WHOLE_STATION, {}), assumed)) | station_extras(whole),
-            station=station.id,
-            name=station.title,
-            timezone=station.timezone,
-            currency=station.tariff.currency,
-            period=Period(
-                start=local_time(int(whole.time[0]), zone),
-                end=local_time(whole.time[-1] + whole["spell_hours"][-1] * HOUR, zone),
-                covered_hours=amount(whole["hours"]),
-            ),
-            inflow_m3=total(whole["inflow_m3"]),
-            pumps=pumps,
-            duty=duty_groups(pumps, results),
-            main=main_condition(whole, baseline[WHOLE_STATION] if baseline else None, zone),
-            notes=list(notes),
-        )
-        subject = Subject(plant, results, summary, display or Display.of(station))
+        subject = latest = _subject([last], last.results if parts[1:] else results, baseline, display)
+        if parts[1:]:
+            subject = _subject(parts, results, None, display)
+            subject = replace(subject, summary=_judged_on(subject.summary, latest.summary, parts))
         if measures:
-            summary = summary.model_copy(update=_measures(subject, earlier))
-        return summary.model_copy(
+            subject = replace(
+                subject, summary=subject.summary.model_copy(update=_measures(subject, latest, parts, earlier))
+            )
+        # These two tell of the plant as it stands, and the rest of what happened in the period.
+        lasting = ("degraded", "duty_imbalance")
+        found = [finding for finding in plant_findings(subject) if not parts[1:] or finding.kind not in lasting]
+        if parts[1:]:
+            since = f" This is judged from {latest.summary.period.start:%Y-%m-%d}, when the station last changed."
+            found += [
+                f.model_copy(update={"text": f.text + since}) for f in plant_findings(latest) if f.kind in lasting
+            ]
+        return subject.summary.model_copy(
             update={
-                "findings": [*plant_findings(subject), *installation_findings(subject), *data_findings(subject)],
-                "unlocks": list(unlocks(subject)),
+                "findings": [*found, *installation_findings(subject), *data_findings(subject)],
+                "unlocks": list(unlocks(latest)),
                 "assumptions": list(assumptions(subject, has_baseline=baseline is not None)),
+                "notes": list(notes),
+                "days": daily(subject.results, subject.summary, station.tzinfo),
             }
         )
 
 
-def _measures(subject: Subject, earlier: Results) -> dict[str, object]:
+def _subject(parts: Sequence[Part], results: Results, baseline: Results | None, display: Display) -> Subject:
+    """The figures of some parts together, whose rows `results` holds."""
+    station, widths = with_every_pump(parts), summed_widths(parts)
+    results = {part: results[part] for part in (*station.pumps, WHOLE_STATION)}
+    plant, zone, whole, pumps = Plant.of(station), station.tzinfo, results[WHOLE_STATION], {}
+    for name, unit in plant.pumps.items():
+        table = results[name]
+        own = figures(table, [table], widths.get(name, {}), unit.motor.assumed)
+        idle = 0.0 if own.run_hours == 0 else None
+        seen, then = pump_evidence(station, results, name), baseline and pump_evidence(station, baseline, name)
+        pumps[name] = PumpSummary(
+            **dict(own) | pump_extras(unit, table),
+            name=unit.pump.name or name,
+            model=unit.pump.model,
+            covered_hours=amount(table["hours"]),
+            zone_judged_hours=amount(table["zone_judged_hours"]),
+            left_of_zone_hours=add_up([idle, total(table["left_of_zone_hours"])]),
+            right_of_zone_hours=add_up([idle, total(table["right_of_zone_hours"])]),
+            suction_judged_hours=amount(table["suction_judged_hours"]),
+            thin_margin_hours=add_up([idle, total(table["thin_margin_hours"])]),
+            condition=None if parts[1:] else pump_condition(plant, name, table, seen, then or None),
+        )
+    assumed = any(unit.motor.assumed and pumps[name].run_hours for name, unit in plant.pumps.items())
+    pumping = [results[name] for name, unit in plant.pumps.items() if not unit.model.turbine]
+    start, end = (local_time(time, zone) for time in extent(whole))
+    summary = Summary(
+        **dict(figures(whole, pumping, widths.get(WHOLE_STATION, {}), assumed)) | station_extras(whole),
+        station=station.id,
+        name=station.title,
+        timezone=station.timezone,
+        currency=station.tariff.currency,
+        period=Period(start=start, end=end, covered_hours=amount(whole["hours"])),
+        inflow_m3=total(whole["inflow_m3"]),
+        pumps=pumps,
+        duty=duty_groups(pumps, results),
+        main=main_condition(whole, baseline[WHOLE_STATION] if baseline else None, zone),
+    )
+    return Subject(plant, results, summary, display)
+
+
+def _judged_on(whole: Summary, latest: Summary, parts: Sequence[Part]) -> Summary:
+    """The totals of the whole period, with the condition of its last part."""
+    conditions = {name: pump.condition for name, pump in latest.pumps.items()}
+    eras = [era for era in parts[0].station.eras if parts[0].start < era.start <= parts[-1].start]
+    return whole.model_copy(
+        update={
+            "pumps": {
+                name: p.model_copy(update={"condition": conditions.get(name)}) for name, p in whole.pumps.items()
+            },
+            "main": latest.main,
+            "duty": latest.duty,
+            "changes": [DatedChange(day=era.day, keys=list(era.keys), note=era.note) for era in eras if era.day],
+            "judged": Judged(**dict(latest.period), energy_kwh=latest.energy_kwh, cost=latest.cost),
+        }
+    )
+
+
+def _measures(subject: Subject, latest: Subject, parts: Sequence[Part], earlier: Results) -> dict[str, object]:
     # These rest on this package's records and ranges, so they cannot be imported before it is.
-    from pumpscope_analytics.measures.demand import demand_of
     from pumpscope_analytics.measures.offers import assess
     from pumpscope_analytics.measures.verification import verify_saving
 
     station, results, display = subject.plant.station, subject.results, subject.display
-    kwh, co2, verify = subject.summary.energy_kwh, station.tariff.co2_kg_per_kwh, station.measures.verify
+    kwh, verify = subject.summary.energy_kwh, station.measures.verify
     if verify:
         days = _span(station, *verify.baseline_days)
         earlier = max(earlier, results, key=lambda given: len(given[WHOLE_STATION].between(*days)))
     return {
-        **dict(assess(subject.plant, results, subject.summary, display)),
-        "co2_kg": None if kwh is None or co2 is None else kwh * co2,
-        "demand": None if kwh is None else demand_of(station, results[WHOLE_STATION], display),
+        **dict(assess(latest.plant, latest.results, latest.summary, display)),
+        "co2_kg": None if kwh is None else co2_of(parts),
+        "demand": None if kwh is None else demand_over(parts, results[WHOLE_STATION], display),
         "verification": verify and verify_saving(station, verify, earlier, results, display),
     }

@@ -1,28 +1,13 @@
 """The shape of summary.json. A figure that cannot be known is None. docs/summary.md describes each key."""
+# ruff: noqa: RUF012  (pydantic copies a default for each record)
 
-from datetime import date, datetime
-from typing import Annotated, Literal, TypeAlias
-
-from pydantic import BaseModel, ConfigDict, PlainSerializer
+from datetime import date
+from typing import Literal, TypeAlias
 
 from pumpscope_analytics.measures.records import Demand, NotOffered, Saving, Verification
+from pumpscope_analytics.summary.history import Comparison, DatedChange, Day, Judged, Moment, Period, Record, Revision
 
 Range: TypeAlias = tuple[float, float]
-Moment = Annotated[datetime, PlainSerializer(datetime.isoformat, return_type=str, when_used="json")]
-
-
-class Record(BaseModel):
-    model_config = ConfigDict(frozen=True, defer_build=True)
-
-
-class Period(Record):
-    start: Moment
-    end: Moment
-    covered_hours: float
-
-    @property
-    def hours(self) -> float:
-        return (self.end.timestamp() - self.start.timestamp()) / 3600
 
 
 class Ranges(Record):
@@ -257,3 +242,10 @@ class Summary(Figures):
     demand: Demand | None = None
     """The demand charge, which `cost` leaves out."""
     verification: Verification | None = None
+    days: list[Day] = []
+    comparison: Comparison | None = None
+    changes: list[DatedChange] = []
+    """Those that fall inside the period."""
+    judged: Judged | None = None
+    """If there are any: the part on which condition and measures are judged."""
+    revision: Revision | None = None

@@ -1,8 +1,16 @@
 """A report's content, free of any format. All text in it is plain."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
+
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+
+def printable(text: str) -> str:
+    """A name may hold control characters, which XML and PDF cannot."""
+    return _UNPRINTABLE.sub(" ", text)
 
 
 @dataclass(frozen=True)
@@ -12,10 +20,17 @@ class Paragraph:
 
 
 @dataclass(frozen=True)
+class Headline:
+    title: str
+    text: str
+
+
+@dataclass(frozen=True)
 class Tile:
     label: str
     value: str
     note: str = ""
+    alert: bool = False
 
 
 @dataclass(frozen=True)
@@ -35,12 +50,29 @@ class Items:
 
 
 @dataclass(frozen=True)
+class Step:
+    """Something to do, and what it is worth."""
+
+    title: str
+    text: str
+    worth: str
+    notes: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Steps:
+    steps: Sequence[Step]
+
+
+@dataclass(frozen=True)
 class Grid:
     """A table. Columns from `figures_from` on hold figures, and are set to the right."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     figures_from: int = 1
+    total: bool = False
+    """The last row stands for all the others."""
 
 
 @dataclass(frozen=True)
@@ -49,12 +81,13 @@ class Picture:
     description: str
 
 
-Block: TypeAlias = Paragraph | Tiles | Items | Grid | Picture
+Block: TypeAlias = Paragraph | Headline | Tiles | Items | Steps | Grid | Picture
 
 
 @dataclass(frozen=True)
 class Section:
     title: str
+    """Empty for none."""
     blocks: Sequence[Block]
     level: int = 1
 
@@ -64,3 +97,6 @@ class Document:
     title: str
     subtitle: str
     sections: Sequence[Section]
+    front: Sequence[Section] = ()
+    """What comes before the sections, and in print keeps to one page."""
+    footer: str = "Made by Pumpscope."

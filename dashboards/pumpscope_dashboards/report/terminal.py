@@ -4,16 +4,18 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from pumpscope.display import Display, percent, significant
+from pumpscope.display import Display, percent, significant, with_unit
+from pumpscope_analytics.measures.actions import best_actions
 from pumpscope_analytics.summary.model import Figures, Summary
 from pumpscope_dashboards.ledger_lines import LEDGER_LINES
+from pumpscope_dashboards.report.fleet import Fleet
 
 _MOST_FINDINGS = 6
 
 
 def print_summary(summary: Summary, display: Display) -> None:
     console, period = Console(markup=False, highlight=False, emoji=False), summary.period
-    coverage = percent(min(period.covered_hours / period.hours, 1))
+    coverage = percent(period.coverage)
     console.print(f"{summary.name}: {period.start:%Y-%m-%d %H:%M} to {period.end:%Y-%m-%d %H:%M}, {coverage} covered\n")
     table = Table(box=None, pad_edge=False)
     table.add_column("Pump", overflow="fold")
@@ -36,8 +38,30 @@ def print_summary(summary: Summary, display: Display) -> None:
         lines = {LEDGER_LINES[line].label: kwh / energy for line, kwh in summary.ledger_kwh.items() if kwh}
         shares = ", ".join(f"{label} {percent(share)}" for label, share in lines.items() if abs(share) >= 0.001)
         console.print(f"\nLedger{' (estimated)' * ('ledger_kwh' in summary.estimated)}: {shares}")
+    if summary.judged:
+        console.print(
+            f"\nThe station changed on {summary.changes[-1].day}; condition and measures are judged from then."
+        )
+    for place, action in enumerate(best_actions(summary.savings), 1):
+        year, how = action.worth.year, " once the drives are in" * action.needs_drives
+        worth = "~" * action.saving.estimated + display.energy_and_cost(year.kwh, year.cost)
+        console.print("\n" * (place == 1) + f"{place}. {action.saving.title}: {worth} a year{how}")
     # Faults in the data come first, since they qualify everything else.
     findings = sorted(summary.findings, key=lambda finding: finding.topic != "data")
     console.print("".join(f"\n- {finding.title}" for finding in findings[:_MOST_FINDINGS]))
     if len(findings) > _MOST_FINDINGS:
         console.print(f"- and {len(findings) - _MOST_FINDINGS} more findings")
+
+
+def print_fleet(fleet: Fleet) -> None:
+    table = Table(box=None, pad_edge=False)
+    for header in ("Rank", "Station", "Avoidable kWh a year", "Money a year", "Best action"):
+        table.add_column(header, justify="right" if "year" in header else "left", overflow="fold")
+    for one in fleet.stations:
+        worths = significant(one.avoidable_kwh_a_year), with_unit(one.avoidable_cost_a_year, one.currency or "")
+        marked = ("~" * ("avoidable" in one.estimated) + worth for worth in worths)
+        table.add_row(str(one.rank or ""), Text(one.name), *marked, Text(one.best_action or ""))
+    console = Console(markup=False, highlight=False, emoji=False)
+    console.print(table)
+    for station, why in fleet.left_out.items():
+        console.print(f"{station} is left out. {why}")

@@ -1,7 +1,8 @@
 """The commands check, audit and report."""
 
+from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -14,8 +15,21 @@ commands = typer.Typer()
 
 OutFolder = Annotated[Path, typer.Option("--out", metavar="DIR", help="Where to write the summary and the report.")]
 Formats = Annotated[
-    str | None, typer.Option("--format", metavar="LIST", help="Which of json,html to write; by default all.")
+    str | None, typer.Option("--format", metavar="LIST", help="Which of json,html,pdf,xlsx to write; by default all.")
 ]
+Month = Annotated[str | None, typer.Option(metavar="YYYY-MM", help="One month; by default all that is stored.")]
+
+
+class UnitSystem(StrEnum):
+    METRIC = "metric"
+    US = "us"
+
+
+Units = Annotated[UnitSystem | None, typer.Option(case_sensitive=False, help="In place of the station file's.")]
+
+
+def system_of(units: UnitSystem | None) -> Literal["metric", "us"] | None:
+    return None if units is None else "us" if units is UnitSystem.US else "metric"
 
 
 @commands.command()
@@ -25,18 +39,23 @@ def check(station_file: StationFile) -> None:
 
     station = load_station(station_file)
     print(f"{station_file}: no mistakes (pumps: {len(station.pumps)}, signals: {len(list(station.channels()))})")
+    for era in station.eras[1:]:
+        print(f"From {era.day}: {', '.join(era.keys) or era.note}")
 
 
 @commands.command()
-def audit(station_file: StationFile, files: ExportFiles, out: OutFolder, formats: Formats = None) -> None:
+def audit(
+    station_file: StationFile, files: ExportFiles, out: OutFolder, formats: Formats = None, units: Units = None
+) -> None:
     """Audit a station from exported readings."""
     from pumpscope.station import load_station
     from pumpscope_ingest.files import open_exports
-    from pumpscope_service.reporting import audit_readings, parse_formats
+    from pumpscope_service.report_files import parse_formats
+    from pumpscope_service.reporting import audit_readings
 
     station, wanted = load_station(station_file), parse_formats(formats)
     with open_exports(station, files, station_file) as exports:
-        done = audit_readings(station, exports, exports.notes)
+        done = audit_readings(station, exports, exports.notes, system_of(units))
     _deliver(done, out, wanted)
 
 
@@ -45,32 +64,31 @@ def report(
     station_file: StationFile,
     data: DataFolder,
     out: OutFolder,
-    month: Annotated[
-        str | None, typer.Option(metavar="YYYY-MM", help="One month; by default all that is stored.")
-    ] = None,
+    month: Month = None,
     formats: Formats = None,
+    units: Units = None,
     influx: InfluxUrl = None,
     bucket: Bucket = None,
 ) -> None:
     """Report on a station from its stored readings."""
     from pumpscope.station import load_station
     from pumpscope.store import open_store
-    from pumpscope_service.reporting import audit_stored, month_range, parse_formats
+    from pumpscope_service.report_files import parse_formats
+    from pumpscope_service.reporting import audit_stored, month_range
 
     station, wanted = load_station(station_file), parse_formats(formats)
     period = None if month is None else month_range(station, month)
     with open_store(data, influx, bucket, create=False) as store:
-        done = audit_stored(station, store, period)
+        done = audit_stored(station, store, period, system_of(units))
     _deliver(done, out, wanted)
 
 
 def _deliver(done: "Audit", out: Path, formats: list[str]) -> None:
-    from pumpscope.display import Display
     from pumpscope_dashboards.report.terminal import print_summary
-    from pumpscope_service.reporting import write_audit
+    from pumpscope_service.report_files import write_audit
 
     written = write_audit(done, out, formats)
     for note in done.summary.notes:
         typer.echo(note, err=True)
-    print_summary(done.summary, Display.of(done.station))
+    print_summary(done.summary, done.display)
     print(f"\nWrote {', '.join(map(str, written))}")

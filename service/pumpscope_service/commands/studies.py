@@ -54,9 +54,15 @@ def whatif(
 
     station = load_station(station_file)
     asked = studies.Asked(drives, speed, trim, trim_pumps, overhaul, clean_main, second_main, level, staging)
-    scenario = studies.scenario_from(station, asked, tariff_shift)
+    if not station.eras[1:]:
+        # A mistaken option is then told at once, and not after the files have been read.
+        studies.scenario_from(station, asked, tariff_shift)
     studies.check_outlay(cost, years)
     done = studies.audit_of(station, station_file, files or [], data, month, influx, bucket)
+    if judged := done.summary.judged:
+        typer.echo(f"Priced on the readings from {judged.start:%Y-%m-%d}, when the station last changed.", err=True)
+    done = done.since_last_change()
+    station, scenario = done.station, studies.scenario_from(done.station, asked, tariff_shift)
     saving = what_if(Plant.of(station), done.results, done.summary, scenario, tariff_shift, cost, years)
     if as_json:
         print(saving.model_dump_json(indent=1))

@@ -8,7 +8,7 @@ from pytest import approx
 
 from pumpscope.readings import HOUR
 from pumpscope_dashboards.api.site import Site
-from pumpscope_service.reporting import FILE_NAMES
+from pumpscope_service.report_files import FILE_NAMES
 from tests.dashboards.console.plants import DUTY, POWER, csv_of, raise_alarm, throttled
 from tests.support.stations import readings
 

@@ -1,0 +1,193 @@
+"""Several stations' summaries, ranked by what could be saved."""
+
+from collections.abc import Mapping, Sequence
+from typing import Literal
+
+from pumpscope.display import UNKNOWN, Display, System, percent, significant, with_unit
+from pumpscope_analytics.measures.actions import best_actions
+from pumpscope_analytics.summary.history import Period, Record
+from pumpscope_analytics.summary.model import Summary
+from pumpscope_dashboards.report.document import Block, Document, Grid, Paragraph, Picture, Section, Tile, Tiles
+from pumpscope_dashboards.report.subject import NOTHING, about, avoidable_share, days, headed, money, package_of
+
+_MOST_BARS = 15
+
+
+class Standing(Record):
+    rank: int | None = None
+    """None where what is avoidable cannot be told."""
+    station: str
+    name: str
+    period: Period
+    currency: str | None
+    energy_kwh: float | None
+    cost: float | None
+    volume_m3: float | None
+    kwh_per_m3: float | None
+    kwh_per_m3_change: float | None
+    """On last month."""
+    avoidable_share: float | None
+    avoidable_kwh_a_year: float | None
+    avoidable_cost_a_year: float | None
+    estimated: list[str]
+    best_action: str | None
+    alarms: int | None
+
+
+class Fleet(Record):
+    format: int = 1
+    month: str | None
+    ranked_by: Literal["avoidable_cost_a_year", "avoidable_kwh_a_year"]
+    stations: list[Standing]
+    left_out: dict[str, str]
+    """Why, by the station's id."""
+
+
+def standing_of(summary: Summary) -> Standing:
+    (package, judged), actions = package_of(summary), best_actions(summary.savings, 1)
+    nil, bill = 0.0 if judged else None, package and money(package.year)
+    return Standing(
+        **{key: getattr(summary, key) for key in ("station", "name", "period", "currency")},
+        **{key: getattr(summary, key) for key in ("energy_kwh", "cost", "volume_m3", "kwh_per_m3")},
+        kwh_per_m3_change=summary.comparison.last_month.change.kwh_per_m3 if summary.comparison else None,
+        avoidable_share=avoidable_share(summary, package) if package else nil,
+        avoidable_kwh_a_year=package.year.kwh if package else nil,
+        avoidable_cost_a_year=bill[0] if bill else None if summary.cost is None else nil,
+        estimated=[
+            *(key for key in summary.estimated if key in Standing.model_fields),
+            *["avoidable"] * bool(package and package.estimated),
+        ],
+        best_action=actions[0].saving.title if actions else None,
+        alarms=summary.alarm_statistics.raised if summary.alarm_statistics else None,
+    )
+
+
+def rank(standings: Sequence[Standing], left_out: Mapping[str, str], month: str | None) -> Fleet:
+    """By money only where every saving is priced in one currency."""
+    known = [one for one in standings if one.avoidable_kwh_a_year is not None]
+    saving = [one for one in known if one.best_action]
+    priced = len({one.currency for one in saving}) == 1 and all(one.avoidable_cost_a_year is not None for one in saving)
+    key: Literal["avoidable_cost_a_year", "avoidable_kwh_a_year"]
+    key = "avoidable_cost_a_year" if priced else "avoidable_kwh_a_year"
+    known.sort(key=lambda one: (-(getattr(one, key) or 0), -(one.energy_kwh or 0)))
+    ranked = [one.model_copy(update={"rank": place}) for place, one in enumerate(known, 1)]
+    rest = sorted(
+        (one for one in standings if one.avoidable_kwh_a_year is None), key=lambda one: -(one.energy_kwh or 0)
+    )
+    return Fleet(month=month, ranked_by=key, stations=[*ranked, *rest], left_out=dict(left_out))
+
+
+def _tiles(fleet: Fleet) -> Tiles:
+    def tile(label: str, key: str, mark: str, unit: str | None) -> Tile:
+        """Money is added up only within a currency."""
+        sums: dict[str, float] = {}
+        known = [one for one in fleet.stations if getattr(one, key) is not None]
+        for one in known:
+            sums[unit or one.currency or ""] = sums.get(unit or one.currency or "", 0) + getattr(one, key)
+        first, *more = [with_unit(value, name) for name, value in sums.items() if value or len(sums) == 1] or [UNKNOWN]
+        notes = [*(f"and {text}" for text in more), f"at {len(known)} of {len(fleet.stations)} stations"]
+        return Tile(
+            label, about(first, any(mark in one.estimated for one in known)), " ".join(notes), mark == "avoidable"
+        )
+
+    return Tiles(
+        [
+            tile("Energy", "energy_kwh", "energy_kwh", "kWh"),
+            tile("Cost", "cost", "cost", None),
+            tile("Avoidable energy a year", "avoidable_kwh_a_year", "avoidable", "kWh"),
+            tile("Avoidable cost a year", "avoidable_cost_a_year", "avoidable", None),
+        ]
+    )
+
+
+def fleet_document(fleet: Fleet, system: System) -> Document:
+    from pumpscope_dashboards.report.energy_charts import Bar, bar_chart
+
+    display, by_cost = Display(system), fleet.ranked_by == "avoidable_cost_a_year"
+    saving = [one for one in fleet.stations if one.best_action]
+    ranking: list[Block] = [
+        Paragraph(
+            "Stations are ranked by what their best measures, solved together, would save in a year at the recorded "
+            + (
+                "duty and prices."
+                if by_cost
+                else "duty. That is in kWh, since they are not all priced in one currency."
+            )
+        )
+    ]
+    if len(saving) > 1:
+        bars = [Bar(one.name, getattr(one, fleet.ranked_by), strong=True) for one in saving[:_MOST_BARS]]
+        label = headed("Avoidable in a year", (saving[0].currency or "") if by_cost else "kWh")
+        ranking.append(Picture(bar_chart(bars, label), "The stations that could save most."))
+    rows = [
+        [
+            str(one.rank or NOTHING),
+            one.name,
+            one.best_action or ("None found" if one.rank else UNKNOWN),
+            *(
+                about(text, "avoidable" in one.estimated)
+                for text in (
+                    percent(one.avoidable_share),
+                    significant(one.avoidable_kwh_a_year),
+                    with_unit(one.avoidable_cost_a_year, one.currency or ""),
+                )
+            ),
+        ]
+        for one in fleet.stations
+    ]
+    ranking.append(Grid(["Rank", "Station", "Best action", "Avoidable", "kWh a year", "Money a year"], rows, 3))
+    header = ["Station", "Readings", "Covered", "kWh", "Cost", "Specific energy", "On last month", "Alarms"]
+    used = [
+        [
+            one.name,
+            days(one.period),
+            percent(one.period.coverage),
+            about(significant(one.energy_kwh), "energy_kwh" in one.estimated),
+            about(with_unit(one.cost, one.currency or ""), "cost" in one.estimated),
+            about(display.specific_energy(one.kwh_per_m3), "kwh_per_m3" in one.estimated),
+            "+" * ((one.kwh_per_m3_change or 0) > 0) + percent(one.kwh_per_m3_change),
+            UNKNOWN if one.alarms is None else f"{one.alarms:,}",
+        ]
+        for one in fleet.stations
+    ]
+    caution = "Specific energy depends on the lift, so it compares a station with its own past, not with another."
+    sections = [
+        Section("", [_tiles(fleet)]),
+        Section("Where to spend first", ranking),
+        Section("What each used", [Grid(header, used, 2), Paragraph(f"{caution} ≈ marks an estimate.", quiet=True)]),
+    ]
+    if fleet.left_out:
+        sections.append(Section("Left out", [Grid(["Station", "Why"], list(fleet.left_out.items()), 2)]))
+    return Document("Fleet report", fleet.month or "All stored readings", sections)
+
+
+def fleet_workbook(fleet: Fleet, system: System) -> bytes:
+    from pumpscope_dashboards.report.sheets import Row, measured, share, specific
+    from pumpscope_dashboards.report.xlsx import Sheet, to_xlsx
+
+    display = Display(system)
+    rows: list[Row] = [
+        {
+            "Station": one.name,
+            "Id": one.station,
+            "Rank": one.rank,
+            "From": one.period.start,
+            "To": one.period.end,
+            "Covered, h": one.period.covered_hours,
+            "Energy, kWh": one.energy_kwh,
+            "Currency": one.currency,
+            "Cost, in its currency": one.cost,
+            **measured(display, "Pumped", "volume", one.volume_m3),
+            **specific(display, one.kwh_per_m3),
+            **share("Its change on last month", one.kwh_per_m3_change),
+            **share("Avoidable", one.avoidable_share),
+            "Avoidable a year, kWh": one.avoidable_kwh_a_year,
+            "Avoidable a year, in its currency": one.avoidable_cost_a_year,
+            "Best action": one.best_action,
+            "Alarms": one.alarms,
+            "Estimated": ", ".join(one.estimated) or "nothing",
+        }
+        for one in fleet.stations
+    ]
+    left_out: list[Row] = [{"Id": station, "Why": why} for station, why in fleet.left_out.items()]
+    return to_xlsx("Fleet report", [Sheet("Stations", rows), Sheet("Left out", left_out)])

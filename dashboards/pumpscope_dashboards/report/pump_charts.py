@@ -1,0 +1,94 @@
+"""Pictures of the pumps: each on its curves, and their hours by zone."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from pumpscope.display import Display
+from pumpscope.hydraulics.curves import PumpCurve
+from pumpscope.readings import Array, Mask, Table
+from pumpscope_analytics.summary.model import PumpSummary
+from pumpscope_dashboards.report.charts import ALERT, CALM, GREY, INK, THOUSANDS, WARM, ZONE, as_svg, drawing, name_rows
+
+_MOST_POINTS = 200
+
+
+def pump_chart(curve: PumpCurve | None, table: Table, estimated: set[str], display: Display) -> str | None:
+    """Each steady spell, brought to rated speed, on the design curves. None if there is neither a point nor a curve."""
+    speed = table["speed"]
+    flow = table["duty_flow_m3s"] / speed
+    panels: dict[str, tuple[Array, Array | None]] = {
+        "head": (table["head_m"] / speed**2, curve.heads if curve else None),
+        "power": (table["shaft_kw"] / speed**3, None if curve is None or curve.powers is None else curve.powers / 1e3),
+        "efficiency": (
+            table["efficiency"] * 100,
+            None if curve is None or curve.efficiencies is None else curve.efficiencies * 100,
+        ),
+    }
+    panels = {
+        name: panel for name, panel in panels.items() if panel[1] is not None or np.isfinite(panel[0] + flow).any()
+    }
+    if not panels:
+        return None
+    shown = np.flatnonzero(np.isfinite(flow))
+    if len(shown) > _MOST_POINTS:
+        shown = np.random.default_rng(0).choice(shown, _MOST_POINTS, replace=False)
+    per_flow, per_head = display.number("flow", 1.0), display.number("head", 1.0)
+    labels = {"head": f"Head, {display.unit('head')}", "power": "Shaft power, kW", "efficiency": "Efficiency, %"}
+    low, high = (share * curve.best_flow for share in curve.zone) if curve else (np.nan, np.nan)
+    outside = (flow[shown] < low) | (flow[shown] > high)
+    with drawing(2.15, fitted=False) as figure:
+        figure.subplots_adjust(left=0.055, right=0.985, top=0.89, bottom=0.3, wspace=0.24)
+        for axes, (name, (points, line)) in zip(
+            figure.subplots(1, len(panels), squeeze=False)[0], panels.items(), strict=True
+        ):
+            scale = per_head if name == "head" else 1.0
+            if not np.isnan(low):
+                axes.axvspan(low * per_flow, high * per_flow, color=ZONE, label="Zone")
+            if curve is not None and line is not None:
+                drawn = curve.covers(curve.flows)
+                label = "Typical curve" if curve.typical else "Design curve"
+                axes.plot(curve.flows[drawn] * per_flow, line[drawn] * scale, color=INK, lw=1.2, label=label)
+            hollow = bool(estimated & {"flow", name}) or (name == "efficiency" and bool(estimated))
+            _scatter(axes, flow[shown] * per_flow, points[shown] * scale, outside, hollow)
+            axes.set_title(labels[name] + (" (estimated)" if hollow else ""), loc="left", fontsize=8.5)
+            axes.set_xlabel(f"Flow at rated speed, {display.unit('flow')}")
+            axes.set_ylim(0, axes.get_ylim()[1] * 1.08)
+            axes.set_xlim(left=0)
+            axes.locator_params(nbins=4)
+            axes.xaxis.set_major_formatter(THOUSANDS)
+        figure.legend(
+            *figure.axes[0].get_legend_handles_labels(), loc="lower center", ncols=4, markerscale=1.6, borderpad=0
+        )
+        return as_svg(figure)
+
+
+def _scatter(axes: Axes, x: Array, y: Array, outside: Mask, hollow: bool) -> None:
+    for rows, marker, colour, label in ((~outside, "o", CALM, "Steady running"), (outside, "^", ALERT, "Out of zone")):
+        if rows.any():
+            face = "none" if hollow else colour
+            axes.plot(x[rows], y[rows], marker, ms=3, mec=colour, mfc=face, mew=0.5, alpha=0.55, label=label)
+
+
+def zone_chart(pumps: Sequence[PumpSummary]) -> str:
+    left = np.array([pump.left_of_zone_hours or 0 for pump in pumps])
+    right = np.array([pump.right_of_zone_hours or 0 for pump in pumps])
+    judged = np.array([pump.zone_judged_hours for pump in pumps])
+    parts = [
+        ("Too little flow", left, WARM, "\\\\\\"),
+        ("In the zone", judged - left - right, CALM, ""),
+        ("Too much flow", right, ALERT, "///"),
+        ("Not judged", np.array([pump.run_hours or 0 for pump in pumps]) - judged, GREY, ""),
+    ]
+    with drawing(0.22 * len(pumps) + 0.8) as figure:
+        axes, before = figure.subplots(), np.zeros(len(pumps))
+        for label, hours, colour, hatch in parts:
+            if hours.max() > 1e-6:
+                axes.barh(range(len(pumps)), hours, 0.7, before, color=colour, hatch=hatch, ec="w", lw=0, label=label)
+                before = before + hours
+        name_rows(axes, [pump.name for pump in pumps])
+        axes.set_xlim(0, before.max() * 1.02)
+        axes.set_xlabel("Run hours")
+        figure.legend(loc="outside upper center", ncols=4, borderpad=0)
+        return as_svg(figure)

@@ -1,0 +1,260 @@
+"""The first page, for a manager: what was spent, how much was avoidable, and what to do."""
+
+from collections.abc import Iterator
+
+from pumpscope.display import UNKNOWN, listed, percent, significant, with_unit
+from pumpscope_analytics.measures.actions import Action, best_actions
+from pumpscope_analytics.summary.comparison import LEAST_COVERAGE
+from pumpscope_analytics.summary.findings import hours
+from pumpscope_analytics.summary.history import Earlier
+from pumpscope_analytics.summary.model import Finding, Range, Summary
+from pumpscope_dashboards.ledger_lines import LEDGER_LINES
+from pumpscope_dashboards.report.document import (
+    Block,
+    Grid,
+    Headline,
+    Item,
+    Items,
+    Paragraph,
+    Picture,
+    Section,
+    Step,
+    Steps,
+    Tile,
+    Tiles,
+)
+from pumpscope_dashboards.report.energy_charts import split_chart
+from pumpscope_dashboards.report.subject import Report, about, avoidable_share, days, marked, money, package_of, span
+
+_ACTIONS, _MOST_CONCERNS = 3, 4
+_TOGETHER = {
+    "cavitation": "{} cavitated",
+    "out_of_zone": "{} ran outside their zones",
+    "degraded": "{} are off their curves",
+}
+
+
+def front(report: Report) -> list[Section]:
+    steps, concerns = _steps(report)
+    return [
+        Section("", list(_opening(report))),
+        Section("What to do" if len(steps) != _ACTIONS else "The three best actions", list(_actions(report, steps))),
+        Section("Change on last month and last year", list(_changes(report))),
+        Section("Also to know", list(_concerns(report.summary, concerns))),
+    ]
+
+
+def has_ledger(summary: Summary) -> bool:
+    return (summary.energy_kwh or 0) > 0 and any((kwh or 0) > 0 for kwh in summary.ledger_kwh.values())
+
+
+def _opening(report: Report) -> Iterator[Block]:
+    summary = report.summary
+    if notices := list(_notices(report)):
+        yield Items(notices)
+    yield _headline(report)
+    yield Tiles(list(_tiles(report)))
+    if summary.energy_kwh and has_ledger(summary):
+        yield Picture(split_chart(summary.ledger_kwh, summary.energy_kwh), "The energy, split into needed and lost.")
+
+
+def _notices(report: Report) -> Iterator[Item]:
+    summary = report.summary
+    if revision := summary.revision:
+        before = revision.previous
+        gave = report.display.energy_and_cost(before.get("energy_kwh"), before.get("cost"))
+        yield Item(
+            f"Revised on {revision.made.day} {revision.made:%B %Y} (revision {revision.number})",
+            "Late readings or an edited station file altered it. The report that it replaces gave "
+            f"{gave}, from {hours(before.get('covered_hours'))} of data.",
+        )
+    if summary.judged:
+        dates = listed([f"{change.day.day} {change.day:%B %Y}" for change in summary.changes[-3:]])
+        yield Item(
+            f"The station changed on {dates}" + (", and before" if len(summary.changes) > 3 else ""),
+            "The totals count each part of the period as the station then stood. "
+            f"Condition, measures and what was avoidable are judged on {days(summary.judged)} alone.",
+        )
+
+
+def _headline(report: Report) -> Headline:
+    summary, display = report.summary, report.display
+    package, judged = package_of(summary)
+    leading = max(
+        (finding for finding in summary.findings if finding.topic != "data" and finding.kwh),
+        key=lambda finding: finding.kwh or 0,
+        default=None,
+    )
+    if summary.energy_kwh is None:
+        pumped = "" if summary.volume_m3 is None else f" {display.show('volume', summary.volume_m3)}"
+        title = (
+            f"The station pumped{pumped}"
+            if pumped
+            else f"The pumps ran for {hours(summary.run_hours)} in all"
+            if summary.run_hours
+            else "No pumping was seen"
+        )
+        return Headline(title, "Its energy is not known, so no loss or saving can be priced.")
+    if package is None:
+        told = "No measure is sure to save." if judged else "The signals do not let a saving be priced."
+        return Headline(leading.title if leading else f"The station used {with_unit(summary.energy_kwh, 'kWh')}", told)
+    bill, yearly, share = money(package), money(package.year), avoidable_share(summary, package) or 0.0
+    cost = (summary.judged or summary).cost
+    # A shift into cheap hours saves money and hardly any energy.
+    by_cost = package.cost / cost if package.cost and cost and cost > 0 else 0.0
+    part = f"{percent(by_cost)} of the cost" if by_cost > 1.5 * share else f"{percent(share)} of the energy"
+    saved = [with_unit(package.kwh, "kWh")] * (package.kwh > 0) + ([display.money(bill[0])] if bill else [])
+    year = display.money(yearly[0]) if yearly else with_unit(package.year.kwh, "kWh")
+    text = (
+        f"The best measures together would have saved {'an estimated ' * package.estimated}{listed(saved)}"
+        f"{f' from {days(summary.judged)}' if summary.judged else ''}, or {part}. At this duty that is {year} a year."
+    )
+    if leading and (leading.kwh or 0) >= max(0.05 * summary.energy_kwh, 0.5 * package.kwh):
+        return Headline(leading.title, text)
+    return Headline(f"{'About ' * package.estimated}{part} was avoidable", text)
+
+
+def _tiles(report: Report) -> Iterator[Tile]:
+    summary, display = report.summary, report.display
+
+    def note(bounds: Range | None, short: float, scale: float = 1.0) -> str:
+        partial = bounds and short > 0.01 * (summary.run_hours or 0)
+        return "At least: some running is not counted" if partial else span(bounds, scale)
+
+    energy = marked(summary, "energy_kwh", with_unit(summary.energy_kwh, "kWh"))
+    co2 = "" if summary.co2_kg is None else f"{with_unit(summary.co2_kg / 1000, 't')} of CO₂"
+    yield Tile(
+        "Energy", energy, "; ".join(filter(None, [note(summary.ranges.energy_kwh, summary.unknown_power_hours), co2]))
+    )
+    extra = f"Plus {display.money(summary.demand.cost)} of demand charge" if summary.demand else ""
+    cost = marked(summary, "cost", display.money(summary.cost))
+    yield Tile("Cost", cost, extra or note(summary.ranges.cost, summary.unknown_power_hours))
+    package, judged = package_of(summary)
+    if package is None:
+        yield Tile("Avoidable", "none found" if judged else UNKNOWN)
+    else:
+        bill = money(package)
+        value = display.money(bill[0]) if bill else with_unit(package.kwh, "kWh")
+        label = (
+            f"Avoidable since {summary.judged.start.day} {summary.judged.start:%b}" if summary.judged else "Avoidable"
+        )
+        yield Tile(label, about(value, package.estimated), span(bill[1] if bill else package.kwh_range), alert=True)
+    volume = marked(summary, "volume_m3", display.show("volume", summary.volume_m3))
+    bounds = note(summary.ranges.volume_m3, summary.unknown_flow_hours, display.number("volume", 1.0))
+    if summary.kwh_per_m3 is not None and not bounds.startswith("At least"):
+        bounds = f"at {marked(summary, 'kwh_per_m3', display.specific_energy(summary.kwh_per_m3))}"
+    yield Tile("Pumped", volume, bounds)
+
+
+def _step(report: Report, action: Action) -> Step:
+    saving, worth, display = action.saving, action.worth, report.display
+    bill, energy = money(worth.year), with_unit(abs(worth.year.kwh), "kWh") + " more" * (worth.year.kwh < 0)
+    notes = [span(bill[1]) + f"; {energy}" if bill else span(worth.year.kwh_range)]
+    if worth.payback_years is not None and saving.investment is not None:
+        notes.append(f"Costs {display.money(saving.investment)}; repaid in {payback(worth.payback_years)}")
+    elif worth.break_even_cost is not None:
+        notes.append(f"Pays if it costs under {display.money(worth.break_even_cost)}")
+    text = saving.action
+    if action.needs_drives:
+        alone = money(saving.year)
+        amount = display.money(alone[0]) if alone else with_unit(saving.year.kwh, "kWh")
+        text += " This is what it adds once the drives are in; without them it saves "
+        text += f"{amount} a year." if saving.kwh > 0 else "nothing."
+    elif saving.kind == "vfd" and report.summary.cavitation_hours and saving.cavitation_hours == 0:
+        text += f" It also ends the cavitation, now {significant(report.summary.cavitation_hours)} pump-hours."
+    return Step(
+        saving.title, text, f"{about(display.money(bill[0]) if bill else energy, saving.estimated)} a year", notes
+    )
+
+
+def payback(years: float) -> str:
+    return f"{significant(years * 12, 2)} months" if years < 1 else f"{significant(years, 2)} years"
+
+
+def _steps(report: Report) -> tuple[list[Step], list[Finding]]:
+    """Where fewer than three measures pay, findings take their places. Also gives the findings that are left."""
+    summary, actions = report.summary, best_actions(report.summary.savings, _ACTIONS)
+    steps = [_step(report, action) for action in actions]
+    overhauled = {pump for action in actions if action.saving.kind == "overhaul" for pump in action.saving.pumps}
+    open_ = [
+        finding
+        for finding in summary.findings
+        if finding.topic != "data"
+        and not (finding.kind == "degraded" and finding.pump in overhauled)
+        and not (finding.kind in LEDGER_LINES and actions)
+    ]
+    while open_ and len(steps) < _ACTIONS:
+        first = open_[0]
+        alike = [finding for finding in open_ if finding.kind == first.kind]
+        others = [summary.pumps[finding.pump].name for finding in alike[1:] if finding.pump]
+        text = first.text + (f" Likewise {listed(others)}." if others else "")
+        steps.append(Step(first.title, text, "", ["No saving is priced"]))
+        open_ = [finding for finding in open_ if finding not in alike]
+    return steps, open_
+
+
+def _actions(report: Report, steps: list[Step]) -> Iterator[Block]:
+    package, judged = package_of(report.summary)
+    if steps:
+        yield Steps(steps)
+    elif judged:
+        yield Paragraph("The signals show nothing that calls for action.")
+    if package:
+        rate = percent(report.station.measures.discount_rate)
+        yield Paragraph(
+            f"{package.year_basis} Measures overlap, so their worths do not add up. What each may cost is the present "
+            f"value of its savings over its life, at {rate}. “Measures” gives their limits and assumptions.",
+            quiet=True,
+        )
+    elif not judged and (unlocks := report.summary.unlocks[:_ACTIONS]):
+        yield Grid(["To know", "Add to the station file"], [[one.result, one.needs] for one in unlocks], 2)
+
+
+def _signed(share: float | None) -> str:
+    return UNKNOWN if share is None else f"{share * 100:+z.1f}\N{NO-BREAK SPACE}%".replace("-", "−")
+
+
+def _changes(report: Report) -> Iterator[Block]:
+    summary, display = report.summary, report.display
+    if (comparison := summary.comparison) is None:
+        return
+    now = comparison.current.rates
+    earlier: dict[str, Earlier] = {"last month": comparison.last_month, "last year": comparison.last_year}
+    first = [
+        days(comparison.current),
+        marked(summary, "energy_kwh", with_unit(now.kwh_per_day, "kWh")),
+        marked(summary, "cost", display.money(now.cost_per_day)),
+        marked(summary, "volume_m3", display.show("volume", now.m3_per_day)),
+        marked(summary, "kwh_per_m3", display.specific_energy(now.kwh_per_m3)),
+    ]
+    rows = [[f"On {days(then)}", *(_signed(share) for _, share in then.change)] for then in earlier.values()]
+    yield Grid(["", "Energy a day", "Cost a day", "Pumped a day", "Specific energy"], [first, *rows])
+    thin = [
+        f"{percent(stretch.coverage)} of {days(stretch)}"
+        for stretch in (comparison.current, *earlier.values())
+        if stretch.coverage < LEAST_COVERAGE
+    ]
+    if thin:
+        yield Paragraph(f"Readings cover {listed(thin)}. A comparison needs {percent(LEAST_COVERAGE)}.", quiet=True)
+
+
+def _concerns(summary: Summary, findings: list[Finding]) -> Iterator[Block]:
+    titles = []
+    for kind in dict.fromkeys(finding.kind for finding in findings):
+        alike = [finding for finding in findings if finding.kind == kind]
+        names = [summary.pumps[finding.pump].name for finding in alike if finding.pump]
+        if len(names) > 1 and kind in _TOGETHER:
+            spent = {"cavitation": summary.cavitation_hours, "out_of_zone": summary.out_of_zone_hours}.get(kind)
+            titles.append(_TOGETHER[kind].format(listed(names)) + (f" for {hours(spent)} in all" if spent else ""))
+        else:
+            titles.append(alike[0].title + (f"; likewise {listed(names[1:])}" if names[1:] else ""))
+    if (done := summary.verification) and done.verified and done.kwh is not None:
+        titles.insert(0, f"The change of {done.changed} has saved a verified {with_unit(done.kwh, 'kWh')}")
+    faults = [finding.title for finding in summary.findings if finding.topic == "data"]
+    data = f"Readings cover {percent(summary.period.coverage)} of the period"
+    if faults:
+        data += (
+            f". {'. '.join(faults[:2])}{f'. There are {len(faults) - 2} more faults in the data' * (len(faults) > 2)}"
+        )
+    yield from (Paragraph(f"•  {title}.") for title in (*titles[:_MOST_CONCERNS], data))
+    yield Paragraph("A figure after ≈ is an estimate. Ranges hold the truth with 95 % confidence.", quiet=True)

@@ -1,0 +1,73 @@
+"""Sheets of typed cells as a workbook. Text is always written as text, so none of it can be a formula or a link."""
+
+import io
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from functools import cache
+from typing import Any, TypeAlias
+
+from xlsxwriter import Workbook
+
+from pumpscope_dashboards.report.document import printable
+
+Cell: TypeAlias = str | float | bool | date | None
+"""None is unknown, and leaves the cell empty."""
+
+_LONGEST_TEXT, _WIDEST = 32_767, 70
+
+
+@dataclass(frozen=True)
+class Sheet:
+    name: str
+    rows: Sequence[Mapping[str, Cell]]
+    """By the column's header, which holds the unit."""
+    upright: bool = False
+    """The headers run down the first column, and each row is a column beside them."""
+
+
+def _number_format(value: float) -> str:
+    """Three significant figures or more are shown; the cell keeps them all."""
+    decimals = 0 if isinstance(value, int) or abs(value) < 1e-6 else 2 - math.floor(math.log10(abs(value)))
+    return "#,##0" + ("." + "0" * decimals if decimals > 0 else "")
+
+
+def to_xlsx(title: str, sheets: Sequence[Sheet]) -> bytes:
+    content = io.BytesIO()
+    with Workbook(content, {"in_memory": True, "remove_timezone": True}) as book:
+        book.set_properties({"title": printable(title)[:255], "author": "Pumpscope"})
+
+        @cache
+        def style(**settings: object) -> Any:
+            return book.add_format({"valign": "top", **settings})
+
+        for sheet in (sheet for sheet in sheets if sheet.rows):
+            page, headers = (
+                book.add_worksheet(sheet.name),
+                list(dict.fromkeys(key for row in sheet.rows for key in row)),
+            )
+            widths: dict[int, int] = {}
+            for line, cells in enumerate([headers, *([row.get(key) for key in headers] for row in sheet.rows)]):
+                for place, cell in enumerate(cells):
+                    at = (place, line) if sheet.upright else (line, place)
+                    if isinstance(cell, str | bool):
+                        text = printable(cell)[:_LONGEST_TEXT] if isinstance(cell, str) else "yes" if cell else "no"
+                        look = {"bold": True, "bg_color": "#e6edf2"} if line == 0 else {}
+                        # XlsxWriter takes text between these tags for rich text's own XML.
+                        text += " " * (text.startswith("<r>") and text.endswith("</r>"))
+                        page.write_string(*at, text, style(text_wrap=True, num_format="@" * (len(text) < 255), **look))
+                        if line or sheet.upright:
+                            widths[at[1]] = max(widths.get(at[1], 0), len(text) + 2)
+                    elif isinstance(cell, date):
+                        form = "yyyy-mm-dd" + " hh:mm" * isinstance(cell, datetime)
+                        page.write_datetime(*at, cell, style(num_format=form))
+                        widths[at[1]] = max(widths.get(at[1], 0), len(form) + 2)
+                    elif cell is not None and math.isfinite(cell):
+                        page.write_number(*at, cell, style(num_format=_number_format(cell)))
+            for column in range(len(sheet.rows) + 1 if sheet.upright else len(headers)):
+                page.set_column(column, column, min(max(widths.get(column, 0), 14), _WIDEST))
+            if not sheet.upright:
+                page.freeze_panes(1, 1)
+                page.autofilter(0, 0, len(sheet.rows), len(headers) - 1)
+    return content.getvalue()
