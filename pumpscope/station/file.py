@@ -151,8 +151,12 @@ def _validate(document: dict[str, Any], problems: list[Problem]) -> tuple[Statio
                 _within(other, key) for other in (*set_aside, *inner)
             ):
                 problems.append(Problem(key, _explain(error)))
+        before = copy.deepcopy(document)
         for error in reversed(errors):
             set_aside.append(_key(_remove(document, error)))
+        if repr(document) == repr(before):
+            # Nothing could be set aside, so what has been found is all that can be told.
+            return Station.model_validate(_STAND_INS), set_aside
 
 
 def _mend_key(document: dict[str, Any], place: Place) -> Problem:

@@ -13,8 +13,7 @@ from pumpscope_edge.agent import Agent
 from pumpscope_edge.drivers import open_sources
 from pumpscope_edge.simulator.live import SimulatedSource, feeding
 from pumpscope_edge.simulator.modbus import ModbusPlant
-from pumpscope_edge.simulator.plant import Simulation
-from pumpscope_edge.simulator.scenarios import SCENARIOS
+from pumpscope_edge.simulator.scenarios import Simulated, simulation_of
 from pumpscope_edge.source import Source
 from pumpscope_service.analysis import catch_up
 from pumpscope_service.service import Service
@@ -45,11 +44,11 @@ def running_demo(names: Sequence[str], port: int, mqtt_port: int, data: Path | N
         yield service
 
 
-def _preload(service: Service, station: Station, spool: Path) -> Simulation:
+def _preload(service: Service, station: Station, spool: Path) -> Simulated:
     """Send the history that the store lacks, as an agent's backlog."""
     now, stored = round(time.time() * SECOND), service.store.span(station.id)
     start = max((now - _HISTORY) // DAY * DAY, stored[1] + SECOND if stored else 0)
-    simulation = Simulation(station, SCENARIOS[station.id](now), start)
+    simulation = simulation_of(station.id, start, now)
     if start < (until := now - round(_HISTORY_STEP * SECOND)):
         with Agent(station.id, service.broker, spool) as agent:
             agent.send_history([simulation.run(until, _HISTORY_STEP)])
@@ -58,7 +57,7 @@ def _preload(service: Service, station: Station, spool: Path) -> Simulation:
 
 
 @contextmanager
-def simulated_sources(simulation: Simulation) -> Iterator[Sequence[Source]]:
+def simulated_sources(simulation: Simulated) -> Iterator[Sequence[Source]]:
     """A station whose file has devices is served over Modbus TCP on a free port, and read by the real driver."""
     station = simulation.station
     if not station.devices:

@@ -100,7 +100,7 @@ def no_flow(scene: Scene, name: str) -> Iterator[Check]:
 
 def cavitation(scene: Scene, name: str) -> Iterator[Check]:
     curve = scene.plant.pumps[name].curve
-    if curve is None or curve.npshrs is None:
+    if (curve is None or curve.npshrs is None) and not scene.station.pumps[name].jet:
         return
     rule, suction = scene.station.rule("cavitation", name), scene.operation.pumps[name].points.suction
     margin, off = _judged(scene, name, suction.margin, rule), scene.observed.pumps[name].off
@@ -157,7 +157,7 @@ def out_of_zone(scene: Scene, name: str) -> Iterator[Check]:
             rule,
             beyond(share, limit, rule.deadband, off),
             partial(tell, side, limit),
-            [Point("no_flow", name), Point("dry_run")],
+            [Point("no_flow", name), Point("dry_run"), Point("unstable", name)],
             lag=flow_lag(scene, name),
         )
 

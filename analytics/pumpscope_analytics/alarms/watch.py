@@ -10,7 +10,17 @@ from pumpscope.alarms.record import Alarm, Point, alarm_id
 from pumpscope.priorities import Priority
 from pumpscope.readings import DAY
 from pumpscope.station import Station
-from pumpscope_analytics.alarms import condition, duty, hydraulic, limits, sensors, sump, supervision
+from pumpscope_analytics.alarms import (
+    condition,
+    duty,
+    hydraulic,
+    installations,
+    limits,
+    sensors,
+    sump,
+    supervision,
+    transients,
+)
 from pumpscope_analytics.alarms.checks import Checker, Scene, each_pump
 from pumpscope_analytics.alarms.machine import Shadow, run
 from pumpscope_analytics.alarms.state import AlarmState, Episode, Timer
@@ -28,9 +38,16 @@ CHECKERS: tuple[Checker, ...] = (
     sump.flood_risk,
     each_pump(hydraulic.no_flow),
     each_pump(hydraulic.cavitation),
+    each_pump(installations.unstable),
     each_pump(hydraulic.out_of_zone),
     each_pump(hydraulic.throttling),
     each_pump(hydraulic.motor_overload),
+    each_pump(installations.jet_pump),
+    each_pump(installations.turbine),
+    installations.condenser,
+    each_pump(transients.starts_and_stops),
+    each_pump(transients.reverse_speed),
+    transients.vacuum,
     each_pump(condition.degraded),
     each_pump(duty.too_many_starts),
     duty.imbalance,

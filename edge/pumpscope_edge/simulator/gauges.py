@@ -14,6 +14,7 @@ from pumpscope.hydraulics.pipes import mains_loss, pipe_loss, split_between_main
 from pumpscope.readings import Array
 from pumpscope.station import Station
 from pumpscope_edge.simulator.condition import Condition
+from pumpscope_edge.simulator.instruments import Shown
 
 
 class Hydraulics:
@@ -49,13 +50,12 @@ class Hydraulics:
         ]
         return dict(zip(self._curves, solve_parallel(branches, self._outlet - level, self._main_loss), strict=True))
 
-    def signals(self, level: Array, running: Mapping[str, Array]) -> dict[tuple[str | None, str], Array]:
-        """By pump, or None for the station, and role."""
+    def signals(self, level: Array, running: Mapping[str, Array]) -> Shown:
         station, weight = self._station, self._density * water.GRAVITY
         flows = self.flows(level, running)
         total = np.sum(list(flows.values()), axis=0)
         header = self._outlet + self._main_loss(total)
-        shown: dict[tuple[str | None, str], Array] = {(None, "flow"): total}
+        shown: Shown = {(None, "flow"): total}
         if gauge := station.signals.get("header_pressure"):
             first = split_between_mains(total, station.mains, self._viscosity)[0]
             moving = velocity_head(first, station.mains[0].pipes[0].diameter)

@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from pumpscope.readings import SECOND
-from pumpscope_edge.simulator.plant import Simulation
+from pumpscope_edge.simulator.scenarios import Simulated
 from pumpscope_edge.source import Sample
 
 
-def present_values(simulation: Simulation) -> dict[str, float]:
+def present_values(simulation: Simulated) -> dict[str, float]:
     """Run on to now, in steps of a second or, after a long pause, of as little as a thousand steps allow."""
     now = round(time.time() * SECOND)
     step = max((now - simulation.time) / SECOND / 1000, 1.0)
@@ -23,7 +23,7 @@ class SimulatedSource:
     name = "simulator"
     interval = 1.0
 
-    def __init__(self, simulation: Simulation) -> None:
+    def __init__(self, simulation: Simulated) -> None:
         self._simulation = simulation
 
     def poll(self) -> Sequence[Sample]:
@@ -34,7 +34,7 @@ class SimulatedSource:
 
 
 @contextmanager
-def feeding(simulation: Simulation, receive: Callable[[Mapping[str, float]], None]) -> Iterator[None]:
+def feeding(simulation: Simulated, receive: Callable[[Mapping[str, float]], None]) -> Iterator[None]:
     """Hand the present values to `receive` at once, and then every second."""
     stopping = threading.Event()
 

@@ -12,13 +12,10 @@ from pumpscope.control import Sensed, SequenceState, advance
 from pumpscope.errors import PumpscopeError
 from pumpscope.readings import SECOND, Array, Readings, Series
 from pumpscope.station import Station
-from pumpscope.station.signals import CONTACTS
 from pumpscope_edge.simulator.condition import Condition, Scenario
 from pumpscope_edge.simulator.gauges import Hydraulics
+from pumpscope_edge.simulator.instruments import LEVEL_NOISE, read_instruments
 
-# An instrument's noise, as one standard deviation: a share of its reading, and an amount in SI.
-_NOISE = {"level": (0.0, 0.004), "flow": (0.008, 0.0), "power": (0.005, 0.0)}
-_PRESSURE_NOISE, _OTHER_NOISE = (0.002, 250.0), (0.004, 0.0)
 _BELOW_THE_MARKS = 0.5
 
 
@@ -62,7 +59,7 @@ class Simulation:
     def _advance(self, seconds: float) -> _Moment:
         control, condition = self.station.control, self._scenario.condition(self.time)
         if not condition.probe_frozen:
-            noisy = self._level + self._random.normal(0, _NOISE["level"][1])
+            noisy = self._level + self._random.normal(0, LEVEL_NOISE)
             self._probe = round(noisy / condition.probe_step) * condition.probe_step
         low = control.dry_run is not None and self._level <= control.dry_run
         high = self._level >= (math.inf if control.alarm is None else control.alarm)
@@ -99,14 +96,4 @@ class Simulation:
         shown[None, "level"], shown[None, "low_level"], shown[None, "high_level"] = np.array(sensed, dtype=float).T
         shown |= {(name, "tripped"): np.full(len(moments), float(name in condition.tripped)) for name in pumps}
         shown |= {(name, "manual"): np.full(len(moments), float(name in condition.manual)) for name in pumps}
-        values = {}
-        for channel in self.station.channels():
-            role, signal = channel.role, channel.signal
-            if (value := shown.get((channel.pump, role))) is None:
-                raise PumpscopeError(f"{self.station.id}: {channel.key} cannot be simulated")
-            if role not in CONTACTS and role != "level":
-                share, amount = _PRESSURE_NOISE if role.endswith("pressure") else _NOISE.get(role, _OTHER_NOISE)
-                value = value + self._random.normal(0, 1, len(value)) * (share * np.abs(value) + amount)
-            unit = signal.unit_as(role)
-            values[signal.tag] = np.round(((value - unit.offset) / unit.factor - signal.offset) / signal.scale, 3)
-        return values
+        return read_instruments(self.station, shown, self._random)

@@ -2,9 +2,21 @@
 
 import math
 from collections.abc import Callable
+from typing import Protocol
 
-from pumpscope.readings import DAY, HOUR
+from pumpscope.examples import load_example
+from pumpscope.readings import DAY, HOUR, Readings
+from pumpscope.station import Station
 from pumpscope_edge.simulator.condition import Condition, Scenario, Wear
+from pumpscope_edge.simulator.plant import Simulation
+from pumpscope_edge.simulator.scripted import SCRIPTS, ScriptedSimulation
+
+
+class Simulated(Protocol):
+    station: Station
+    time: int
+
+    def run(self, until: int, step: float) -> Readings: ...
 
 
 def daily(mean: float, swing: float) -> Callable[[int], float]:
@@ -34,3 +46,13 @@ def underpass(now: int) -> Scenario:
 
 SCENARIOS: dict[str, Callable[[int], Scenario]] = {"riverside": riverside, "underpass": underpass}
 """By the example's name. Each takes the time, in ms, about which its events are set."""
+
+SIMULATED = (*SCENARIOS, *SCRIPTS)
+
+
+def simulation_of(name: str, start: int, now: int) -> Simulated:
+    """One of the `SIMULATED` examples, from the time `start`."""
+    station = load_example(name)
+    if name in SCRIPTS:
+        return ScriptedSimulation(station, SCRIPTS[name], start, now)
+    return Simulation(station, SCENARIOS[name](now), start)

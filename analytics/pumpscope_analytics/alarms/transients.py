@@ -1,0 +1,149 @@
+"""Recorded starts, changes of speed and stops, against the rules of `design transient`."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pumpscope.alarms.record import Point
+from pumpscope.display import percent
+from pumpscope.hydraulics.curves import curve_of
+from pumpscope.readings import MINUTE, Array, Mask
+from pumpscope_analytics.alarms.checks import Check, Scene, above, either, limit_or, span
+from pumpscope_analytics.alarms.state import Wording
+from pumpscope_analytics.design.transient import REVERSE_SPEED, VACUUM, zone_heads
+
+_STARTING = MINUTE
+_SHUT = 0.1
+_UP_TO_SPEED = 0.9
+
+
+def reverse_speed(scene: Scene, name: str) -> Iterator[Check]:
+    unit = scene.plant.pumps[name]
+    if "speed" not in unit.pump.signals or unit.model.turbine:
+        return
+    rule = scene.station.rule("reverse_speed", name)
+    speed, limit = -scene.signal("speed", name), limit_or(rule, REVERSE_SPEED)
+
+    def tell(row: int) -> Wording:
+        return Wording(
+            f"{name} turned backwards too fast",
+            f"Back flow drove it at {percent(speed[row])} of its rated speed, over the limit of {percent(limit)}.",
+            "Its check valve or the vacuum breaker failed to act when it stopped.",
+            "Do not start it while it turns. Check the valve, and then its coupling and bearings.",
+            speed[row] * 100,
+            limit * 100,
+            "%",
+        )
+
+    yield Check(Point("reverse_speed", name), rule, above(speed, limit, rule.deadband), tell)
+
+
+def vacuum(scene: Scene) -> Iterator[Check]:
+    if "condenser_top_pressure" not in scene.station.signals:
+        return
+    rule, display = scene.station.rule("condenser_vacuum", None), scene.display
+    head, limit = -scene.signal("condenser_top_pressure") / scene.operation.setting.water.weight, limit_or(rule, VACUUM)
+
+    def tell(row: int) -> Wording:
+        return Wording(
+            "The vacuum in the condenser is too deep",
+            f"It is {display.show('head', head[row])} of water, over the limit of {display.show('head', limit)}.",
+            "The vacuum breaker stayed shut as a pump stopped, or the outlet's level is low.",
+            "Test the vacuum breaker, and inspect the water boxes.",
+            display.number("head", head[row]),
+            display.number("head", limit),
+            display.unit("head"),
+        )
+
+    yield Check(Point("condenser_vacuum"), rule, above(head, limit, rule.deadband), tell)
+
+
+def _before(scene: Scene, key: str, values: Array) -> Array:
+    """Each row's value in the row before it."""
+    known, last = scene.recall(key, 0.0, 0.0)
+    scene.remember(key, () if np.isnan(values[-1]) else (1.0, values[-1]))
+    return np.append(last if known else np.nan, values[:-1])
+
+
+def starts_and_stops(scene: Scene, name: str) -> Iterator[Check]:
+    """Judged only at a station whose file says how its pumps start."""
+    unit, seen, way = scene.plant.pumps[name], scene.observed.pumps[name], scene.station.transient.start
+    if way is None or unit.model.turbine:
+        return
+    rule, show, pump = scene.station.rule("bad_transient", name), scene.display.show, scene.operation.pumps[name]
+    since = scene.observed.time - scene.last_time(f"last start {name}", scene.starts[name])
+
+    def check(variant: str, bad: Mask, title: str, message: str, action: str, figure: Array | None = None) -> Check:
+        def tell(row: int) -> Wording:
+            text = message if figure is None else message.format(show("head", figure[row]))
+            return Wording(
+                f"{name} {title}", text, "The sequence was not kept, or a valve is slow.", action, None, None, ""
+            )
+
+        return Check(Point("bad_transient", name, None, variant), rule, either(bad, ~np.isnan(seen.running)), tell)
+
+    if "valve_position" in seen.signals and way != "bypass":
+        position = seen.signals["valve_position"]
+        wrong = position > _SHUT if way == "closed_valve" else position < _SHUT
+        state, wanted = ("open", "shut") if way == "closed_valve" else ("shut", "open")
+        stopped = seen.off & (_before(scene, f"ran {name}", seen.running) > 0) & (way == "closed_valve")
+        bad = wrong & (scene.starts[name] | stopped)
+        yield check(
+            "valve",
+            bad,
+            f"started or stopped with its valve {state}",
+            f"Its valve should be {wanted} then.",
+            "Check the valve's interlock.",
+        )
+    if "speed" in seen.signals and unit.pump.drive_efficiency is None and not unit.model.settings:
+        limit = limit_or(rule, None) * 1000
+        slow = (
+            seen.on
+            & (seen.signals["speed"] < _UP_TO_SPEED)
+            & (since > limit)
+            & (since < limit + _STARTING)
+            & seen.steady
+        )
+        yield check(
+            "run_up",
+            slow,
+            "is slow to reach its speed",
+            f"It is under {percent(_UP_TO_SPEED)} of it after {span(limit)}.",
+            "Stop it. Check the supply's voltage, and the head that it starts against.",
+        )
+
+    models = [unit.model.at(setting) for setting in unit.model.settings] or [unit.model]
+    curves = [curve_of(model) for model in models]
+    if not all(curves):
+        return
+    place = unit.setting_in_force(seen)
+    least, most = np.array(
+        [zone_heads(model, curve) for model, curve in zip(models, curves, strict=True) if curve] + [(np.nan, np.nan)]
+    ).T
+    head = pump.on_all_rows(np.where(pump.points.head.independent, pump.points.head.value, np.nan))
+    if way != "closed_valve":
+        message = "Its head reached {}, above the top of its zone."
+        yield check(
+            "starting_head",
+            (since < _STARTING) & (head > most[place]),
+            "started against too much head",
+            message,
+            "Vent the condenser, and start it to the bypass.",
+            head,
+        )
+    speeds = np.array([model.speed or np.nan for model in models] + [np.nan])
+    if len(set(speeds[:-1].tolist())) > 1:
+        was = np.nan_to_num(_before(scene, f"setting {name}", np.where(seen.on, place, np.nan)), nan=-1).astype(
+            np.int64
+        )
+        then = _before(scene, f"head {name}", head)
+        bad = seen.on & (speeds[place] > speeds[was]) & ((then > most[was]) | (then < least[place]))
+        message = "Its head was {}, which is above the low speed's zone or below the high speed's."
+        yield check(
+            "speed_change",
+            bad,
+            "changed speed outside its window",
+            message,
+            "Change speed at the heads that `design transient` gives.",
+            then,
+        )
