@@ -9,11 +9,12 @@ from pumpscope_dashboards.ledger_lines import LEDGER_LINES
 RUNNING = "running"
 """The share of the time for which a pump ran."""
 _WHILE_DELIVERING = [f"{key}_kwh" for key, line in LEDGER_LINES.items() if line.nature == "loss" and key != "no_flow"]
-_POWER = {"power_kw", "unknown_power_hours", "energy_by_meter_kwh"}
+_POWER = {"power_kw", "run_hours", "energy_by_meter_kwh"}
 _LOSS = {*_WHILE_DELIVERING, "no_flow_kwh", "run_hours"}
 _NEEDS = {
     RUNNING: {"run_hours", "hours"},
     "power_kw": _POWER,
+    "generated_kw": {"generated_kwh"},
     "kwh_per_m3": {*_POWER, "flow_m3s"},
     "cost_per_hour": {*_POWER, "price"},
     "loss_kw": _LOSS,
@@ -35,6 +36,8 @@ def values_of(results: Results, part: str, key: str) -> Array:
             return table["run_hours"] / table["hours"]
         case "power_kw" if part == WHOLE_STATION:
             return _whole_power(table, pumps)
+        case "generated_kw":
+            return table["generated_kwh"] / results[WHOLE_STATION]["spell_hours"]
         case "kwh_per_m3":
             flow = table["flow_m3s"]
             return values_of(results, part, "power_kw") / np.where(flow > 0, flow * 3600, np.nan)
@@ -48,10 +51,10 @@ def values_of(results: Results, part: str, key: str) -> Array:
 
 
 def _whole_power(station: Table, pumps: list[Table]) -> Array:
-    """The station's column is the sum of what is known, which understates it while a pump runs at unknown power."""
+    """The station's column is the sum of what is known, which understates it while a pump may run at unknown power."""
     lacking = np.zeros(len(station), dtype=bool)
-    for hours in (pump.columns["unknown_power_hours"] for pump in pumps if "unknown_power_hours" in pump.columns):
-        lacking |= hours > 0
+    for pump in pumps:
+        lacking |= np.isnan(pump["power_kw"]) & (pump["run_hours"] != 0)
     return np.where(lacking & np.isnan(station["energy_by_meter_kwh"]), np.nan, station["power_kw"])
 
 

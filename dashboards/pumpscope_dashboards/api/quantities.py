@@ -38,6 +38,7 @@ _RATES = {
 STATION_QUANTITIES = {
     "flow_m3s": Quantity("Flow", "flow", ("flow",), "flow"),
     "power_kw": Quantity("Power", "power", ("power",), "power"),
+    "generated_kw": Quantity("Generated", "power", ("power",)),
     "level_m": Quantity("Level", "level", ("level",), "level"),
     "static_head_m": Quantity("Static head", "head", ("level",)),
     "inflow_m3s": Quantity("Inflow", "flow", ("flow",), "inflow"),

@@ -97,6 +97,18 @@ def test_what_cannot_be_known_is_null_and_a_part_is_no_total(open_console):
     assert [pump["state"] for pump in live["pumps"].values()] == ["running", "running"]
     assert live["pumps"]["P1"]["values"]["power_kw"]["value"] == approx(30)
     assert set(figures(live["values"]).values()) == {None}
+    for hours, running, total in ((2, np.nan, None), (4, 0.0, approx(30))):
+        console.store(readings(start=START + hours * HOUR, power=30.0, running=running))
+        assert console.json(LIVE)["values"]["power_kw"]["value"] == total
+
+
+def test_what_a_turbine_generates_is_not_power_drawn(open_console):
+    models = {"m": {"turbine": {"flow": "100 L/s", "head": "60 m", "efficiency": "76 %"}, "motor_efficiency": "100 %"}}
+    console = open_console(throttled(models=models))
+    console.store(readings(**DUTY | {"head": 60.0, "power": 40.0}))
+    values = figures(console.json(LIVE)["values"])
+    assert (values["generated_kw"], values["power_kw"]) == (approx(40), 0)
+    assert console.json("stations/north")["pumps"][0]["kind"] == "turbine"
 
 
 def test_a_counter_that_ticks_slowly_gives_its_rate_as_an_estimate(open_console):

@@ -34,6 +34,7 @@ function Loaded({ plant }) {
     { title: "Level", lines: [{ key: series("level_m") }], marks: levelMarks(layout.marks) },
     { title: "Flow", lines: [{ key: series("flow_m3s"), label: "Pumped" }, { key: series("inflow_m3s"), label: "Inflow" }] },
     { title: "Power", lines: [{ key: series("power_kw"), label: "Drawn" }, { key: series("throttling_kw"), label: "Lost in valves" }] },
+    { title: "Generated", lines: [{ key: series("generated_kw") }] },
     runChart(layout, layout.pumps),
   ], tiled.map(series));
   const summary = plant.useSummary();

@@ -11,7 +11,7 @@ const MAIN_GAP = 34;
 /** Where things go. On a wide page the water flows from left to right, and on a narrow one from top to bottom. */
 function places(width, pumps, mains) {
   const rows = Math.max(pumps, 1);
-  if (width < 660) {
+  if (width < 680) {
     const [first, pitch] = [196, 62];
     const mainsAt = first + (rows - 1) * pitch + (pumps ? 96 : 70);
     return {
@@ -27,7 +27,7 @@ function places(width, pumps, mains) {
   const height = Math.max(rows * pitch + 16, mains * MAIN_GAP + 150, pumps ? 280 : 200);
   const middle = height / 2 + 2;
   const tall = Math.min(height - 56, 250);
-  const header = width - Math.max(width * 0.26, 210);
+  const header = width - Math.max(width * 0.26, 236);
   const spread = (count, gap) => Array.from({ length: count }, (_, one) => middle + (one - (count - 1) / 2) * gap);
   return {
     tank: { left: 2, top: middle - tall / 2 + 10, width: 104, height: tall },
@@ -74,7 +74,7 @@ function Source({ tank: { left, top, width, height }, layout, level, display }) 
       free = Math.max(down(value), free + 13);
       return html`<g class=${classes("level-mark", alarm && "limit")}>
         <path d="M${left} ${down(value)}h${width}" />
-        <text x=${left + width + 6} y=${free + 4}>${label} ${display.figure("level", value)}</text>
+        <text x=${left + width + 6} y=${free + 4}>${label}: ${display.figure("level", value)}</text>
       </g>`;
     })}
   </g>`;
@@ -106,10 +106,10 @@ function Branch({ place, y, plant, pump, alarms }) {
   </a>`;
 }
 
-function mainText(display, { name, length_m, diameters_m }) {
+function mainText(display, { length_m, diameters_m }) {
   const bores = diameters_m.map((bore) => fixed(display.system === "us" ? bore / 0.0254 : bore * 1000));
   const length = `${fixed(display.number("head", length_m))} ${display.unit("head")}`;
-  return `${name ? `${clipped(name, 10)}: ` : ""}${length}, Ø ${bores.join("/")} ${display.system === "us" ? "in" : "mm"}`;
+  return `${length}, Ø ${bores.join("/")} ${display.system === "us" ? "in" : "mm"}`;
 }
 
 function Delivery({ place, plant: { layout, live, display }, flowing }) {
@@ -123,7 +123,8 @@ function Delivery({ place, plant: { layout, live, display }, flowing }) {
   return html`<g>
     ${place.mains.map((y, main) => html`
       <${Pipe} d="M${place.header} ${y}H${place.outlet - way * 10}V${middle}h${way * 8}" flowing=${flowing} />
-      ${layout.mains[main] && html`<text class="aside" x=${between - way * 4} y=${y + 19} text-anchor="middle">${mainText(display, layout.mains[main])}</text>`}`)}
+      ${layout.mains[main] && html`<text class="aside" x=${between - way * 4} y=${y + 19} text-anchor="middle">
+        <title>${layout.mains[main].name ?? "Main"}</title>${mainText(display, layout.mains[main])}</text>`}`)}
     <g class=${classes(flowing && "flowing")} transform="${at(place.outlet, middle)} scale(${way} 1)"><${Arrow} /></g>
     ${flow?.value != null && html`<text class="name" x=${between + (pressure ? way * 16 : 0)} y=${first - 11} text-anchor="middle">
       <${Reading} display=${display} kind="flow" value=${flow} /></text>`}
