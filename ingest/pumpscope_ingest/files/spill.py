@@ -9,6 +9,7 @@ from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,9 @@ class _Run:
         """Places that take in a range and `context` readings on each side, and not much more."""
         low, high = self.fence.searchsorted([start, end]).tolist()
         return max((low - 1) * FENCE - context, 0), min(high * FENCE + context, self.count)
+
+
+_FIRST, _LAST = attrgetter("first"), attrgetter("last")
 
 
 @dataclass(frozen=True)
@@ -166,9 +170,14 @@ class Spill:
         readings = {}
         for tag in tags:
             runs = self._runs.get(tag, [])
-            # No run is empty, so `context` runs to each side hold enough.
-            low = max(bisect_left(runs, start, key=lambda run: run.last) - context, 0)
-            high = bisect_left(runs, end, key=lambda run: run.first) + context
+            low, high = bisect_left(runs, start, key=_LAST), bisect_left(runs, end, key=_FIRST)
+            before = after = 0
+            while low and before < context:
+                low -= 1
+                before += runs[low].count
+            while high < len(runs) and after < context:
+                after += runs[high].count
+                high += 1
             parts = [(run, *run.around(start, end, context)) for run in runs[low:high]]
             readings[tag] = self._load(parts, times).between(start, end, context)
         return readings
