@@ -49,7 +49,7 @@ def jet_pump(scene: Scene, name: str) -> Iterator[Check]:
         return
     extras, worn = scene.operation.pumps[name].points.extras, Point("nozzle_wear", name)
     words = (
-        f"The jet pump's nozzle of {name} is worn",
+        f"The jet nozzle of {name} is worn",
         "It passes {} of the flow that its bore allows",
         "Grit has widened the nozzle.",
         "Renew the nozzle.",

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from pumpscope.display import percent, significant
-from pumpscope.readings import WHOLE_STATION, Table
+from pumpscope.display import percent
+from pumpscope.readings import WHOLE_STATION, Array, Mask, Table
 from pumpscope_analytics.plant import PumpSet
 from pumpscope_analytics.summary.findings import Subject, hours
 from pumpscope_analytics.summary.model import Finding, JetSummary, TurbineSummary
@@ -50,41 +50,34 @@ def station_extras(whole: Table) -> dict[str, object]:
     }
 
 
+def _mean_while(at_fault: Mask, values: Array, hours: Array) -> float | None:
+    """The mean over the spells at fault, if they add up to an hour: a fault may have begun late in the period."""
+    return mean(values[at_fault], hours[at_fault]) if amount(hours[at_fault]) > 0.999 else None
+
+
 def installation_findings(subject: Subject) -> Iterator[Finding]:
-    summary = subject.summary
-    if (share := summary.condenser_loss_share) and share > FOULED_CONDENSER:
-        table = subject.results[WHOLE_STATION]
+    summary, table = subject.summary, subject.results[WHOLE_STATION]
+    losses = table["condenser_loss_m"] / table["condenser_design_loss_m"]
+    if share := _mean_while(losses > FOULED_CONDENSER, losses, table["hours"]):
         kwh, cost = total(table["condenser_fouling_kwh"]), summary.ledger_cost.get("condenser_fouling")
         yield Finding(
             kind="condenser_fouling",
             topic="energy",
-            title=f"The condenser loses {percent(share - 1)} more head than when clean",
+            title=f"The condenser lost {percent(share - 1)} more head than when clean",
             text=f"That took {subject.display.energy_and_cost(kwh, cost)} of pumping. Clean its tube sheet and tubes.",
             kwh=kwh,
             cost=cost,
         )
     for name, pump in summary.pumps.items():
         told = []
-        if jet := pump.jet:
-            if (jet.nozzle_flow_share or 0) > WORN_NOZZLE:
-                wider = percent((jet.nozzle_flow_share or 1) ** 0.5 - 1)
-                told.append(
-                    (
-                        "nozzle_wear",
-                        f"The nozzle of {pump.name} seems worn {wider} wider",
-                        "It passes more motive flow than its bore allows, which costs delivery. Renew it.",
-                    )
-                )
-            if (
-                jet.entrainment
-                and jet.design_entrainment
-                and jet.entrainment < LOW_ENTRAINMENT * jet.design_entrainment
-            ):
-                text = (
-                    f"It draws {significant(jet.entrainment)} for each part of motive flow, against "
-                    f"{significant(jet.design_entrainment)}. Look for a worn nozzle, a blocked intake or cavitation."
-                )
-                told.append(("low_entrainment", f"The jet pump of {pump.name} draws less than designed", text))
+        own = subject.results[name]
+        passed, drawn = own["nozzle_flow_share"], own["entrainment"] / own["design_entrainment"]
+        if share := _mean_while(passed > WORN_NOZZLE, passed, own["steady_hours"]):
+            text = "It passes more motive flow than its bore allows, which costs delivery. Renew it."
+            told.append(("nozzle_wear", f"The nozzle of {pump.name} seems worn {percent(share**0.5 - 1)} wider", text))
+        if share := _mean_while(drawn < LOW_ENTRAINMENT, drawn, own["steady_hours"]):
+            title = f"The jet pump of {pump.name} drew {percent(share)} of its design's entrainment"
+            told.append(("low_entrainment", title, "Look for a worn nozzle, a blocked intake or cavitation."))
         if pump.turbine and (pump.turbine.efficiency_share or 1) < LOW_TURBINE_EFFICIENCY:
             title = f"{pump.name} gives {percent(pump.turbine.efficiency_share)} of the efficiency expected at its flow"
             told.append(("turbine_efficiency", title, "Check its meters, then look for debris in the runner."))

@@ -47,9 +47,10 @@ def guess_roles(tags: Sequence[Found]) -> list[Guess]:
     guesses = []
     for found in tags:
         name = names[found.tag]
-        # Instruments are often numbered by their pump: FT201 on pump 2.
+        # Instruments are often numbered by their pump: FT201 or FT21 on pump 2.
         if name.pump is None and name.loop and "level" not in name.hints:
-            name = replace(name, pump=next((p for p in (f"P{name.loop}", f"P{name.loop[:-2]}") if p in pumps), None))
+            numbers = name.loop, name.loop[:-2], name.loop[:-1]
+            name = replace(name, pump=next((f"P{number}" for number in numbers if f"P{number}" in pumps), None))
         guesses.append(_guess(found, name))
     guesses = list(_place_gauges(guesses))
     if not pumps and any(guess.role in PUMP_ROLES.keys() - STATION_ROLES.keys() for guess in guesses):

@@ -6,9 +6,10 @@ from typing import Literal
 import numpy as np
 from fastapi import APIRouter
 
-from pumpscope.hydraulics.curves import PumpCurve
+from pumpscope.hydraulics import turbine
 from pumpscope.readings import DAY, Array
-from pumpscope_analytics.plant import Plant
+from pumpscope.station.pumps import Duty
+from pumpscope_analytics.plant import Plant, PumpSet
 from pumpscope_analytics.summary.compose import complete, pump_evidence
 from pumpscope_analytics.summary.condition import by_baseline, by_design, is_degraded, pump_condition, shares
 from pumpscope_analytics.summary.model import Condition, Shares
@@ -41,6 +42,9 @@ class Curves(Record):
     system_head_m: Numbers
     """What the pipework as designed needs at each flow, at this level and with the other pumps' flow in the mains."""
     static_head_m: float | None
+    unstable_m3s: tuple[float, float] | None = None
+    setting: float | None = None
+    """The `value` of the setting in force, where the model has several."""
 
 
 class Points(Record):
@@ -50,6 +54,8 @@ class Points(Record):
     flow_m3s: Numbers
     head_m: Numbers
     efficiency: Numbers
+    setting: Numbers
+    """The `value` of each point's setting, where the model has several."""
     estimated: list[str]
     """Which of these rest on estimates. A point that was read off the curve cannot but lie on it."""
 
@@ -67,15 +73,38 @@ class Ageing(Record):
     steps: list[DayShares]
 
 
-def _curve_in_force(plant: Plant, pump: str, live: Live) -> PumpCurve | None:
-    unit = plant.pumps[pump]
+def _nearest_setting(unit: PumpSet, signal: Array) -> Array:
+    values = np.array([setting.value for setting in unit.model.settings])
+    if len(values) < 2:
+        return signal * np.nan
+    return np.asarray(values[np.argmin(np.abs(signal[:, None] - values), axis=1)] + signal * 0)
+
+
+def _in_force(unit: PumpSet, pump: str, live: Live) -> tuple[PumpSet, float | None]:
+    """The pump at its present setting, and that setting's value."""
     if len(unit.model.settings) < 2:
-        return unit.curve
+        return unit.at_setting(0) if unit.model.settings else unit, None
     signal = live.signals.get(f"pumps.{pump}.signals.setting")
     if signal is None or signal.value is None:
-        return None
-    distances = [abs(setting.value - signal.value) for setting in unit.model.settings]
-    return unit.at_setting(int(np.argmin(distances))).curve
+        return unit.at_setting(-1), None
+    value = float(_nearest_setting(unit, np.array([signal.value]))[0])
+    return unit.at_setting([setting.value for setting in unit.model.settings].index(value)), value
+
+
+def _turbine_curves(duty: Duty, zone: tuple[float, float]) -> Curves:
+    share = np.linspace(*turbine.PART_LOAD, _CURVE_POINTS)
+    return Curves(
+        speed=1.0,
+        typical=True,
+        flow_m3s=numbers(duty.flow * share),
+        head_m=numbers(duty.head * turbine.head_share(share)),
+        efficiency=numbers(duty.efficiency * turbine.efficiency_share(share)),
+        npshr_m=numbers(share * np.nan),
+        best_flow_m3s=duty.flow,
+        zone_m3s=(zone[0] * duty.flow, zone[1] * duty.flow),
+        system_head_m=numbers(share * np.nan),
+        static_head_m=None,
+    )
 
 
 def _system_head(plant: Plant, pump: str, live: Live, flows: Array, static: float | None) -> Array:
@@ -94,11 +123,14 @@ def curves(site: TheSite, station: TheStation, pump: ThePump, at: When = None) -
     """A pump's design curves at its present speed, and the system's curve; null if its model has none."""
     plant = site.plants[station.id]
     live = site.lookout.now(station) if at is None else site.lookout.at(station, station_time(station, at))
-    if (curve := _curve_in_force(plant, pump, live)) is None:
+    unit, setting = _in_force(plant.pumps[pump], pump, live)
+    if unit.model.turbine:
+        return _turbine_curves(unit.model.turbine, unit.zone)
+    if (curve := unit.curve) is None:
         return None
     running = pump in live.pumps and live.pumps[pump].state == "running"
     speed = (live.pumps[pump].values["speed"].value if running else None) or 1.0
-    static = live.values["static_head_m"].value if live.values else None
+    static = live.values["static_head_m"].value if live.values and not unit.pump.jet else None
     flows = np.linspace(curve.first_flow, curve.last_flow, _CURVE_POINTS) * speed
     low, high = (known(share * curve.best_flow * speed) for share in curve.zone)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -113,13 +145,15 @@ def curves(site: TheSite, station: TheStation, pump: ThePump, at: When = None) -
             zone_m3s=None if low is None or high is None else (low, high),
             system_head_m=numbers(_system_head(plant, pump, live, flows, static)),
             static_head_m=static,
+            unstable_m3s=(saddle[0] * speed, saddle[1] * speed) if (saddle := unit.model.unstable) else None,
+            setting=setting,
         )
 
 
 @router.get("/stations/{station}/points")
 def points(site: TheSite, station: TheStation, pump: ThePump, period: ThePeriod) -> Points:
     """Where a pump ran in a period. At speed n, multiply the flows by n and the heads by n²."""
-    columns = {"speed", "duty_flow_m3s", "head_m", "efficiency", *needed_to_judge(pump, "efficiency")}
+    columns = {"speed", "duty_flow_m3s", "head_m", "efficiency", "signal_setting", *needed_to_judge(pump, "efficiency")}
     results = complete(station, site.store.read_results(station.id, period.start, period.end, columns))
     plant, table = site.plants[station.id], results[pump]
     speed = np.where(table["speed"] > 0, table["speed"], np.nan)
@@ -132,6 +166,7 @@ def points(site: TheSite, station: TheStation, pump: ThePump, period: ThePeriod)
         flow_m3s=numbers(flow[rows]),
         head_m=numbers((table["head_m"] / speed**2)[rows]),
         efficiency=numbers(table["efficiency"][rows]),
+        setting=numbers(_nearest_setting(plant.pumps[pump], table["signal_setting"][rows])),
         estimated=[key for key in ("flow_m3s", "head_m", "efficiency") if is_estimate(plant, results, pump, key)],
     )
 

@@ -100,6 +100,7 @@ class Layout(StationName):
     signals: list[SignalLayout]
     marks: Marks
     outlet_level_m: float | None
+    has_condenser: bool
     first: Millis | None
     last: Millis | None
     """`first` and `last` are the starts of the first and the last spell that has been analysed."""
@@ -191,6 +192,7 @@ def layout(site: TheSite, station: TheStation) -> Layout:
             alarm_m=control.alarm,
             flood_m=control.flood,
         ),
+        has_condenser=station.condenser is not None,
         outlet_level_m=station.outlet.level,
         first=first,
         last=last,

@@ -14,7 +14,11 @@ function interpolated(across, ups, at) {
   return ups[next - 1] + ((ups[next] - ups[next - 1]) * (at - across[next - 1])) / (across[next] - across[next - 1]);
 }
 
-function drawUnder(pen, { zone, best, labelled }) {
+function drawUnder(pen, { zone, unstable, best, labelled }) {
+  if (unstable) {
+    for (const edge of unstable) pen.line([[pen.x(edge), pen.top], [pen.x(edge), pen.bottom]], "loss", { dash: [4, 4] });
+    if (labelled) pen.label("Unstable", pen.x((unstable[0] + unstable[1]) / 2), pen.top + 10, "loss", "center");
+  }
   if (!zone) return;
   pen.box(pen.x(zone[0]), pen.top, pen.x(zone[1]), pen.bottom, "zone");
   pen.line([[pen.x(best), pen.top], [pen.x(best), pen.bottom]], "faint", { dash: [2, 4] });
@@ -106,7 +110,7 @@ export function CurvesPanel({ plant, pump, now }) {
   const speed = curves.speed ?? ((running && values.speed.value) || 1);
   const flow = (value) => display.number("flow", value);
   const history = (key, kind, scale) => (points?.[key] ?? []).flatMap((value, row) =>
-    value == null ? [] : [[flow(points.flow_m3s[row] * speed), display.number(kind, value * scale)]]);
+    value == null || points.setting[row] != curves.setting ? [] : [[flow(points.flow_m3s[row] * speed), display.number(kind, value * scale)]]);
   const point = (kind, value, text, judged) => running && value.value != null ? {
     at: [flow(through.value), display.number(kind, value.value)],
     text: text ?? display.text(kind, value.value, value.estimated),
@@ -127,7 +131,7 @@ export function CurvesPanel({ plant, pump, now }) {
   const flows = asked.data ? curves.flow_m3s.map(flow) : [0, widest];
   const filled = (column) => column.some((value) => value != null);
   const padded = (column) => (column.length ? column : [null, null]);
-  const common = { zone: curves.zone_m3s?.map(flow), best: flow(curves.best_flow_m3s), history: [], trail: [] };
+  const common = { zone: curves.zone_m3s?.map(flow), unstable: curves.unstable_m3s?.map(flow), best: flow(curves.best_flow_m3s), history: [], trail: [] };
   const design = { look: "curve", dash: curves.typical ? [7, 4] : undefined };
   const valve = values.valve_loss_m;
   const gap = duty && valve.value > values.head_m.value * 0.08 && {

@@ -3,7 +3,7 @@ import { capital, fixed } from "../format.js";
 import { plantLink } from "../route.js";
 import { classes, html, useWidth } from "../view.js";
 import { PRIORITIES, PriorityShape } from "./marks.js";
-import { Arrow, Dial, Machine, Valve } from "./symbols.js";
+import { Arrow, Condenser, Dial, Machine, Valve } from "./symbols.js";
 import { abnormal } from "./values.js";
 
 const MAIN_GAP = 34;
@@ -117,6 +117,7 @@ function Delivery({ place, plant: { layout, live, display }, flowing }) {
   const [middle, between] = [(first + last) / 2, (place.header + place.outlet) / 2];
   const pressure = live.signals["signals.header_pressure"];
   const outlet = live.signals["signals.outlet_level"] ?? { value: layout.outlet_level_m };
+  const across = live.signals["signals.condenser_pressure"];
   const flow = live.values.flow_m3s;
   const [way, dial] = place.narrow ? [-1, place.header - 40] : [1, place.header + 30];
   const basin = place.outlet + way * 36;
@@ -131,6 +132,9 @@ function Delivery({ place, plant: { layout, live, display }, flowing }) {
     ${pressure && html`<g transform=${at(dial, first - 2)}><${Dial} />
       <text y="-33" x=${-way * 16} text-anchor=${place.narrow ? "end" : "start"}>
         <${Reading} display=${display} kind="pressure" value=${{ ...pressure, value: pressure.fault ? null : pressure.value }} /></text></g>`}
+    ${layout.has_condenser && html`<g transform=${at(place.header + way * 16, last)}><${Condenser} />
+      <text class="aside" y="38" x=${-way * 4} text-anchor=${place.narrow ? "end" : "start"}>Condenser
+        ${across && html`<${Reading} display=${display} kind="pressure" value=${across} dx="6" />`}</text></g>`}
     <g transform=${at(basin, middle)}>
       <g class="water"><rect x="-24" y="-4" width="48" height="22" /><path d="M-24 -4h48" /></g>
       <path class="wall" d="M-24 -16v34h48v-34" />

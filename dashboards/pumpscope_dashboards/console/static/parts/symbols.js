@@ -19,3 +19,5 @@ export const Valve = () => html`<path class="valve" d="M-11 -8v16l22-16v16zM0 0v
 export const Dial = () => html`<g class="dial"><path d="M0 0v-12" /><circle cy="-19" r="7" /><path d="M0 -19l3.5-3.5" /></g>`;
 
 export const Arrow = () => html`<path class="arrow" d="M-6 -7L7 0-6 7z" />`;
+
+export const Condenser = () => html`<g class="condenser"><circle r="9" /><path d="M-9 0h3l3 -5l6 10l3 -5h3" /></g>`;
