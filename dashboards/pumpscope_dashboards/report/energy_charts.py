@@ -36,24 +36,30 @@ def _visible(ledger: Mapping[str, float | None], energy: float) -> dict[str, dic
     return {nature: lines for nature, lines in groups.items() if lines}
 
 
-def split_chart(ledger: Mapping[str, float | None], energy: float) -> str:
-    """All the energy as one bar."""
+def split_chart(ledger: Mapping[str, float | None], energy: float, saved: float | None) -> str:
+    """All the energy as one bar, and below it what is left once `saved` is."""
     groups = _visible(ledger, energy)
     losses = [(LEDGER_LINES[line].label, kwh) for line, kwh in groups.get("loss", {}).items()]
     parts = [
         (*losses[0], ALERT, "///") if losses else None,
         (losses[1][0] if len(losses) == 2 else "Other losses", sum(kwh for _, kwh in losses[1:]), WARM, "\\\\\\"),
-        ("Needed to move the water", sum(groups.get("needed", {}).values()), CALM, ""),
+        ("Lift, pipes and machines", sum(groups.get("needed", {}).values()), CALM, ""),
         ("Unexplained", sum(groups.get("unknown", {}).values()), GREY, ""),
     ]
-    with drawing(0.56, fitted=False) as figure:
-        axes, before = figure.add_axes((0, 0.48, 1, 0.52)), 0.0
-        for name, kwh, colour, hatch in (part for part in parts if part and part[1]):
-            axes.barh(0, kwh, 1, before, color=colour, hatch=hatch, ec="w", label=f"{name} {percent(kwh / energy)}")
+    height = 0.56 if saved is None else 0.86
+    with drawing(height, fitted=False) as figure:
+        axes, before = figure.add_axes((0, 0, 1, 1 - 0.25 / height)), 0.0
+        for name, kwh, colour, hatch in (part for part in parts[::-1] if part and part[1]):
+            axes.barh(0, kwh, 0.84, before, color=colour, hatch=hatch, ec="w", label=f"{name} {percent(kwh / energy)}")
             before += kwh
-        axes.set(xlim=(0, before), ylim=(-0.5, 0.5))
+        if saved is not None:
+            left = before * max(1 - saved / energy, 0)
+            axes.barh(1, left, 0.84, color=PALE, ec="w")
+            words = f"With the best measures: {with_unit(energy - saved, 'kWh')}"
+            axes.text((left if left < 0.6 * before else 0) + 0.01 * before, 1, words, va="center", weight="bold")
+        axes.set(xlim=(0, before), ylim=(0.5 + (saved is not None), -0.5))
         axes.set_axis_off()
-        figure.legend(loc="lower left", ncols=4, borderpad=0, borderaxespad=0.2, handlelength=1.2, columnspacing=1.4)
+        figure.legend(loc="upper left", ncols=4, borderpad=0, borderaxespad=0.2, handlelength=1.2, columnspacing=1.4)
         return as_svg(figure)
 
 
@@ -63,7 +69,7 @@ def _band(axes: Axes, x: tuple[float, float], tops: tuple[float, float], width: 
     axes.fill_between(x[0] + (x[1] - x[0]) * along, top, top + width, color=colour, alpha=0.3, lw=0)
 
 
-def flow_chart(ledger: Mapping[str, float | None], energy: float) -> str:
+def flow_chart(ledger: Mapping[str, float | None], energy: float, estimated: bool) -> str:
     """The ledger as a Sankey diagram, from the meter to each line. Lengths are in inches."""
     groups = _visible(ledger, energy)
     scale = 1.9 / sum(kwh for lines in groups.values() for kwh in lines.values())
@@ -87,7 +93,7 @@ def flow_chart(ledger: Mapping[str, float | None], energy: float) -> str:
                 _band(axes, (3.1, 4.6), (top, middle - width / 2), width, colour)
                 axes.bar(4.6, width, 0.1, middle - width / 2, color=colour, align="edge")
                 axes.text(4.77, middle, LEDGER_LINES[line].label, va="center")
-                axes.text(7.05, middle, with_unit(part, "kWh"), va="center", ha="right")
+                axes.text(7.05, middle, "≈ " * estimated + with_unit(part, "kWh"), va="center", ha="right")
                 axes.text(7.58, middle, percent(part / energy), va="center", ha="right", color=MUTED)
                 top, place = top + part * scale, place + rooms[line]
             place += 0.14
@@ -100,7 +106,7 @@ def daily_chart(days: Sequence[Day], line: str | None, display: Display) -> str:
     def column(key: str) -> np.ndarray:
         return np.array([getattr(day, key) for day in days], float)
 
-    per_volume, at = display.number("volume", 1.0), np.array([day.day for day in days], "M8[D]")
+    per_volume, at = display.number("volume", 1.0), np.array([day.day for day in days], "M8[D]").astype(float)
     amounts, title = column("energy_kwh"), "Energy, kWh a day"
     if np.isnan(amounts).all():
         amounts, title = column("volume_m3") * per_volume, f"Pumped, {display.unit('volume')} a day"
@@ -133,7 +139,7 @@ def daily_chart(days: Sequence[Day], line: str | None, display: Display) -> str:
         ticks = DayLocator(interval=len(days) // 9 + 1) if len(days) < 70 else AutoDateLocator(maxticks=9)  # type: ignore[no-untyped-call]
         axes.xaxis.set_major_locator(ticks)
         axes.xaxis.set_major_formatter(DateFormatter("%d %b" if len(days) < 200 else "%b %Y"))  # type: ignore[no-untyped-call]
-        axes.margins(x=0.01)
+        axes.set_xlim(at[0] - 0.6, at[-1] + 0.6)
         for below in lower:
             below.plot(at, specific, "o-", ms=3 * (len(days) <= _MOST_BARS), lw=1, color=CALM)
             below.set_title(f"Specific energy, kWh/{display.unit('volume')}", loc="left", fontsize=8.5)

@@ -26,8 +26,11 @@ def to_pdf(document: Document) -> bytes:
     # The machine's own fonts are slow to list, and wanted only for a script that DejaVu lacks, such as Chinese.
     covered = set(map(ord, data)) <= FT2Font(str(fonts / "DejaVuSans.ttf")).get_charmap().keys()
     with TemporaryDirectory(prefix="pumpscope-pdf-") as empty:
+        # Typst may read nothing outside this folder.
+        layout = Path(empty, "report.typ")
+        layout.write_bytes((files(__package__) / "templates" / "report.typ").read_bytes())
         return typst.compile(
-            (files(__package__) / "templates" / "report.typ").read_bytes(),
+            str(layout),
             root=empty,
             font_paths=[str(fonts)],
             ignore_system_fonts=covered,

@@ -248,4 +248,5 @@ def _notes(report: Report) -> Iterator[Row]:
         *(("From the files", None, text) for text in summary.notes),
         *(("Not known", one.result, f"It needs {one.needs}") for one in summary.unlocks),
     ]
-    yield from ({"Kind": kind, "About": title, "Text": text} for kind, title, text in notes)
+    for kind, title, text in notes:
+        yield {"Kind": kind, "About": title, "Text": text}

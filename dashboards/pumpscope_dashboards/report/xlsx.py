@@ -48,7 +48,8 @@ def to_xlsx(title: str, sheets: Sequence[Sheet]) -> bytes:
                 list(dict.fromkeys(key for row in sheet.rows for key in row)),
             )
             widths: dict[int, int] = {}
-            for line, cells in enumerate([headers, *([row.get(key) for key in headers] for row in sheet.rows)]):
+            lines: list[Sequence[Cell]] = [headers, *([row.get(key) for key in headers] for row in sheet.rows)]
+            for line, cells in enumerate(lines):
                 for place, cell in enumerate(cells):
                     at = (place, line) if sheet.upright else (line, place)
                     if isinstance(cell, str | bool):

@@ -51,5 +51,6 @@ def alarms(report: Report) -> Iterator[Block]:
     ]
     if rows:
         yield Grid(["Alarm", "Priority", "At the end", "Times", "Active for", "Last raised"], rows[:_MOST_ROWS], 3)
-    if rows[_MOST_ROWS:]:
-        yield Paragraph(f"These are the gravest {_MOST_ROWS} of {len(rows)}. The workbook lists every one.", quiet=True)
+        some = f"These are the gravest {_MOST_ROWS} of {len(rows)}; the workbook lists all. " * (len(rows) > _MOST_ROWS)
+        lasting = "An alarm may stay active while its pump stands, and so outlast the fault's own hours."
+        yield Paragraph(some + lasting, quiet=True)

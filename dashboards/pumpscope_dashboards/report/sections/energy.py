@@ -14,7 +14,8 @@ def ledger(report: Report) -> Iterator[Block]:
     summary, energy = report.summary, report.summary.energy_kwh
     if not energy or not has_ledger(summary):
         return
-    yield Picture(flow_chart(summary.ledger_kwh, energy), "The ledger as a flow. The table below has its figures.")
+    svg = flow_chart(summary.ledger_kwh, energy, "ledger_kwh" in summary.estimated)
+    yield Picture(svg, "The ledger as a flow. The table below has its figures.")
     rows = []
     for line in sorted(summary.ledger_kwh, key=list(LEDGER_LINES).index):
         kwh, bounds, cost = summary.ledger_kwh[line], summary.ranges.ledger_kwh.get(line), summary.ledger_cost[line]

@@ -24,9 +24,21 @@ from pumpscope_dashboards.report.document import (
     Tiles,
 )
 from pumpscope_dashboards.report.energy_charts import split_chart
-from pumpscope_dashboards.report.subject import Report, about, avoidable_share, days, marked, money, package_of, span
+from pumpscope_dashboards.report.subject import (
+    Report,
+    about,
+    avoidable_share,
+    count,
+    days,
+    marked,
+    money,
+    package_of,
+    span,
+)
 
 _ACTIONS, _MOST_CONCERNS = 3, 4
+_LARGE = 0.05
+"""A loss of this share of the energy may lead the page."""
 _TOGETHER = {
     "cavitation": "{} cavitated",
     "out_of_zone": "{} ran outside their zones",
@@ -55,7 +67,9 @@ def _opening(report: Report) -> Iterator[Block]:
     yield _headline(report)
     yield Tiles(list(_tiles(report)))
     if summary.energy_kwh and has_ledger(summary):
-        yield Picture(split_chart(summary.ledger_kwh, summary.energy_kwh), "The energy, split into needed and lost.")
+        package = None if summary.judged else package_of(summary)[0]
+        svg = split_chart(summary.ledger_kwh, summary.energy_kwh, package.kwh if package and package.kwh > 0 else None)
+        yield Picture(svg, "The energy, split into needed and lost, and what the best measures would leave of it.")
 
 
 def _notices(report: Report) -> Iterator[Item]:
@@ -97,6 +111,11 @@ def _headline(report: Report) -> Headline:
         return Headline(title, "Its energy is not known, so no loss or saving can be priced.")
     if package is None:
         told = "No measure is sure to save." if judged else "The signals do not let a saving be priced."
+        if judged and (leading is None or (leading.kwh or 0) < _LARGE * summary.energy_kwh):
+            largest = f" {leading.title}, which is the largest loss." if leading else ""
+            return Headline(
+                "No saving was found", f"Of the measures that could be priced, none is sure to save.{largest}"
+            )
         return Headline(leading.title if leading else f"The station used {with_unit(summary.energy_kwh, 'kWh')}", told)
     bill, yearly, share = money(package), money(package.year), avoidable_share(summary, package) or 0.0
     cost = (summary.judged or summary).cost
@@ -109,7 +128,10 @@ def _headline(report: Report) -> Headline:
         f"The best measures together would have saved {'an estimated ' * package.estimated}{listed(saved)}"
         f"{f' from {days(summary.judged)}' if summary.judged else ''}, or {part}. At this duty that is {year} a year."
     )
-    if leading and (leading.kwh or 0) >= max(0.05 * summary.energy_kwh, 0.5 * package.kwh):
+    lost = sum(kwh or 0 for line, kwh in summary.ledger_kwh.items() if LEDGER_LINES[line].nature == "loss")
+    if package.kwh > 1.02 * lost > 0:
+        text += " The saving exceeds the losses below, since those in pipes and motors fall too."
+    if leading and (leading.kwh or 0) >= max(_LARGE * summary.energy_kwh, 0.5 * package.kwh):
         return Headline(leading.title, text)
     return Headline(f"{'About ' * package.estimated}{part} was avoidable", text)
 
@@ -121,6 +143,8 @@ def _tiles(report: Report) -> Iterator[Tile]:
         partial = bounds and short > 0.01 * (summary.run_hours or 0)
         return "At least: some running is not counted" if partial else span(bounds, scale)
 
+    if summary.energy_kwh is None and summary.run_hours is not None:
+        yield Tile("Run, all pumps", hours(summary.run_hours), f"Starts: {count(summary.starts)}")
     energy = marked(summary, "energy_kwh", with_unit(summary.energy_kwh, "kWh"))
     co2 = "" if summary.co2_kg is None else f"{with_unit(summary.co2_kg / 1000, 't')} of CO₂"
     yield Tile(
@@ -162,6 +186,10 @@ def _step(report: Report, action: Action) -> Step:
         text += f"{amount} a year." if saving.kwh > 0 else "nothing."
     elif saving.kind == "vfd" and report.summary.cavitation_hours and saving.cavitation_hours == 0:
         text += f" It also ends the cavitation, now {significant(report.summary.cavitation_hours)} pump-hours."
+    if saving.kind == "tariff_shift":
+        text += " This is the most that a real control could save."
+    elif "no standby" in saving.limits and not action.needs_drives:
+        text += " At times no pump would be left as standby."
     return Step(
         saving.title, text, f"{about(display.money(bill[0]) if bill else energy, saving.estimated)} a year", notes
     )
@@ -182,6 +210,7 @@ def _steps(report: Report) -> tuple[list[Step], list[Finding]]:
         if finding.topic != "data"
         and not (finding.kind == "degraded" and finding.pump in overhauled)
         and not (finding.kind in LEDGER_LINES and actions)
+        and not (finding.kind == "off_design" and package_of(summary)[1])
     ]
     while open_ and len(steps) < _ACTIONS:
         first = open_[0]
@@ -248,6 +277,10 @@ def _concerns(summary: Summary, findings: list[Finding]) -> Iterator[Block]:
             titles.append(_TOGETHER[kind].format(listed(names)) + (f" for {hours(spent)} in all" if spent else ""))
         else:
             titles.append(alike[0].title + (f"; likewise {listed(names[1:])}" if names[1:] else ""))
+    # Cavitation is told of above, with its hours.
+    grave = [one for one in summary.alarms if one.priority in ("critical", "high") and one.kind != "cavitation"]
+    if named := list(dict.fromkeys(one.title for one in grave if one.suppressed_by is None)):
+        titles.insert(0, f"Urgent alarms: {'; '.join(named[:3])}" + f"; and {len(named) - 3} more" * (len(named) > 3))
     if (done := summary.verification) and done.verified and done.kwh is not None:
         titles.insert(0, f"The change of {done.changed} has saved a verified {with_unit(done.kwh, 'kWh')}")
     faults = [finding.title for finding in summary.findings if finding.topic == "data"]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from pumpscope.display import listed, percent, significant, with_unit
-from pumpscope_analytics.measures.records import Appraisal, Part, Saving, Worth
+from pumpscope_analytics.measures.records import Appraisal, Part, Saving, Stage, Worth
 from pumpscope_dashboards.report.document import Block, Grid, Paragraph, Picture, Section
 from pumpscope_dashboards.report.energy_charts import Bar, bar_chart
 from pumpscope_dashboards.report.sections.front import payback
@@ -78,10 +78,12 @@ def _measure(report: Report, saving: Saving) -> Iterator[Block]:
     yield Paragraph(f"Limits: {saving.limits}")
     yield Paragraph(f"Assumes: {saving.assumes}", quiet=True)
     if saving.table and (saving.kind != "package" or saving.table != _staging_of(report)):
+        after = ", once the rest is done" if saving.kind == "package" else ""
+        yield Paragraph(f"The staging table, for the operator{after}:")
         yield _staging(report, saving)
 
 
-def _staging_of(report: Report) -> object:
+def _staging_of(report: Report) -> list[Stage] | None:
     return next((saving.table for saving in report.summary.savings if saving.kind == "staging"), None)
 
 
@@ -91,7 +93,8 @@ def _economics(report: Report, saving: Saving) -> Iterator[str]:
         f"{saving.life_years:g} years at {percent(report.station.measures.discount_rate)}",
     )
     if saving.investment is not None:
-        yield f"It costs {show(saving.investment)}."
+        unpriced = any(part.investment is None for part in saving.parts)
+        yield f"It costs {show(saving.investment)}{', if the parts with no cost given are free' * unpriced}."
     for case, worth in _cases(saving).items():
         it = f"{case.capitalize()}, it" if case else "It"
         if worth.net_present_value is not None:
@@ -111,7 +114,7 @@ def _economics(report: Report, saving: Saving) -> Iterator[str]:
 
 
 def _parts(report: Report, title: str, parts: list[Part]) -> Grid:
-    columns = {
+    columns: dict[str, list[float | None]] = {
         "kWh": [part.kwh for part in parts],
         report.display.currency or "Money": [part.cost for part in parts],
         headed("Outlay", report.display.currency): [part.investment for part in parts],
@@ -143,7 +146,7 @@ def _staging(report: Report, saving: Saving) -> Grid:
                 span(stage.power_kw),
             ]
         )
-    header = [f"For a flow of, {display.unit('flow')}", "Run, at this share of rated speed"]
+    header = [f"Flow, {display.unit('flow')}", "Run, at this share of rated speed"]
     return Grid([*header, *[f"Valve loss, {display.unit('head')}"] * valves, "Power, kW"], rows, figures_from=2)
 
 

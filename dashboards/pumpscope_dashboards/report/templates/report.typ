@@ -63,15 +63,15 @@
   let count = it.header.len()
   let longest = range(count).map(x => calc.max(0, ..it.rows.map(row => row.at(x).clusters().len())))
   let wordy = range(calc.min(it.figures_from, count)).filter(x => longest.at(x) > 30)
-  // Columns of sentences share the width that is left; if there are none, all columns do.
+  // All columns share the width to spare; if there is none, those of sentences wrap.
   let natural = range(count).map(x => 8pt + calc.max(
     ..it.header.at(x).split(" ").map(word => measure(text(size: 7.4pt, strong(word))).width),
     ..it.rows.map(row => measure(text(size: 7.8pt, weight: if it.total { "bold" } else { "regular" }, row.at(x))).width),
   ))
   let spare = (page.width - natural.sum()) / count
   let columns = range(count).map(x => {
-    if wordy.len() > 0 { if x in wordy { calc.sqrt(longest.at(x)) * 1fr } else { natural.at(x) + 5pt } }
-    else if spare >= 0pt { natural.at(x) + spare } else { auto }
+    if spare >= 0pt { natural.at(x) + spare } else if wordy.len() == 0 { auto }
+    else if x in wordy { calc.sqrt(longest.at(x)) * 1fr } else { natural.at(x) + 5pt }
   })
   let cell(words, last) = {
     set text(fill: muted, style: "oblique") if words == "unknown"
@@ -79,7 +79,7 @@
     keyed(words)
   }
   set text(size: 7.8pt)
-  block(breakable: it.rows.len() > 12 or longest.sum() * it.rows.len() > 1500, table(
+  block(breakable: it.rows.len() > 15 or longest.sum() * it.rows.len() > 2500, table(
     columns: columns, inset: (x: 3.5pt, y: 3.8pt), stroke: (_, y) => (bottom: if y == 0 { 0.6pt + muted } else { hairline }),
     align: (x, y) => (if x >= it.figures_from { right } else { left }) + (if y == 0 { bottom } else { top }),
     table.header(..it.header.map(words => text(size: 7.4pt, fill: muted, strong(words)))),
@@ -91,7 +91,7 @@
 
 #let lay(it, leads) = {
   if it.kind == "Paragraph" {
-    block(sticky: leads, if it.quiet { quiet(keyed(it.text)) } else { keyed(it.text) })
+    block(sticky: leads or it.text.ends-with(":"), if it.quiet { quiet(keyed(it.text)) } else { keyed(it.text) })
   } else if it.kind == "Headline" {
     block(above: 16pt, below: 13pt, stack(spacing: 9pt, text(size: 13pt, strong(it.title)), text(size: 9.5pt, it.text)))
   } else if it.kind == "Items" {

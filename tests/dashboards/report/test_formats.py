@@ -1,0 +1,134 @@
+import json
+import subprocess
+import sys
+from dataclasses import replace
+
+import openpyxl
+import pytest
+from pypdf import PdfReader
+from pytest import approx
+
+from pumpscope.examples import example_text, load_example
+from pumpscope.readings import HeldReadings
+from pumpscope.station import load_station
+from pumpscope.store import open_store
+from pumpscope_analytics.summary.history import Revision
+from pumpscope_ingest.files import open_exports
+from pumpscope_service.report_files import write_audit
+from pumpscope_service.reporting import audit_readings
+from tests.support.audits import simulated, write_csv
+from tests.support.cases import case
+from tests.support.programs import pumpscope
+from tests.support.stations import signals
+from tests.support.steady import steady, steady_station
+
+DAYS = ("2026-06-01T00:00+02:00", "2026-06-03T00:00+02:00")
+
+
+def pages(path):
+    return [" ".join(page.extract_text().split()) for page in PdfReader(path).pages]
+
+
+def rows(book, name):
+    header, *body = book[name].values
+    return [dict(zip(header, row, strict=True)) for row in body]
+
+
+def written(name, folder, formats, units=None):
+    station_file, readings = case(name)
+    station = load_station(station_file)
+    with open_exports(station, [readings]) as exports:
+        write_audit(done := audit_readings(station, exports, units=units), folder, formats)
+    return done.summary
+
+
+def test_throttled_main_leads_with_throttling_and_prices_each_cure(tmp_path):
+    summary = written("throttled-main", tmp_path, ["pdf", "xlsx"], "us")
+    first, second, *rest = pages(tmp_path / "report.pdf")
+    told = ["Valves destroy 61 %", "Fit variable-speed drives", "Clean the main", "Overhaul P3", "Also to know"]
+    assert sorted(told, key=first.index) == told
+    assert second.startswith("Where the energy went")
+    assert " ".join(rest).count("Added to drives, in a year") == 2
+    assert "kgal" in first and not any("m³" in page for page in (first, second, *rest))
+    book = openpyxl.load_workbook(tmp_path / "report.xlsx")
+    assert dict(book["Summary"].values)["Pumped, kgal"] == approx(summary.volume_m3 / 3.785411784)
+    for sheet in ("Ledger", "Days", "Pumps"):
+        assert sum(row["Energy, kWh"] for row in rows(book, sheet)) == approx(summary.energy_kwh)
+    cleaning = {row["Case"]: row["Energy saved, kWh"] for row in rows(book, "Measures") if row["Kind"] == "clean_main"}
+    assert cleaning["alone"] == 0 < cleaning["added to drives"]
+
+
+def test_a_station_with_drives_is_offered_none(tmp_path):
+    written("vfd-transfer", tmp_path, ["pdf"])
+    first, *rest = pages(tmp_path / "report.pdf")
+    assert "No saving was found" in first and "drives" not in first
+    assert "Every pump that ran has a drive already" in " ".join(rest)
+
+
+def test_what_is_unknown_is_not_called_nothing(tmp_path):
+    written("mine-dewatering", tmp_path, ["pdf", "xlsx"])
+    assert "Avoidable unknown" in pages(tmp_path / "report.pdf")[0]
+    figures = dict(openpyxl.load_workbook(tmp_path / "report.xlsx")["Summary"].values)
+    assert figures["Energy, kWh"] is figures["Avoidable energy, kWh"] is None
+
+
+def test_names_stay_text_and_page_one_stays_one_page(tmp_path):
+    name = '=1+1 Насосная Blominmäki Δ≈³ #panic("x") *b* $x^$ <b> @r \\ \x07'
+    pump = {"name": "=HYPERLINK(1) $_$ <r>", "signals": signals(power="kW", flow="m3/h")}
+    station = steady_station(
+        {"from": "2026-06-02", "note": "<r>+cmd</r>"}, name=name + " long" * 250, pumps={"P1": pump}
+    )
+    done = audit_readings(station, HeldReadings(steady(*DAYS)))
+    revision = Revision(number=2, made=done.summary.period.end, previous={"energy_kwh": 400, "covered_hours": 40})
+    write_audit(replace(done, summary=done.summary.model_copy(update={"revision": revision})), tmp_path)
+    first, second, *_ = pages(tmp_path / "report.pdf")
+    for words in (name[:-2], "Revised on 3 June 2026", "judged on 2 June 2026 alone", "Also to know"):
+        assert words in first
+    assert second.startswith("Where the energy went")
+    fonts = [
+        font.get_object()["/BaseFont"]
+        for font in PdfReader(tmp_path / "report.pdf").pages[0]["/Resources"]["/Font"].values()
+    ]
+    assert all("DejaVu" in font for font in fonts)
+    assert "<b>" not in (tmp_path / "report.html").read_text()
+    book = openpyxl.load_workbook(tmp_path / "report.xlsx")
+    assert rows(book, "Pumps")[0]["Pump"] == pump["name"]
+    assert "<r>+cmd</r>" in [row["Text"].strip() for row in rows(book, "Notes")]
+    assert not [cell for sheet in book for row in sheet for cell in row if cell.data_type == "f" or cell.hyperlink]
+
+
+def test_json_alone_imports_no_heavy_library(tmp_path):
+    (tmp_path / "s.toml").write_text(example_text("underpass"))
+    write_csv(tmp_path / "r.csv", simulated(load_example("underpass"), days=0.1))
+    command = [sys.executable, "-X", "importtime", "-m", "pumpscope_service", "audit", "s.toml", "r.csv", "--out", "."]
+    done = subprocess.run([*command, "--format", "json"], cwd=tmp_path, capture_output=True, text=True, check=True)
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "numpy" in imported and not imported & {"matplotlib", "typst", "pandas", "xlsxwriter"}
+
+
+@pytest.mark.parametrize(
+    ("currency", "order", "formats"),
+    [("EUR", ["dear", "riverside"], []), ("SEK", ["riverside", "dear"], ["--format", "json"])],
+)
+def test_a_fleet_is_ranked_by_money_only_in_one_currency(tmp_path, currency, order, formats):
+    text, readings = example_text("riverside"), simulated(load_example("riverside"), days=0.5, step=60)
+    # Poorer drives save less energy, and the price more than makes up for it.
+    dear = text.replace("price = 0.", "price = 9.").replace('"EUR"', f'"{currency}"')
+    dear += '\n[[changes]]\nfrom = 2020-01-01\nmeasures.vfd.efficiency = "90 %"'
+    blind = 'id = "riverside"\ntimezone = "UTC"\nsignals.power = { tag = "power", unit = "kW" }'
+    for name, content in {"riverside": text, "dear": dear, "blind": blind, "empty": text}.items():
+        (tmp_path / f"{name}.toml").write_text(content.replace('id = "riverside"', f'id = "{name}"'))
+    with open_store(tmp_path / "data") as store:
+        store.write({"riverside": readings, "dear": readings, "blind": steady(*DAYS)})
+    done = pumpscope("fleet", *tmp_path.glob("*.toml"), "--data", tmp_path / "data", "--out", tmp_path, *formats)
+    assert done.returncode == 0, done.stderr
+    fleet = json.loads((tmp_path / "fleet.json").read_text())
+    assert [(one["station"], one["rank"]) for one in fleet["stations"]] == [
+        (order[0], 1),
+        (order[1], 2),
+        ("blind", None),
+    ]
+    assert list(fleet["left_out"]) == ["empty"]
+    if not formats:
+        assert "Where to spend first" in pages(tmp_path / "fleet.pdf")[0]
+        assert rows(openpyxl.load_workbook(tmp_path / "fleet.xlsx"), "Stations")[0]["Id"] == order[0]
