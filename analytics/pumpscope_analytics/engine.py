@@ -64,6 +64,21 @@ class Analysis:
     def of(cls, station: Station, peaks: Peaks | None = None) -> "Analysis":
         return cls(Plant.of(station), peaks or {})
 
+    def _stretches(self, start: int, end: int) -> Iterator[tuple["Analysis", int, int]]:
+        """A range cut at the station's dated changes. Each piece knows only the peaks that its own station needs."""
+        if not self.plant.station.eras[1:]:
+            yield self, start, end
+            return
+        for station, first, last in self.plant.station.stretches(start, end):
+            plant = Plant.of(station)
+            keys = {channel.key for channel in unscaled_channels(plant)}
+            yield Analysis(plant, {key: peak for key, peak in self.peaks.items() if key in keys}), first, last
+
+    def bearing_from(self, others: Peaks, start: int, end: int) -> int | None:
+        """The first time in a range whose results would differ under other peaks."""
+        pairs = zip(self._stretches(start, end), replace(self, peaks=others)._stretches(start, end), strict=True)
+        return next((first for (own, first, _), (other, _, _) in pairs if own.peaks != other.peaks), None)
+
     @property
     def _has_counters(self) -> bool:
         return any(channel.role in COUNTERS for channel in self.plant.station.channels())
@@ -89,14 +104,19 @@ class Analysis:
     def having_seen(self, source: ReadingSource, start: int, end: int) -> "Analysis":
         """The analysis with the size of each signal learnt from a range, where the station file does not give it."""
         peaks, length = self.peaks, HOUR
-        while start < end and unscaled_channels(self.plant):
-            readings = source.read(start, min(start + length, end), _CONTEXT)
-            peaks = raise_peaks(self.plant, peaks, readings)
-            start, length = start + length, _next_length(length, max(map(len, readings.values()), default=0))
+        for then, at, last in self._stretches(start, end):
+            while at < last and unscaled_channels(then.plant):
+                readings = source.read(at, min(at + length, last), _CONTEXT)
+                peaks = raise_peaks(then.plant, peaks, readings)
+                at, length = at + length, _next_length(length, max(map(len, readings.values()), default=0))
         return replace(self, peaks=peaks)
 
     def touched(self, source: ReadingSource, start: int, end: int) -> tuple[int, int]:
         """The range whose results new readings from `start` to `end` may alter, apart from what is carried on."""
+        ranges = [then._touched(source, start, end) for then, _, _ in self._stretches(start - DAY, end + DAY)]
+        return min(first for first, _ in ranges), max(last for _, last in ranges)
+
+    def _touched(self, source: ReadingSource, start: int, end: int) -> tuple[int, int]:
         first, last = start, end
         station = self.plant.station
         # The few readings of a live station are fetched at once, and of a backlog only its two ends.
@@ -124,7 +144,7 @@ class Analysis:
         if span is None:
             return None
         readings, end = source.read(span[1], span[1] + 1, _CONTEXT), span[1] + 1000
-        for channel in self.plant.station.channels():
+        for channel in self.plant.station.at(span[1]).channels():
             series = readings.get(channel.signal.tag)
             if series is not None and len(series) and not channel.signal.on_change:
                 end = max(end, int(hold_ends(series.time, channel.signal)[-1]))
@@ -133,12 +153,25 @@ class Analysis:
     def windows(self, source: ReadingSource, start: int, end: int, carry: Carry | None = None) -> Iterator[Window]:
         """Analyse from `start` to `end`, both on a quarter of an hour, in windows of a size that suits the data."""
         carry, length = carry or Carry(), 6 * HOUR
-        while start < end:
-            stop = min(start + length, end)
-            readings = source.read(start - self._reach - FROZEN_AFTER, stop + self._reach + 1, self._context)
-            window = self.window(readings, start, stop, carry)
-            yield window
-            start, carry, length = stop, window.carry, _next_length(length, window.rows)
+        changes = {era.start for era in self.plant.station.eras[1:]}
+        for then, at, last in self._stretches(start, end):
+            while at < last:
+                window = then._window_of(source, at, min(at + length, last), carry)
+                yield self._before_change(source, window) if window.end in changes else window
+                at, carry, length = window.end, window.carry, _next_length(length, window.rows)
+
+    def _window_of(self, source: ReadingSource, start: int, end: int, carry: Carry) -> Window:
+        readings = source.read(start - self._reach - FROZEN_AFTER, end + self._reach + 1, self._context)
+        return self.window(readings, start, end, carry)
+
+    def _before_change(self, source: ReadingSource, window: Window) -> Window:
+        """An alarm that the changed station no longer watches for, as of a pump that is gone, ends with the change."""
+        if window.outlook or all(alarm.end for alarm in window.alarms):
+            return window
+        changed, start, end = next(self._stretches(window.end, window.end + QUARTER))
+        going_on = {alarm.id for alarm in changed._window_of(source, start, end, window.carry).alarms}
+        alarms = [alarm if alarm.end or alarm.id in going_on else replace(alarm, end=start) for alarm in window.alarms]
+        return replace(window, alarms=alarms)
 
     def window(self, readings: Readings, start: int, end: int, carry: Carry) -> Window:
         plant = self.plant
@@ -180,7 +213,10 @@ def analyse_with_alarms(station: Station, source: ReadingSource) -> Analysed:
         return Analysed({}, [], None)
     windows = list(analysis.having_seen(source, *extent).windows(source, *extent))
     return Analysed(
-        {part: Table.join(window.results[part] for window in windows) for part in windows[0].results},
+        {
+            part: Table.join(window.results[part] for window in windows if part in window.results)
+            for part in dict.fromkeys(part for window in windows for part in window.results)
+        },
         joined(window.alarms for window in windows),
         next((window.outlook.horizon for window in windows if window.outlook), None),
     )

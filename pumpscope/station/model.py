@@ -183,6 +183,8 @@ class Station(Section):
 
     def channels_ever(self) -> list[Channel]:
         """The signals of all times, each once."""
+        if not self._eras:
+            return list(self.channels())
         found = {(one.key, one.signal.tag): one for era in self.eras for one in era.station.channels()}
         return list(found.values())
 
@@ -205,7 +207,7 @@ class Station(Section):
 
     def measured_tags(self) -> set[str]:
         """The tags whose newest reading tells how far the record reaches. Prices may be known a day ahead."""
-        return {channel.signal.tag for channel in self.channels() if channel.role != "price"}
+        return {channel.signal.tag for channel in self.channels_ever() if channel.role != "price"}
 
     def channels(self) -> Iterator[Channel]:
         """Every signal: the station's own, then each pump's."""

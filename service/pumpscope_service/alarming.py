@@ -84,7 +84,7 @@ class Alarming:
 
     def _inspect(self) -> None:
         """Run hours are costly to add up, so this is done seldom, and whenever someone records an inspection."""
-        for station in self._settings.stations:
+        for station in (described.at(self.book.now()) for described in self._settings.stations):
             if station.id in self._inspected and not station.inspections:
                 continue
             now, done = self.book.now(), self._recorder.inspections(station.id)

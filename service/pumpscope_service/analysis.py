@@ -12,13 +12,14 @@ from pydantic import BaseModel
 from pumpscope.alarms import Alarm, AlarmBook
 from pumpscope.alarms.outlook import Outlook
 from pumpscope.alarms.recording import Recorder
-from pumpscope.readings import DAY
+from pumpscope.readings import DAY, MINUTE
 from pumpscope.station import Station
 from pumpscope.store import Store, StoredReadings
 from pumpscope_analytics.alarms.watch import joined
 from pumpscope_analytics.carry import Carry
 from pumpscope_analytics.engine import VERSION, Analysis
 from pumpscope_service.mirror import mirror_alarms
+from pumpscope_service.months import disturb
 
 _BASIS, _DAILY, _LATEST = "analysis", "carry", "latest-carry"
 # Keys of the station file that no result depends on.
@@ -34,7 +35,17 @@ class _Basis(BaseModel):
     """What the stored results were worked out from."""
 
     fingerprint: str = ""
+    """Of the station before any dated change."""
+    later: dict[int, str] = {}
+    """Its fingerprint from each time on at which that changes."""
     peaks: dict[str, float] = {}
+
+    def at(self, time: int) -> str:
+        return self.later[max(times)] if (times := [one for one in self.later if one <= time]) else self.fingerprint
+
+    def parts_from(self, other: "_Basis") -> int | None:
+        """The first dated change from which the two differ."""
+        return min((time for time in (*self.later, *other.later) if self.at(time) != other.at(time)), default=None)
 
 
 @contextmanager
@@ -74,10 +85,12 @@ def _fingerprint(station: Station) -> str:
 def _catch_up(store: Store, station: Station, recorder: Recorder) -> None:
     record = store.get_record(station.id, _BASIS)
     basis = _Basis.model_validate_json(record[1]) if record else _Basis()
-    changes, fingerprint = store.changes(station.id), _fingerprint(station)
+    changes, fingerprint = store.changes(station.id), _fingerprint(station.eras[0].station)
+    wanted = _Basis(fingerprint=fingerprint, later={era.start: _fingerprint(era.station) for era in station.eras[1:]})
+    edited = wanted.parts_from(basis)
     # The book has a file of its own, which may have been lost or restored apart from the store.
     afresh = not fingerprint == basis.fingerprint == recorder.basis(station.id)
-    if not changes and not afresh:
+    if not changes and not afresh and edited is None:
         return
     source = StoredReadings(store, station.id)
     analysis = Analysis.of(station, {} if afresh else basis.peaks)
@@ -86,18 +99,26 @@ def _catch_up(store: Store, station: Station, recorder: Recorder) -> None:
         return
     # Results from before raw readings were dropped cannot be worked out again, so they stay as they are.
     first, last = max(extent[0], store.kept_from(station.id) or extent[0]), extent[1]
-    for start, end in [extent] if afresh else [(change.start, change.end) for change in changes]:
+    unseen = [(change.start, change.end) for change in changes] + [(max(edited or 0, first), last)] * bool(edited)
+    for start, end in [extent] if afresh else unseen:
         analysis = analysis.having_seen(source, start, end)
-    if afresh or analysis.peaks != basis.peaks:
-        store.put_record(station.id, _BASIS, 0, _Basis().model_dump_json())
-        _recompute(store, recorder, analysis, (first, last), (first, last))
+    wanted.peaks = dict(analysis.peaks)
+    stale = [first] if afresh else [edited, analysis.bearing_from(basis.peaks, first, last)]
+    since = min((time for time in stale if time is not None and time < last), default=None)
+    ranges = [] if afresh else [analysis.touched(source, change.start, change.end) for change in changes]
+    if since is not None:
+        # If the work is cut short, what it had begun on must match no station file.
+        kept = {time: mark for time, mark in basis.later.items() if time < since} | {since: ""}
+        begun = _Basis() if afresh else basis.model_copy(update={"later": kept})
+        store.put_record(station.id, _BASIS, 0, begun.model_dump_json())
+        # The window that leads up to a change ends the alarms that the change does away with.
+        ranges.append((since - 15 * MINUTE, last))
+    for touched in _merged(ranges):
+        _recompute(store, recorder, analysis, touched, (first, last))
+    if afresh:
         recorder.set_basis(station.id, fingerprint)
-        store.put_record(
-            station.id, _BASIS, 0, _Basis(fingerprint=fingerprint, peaks=dict(analysis.peaks)).model_dump_json()
-        )
-    else:
-        for touched in _merged([analysis.touched(source, change.start, change.end) for change in changes]):
-            _recompute(store, recorder, analysis, touched, (first, last))
+    if wanted != basis or since is not None:
+        store.put_record(station.id, _BASIS, 0, wanted.model_dump_json())
     if (stored := store.results_span(station.id)) and stored[1] >= last:
         store.write_results(station.id, last, stored[1] + 1, {})
     store.settle(station.id, changes)
@@ -140,6 +161,8 @@ def _recompute(
             checkpoints.append((_LATEST, start, carry))
         stop = min((start // DAY + 1) * DAY, last, newest if newest and newest > start else last)
         for window in analysis.windows(source, start, stop, carry):
+            if window.end > begin:
+                disturb(store, analysis.plant.station, max(window.start, begin), window.end)
             store.write_results(station, window.start, window.end, window.results)
             carry, outlook = window.carry, window.outlook or outlook
             alarms.append(window.alarms)

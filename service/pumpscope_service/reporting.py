@@ -7,7 +7,7 @@ from datetime import date
 from functools import partial
 
 from pumpscope.alarms import Alarm
-from pumpscope.display import Display, System, day_start, local_time
+from pumpscope.display import Display, System, local_time
 from pumpscope.errors import PumpscopeError, did_you_mean
 from pumpscope.readings import SECOND, WHOLE_STATION, ReadingSource, Results
 from pumpscope.station import Station
@@ -22,6 +22,7 @@ from pumpscope_analytics.summary.compose import complete, earlier_range
 from pumpscope_analytics.summary.spanning import parts_of
 from pumpscope_service.analysis import up_to_date
 from pumpscope_service.inspections import stored_inspections
+from pumpscope_service.months import Month
 
 
 class NothingStored(PumpscopeError):
@@ -122,6 +123,5 @@ def month_range(station: Station, month: str) -> tuple[int, int]:
     match = re.fullmatch(r"([12]\d{3})-(0?[1-9]|1[0-2])", month.strip())
     if match is None:
         raise PumpscopeError(f'--month: "{month}" is not a month; write it like 2026-06')
-    year, number = int(match[1]), int(match[2])
-    following = date(year + number // 12, number % 12 + 1, 1)
-    return day_start(date(year, number, 1), station.tzinfo), day_start(following, station.tzinfo)
+    found = Month(date(int(match[1]), int(match[2]), 1), station.tzinfo)
+    return found.start, found.end

@@ -57,7 +57,8 @@ class Silence:
 
     def check(self) -> None:
         links, active = self._links(), {(alarm.station, alarm.point): alarm for alarm in self._recorder.book.active()}
-        for name, station in self._stations.items():
+        for name, described in self._stations.items():
+            station = described.at(self._now())
             offline = self._check_link(station, links.get(name), active.get((name, OFFLINE)))
             self._check_gap(station, links.get(name), offline, active.get((name, DATA_GAP)))
 

@@ -20,7 +20,7 @@ from pumpscope_analytics.summary.findings import Subject, plant_findings
 from pumpscope_analytics.summary.history import DatedChange, Judged, Period
 from pumpscope_analytics.summary.installations import installation_findings, pump_extras, station_extras
 from pumpscope_analytics.summary.limits import assumptions, unlocks
-from pumpscope_analytics.summary.model import PumpSummary, Summary
+from pumpscope_analytics.summary.model import Finding, PumpSummary, Summary
 from pumpscope_analytics.summary.spanning import (
     Part,
     co2_of,
@@ -110,7 +110,7 @@ def summarise(
             ]
         return subject.summary.model_copy(
             update={
-                "findings": [*found, *installation_findings(subject), *data_findings(subject)],
+                "findings": [*found, *installation_findings(subject), *_data_findings(subject, parts)],
                 "unlocks": list(unlocks(latest)),
                 "assumptions": list(assumptions(subject, has_baseline=baseline is not None)),
                 "notes": list(notes),
@@ -151,12 +151,26 @@ def _subject(parts: Sequence[Part], results: Results, baseline: Results | None, 
         timezone=station.timezone,
         currency=station.tariff.currency,
         period=Period(start=start, end=end, covered_hours=amount(whole["hours"])),
-        inflow_m3=total(whole["inflow_m3"]),
+        inflow_m3=total(whole["inflow_m3"])
+        if amount(whole["unknown_inflow_hours"]) < 0.03 * amount(whole["hours"])
+        else None,
         pumps=pumps,
         duty=duty_groups(pumps, results),
         main=main_condition(whole, baseline[WHOLE_STATION] if baseline else None, zone),
     )
     return Subject(plant, results, summary, display)
+
+
+def _data_findings(subject: Subject, parts: Sequence[Part]) -> list[Finding]:
+    """A pump that was added or taken out is not missed in the time when it was not there."""
+    passing = [name for name in subject.plant.pumps if any(name not in part.station.pumps for part in parts)]
+    found = [finding for finding in data_findings(subject) if finding.pump not in passing]
+    for name in passing:
+        own = [part for part in parts if name in part.station.pumps]
+        results = {key: Table.join(rows.between(p.start, p.end) for p in own) for key, rows in subject.results.items()}
+        if len(results[WHOLE_STATION]):
+            found += [one for one in data_findings(_subject(own, results, None, subject.display)) if one.pump == name]
+    return found
 
 
 def _judged_on(whole: Summary, latest: Summary, parts: Sequence[Part]) -> Summary:

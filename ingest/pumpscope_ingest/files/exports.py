@@ -75,7 +75,7 @@ def open_exports(
     progress: OnProgress | None = None,
 ) -> Exports:
     """Read and check every file. Raises PumpscopeError, in which the station's file is called `station_file`."""
-    tags = [channel.signal.tag for channel in station.channels()]
+    tags = [channel.signal.tag for channel in station.channels_ever()]
     return _read(station, file_sources(paths, tags, station.export), str(station_file), progress)
 
 
@@ -96,7 +96,7 @@ def read_frame(station: Station, frame: "pd.DataFrame") -> Exports:
 
 
 def _read(station: Station, sources: dict[str, Source], station_file: str, progress: OnProgress | None) -> Exports:
-    wanted = Wanted(station.channels())
+    wanted = Wanted(station.channels_ever())
     if not wanted.channels:
         raise PumpscopeError(
             f"{station_file}: names no signal, so there is nothing to read; add the tags of its signals"
@@ -117,8 +117,8 @@ def _read(station: Station, sources: dict[str, Source], station_file: str, progr
     files = listed(list(sources))
     try:
         walk.read(sources)
-        _check_all_found(station, walk, station_file, files)
         spill.finish()
+        _check_all_found(station, spill.span(), walk, station_file, files)
         if not any_good:
             cause = f"{files}: has no {'good ' if spill.count else ''}readings of the station's tags"
             raise PumpscopeError("\n".join([cause, *walk.notes]))
@@ -126,14 +126,17 @@ def _read(station: Station, sources: dict[str, Source], station_file: str, progr
         spill.close()
         raise
     notes = [*walk.notes, *_conflict_notes(station, spill, walk.sheets)]
-    if empty := [f'"{tag}"' for tag in wanted.channels if not spill.has(tag)]:
+    if empty := [f'"{tag}"' for tag in wanted.channels if tag in walk.labels and not spill.has(tag)]:
         notes.append(f"{files}: every cell of {listed(empty)} is empty.")
     return Exports(spill, list(wanted.channels), tuple(dict.fromkeys(notes)))
 
 
-def _check_all_found(station: Station, walk: Walk, station_file: str, files: str) -> None:
+def _check_all_found(station: Station, span: tuple[int, int] | None, walk: Walk, station_file: str, files: str) -> None:
+    """A signal that a dated change adds or takes away is wanted only in readings of its own time."""
+    in_force = [then for then, _, _ in station.stretches(span[0], max(span[1], span[0] + 1))] if span else [station]
+    channels = {(channel.key, channel.signal.tag): channel for then in in_force for channel in then.channels()}
     spare = sorted(name for name in walk.names if name and not walk.wanted.find(name))
-    missing = [channel for channel in station.channels() if channel.signal.tag not in walk.labels]
+    missing = [channel for channel in channels.values() if channel.signal.tag not in walk.labels]
     lines = [
         f'{station_file}: {channel.key}: no column "{channel.signal.tag}" in {files}'
         + did_you_mean(channel.signal.tag, spare)
