@@ -1,7 +1,7 @@
 """What the console asks of the service: importing, reporting, and what the analysis has learnt."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+import logging
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,6 +17,8 @@ from pumpscope_dashboards.api.site import Site
 from pumpscope_dashboards.console import create_console
 from pumpscope_service import report_files, reporting
 from pumpscope_service.analysis import catch_up, checkpoint_before
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -51,10 +53,37 @@ class ServiceBackstage:
         except PumpscopeError as error:
             # The folder's name means nothing to someone at a browser.
             raise PumpscopeError(str(error).replace(f"{self.store.folder}: ", "The store ")) from None
-        report_files.write_audit(audit, folder)
+        report_files.write_apart(audit, folder)
 
 
-@contextmanager
-def open_console(stations: Sequence[Station], store: Store, users: UserBook | None) -> Iterator[ASGIApp]:
-    with AlarmBook(store.folder) as alarms:
-        yield create_console(Site(stations, store, alarms, ServiceBackstage(store), users))
+class Console:
+    """The console of the stations as they stand. `keep_current` builds it anew when a dated change comes into force."""
+
+    def __init__(
+        self,
+        stations: Sequence[Station],
+        store: Store,
+        alarms: AlarmBook,
+        users: UserBook | None,
+        show: Callable[[ASGIApp], None],
+    ) -> None:
+        self._stations, self._show = stations, show
+        self._parts = store, alarms, ServiceBackstage(store), users
+        self._site: Site | None = None
+        self._built = 0
+
+    def keep_current(self, now: int) -> None:
+        due = [(one.id, era.day) for one in self._stations for era in one.eras if self._built < era.start <= now]
+        if self._site and not due:
+            return
+        site = Site([station.at(now) for station in self._stations], *self._parts)
+        if self._site:
+            site.tasks, site.attempts = self._site.tasks, self._site.attempts
+            for station, day in due:
+                log.info(
+                    "%s: the change of %s is in force. If it rewires a signal, restart serve and the agent",
+                    station,
+                    day,
+                )
+        self._show(create_console(site))
+        self._site, self._built = site, now

@@ -4,10 +4,12 @@ import logging
 import time
 from collections import Counter
 from contextlib import ExitStack
+from functools import partial
 from typing import Self
 
 from prometheus_client import CollectorRegistry, ProcessCollector
 
+from pumpscope.alarms import AlarmBook
 from pumpscope.errors import PumpscopeError
 from pumpscope.notice import Notice
 from pumpscope.store import Store, StoreUnavailable, open_store
@@ -16,16 +18,18 @@ from pumpscope_ingest.mqtt.inbox import Inbox
 from pumpscope_ingest.mqtt.ingest import Ingest
 from pumpscope_ingest.mqtt.writer import CommitHook
 from pumpscope_service.alarming import Alarming
-from pumpscope_service.backstage import open_console
+from pumpscope_service.backstage import Console
 from pumpscope_service.broker import EmbeddedBroker
 from pumpscope_service.health import LinkCollector, health_app
 from pumpscope_service.jobs import Jobs
+from pumpscope_service.monthly import MonthlyReports
 from pumpscope_service.settings import Settings
 from pumpscope_service.web import Web
 
 log = logging.getLogger(__name__)
 
-_MAINTAIN_EVERY = 60.0
+_MAINTAIN_EVERY = _REPORT_EVERY = 60.0
+_CHANGES_EVERY = 5.0
 
 
 class Service:
@@ -85,7 +89,9 @@ class Service:
             self.store = parts.enter_context(self._wait_for_store())
             if settings.keep_days is not None:
                 self.store.set_retention(settings.keep_days or None)
-            web.console = parts.enter_context(open_console(settings.stations, self.store, web.guard.users))
+            book = parts.enter_context(AlarmBook(self.store.folder))
+            console = Console(settings.stations, self.store, book, web.guard.users, partial(setattr, web, "console"))
+            console.keep_current(book.now())
             ingest = Ingest(settings.stations, self.store, inbox, login, self.registry, self._hooks)
             alarming = parts.enter_context(Alarming(settings, self.store, ingest.links.now, self.publish))
             self.after_commit(alarming.hear)
@@ -99,6 +105,10 @@ class Service:
 
             alarming.schedule(self.jobs)
             self.jobs.add("maintenance", self.store.maintain, _MAINTAIN_EVERY)
+            self.jobs.add("dated changes", lambda: console.keep_current(book.now()), _CHANGES_EVERY)
+            reports = MonthlyReports(settings.stations, self.store, settings.routes, self.publish)
+            self.jobs.add("monthly reports", partial(reports.make, lambda: self.jobs.stopping), _REPORT_EVERY)
+            self.jobs.add("report mail", partial(reports.send, lambda: self.jobs.stopping), _REPORT_EVERY)
             self.jobs.start()
             parts.callback(self.jobs.stop)
             self._parts = parts.pop_all()

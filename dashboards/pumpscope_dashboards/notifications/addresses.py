@@ -1,10 +1,12 @@
 """Sending through Apprise, without letting an address into a log."""
 
 import logging
+import mimetypes
 import re
 from contextvars import ContextVar
 
 import apprise
+from apprise.attachment.memory import AttachMemory
 from pydantic import SecretStr
 
 from pumpscope_dashboards.notifications.messages import Message
@@ -47,7 +49,16 @@ class Address:
     def send(self, message: Message) -> str | None:
         """Why it failed, or None."""
         _complaints.set([])
+        files = message.attachments if all(service.attachment_support for service in self._apprise) else {}
+        attach = apprise.AppriseAttachment()
+        for name, path in files.items():
+            kind = mimetypes.guess_type(name)[0] or "application/octet-stream"
+            attach.add(AttachMemory(path.read_bytes(), name, kind))  # type: ignore[no-untyped-call]
         sent = self._apprise.notify(
-            message.body, message.title, _TYPES[message.priority], body_format=apprise.NotifyFormat.TEXT
+            message.body,
+            message.title,
+            _TYPES[message.priority],
+            body_format=apprise.NotifyFormat.TEXT,
+            attach=attach or None,
         )
         return None if sent else _gist(" ".join(_complaints.get()))

@@ -1,8 +1,10 @@
 """An alarm in words for a person, and as JSON for a machine."""
 
 import json
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 from pumpscope.alarms import Alarm
@@ -24,6 +26,8 @@ class Message:
     priority: Priority | None
     """None where all is well."""
     payload: bytes
+    attachments: Mapping[str, Path] = field(default_factory=dict)
+    """By the name that each is to have. A channel that cannot carry them gets the words alone."""
 
 
 def message_of(alarm: Alarm, station: Station, event: Event) -> Message:

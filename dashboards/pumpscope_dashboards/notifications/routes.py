@@ -41,10 +41,17 @@ class Route(Section):
     """For how many seconds an alarm must have gone unacknowledged."""
     cleared: Flag = True
     """Whether it also tells that an alarm has cleared."""
+    alarms: Flag = True
+    reports: Flag | None = None
+
+    @property
+    def takes_reports(self) -> bool:
+        """Unless it says so, not a route that is meant for a machine, for escalation or for some kinds of alarm."""
+        return not (self.mqtt or self.after or self.kinds) if self.reports is None else self.reports
 
     def takes(self, alarm: Alarm) -> bool:
         among = (not self.stations or alarm.station in self.stations) and (not self.kinds or alarm.kind in self.kinds)
-        return among and alarm.rank >= PRIORITIES.index(self.priority)
+        return self.alarms and among and alarm.rank >= PRIORITIES.index(self.priority)
 
 
 def load_routes(stations: Collection[str] | None = None) -> list[Route]:

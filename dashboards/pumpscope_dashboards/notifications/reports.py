@@ -1,0 +1,47 @@
+"""A monthly report in words for a person, and as JSON for a machine."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from pumpscope.display import UNKNOWN, Display, percent
+from pumpscope_analytics.measures.actions import best_actions
+from pumpscope_analytics.summary import Summary
+from pumpscope_analytics.summary.revisions import headline
+from pumpscope_dashboards.notifications.messages import FORMAT, Message
+from pumpscope_dashboards.report.subject import about, days, marked, package_of
+
+
+def report_message(
+    summary: Summary, month: str, display: Display, files: Sequence[Path], replaces: Mapping[str, float | None] | None
+) -> Message:
+    """`replaces` holds the headline figures that these recipients were sent before."""
+    package, judged = package_of(summary)
+    lost = about(display.energy_and_cost(package.kwh, package.cost), package.estimated) if package else None
+    part = f", {days(summary.judged)}" if summary.judged else ""
+    lines = [
+        f"Readings: {days(summary.period)}, {percent(summary.period.coverage)} covered",
+        f"Energy: {marked(summary, 'energy_kwh', display.energy_and_cost(summary.energy_kwh, summary.cost))}",
+        f"Pumped: {marked(summary, 'volume_m3', display.show('volume', summary.volume_m3))}",
+        f"Avoidable{part}: {lost or ('none found' if judged else UNKNOWN)}",
+    ]
+    for place, action in enumerate(best_actions(summary.savings), 1):
+        worth = about(display.energy_and_cost(action.worth.year.kwh, action.worth.year.cost), action.saving.estimated)
+        lines.append(
+            f"{place}. {action.saving.title}: {worth} a year" + " once the drives are in" * action.needs_drives
+        )
+    if replaces is not None:
+        gave = display.energy_and_cost(replaces.get("energy_kwh"), replaces.get("cost"))
+        lines.insert(0, f"This replaces the report that you were sent, which gave {gave}.")
+    lines.append("The whole report is in the console, under Reports.")
+    told = {"station": summary.station, "month": month, "revision": summary.revision.number if summary.revision else 0}
+    told_too = {"currency": summary.currency, **headline(summary)}
+    payload = {"format": FORMAT, "event": "report", "alarm": None, "report": told | told_too}
+    return Message(
+        summary.station,
+        " ".join(f"[{'REPORT' if replaces is None else 'REVISED REPORT'}] {summary.name}: {month}".split()),
+        "\n".join(lines),
+        None,
+        json.dumps(payload, ensure_ascii=False).encode(),
+        {f"{summary.station}_{month}{path.suffix}": path for path in files if path.is_file()},
+    )
