@@ -15,9 +15,7 @@ def main() -> None:
     with TemporaryDirectory() as folder:
         for method in SENSORS:
             for figure, errors in errors_over_ranges(method, seeds, Path(folder)).items():
-                print(
-                    f"{method:15} {figure:11} {np.mean(np.abs(errors) <= 1):.3f} {1.96 * np.sqrt(np.mean(errors**2)):.2f}"
-                )
+                print(f"{method:15} {figure:11} {np.mean(abs(errors) <= 1):.3f} {1.96 * np.mean(errors**2) ** 0.5:.2f}")
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ from pumpscope_analytics.signals.cleaning import Cleaned
 from pumpscope_analytics.signals.faults import Fault
 from pumpscope_analytics.signals.holds import around, row_medians
 from pumpscope_analytics.signals.observe import QUARTER
+from pumpscope_analytics.signals.timeline import first_known
 
 _LONGEST_PUMPING = 2 * HOUR
 """From the last rest to the next. Over longer, the inflow in between is anyone's guess."""
@@ -25,6 +26,8 @@ REACH = 150 * MINUTE
 _WORST_ERROR = 0.1
 _WORST_INFLOW_CHANGE = 0.3
 """Both as shares of the pumped flow."""
+_IN_PARALLEL = 0.9
+"""With no curve: what each further pump on the main leaves of a pump's own flow."""
 _REMEMBERED_RUNS, _REMEMBERED_FOR = 5, 7 * DAY
 
 
@@ -39,6 +42,9 @@ def uses_drawdown(plant: Plant) -> bool:
 class _Slopes:
     rate: Array
     error: Array
+    time: Array
+    volume: Array
+    """`time` and `volume` are the middle of each range's readings."""
 
 
 def _fit(time: Times, volume: Array, starts: Times, ends: Times) -> _Slopes:
@@ -48,19 +54,21 @@ def _fit(time: Times, volume: Array, starts: Times, ends: Times) -> _Slopes:
     group = np.repeat(np.arange(len(count)), count)
     index = first[group] + np.arange(len(group)) - np.repeat(np.cumsum(count) - count, count)
 
-    def centred(values: Array) -> Array:
-        return np.asarray(values - (np.bincount(group, values, len(count)) / count)[group])
+    def mean(values: Array) -> Array:
+        return np.asarray(np.bincount(group, values, len(count)) / count)
 
-    x, y = centred((time[index] - starts[group]) / SECOND), centred(volume[index])
+    x, y = (time[index] - starts[group]) / SECOND, volume[index]
+    middle, held = mean(x), mean(y)
+    x, y = x - middle[group], y - held[group]
     spread = np.bincount(group, x * x, len(count))
     rate = np.bincount(group, x * y, len(count)) / spread
     scatter = np.bincount(group, (y - rate[group] * x) ** 2, len(count))
     error = np.sqrt(scatter / np.maximum(count - 2, 1) / spread)
-    return _Slopes(np.where(count >= 3, rate, np.nan), error)
+    return _Slopes(np.where(count >= 3, rate, np.nan), error, starts + middle * SECOND, held)
 
 
-def _pumped(plant: Plant, observed: Observed, level: Cleaned, firsts: Times, working: Array) -> Array:
-    """The flow pumped in each regime, or NaN where the level does not tell it."""
+def _pumped(plant: Plant, observed: Observed, level: Cleaned, firsts: Times, working: Array) -> tuple[Array, Array]:
+    """The mean flow pumped in each regime; and for one too long for that, the flow as it began. NaN where unknown."""
     # A level at rest looks frozen, so frozen readings stay in. If it truly is, no flow shows and the run is refused.
     heights = level.value if level.faults is None else np.where(level.faults == Fault.FROZEN, level.given, level.value)
     volume = np.asarray(plant.stored_volume(heights), dtype=float)
@@ -74,7 +82,7 @@ def _pumped(plant: Plant, observed: Observed, level: Cleaned, firsts: Times, wor
     before = np.maximum.accumulate(np.where(working > 0, 0, places))
     after = np.minimum.accumulate(np.where(working > 0, places[-1], places)[::-1])[::-1]
     watched = np.minimum(ends - starts, _REST_WATCHED)
-    late, early = _fit(time, volume, ends - watched, ends), _fit(time, volume, starts, starts + watched)
+    late, early = _fit(time, volume, ends - watched, ends), _fit(time, volume, starts + watched // 8, starts + watched)
     rested = (working[before] == 0) & (working[after] == 0) & (starts[after] - ends[before] <= _LONGEST_PUMPING)
     then, next_ = (ends - watched / 2)[before], (starts + watched / 2)[after]
     along = ((starts + ends) / 2 - then) / (next_ - then)
@@ -88,11 +96,24 @@ def _pumped(plant: Plant, observed: Observed, level: Cleaned, firsts: Times, wor
             np.where(np.isnan(metered), estimate, known)
             for estimate, known in ((inflow, metered), (change, 0.0), (inflow_error, 0.0))
         )
-    pumped = inflow - during.rate
-    sound = np.hypot(during.error, inflow_error) < _WORST_ERROR * pumped
-    sound &= (np.abs(change) < _WORST_INFLOW_CHANGE * pumped) & (working > 0) & _kept_moving(time, volume, starts, ends)
+    pumped, error = inflow - during.rate, np.hypot(during.error, inflow_error)
+    moving = _kept_moving(time, volume, starts, ends)
+
+    # Between two rests the sump's balance gives the volume itself, however short the run, or slow the probe.
+    alone, lasted = rested & (after - before == 2), (ends - starts) / SECOND
+    between = (early.time[after] - late.time[before]) / SECOND
+    came_in = (late.rate[before] + early.rate[after]) / 2 * between
+    balance = (late.volume[before] + came_in - early.volume[after]) / lasted
+    by_balance = alone & ~np.isnan(balance) & ("inflow" not in observed.signals)
+    pumped, error = np.where(by_balance, balance, pumped), np.where(by_balance, inflow_error * between / lasted, error)
+    moving |= by_balance & np.isnan(during.rate)
+    sound = (error < _WORST_ERROR * pumped) & (np.abs(change) < _WORST_INFLOW_CHANGE * pumped) & (working > 0) & moving
     sound[[0, -1]] = False
-    return np.where(sound, pumped, np.nan)
+
+    onset = late.rate[before] - early.rate
+    long = (working[before] == 0) & (before == places - 1) & (ends - starts > _LONGEST_PUMPING)
+    long &= (np.hypot(late.error[before], early.error) < _WORST_ERROR * onset) & (early.rate != 0)
+    return np.where(sound, pumped, np.nan), np.where(long, onset, np.nan)
 
 
 def _kept_moving(time: Times, volume: Array, starts: Times, ends: Times) -> Mask:
@@ -120,30 +141,43 @@ def add_drawdown(
     regimes = replace(observed, new_spell=new_regime)
     firsts = regimes.firsts
     working = np.sum([np.ceil(seen.running[firsts]) for seen in observed.pumps.values()], axis=0)
-    pumped = _pumped(plant, observed, level, firsts, working)
+    pumped, onset = _pumped(plant, observed, level, firsts, working)
     scale = pumped / regimes.mean(np.sum(list(expected.values()), axis=0))
     scale[~np.isfinite(scale)] = np.nan
     alike = len({unit.pump.model for unit in plant.pumps.values()}) == 1
-    each = np.where(alike | (working == 1), pumped / working, np.nan)
+    load = regimes.mean(np.sum([seen.running for seen in observed.pumps.values()], axis=0))
+    each = np.where(alike | (working == 1), pumped / load, np.nan)
     starts = observed.time[firsts]
     ends = np.append(starts[1:], observed.time[-1])
 
-    pumps, remembered = dict(observed.pumps), {}
+    pumps, remembered, recent = dict(observed.pumps), {}, {}
     for name, seen in observed.pumps.items():
         if seen.signals.keys() & {"flow", "volume"}:
             continue
-        alone = np.flatnonzero(seen.on[firsts] & (working == 1) & ~np.isnan(pumped) & (ends >= start))
+        told = np.where(np.isnan(onset), ends, starts)
+        flows, scales = first_known(each, onset), first_known(scale, onset / expected[name][firsts])
+        alone = np.flatnonzero(seen.on[firsts] & (working == 1) & ~np.isnan(flows) & (told >= start))
         runs = [*carried.get(name, ())]
         runs += [
-            Drawdown(int(ends[i]), float(pumped[i]), None if np.isnan(scale[i]) else float(scale[i])) for i in alone
+            Drawdown(int(told[i]), float(flows[i]), float(scales[i]) if np.isfinite(scales[i]) else None) for i in alone
         ]
         remembered[name] = tuple(run for run in runs if run.end < end)[-_REMEMBERED_RUNS:]
-        recent_flow, recent_scale = _recent(runs, observed.time)
-        recent_flow[regimes.spread(working) != 1] = np.nan
+        recent[name] = _recent(runs, observed.time)
+
+    # With no curves, pumps that run together share the flow as they did when each ran alone.
+    weights = {
+        name: np.where(observed.pumps[name].on, flow * observed.pumps[name].running, 0.0)
+        for name, (flow, _) in recent.items()
+    }
+    per_weight = regimes.spread(
+        np.where(len(recent) == len(pumps), pumped, np.nan) / regimes.mean(np.sum(list(weights.values()), axis=0))
+    )
+    for name, (_, recent_scale) in recent.items():
+        seen, recent_flow = observed.pumps[name], weights[name] * _IN_PARALLEL ** (regimes.spread(working) - 1)
         by_shape, recent_by_shape = expected[name] * regimes.spread(scale), expected[name] * recent_scale
         found = {
-            "drawdown": np.where(np.isnan(by_shape), regimes.spread(each), by_shape),
-            "recent_drawdown": np.where(np.isnan(recent_by_shape), recent_flow, recent_by_shape),
+            "drawdown": first_known(by_shape, weights[name] * per_weight, regimes.spread(each) * seen.running),
+            "recent_drawdown": first_known(recent_by_shape, recent_flow),
             "expected_flow": expected[name],
         }
         pumps[name] = replace(

@@ -1,23 +1,26 @@
 """The analysis, a window at a time. Its results do not depend on where the windows are cut."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from pumpscope.ahead import one_ahead
 from pumpscope.alarms.outlook import Outlook
 from pumpscope.alarms.record import Alarm
-from pumpscope.readings import DAY, HOUR, Readings, ReadingSource, Results, Table
+from pumpscope.readings import DAY, HOUR, Mask, Readings, ReadingSource, Results, Table, Times
 from pumpscope.station import Station
 from pumpscope.station.signals import COUNTERS
 from pumpscope_analytics import drawdown
 from pumpscope_analytics.alarms.checks import Scene
+from pumpscope_analytics.alarms.state import AlarmState
 from pumpscope_analytics.alarms.watch import joined, watch
 from pumpscope_analytics.carry import Carry
 from pumpscope_analytics.observed import Observed
-from pumpscope_analytics.operation.station import operate
+from pumpscope_analytics.operation.station import Operation, operate
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.signals import counters
+from pumpscope_analytics.signals.cleaning import Cleaned
 from pumpscope_analytics.signals.faults import FROZEN_AFTER, SPIKE_NEIGHBOURS, Fault
 from pumpscope_analytics.signals.holds import hold_ends
 from pumpscope_analytics.signals.observe import COUNTER_REACH, QUARTER, observe
@@ -30,7 +33,7 @@ VERSION = 2
 
 _CONTEXT = 64
 _ROWS_AT_ONCE = 60_000
-_LONGEST_WINDOW = 32 * DAY
+_FIRST_WINDOW, _LONGEST_WINDOW = 6 * HOUR, 32 * DAY
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +43,37 @@ class Window:
     results: Results
     carry: Carry
     """What the window that begins at `end` needs."""
-    rows: int
     alarms: list[Alarm]
     """All that were active in the window. One that is still active at its end has no end."""
     outlook: Outlook | None
     """If the newest reading lies in the window."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Operated:
+    """A window whose rows are worked out, but not yet added up or watched for alarms."""
+
+    plant: Plant
+    start: int
+    end: int
+    operation: Operation
+    starts: dict[str, Mask]
+    resets: dict[str, Times]
+    cleaned: dict[str, Cleaned]
+    horizon: int
+    reach: int
+    carry: Carry
+
+    def judged(self, alarms: AlarmState) -> Window:
+        plant, operation, end = self.plant, self.operation, self.end
+        results = tabulate(plant, operation, self.starts, self.resets)
+        scene = Scene(
+            plant, operation, results, self.starts, self.cleaned, end, self.horizon, self.reach, alarms.memory
+        )
+        with np.errstate(divide="ignore", invalid="ignore"):
+            watched = watch(scene, alarms)
+        carry = self.carry.model_copy(update={"alarms": watched.state})
+        return Window(self.start, end, results, carry, watched.alarms, watched.outlook)
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,29 +181,37 @@ class Analysis:
 
     def windows(self, source: ReadingSource, start: int, end: int, carry: Carry | None = None) -> Iterator[Window]:
         """Analyse from `start` to `end`, both on a quarter of an hour, in windows of a size that suits the data."""
-        carry, length = carry or Carry(), 6 * HOUR
-        changes = {era.start for era in self.plant.station.eras[1:]}
+        carry = carry or Carry()
+        changes, alarms = {era.start for era in self.plant.station.eras[1:]}, carry.alarms
+        operated = self._operated(source, start, end, carry)
+        # A window's operation needs nothing of the alarms before it, so over a long range the two go side by side.
+        for one in one_ahead(operated) if end - start > _FIRST_WINDOW else operated:
+            window = one.judged(alarms)
+            yield self._before_change(source, window) if window.end in changes else window
+            alarms = window.carry.alarms
+
+    def _operated(self, source: ReadingSource, start: int, end: int, carry: Carry) -> Generator[_Operated, None, None]:
+        length = _FIRST_WINDOW
         for then, at, last in self._stretches(start, end):
             while at < last:
-                window = then._window_of(source, at, min(at + length, last), carry)
-                yield self._before_change(source, window) if window.end in changes else window
-                at, carry, length = window.end, window.carry, _next_length(length, window.rows)
-
-    def _window_of(self, source: ReadingSource, start: int, end: int, carry: Carry) -> Window:
-        readings = source.read(start - self._reach - FROZEN_AFTER, end + self._reach + 1, self._context)
-        return self.window(readings, start, end, carry)
+                one = then._operate(source, at, min(at + length, last), carry)
+                yield one
+                at, carry, length = one.end, one.carry, _next_length(length, len(one.operation.observed))
 
     def _before_change(self, source: ReadingSource, window: Window) -> Window:
         """An alarm that the changed station no longer watches for, as of a pump that is gone, ends with the change."""
         if window.outlook or all(alarm.end for alarm in window.alarms):
             return window
         changed, start, end = next(self._stretches(window.end, window.end + QUARTER))
-        going_on = {alarm.id for alarm in changed._window_of(source, start, end, window.carry).alarms}
+        going_on = {
+            alarm.id for alarm in changed._operate(source, start, end, window.carry).judged(window.carry.alarms).alarms
+        }
         alarms = [alarm if alarm.end or alarm.id in going_on else replace(alarm, end=start) for alarm in window.alarms]
         return replace(window, alarms=alarms)
 
-    def window(self, readings: Readings, start: int, end: int, carry: Carry) -> Window:
+    def _operate(self, source: ReadingSource, start: int, end: int, carry: Carry) -> _Operated:
         plant = self.plant
+        readings = source.read(start - self._reach - FROZEN_AFTER, end + self._reach + 1, self._context)
         with np.errstate(divide="ignore", invalid="ignore"):
             observed, cleaned = observe(plant, self.peaks, readings, start - self._reach, end + self._reach + 1, carry)
             drawdowns = carry.drawdowns
@@ -191,14 +228,13 @@ class Analysis:
             key: freeze for key, one in cleaned.items() for freeze, ended in one.freezes if freeze.since < end <= ended
         }
         resets = {key: one.resets[(one.resets > start) & (one.resets <= end)] for key, one in cleaned.items()}
-        operation = operate(plant, observed)
-        results = tabulate(plant, operation, starts, resets)
-        horizon = self._horizon(readings) or start - 1
-        scene = Scene(plant, operation, results, starts, cleaned, end, horizon, self._reach, carry.alarms.memory)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            watched = watch(scene, carry.alarms)
-        carry = Carry(running=running, frozen=frozen, drawdowns=drawdowns, alarms=watched.state)
-        return Window(start, end, results, carry, len(observed), watched.alarms, watched.outlook)
+        carry, horizon = (
+            Carry(running=running, frozen=frozen, drawdowns=drawdowns),
+            self._horizon(readings) or start - 1,
+        )
+        return _Operated(
+            plant, start, end, operate(plant, observed), starts, resets, cleaned, horizon, self._reach, carry
+        )
 
 
 def analyse(station: Station, source: ReadingSource) -> Results:

@@ -74,11 +74,10 @@ class PumpSet:
 
     def setting_in_force(self, seen: PumpObserved) -> Times:
         """Each row's place among the model's settings, or −1 where a running pump's is unknown."""
-        values, signal = np.array([setting.value for setting in self.model.settings]), seen.signals.get("setting")
-        if signal is None or len(values) < 2:
+        signal = seen.signals.get("setting")
+        if signal is None or len(self.model.settings) < 2:
             return np.zeros(len(seen.running), dtype=np.int64)
-        nearest = np.argmin(np.abs(np.nan_to_num(signal)[:, None] - values), axis=1)
-        return np.where(seen.on, np.where(np.isnan(signal), -1, nearest), 0)
+        return np.where(seen.on, self.model.nearest_setting(signal), 0)
 
     def at_setting(self, place: int) -> "PumpSet":
         """With that setting's curve, altered as a trial has altered this one's."""

@@ -79,7 +79,9 @@ def _signal_columns(plant: Plant, observed: Observed, pump: str | None, resets: 
             missing &= np.isnan(observed.rejected[channel.key])
             kinds = {f"{role}_{fault.name.lower()}": faults == fault for fault in Fault if fault}
             columns |= _rare_hours(observed, **kinds)
-            rejected = np.where(faults == Fault.OUT_OF_RANGE, observed.rejected[channel.key], np.nan)
+            rejected = np.where(
+                (faults == Fault.OUT_OF_RANGE) | (faults == Fault.CONTRADICTED), observed.rejected[channel.key], np.nan
+            )
             columns[f"rejected_{role}"] = observed.mean(rejected)
         columns |= _rare_hours(observed, **{f"{role}_missing": missing})
         if len(resets.get(channel.key, ())):
@@ -220,6 +222,7 @@ def _station_columns(plant: Plant, whole: Operation, pumps: Mapping[str, Columns
         inflow = observed.signals.get("inflow", unknown)
         inflow = np.where(np.isnan(inflow), whole.flow + observed.signals.get("filling", unknown), inflow)
         columns["inflow_m3"], columns["inflow_m3s"] = observed.integrate(inflow)[0], observed.mean(inflow)
+        columns |= _rare_hours(observed, unknown_inflow=np.isnan(inflow) & observed.covered)
     if meter is not None:
         # What the station's meter counts beyond its pumps is lift where no pump accounts for the water.
         rest = meter - np.nan_to_num(drawn)

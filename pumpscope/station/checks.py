@@ -111,6 +111,15 @@ def _check_model(key: str, model: Model) -> Iterator[Problem]:
         yield Problem(
             f"{key}.zone", 'must run from below 100 % of best-efficiency flow to above, like ["70 %", "120 %"]'
         )
+    curve = model.curve
+    if curve and model.motor_power and curve.efficiency and len(curve.efficiency) == len(curve.flow) == len(curve.head):
+        best, flow, head = max(zip(curve.efficiency, curve.flow, curve.head, strict=True))
+        if best > 0.05 and (needed := 9790 * flow * head / best) > 2 * model.motor_power:
+            message = (
+                f"is under half the {needed / 1e3:.0f} kW that the curve needs at its best point; check the units "
+                "of both"
+            )
+            yield Problem(f"{key}.motor_power", message)
     if model.phases not in (1, 3):
         yield Problem(f"{key}.phases", "must be 1 or 3")
     if motor := model.motor_curve:

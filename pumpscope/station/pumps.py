@@ -2,8 +2,10 @@
 
 from typing import Annotated
 
+import numpy as np
 from pydantic import Field
 
+from pumpscope.readings import Array, Times
 from pumpscope.station.alarms import Tuning
 from pumpscope.station.fields import (
     NOT_NEGATIVE,
@@ -130,6 +132,11 @@ class Model(Section):
     def full_speed(self) -> float | None:
         """The speed at which a speed signal stands at 100 %."""
         return self.speed or max((setting.speed for setting in self.settings if setting.speed), default=None)
+
+    def nearest_setting(self, signal: Array) -> Times:
+        """For each reading of the `setting` signal, the place of the setting in force, or −1 where it is NaN."""
+        values = np.array([setting.value for setting in self.settings])
+        return np.where(np.isnan(signal), -1, np.argmin(np.abs(signal[:, None] - values), axis=1))
 
     def at(self, setting: Setting) -> "Model":
         """The model with one of its settings in force."""

@@ -108,3 +108,48 @@ def test_a_drive_with_no_speed_signal_is_not_judged_at_full_speed():
     summary = audit(station(models={"m": model()}, pumps={"P1": pump}), readings(flow=0.06, power=15))
     assert summary.out_of_zone_hours is summary.pumps["P1"].condition is None
     assert any("`speed`" in unlock.needs for unlock in summary.unlocks)
+
+
+def pumped_down(area, flows, step, hours, mean_of=1):
+    """A sump of a metre's band, by its balance each second. Its pumps take turns, and every third time run together."""
+    level, running, cycle, rows, volumes = 0.5, np.zeros(2), 0, [], np.zeros(2)
+    for _ in range(hours * 3600):
+        if level >= 1 and not running.any():
+            running, cycle = np.array([[1, 0], [0, 1], [1, 1]][cycle % 3], dtype=float), cycle + 1
+        running = running * (level > 0)
+        rows.append((level, *running))
+        volumes += running * flows
+        level += (0.01 - running @ flows) / area
+    level, first, second = np.reshape(rows, (-1, step, 3))[:, :mean_of].mean(axis=1).T
+    pumps = {name: {"signals": signals(name, running=None)} for name in "AB"}
+    plant = station(source={"area": f"{area} m2"}, signals=signals(level="m"), pumps=pumps)
+    return audit(plant, readings(step, level=level, Arunning=first, Brunning=second)), volumes
+
+
+@pytest.mark.parametrize(
+    ("area", "flows", "step", "hours", "mean_of"),
+    [
+        (8, [0.04, 0.04], 60, 8, 60),
+        (4.3, [0.05, 0.05], 60, 12, 1),
+        (8, [0.05, 0.025], 10, 8, 1),
+        (250, [0.035, 0.035], 60, 22, 1),
+    ],
+    ids=["averaged contacts", "runs of two readings", "unlike pumps together", "runs of hours"],
+)
+def test_drawdown_of_other_sumps(area, flows, step, hours, mean_of):
+    summary, volumes = pumped_down(area, np.array(flows), step, hours, mean_of)
+    assert [pump.volume_m3 for pump in summary.pumps.values()] == approx(volumes, rel=0.025)
+
+
+def test_a_header_gauge_that_refutes_open_valves_gives_the_flow_itself():
+    plant = load_example("riverside")
+    given = simulated(plant, days=1, step=120, scenario=Scenario(daily(0.36, 0.45), lambda _: Condition(valve_loss=70)))
+    contacts = {
+        name: pump.model_copy(update={"signals": {"running": pump.signals["running"]}})
+        for name, pump in plant.pumps.items()
+    }
+    bare = plant.model_copy(update={"pumps": contacts, "source": plant.source.model_copy(update={"area": None})})
+    summary = audit(bare, given)
+    assert summary.volume_m3 == approx(sum(given[f"FT{pump}1"].value.sum() for pump in "123") / 30, rel=0.02)
+    assert summary.methods["flow"] == {"main_loss": 1}
+    assert summary.ledger_kwh["fouling"] is None and "excess_head" in {found.kind for found in summary.findings}

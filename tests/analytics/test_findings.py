@@ -160,3 +160,46 @@ def test_duty_is_balanced_among_like_pumps_and_a_tripped_pump_does_not_lead():
 def test_a_sound_station_has_no_findings():
     plant = load_example("underpass")
     assert audit(plant, simulated(plant, scenario=Scenario(daily(0.008, 0.3)))).findings == []
+
+
+@pytest.mark.parametrize("code", [-9999, 65535, 3.4e38])
+def test_an_error_code_does_not_enter_a_station_meters_total(code):
+    power = np.full(120, 800.0)
+    power[30:90] = code
+    summary = audit(station(signals=signals(power="kW")), readings(power=power))
+    assert (summary.energy_kwh, summary.period.covered_hours) == approx((800, 1))
+    assert "out_of_range" in kinds(summary)
+
+
+def test_a_true_reading_that_looks_like_an_error_code_counts():
+    assert audit(station(signals=signals(power="W")), readings(3600, power=[65000, 65535, 66000])).energy_kwh == approx(
+        196.535
+    )
+
+
+@pytest.mark.parametrize(("role", "reads"), [("flow", 0), ("flow", 0.1 / 3.6), ("power", 0)])
+def test_a_meter_that_the_other_two_contradict_is_set_aside(role, reads):
+    plant = one_pump({"running": None, "flow": "m3/s", "head": "m", "power": "kW"})
+    summary = audit(plant, readings(**{"running": 1, "flow": 0.1, "head": 50, "power": POWER, role: reads}))
+    assert (summary.volume_m3, summary.energy_kwh) == approx((360, POWER), rel=1e-3)
+    assert [found.signals for found in summary.findings] == [[f"pumps.P1.signals.{role}"]]
+    assert ("volume_m3" if role == "flow" else "energy_kwh") in summary.estimated
+
+
+@pytest.mark.parametrize(
+    ("tag", "spoil"), [("PT90", lambda bar: 0 * bar), ("PT11", lambda bar: bar + 1.013), ("LT01", lambda m: m * 3.281)]
+)
+def test_a_dead_or_absolute_gauge_or_a_level_in_feet_is_named_and_blames_no_pump(tag, spoil):
+    plant = load_example("riverside")
+    given = simulated(plant, days=1, step=120, scenario=Scenario(daily(0.36, 0.45), lambda _: Condition(valve_loss=38)))
+    summary = audit(plant, given | {tag: Series(given[tag].time, spoil(given[tag].value))})
+    assert any(tag in found.title for found in summary.findings if found.kind == "contradicted")
+    assert not kinds(summary) & {"degraded", "fouling", "less_loss_than_designed"}
+
+
+def test_a_range_takes_in_the_running_whose_power_is_unknown():
+    plant = station(pumps={"P1": {"signals": signals(running=None, power="kW")}})
+    summary = audit(plant, readings(3600, running=1, power=[10, 10, np.nan, np.nan]))
+    assert summary.energy_kwh == approx(20)
+    assert summary.ranges.energy_kwh[0] < 20 < 40 < summary.ranges.energy_kwh[1]
+    assert audit(plant, readings(3600, running=1, power=[10, *[np.nan] * 9])).energy_kwh is None

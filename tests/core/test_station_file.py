@@ -155,3 +155,8 @@ def test_tabled_units_agree_with_pint():
         names | {name: name for name in ("psi", "hp", "inHg", "mi", "cSt", "MWh", "kgal", "atm")}
     ).items():
         assert UNITS[ours].factor == approx(pint.Quantity(1, theirs).to_base_units().magnitude, rel=1e-6), ours
+
+
+def test_a_motor_far_too_small_for_its_curve():
+    with pytest.raises(StationFileError, match="motor_power: is under half the 104 kW"):
+        parse_station(example_text("riverside").replace("132 kW", "132 W"))

@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 
 from pumpscope.hydraulics.curves import PumpCurve
-from pumpscope.hydraulics.parallel import Branch, solve_parallel
+from pumpscope.hydraulics.parallel import Branch, bisect, solve_parallel
 from pumpscope.hydraulics.water import COLD_DENSITY
-from pumpscope.readings import Array
+from pumpscope.readings import Array, Mask
 from pumpscope_analytics.observed import Observed, PumpObserved
 from pumpscope_analytics.operation.heads import measured_head, part_closed, signalled_valve_loss
 from pumpscope_analytics.operation.powers import whole_run_speed
@@ -118,6 +118,27 @@ def flows_from_system(plant: Plant, observed: Observed, setting: Setting) -> dic
 
     flows = solve_parallel(branches, static, common_loss)
     return {name: flow * observed.pumps[name].share for name, flow in zip(names, flows, strict=True)}
+
+
+def flow_from_main(plant: Plant, setting: Setting) -> Array | None:
+    """The station's flow at which the mains, as designed, lose what the header gauge shows, if over a metre."""
+    if not plant.station.mains or np.isnan(setting.header).all():
+        return None
+    loss = setting.header - setting.outlet
+
+    def surplus(flow: Array) -> Array:
+        return plant.mains_loss(flow, setting.water) - plant.header_velocity_head(flow, setting.water) - loss
+
+    most = 10 * sum(min(pipe.diameter for pipe in main.pipes) ** 2 for main in plant.station.mains)
+    return np.where(loss > 1, bisect(surplus, loss * 0, most, steps=20), np.nan)
+
+
+def refuted_by_main(plant: Plant, setting: Setting, total: Array) -> Mask:
+    """Where the mains lose far less than a flow would make them, so that it cannot be flowing."""
+    if not plant.station.mains or "header_pressure" not in plant.station.signals:
+        return np.zeros(len(total), dtype=bool)
+    measured = setting.header + plant.header_velocity_head(total, setting.water) - setting.outlet
+    return np.asarray(measured < 0.7 * plant.mains_loss(total, setting.water) - 0.5)
 
 
 def _branch_loss(unit: PumpSet, seen: PumpObserved, setting: Setting, flow: Array) -> Array:

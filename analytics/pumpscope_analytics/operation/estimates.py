@@ -26,6 +26,7 @@ class Method(IntEnum):
     POWER = 12
     SYSTEM_CURVE = 13
     CURVE = 14
+    MAIN_LOSS = 15
 
 
 MEASURED = frozenset({Method.STOPPED, Method.METER, Method.COUNTER, Method.GAUGES})

@@ -7,7 +7,14 @@ import numpy as np
 from pumpscope.hydraulics.parallel import share_flow
 from pumpscope.readings import Array, Mask, Times
 from pumpscope_analytics.observed import Observed, PumpObserved
-from pumpscope_analytics.operation.curve_flows import blend, flow_from_head, flow_from_power, flows_from_system
+from pumpscope_analytics.operation.curve_flows import (
+    blend,
+    flow_from_head,
+    flow_from_main,
+    flow_from_power,
+    flows_from_system,
+    refuted_by_main,
+)
 from pumpscope_analytics.operation.estimates import Estimate, Method
 from pumpscope_analytics.operation.powers import power_shares, share_out, whole_run_speed
 from pumpscope_analytics.operation.setting import Setting
@@ -97,8 +104,14 @@ def _by_curves(
             flow.fill(Method.HEAD, by_head, seen.on)
         flow.fill(Method.POWER, flow_from_power(unit, seen, setting, drawn[name]), seen.on)
     if still_wanted():
-        for name, crossing in flows_from_system(plant, observed, setting).items():
-            found[name].fill(Method.SYSTEM_CURVE, crossing, observed.pumps[name].on)
+        crossings = flows_from_system(plant, observed, setting)
+        refuted = refuted_by_main(plant, setting, np.zeros(len(observed)) + sum(crossings.values()))
+        for name, crossing in crossings.items():
+            found[name].fill(Method.SYSTEM_CURVE, crossing, observed.pumps[name].on & ~refuted)
+    if still_wanted() and (total := flow_from_main(plant, setting)) is not None:
+        placed = {name: first_known(known[name], found[name].value) for name in found}
+        for name, part in _share_station_meter(plant, observed, total, placed, found).items():
+            found[name].fill(Method.MAIN_LOSS, part, observed.pumps[name].on & (part > 0))
     if still_wanted():
         for name, share in power_shares(plant, observed, drawn, {}).items():
             seen = observed.pumps[name]

@@ -66,8 +66,9 @@ def split_head(
     in_main = delivery.header - setting.outlet - delivery.design_loss - in_condenser
     # A flow or head that was worked out from the pipework cannot show that the pipework takes more.
     beyond[flow.by(Method.SYSTEM_CURVE) | head.by(Method.SYSTEM_CURVE)] = np.nan
-    # Against a head read off the curve, a worn pump would pass for a fouled main.
-    rest_is_fouling = ~np.isnan(valve) & head.independent
+    in_main[flow.by(Method.MAIN_LOSS)] = np.nan
+    # Against a head read off the curve a worn pump would pass for a fouled main, and so would a level that is guessed.
+    rest_is_fouling = ~np.isnan(valve + setting.level) & head.independent
     fouling = np.where(rest_is_fouling, beyond - valve, in_main + head.value * 0)
     excess = np.where(rest_is_fouling, np.nan, beyond - np.nan_to_num(valve) - np.nan_to_num(fouling))
     to_valve = throttled & np.isnan(valve)

@@ -11,7 +11,7 @@ from pumpscope.station.signals import CONTACTS, COUNTERS
 from pumpscope_analytics.carry import Frozen
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.signals.counters import counter_rates
-from pumpscope_analytics.signals.faults import Fault, believable_range, find_frozen, find_spikes
+from pumpscope_analytics.signals.faults import Fault, believable_range, find_error_codes, find_frozen, find_spikes
 from pumpscope_analytics.signals.scales import to_si
 
 
@@ -29,12 +29,13 @@ class Cleaned:
 
 
 def clean(plant: Plant, channel: Channel, series: Series, idle_limit: float, carried: Frozen | None) -> Cleaned:
-    resets = series.time[:0]
+    resets, coded = series.time[:0], find_error_codes(series.value, channel.role in COUNTERS)
     if channel.role in COUNTERS:
-        series, resets = counter_rates(series)
+        series, resets = counter_rates(Series(series.time, np.where(coded, np.nan, series.value)))
+        coded = np.zeros(len(series), dtype=bool)
     given = to_si(plant, channel, series.value)
     low, high = believable_range(plant, channel, idle_limit)
-    faults = ((given < low) | (given > high)).astype(np.int8)
+    faults = ((given < low) | (given > high) | coded).astype(np.int8)
     freezes: list[tuple[Frozen, int]] = []
     if channel.role in CONTACTS:
         # Controllers write true as 1, −1 or 255. A value between 0 and 1 is a historian's average.

@@ -40,15 +40,15 @@ def _steps(time: Times, value: Array) -> tuple[Array, Times]:
     falls = _falls(value)
     steps = np.diff(np.concatenate([np.maximum.accumulate(part) for part in np.split(value, falls)]))
     rates = np.where(steps > 0, steps / np.diff(time), np.nan)
-    likely = 10 * np.fmax.reduce(around(rates, falls - 1, 30), axis=1) * (time[falls] - time[falls - 1])
-    for fall, most in zip(falls, likely, strict=True):
+    greatest = np.fmax.reduce(around(rates, falls - 1, 30), axis=1) * (time[falls] - time[falls - 1])
+    for fall, most in zip(falls, greatest, strict=True):
         before, after = value[fall - 1], value[fall]
         room = next((modulus - before for modulus in _MODULI if modulus > before), np.inf)
-        if room + after <= most and room < 0.02 * before:
+        if room + after <= 1.5 * most and room < before:
             steps[fall - 1] = room + after
         else:
-            # A meter that is changed for another starts from wherever that one stood.
-            steps[fall - 1] = after if 0 <= after <= np.fmax(most, 0.01 * before) else np.nan
+            # What it counted up to a reset is lost. A meter that is changed starts from wherever the new one stood.
+            steps[fall - 1] = after if 0 < after <= np.fmax(10 * most, 0.01 * before) else np.nan
     return steps, falls
 
 

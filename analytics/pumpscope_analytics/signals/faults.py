@@ -18,6 +18,7 @@ class Fault(IntEnum):
     OUT_OF_RANGE = 1
     SPIKE = 2
     FROZEN = 3
+    CONTRADICTED = 4
 
 
 FROZEN_AFTER = 30 * MINUTE
@@ -42,6 +43,8 @@ _PHYSICAL_RANGE = {
     "valve_position": (-0.1, 1.1),
     "voltage": (0.0, 40e3),
 }
+_NEGATIVE_CODES = (-999, -9999, -99999, -999999, -32767, -32768, -(2**31))
+_POSITIVE_CODES = (9999, 99999, 999999, 32767, 65535, 2**31 - 1, 2**32 - 1)
 _MOST_OF_SCALE = {"speed": 1.5, "head": 2.0, "flow": 2.0, "volume": 10.0, "power": 3.0, "energy": 10.0}
 
 
@@ -59,6 +62,18 @@ def believable_range(plant: Plant, channel: Channel, idle_limit: float) -> tuple
     if role in LOADS and channel.pump is not None:
         return -10 * idle_limit, np.inf
     return _PHYSICAL_RANGE.get(role, (-np.inf, np.inf))
+
+
+def find_error_codes(raw: Array, counter: bool) -> Mask:
+    """Numbers by which loggers say that they have no reading, unless the signal was near that value anyway."""
+    size = np.abs(raw)
+    if not (size >= 999).any():
+        return np.zeros(len(raw), dtype=bool)
+    coded = (size >= 1e15) | np.isin(raw, _NEGATIVE_CODES if counter else _NEGATIVE_CODES + _POSITIVE_CODES)
+    if not coded.any():
+        return coded
+    latest = np.maximum.accumulate(np.where(coded | np.isnan(raw), 0, np.arange(len(raw))))
+    return np.asarray(coded & ~((np.abs(raw[latest] - raw) < 0.3 * size) & ~coded[latest]))
 
 
 def find_spikes(channel: Channel, value: Array, idle_limit: float) -> Times:

@@ -10,6 +10,7 @@ from pumpscope.station import Channel, Station
 from pumpscope.station.signals import COUNTERS
 from pumpscope_analytics.carry import Carry
 from pumpscope_analytics.observed import Observed, PumpObserved
+from pumpscope_analytics.operation.contradictions import without_contradictions
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.signals.averages import running_shares
 from pumpscope_analytics.signals.cleaning import Cleaned, clean
@@ -94,7 +95,9 @@ def observe(
                 resting = pumps[one.channel.pump].off if one.channel.pump else working == 0
                 fault = np.where(resting & (fault == Fault.FROZEN), Fault.NONE, fault).astype(np.int8)
             faults[key], rejected[key] = fault, one.holds.take(one.cleaned.given)
-    observed = Observed(time, seconds, covered, new_spell, signals, pumps, faults, rejected)
+    observed = without_contradictions(
+        plant, Observed(time, seconds, covered, new_spell, signals, pumps, faults, rejected)
+    )
     return observed, {key: one.cleaned for key, one in laid.items()}
 
 

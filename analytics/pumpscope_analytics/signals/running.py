@@ -25,7 +25,8 @@ def running_share(
         on = value > limits[role]
         if role == "speed" and "power" in signals and unit.rated_power:
             # A drive may go on showing its set speed while the motor stands.
-            on &= ~(signals["power"] < np.minimum(limits["power"], 0.1 * unit.rated_power * value**3))
+            stands = signals["power"] < np.minimum(limits["power"], 0.1 * unit.rated_power * value**3)
+            on &= ~stands | ("flow" in signals and signals["flow"] > 5 * limits["flow"])
         running = first_known(running, np.where(np.isnan(value) | bridged.get(role, False), np.nan, on * share))
     return running
 

@@ -19,6 +19,8 @@ Peaks: TypeAlias = Mapping[str, float]
 PACE_ROLES = ("speed", "power", "current", "flow", "energy", "volume", "head")
 """The signals that tell whether a pump runs, the most telling first."""
 _IDLE_SHARE = 0.03
+_UNSCALED_FACTOR = {"current": 4.0}
+"""A record's peak is a rough scale, so its limit is set higher. A motor draws a quarter of its current with no load."""
 _IDLE_SPEED = 0.02
 _LEAST = {"power": 20.0, "energy": 20.0, "current": 0.1, "flow": 1e-5, "volume": 1e-5, "head": 0.2}
 # Where no curve needs the rated speed, these only have to tell running from stopped.
@@ -98,4 +100,5 @@ def idle_limit(plant: Plant, peaks: Peaks, channel: Channel) -> float:
         # A pump that never ran has only noise on record, so its neighbours lend it a scale.
         neighbours = [peak for key, peak in peaks.items() if key.endswith(f".{channel.role}")]
         scale = 1.5 * max(peaks.get(channel.key, 0.0), max(neighbours, default=0.0) / 2)
+        scale *= _UNSCALED_FACTOR.get(channel.role, 1.5)
     return max(_IDLE_SHARE * scale, _LEAST.get(channel.role, 0.0))

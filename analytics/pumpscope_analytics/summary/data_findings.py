@@ -9,7 +9,7 @@ from pumpscope.readings import WHOLE_STATION, Array
 from pumpscope.station import Channel
 from pumpscope.station.signals import ROLES
 from pumpscope.units import UNITS, usual_units
-from pumpscope_analytics.signals.scales import design_scale
+from pumpscope_analytics.signals.scales import PACE_ROLES, design_scale
 from pumpscope_analytics.summary.findings import Subject, hours
 from pumpscope_analytics.summary.model import Finding
 from pumpscope_analytics.summary.sums import amount, mean
@@ -46,6 +46,10 @@ _DOUBTS = {
 _FAULTS = {
     "frozen": ("stuck on one value", "Check the sensor and its link."),
     "out_of_range": ("out of range", "Check its unit and scale, or give it a `range`."),
+    "contradicted": (
+        "contradicted by the other signals",
+        "Check the sensor, its unit and its elevation, and that a pressure is gauge and not absolute.",
+    ),
     "spike": ("spiking", "Check its wiring."),
 }
 
@@ -96,6 +100,18 @@ def _coverage(subject: Subject) -> Iterator[Finding]:
             yield Finding(
                 kind="incomplete", topic="data", pump=name, title=f"The totals of {pump.name} are incomplete", text=text
             )
+    by_contact = not any(pump.signals.keys() & PACE_ROLES for pump in subject.plant.station.pumps.values())
+    always = [(pump.run_hours or 0) > max(0.999 * pump.covered_hours, 24) for pump in summary.pumps.values()]
+    if by_contact and len(always) > 1 and all(always):
+        text = "Any value but 0 counts as running. If the contacts use other codes, give them a `scale` and `offset`."
+        yield Finding(kind="never_stopped", topic="data", title="By their contacts, no pump ever stopped", text=text)
+    if summary.methods.get("flow", {}).get("system_curve", 0) > 0.5:
+        yield Finding(
+            kind="flow_assumed",
+            topic="data",
+            title="No signal tells the flow, so it is that of sound pumps with open valves",
+            text="If the pumps are throttled or worn, all that rests on it is too high, by more than its range shows.",
+        )
     unpriced = amount(subject.results[WHOLE_STATION]["unpriced_kwh"])
     if summary.cost is not None and summary.energy_kwh and unpriced > 0.001 * summary.energy_kwh:
         yield Finding(
@@ -141,8 +157,8 @@ def _faults(subject: Subject, channel: Channel) -> Iterator[Finding]:
 
     for fault, (state, advice) in _FAULTS.items():
         when = table[f"{role}_{fault}_hours"]
-        if amount(when) > (0.05 if fault == "frozen" else 0):
-            reads = mean(table[f"rejected_{role}"], when) if fault == "out_of_range" else None
+        if amount(when) > {"frozen": 0.05, "contradicted": _OFTEN * subject.summary.period.covered_hours}.get(fault, 0):
+            reads = mean(table[f"rejected_{role}"], when) if fault in ("out_of_range", "contradicted") else None
             hint = _likely_unit(channel, reads or 0.0, _expected(subject, channel))
             text = f"It began on {_first(subject, when)}. Those readings are not used. {advice}{hint}"
             yield finding("unit_mistake" if hint else fault, f"{tag} was {state} for {hours(amount(when))}", text)
@@ -152,12 +168,20 @@ def _faults(subject: Subject, channel: Channel) -> Iterator[Finding]:
         yield finding("signal_missing", f"{tag} was missing or bad for {hours(amount(missing))}", text)
     if resets := round(amount(table[f"{role}_resets"])):
         title = f"{tag} was reset or rolled over {'once' if resets == 1 else f'{resets} times'}"
-        yield finding(
-            "counter_reset",
-            title,
-            f"First at about {_first(subject, table[f'{role}_resets'])}. Counting goes on across it.",
+        text = (
+            f"First at about {_first(subject, table[f'{role}_resets'])}. What it counts from its last reading up "
+            "to a reset is lost."
         )
-    if channel.pump is not None and not amount(table[f"{role}_out_of_range_hours"]):
+        if resets > max(subject.summary.period.covered_hours / 6, 10):
+            rate = "power" if role == "energy" else "flow"
+            text += (
+                " So often, it may be no counter, and the total far too low. If it holds each interval's amount, "
+                f"make it a `{rate}` signal with a `scale`."
+            )
+        yield finding("counter_reset", title, text)
+    if channel.pump is not None and not amount(table[f"{role}_out_of_range_hours"]) + amount(
+        table[f"{role}_contradicted_hours"]
+    ):
         running = table["run_hours"] * ~(table["signal_speed"] < 0.8)
         reads, expected = mean(table[f"signal_{role}"], running) or 0.0, _expected(subject, channel)
         if not 0.35 * expected < reads < 2.5 * expected and (hint := _likely_unit(channel, reads, expected)):

@@ -27,6 +27,7 @@ _RESTS_ON = {
     "throttling_kw": ("power", "head", "motor"),
     "ledger_kwh": ("flow", "power", "head", "motor"),
 }
+_MOST_UNKNOWN = 0.75
 _NEGLIGIBLE = 0.02
 """A figure is not called an estimate where only this share of it was filled in."""
 
@@ -64,20 +65,48 @@ def _estimated(methods: Mapping[str, Mapping[str, float]], motor_assumed: bool) 
     return estimates | ({"motor"} if motor_assumed else set())
 
 
-def _range(value: float | None, half_width: float | None, signed: bool = False) -> Range | None:
-    if value is None or half_width is None:
+def _range(value: float | None, half_width: float | None, unseen: float = 0.0, signed: bool = False) -> Range | None:
+    """`unseen` is what the figure may leave out. If that is NaN, no range can be given."""
+    if value is None or half_width is None or np.isnan(unseen):
         return None
-    return (value - half_width if signed or value < 0 else max(value - half_width, 0.0), value + half_width)
+    low, high = value - half_width + min(unseen, 0.0), value + half_width + max(unseen, 0.0)
+    return (low if signed or value < 0 else max(low, 0.0), high)
+
+
+def _left_out(own: Table, pumps: Sequence[Table], quantity: str, column: str) -> float:
+    """About the most that the pumps did in their hours of unknown flow or power: a quarter over their usual rate."""
+
+    def rate(tables: Sequence[Table]) -> float | None:
+        known = [table["run_hours"] * np.isnan(table[f"unknown_{quantity}_hours"]) for table in tables]
+        return ratio(np.concatenate([table[column] for table in tables]), np.concatenate(known))
+
+    hours = [amount(_unmetered(own, pump, quantity)) for pump in pumps]
+    return sum((1.25 * time * (rate([pump]) or np.nan) for pump, time in zip(pumps, hours, strict=True) if time), 0.0)
+
+
+def _unjudged(pumps: Sequence[Table], line: str) -> float:
+    """What a line would take, at its usual share, of the running energy that could not be split, as in an average."""
+    parts = []
+    for pump in pumps:
+        energy = np.where(pump["run_hours"] > 0, pump["energy_kwh"], np.nan)
+        parts.append((ratio(pump[f"{line}_kwh"], energy) or 0.0) * amount(energy[np.isnan(pump[f"{line}_kwh"])]))
+    return 1.25 * sum(parts)
 
 
 def _ledger(
-    own: Table, widths: Mapping[str, float], head_gauged: bool
+    own: Table, pumps: Sequence[Table], widths: Mapping[str, float], methods: Mapping[str, Mapping[str, float]]
 ) -> tuple[dict[str, float | None], dict[str, Range]]:
     ledger = {line: total(own[f"{line}_kwh"]) for line in LINES}
     ledger |= {line: kwh for line in SPECIAL_LINES if (kwh := total(own[f"{line}_kwh"])) is not None}
     if total(own["run_hours"]) == 0:
         ledger = {line: kwh or 0.0 for line, kwh in ledger.items()}
-    ranges = {line: found for line in ledger if (found := _range(ledger[line], widths.get(line), signed=True))}
+    if methods.get("flow", {}).get("head_and_power", 0) > 0.5 and "wear" in widths:
+        # A flow read off the curves takes up most of any wear, so a tenth of the pumps' work could be wear unseen.
+        working = sum(ledger[line] or 0.0 for line in ("lift", "friction", "pump_best", "off_design"))
+        widths = {**widths, "wear": max(widths["wear"], 0.1 * abs(working))}
+    found = {line: _range(kwh, widths.get(line), _unjudged(pumps, line), signed=True) for line, kwh in ledger.items()}
+    ranges = {line: bounds for line, bounds in found.items() if bounds}
+    head_gauged = sum(methods.get("head", {}).get(method, 0) for method in ("curve", "system_curve")) <= _NEGLIGIBLE
     excess = ranges.get("excess_head")
     if head_gauged and excess and excess[0] <= 0 <= excess[1]:
         # Neither a valve nor fouling can give head back. With no excess to share, both are nil within its range.
@@ -98,14 +127,16 @@ def figures(own: Table, pumps: Sequence[Table], widths: Mapping[str, float], mot
     steady, run_hours = of_pumps("steady_hours"), total(of_pumps("run_hours"))
     idle = 0.0 if run_hours == 0 else None
     energy, volume, cost = total(own["energy_kwh"]), total(own["volume_m3"]), total(own["cost"])
-    if run_hours and not amount(of_pumps("run_hours")) - amount(of_pumps("unknown_flow_hours")) > 1e-9:
-        volume = volume if total(own["volume_by_meter_m3"]) is not None else None
-    if run_hours and not amount(of_pumps("run_hours")) - amount(of_pumps("unknown_power_hours")) > 1e-9:
-        energy = energy if total(own["energy_by_meter_kwh"]) is not None else None
+    unknown = {
+        quantity: sum(amount(_unmetered(own, pump, quantity)) for pump in pumps) for quantity in ("flow", "power")
+    }
+    # A total that misses most of the running would be taken for the whole.
+    volume = None if run_hours and unknown["flow"] > _MOST_UNKNOWN * run_hours else volume
+    energy = None if run_hours and unknown["power"] > _MOST_UNKNOWN * run_hours else energy
+    more_energy = _left_out(own, pumps, "power", "energy_kwh")
     cost = None if energy is None else cost
     methods = _methods(own, pumps)
-    head_gauged = sum(methods.get("head", {}).get(method, 0) for method in ("curve", "system_curve")) <= _NEGLIGIBLE
-    ledger, ledger_ranges = _ledger(own, widths, head_gauged) if energy is not None else (dict.fromkeys(LINES), {})
+    ledger, ledger_ranges = _ledger(own, pumps, widths, methods) if energy is not None else (dict.fromkeys(LINES), {})
     whole = np.all(
         [np.isnan(pump["unknown_flow_hours"]) & np.isnan(pump["unknown_power_hours"]) for pump in pumps], axis=0
     )
@@ -142,15 +173,15 @@ def figures(own: Table, pumps: Sequence[Table], widths: Mapping[str, float], mot
             for line, kwh in ledger.items()
         },
         ranges=Ranges(
-            energy_kwh=_range(energy, widths.get("energy")),
-            volume_m3=_range(volume, widths.get("volume")),
-            cost=_range(cost, widths.get("cost")),
+            energy_kwh=_range(energy, widths.get("energy"), more_energy),
+            volume_m3=_range(volume, widths.get("volume"), _left_out(own, pumps, "flow", "volume_m3")),
+            cost=_range(cost, widths.get("cost"), more_energy * (cost or 0.0) / (energy or 1.0)),
             ledger_kwh=ledger_ranges,
         ),
         methods=methods,
         estimated=[],
-        unknown_flow_hours=amount(np.concatenate([_unmetered(own, pump, "flow") for pump in pumps] or [np.empty(0)])),
-        unknown_power_hours=amount(np.concatenate([_unmetered(own, pump, "power") for pump in pumps] or [np.empty(0)])),
+        unknown_flow_hours=unknown["flow"],
+        unknown_power_hours=unknown["power"],
     )
     known = [key for key in _RESTS_ON if (energy if key == "ledger_kwh" else getattr(found, key)) is not None]
     return found.model_copy(

@@ -23,6 +23,7 @@ METHODS = {
     "head": "head on the curve",
     "power": "power on the curve",
     "system_curve": "the pipework as described",
+    "main_loss": "the mains' measured loss",
     "curve": "the pump's curve",
 }
 
@@ -149,6 +150,9 @@ def assumptions(subject: Subject, has_baseline: bool) -> Iterator[str]:
         "head is that of clean pipes and open valves, so efficiency is a least figure.", by("head", "system_curve")
     )
     yield from of_pumps("flow is that of a sound pump with its valve open.", by("flow", "system_curve"))
+    yield from of_pumps(
+        "flow is that of clean mains at the measured loss. Fouled ones pass less.", by("flow", "main_loss")
+    )
     for method in ("head_and_power", "head", "power"):
         yield from of_pumps(f"flow comes from {METHODS[method]}, so it is that of a sound pump.", by("flow", method))
     yield from of_pumps("power is read off the curve.", by("power", "curve"))

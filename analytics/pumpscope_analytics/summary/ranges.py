@@ -98,6 +98,12 @@ def trials(plant: Plant, observed: Observed) -> Iterator[Trial]:
         if (level := getattr(station, side).level) is not None:
             moved = getattr(station, side).model_copy(update={"level": level + FIXED_LEVEL_ERROR * _STEP})
             yield replace(plant, station=station.model_copy(update={side: moved})), observed
+    if (stop := station.control.stop) is not None and station.control.start:
+        # Where the level is unknown it is taken midway between the marks, and may be off by a third of their band.
+        moved_marks = station.control.model_copy(
+            update={"stop": stop + _STEP * (station.control.start[-1] - stop) * 2 / 3}
+        )
+        yield replace(plant, station=station.model_copy(update={"control": moved_marks})), observed
     rougher = 1 + FRICTION_ERROR * _STEP
     pumps = {name: replace(unit, friction_factor=rougher) for name, unit in plant.pumps.items()}
     yield replace(plant, pumps=pumps, friction_factor=rougher), observed

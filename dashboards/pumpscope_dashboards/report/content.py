@@ -2,12 +2,13 @@
 
 from pumpscope_dashboards.ledger_lines import LEDGER_LINES
 from pumpscope_dashboards.report.document import Document, Section
-from pumpscope_dashboards.report.sections import alarms, basis, energy, measures, pumps
+from pumpscope_dashboards.report.sections import alarms, basis, energy, installations, measures, pumps
 from pumpscope_dashboards.report.sections.front import front
 from pumpscope_dashboards.report.subject import Report, days, items
 
 _PLACED = {
     *LEDGER_LINES,
+    *installations.FINDINGS,
     *("out_of_zone", "cavitation", "suction_velocity", "duty_imbalance", "never_ran", "degraded", "unequal_gauges"),
 }
 """The kinds of finding that a section of their own tells of."""
@@ -25,7 +26,9 @@ def compose(report: Report) -> Document:
         Section("Cavitation", list(pumps.cavitation(report))),
         Section("Duty balance", list(pumps.duty(report))),
         Section("Condition", list(pumps.condition(report))),
-        # Sections for jet pumps, turbines and condensers belong here, and their findings' kinds in _PLACED.
+        Section("Jet pumps", list(installations.jet_pumps(report))),
+        Section("Turbines", list(installations.turbines(report))),
+        Section("Condenser and unstable running", list(installations.cooling(report))),
         Section("Alarms", list(alarms.alarms(report))),
         *measures.measures(report),
         Section("Verified saving", list(measures.verification(report))),

@@ -5,8 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, closing
+from contextlib import AbstractContextManager
 from itertools import islice
 from typing import IO
 
@@ -14,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from pumpscope.ahead import one_ahead
 from pumpscope.errors import PumpscopeError
 from pumpscope_ingest.files import limits
 from pumpscope_ingest.files.cells import from_texts
@@ -105,7 +105,7 @@ class TextSheet:
     def blocks(self, request: Request) -> Iterator[Block]:
         blocks = self._blocks(request)
         # Without a decimal mark it is only a look at the first rows.
-        return _one_ahead(blocks) if request.decimal_mark else blocks
+        return one_ahead(blocks) if request.decimal_mark else blocks
 
     def _blocks(self, request: Request) -> Generator[Block, None, None]:
         widths = Counter(len(row.cells) for row in self.head if row.line >= request.first_line)
@@ -182,15 +182,6 @@ class TextSheet:
                 for column in request.texts | request.numbers
             }
             yield Block(np.array([number for number, _ in rows]), columns, np.array([fit(*row) for row in rows], "i1"))
-
-
-def _one_ahead(blocks: Generator[Block, None, None]) -> Iterator[Block]:
-    """The next block is read and parsed while the caller deals with this one."""
-    with closing(blocks), ThreadPoolExecutor(1, "parse") as pool:
-        coming = pool.submit(next, blocks, None)
-        while (block := coming.result()) is not None:
-            coming = pool.submit(next, blocks, None)
-            yield block
 
 
 def _split_line(line: str, separator: str) -> list[str]:

@@ -331,7 +331,7 @@ def test_many_spells_are_binned_without_harm(folder):
 def test_spells_that_cannot_be_modelled_save_nothing(throttled_log, summary, folder):
     log = dict(throttled_log)
     flow = log["P1flow"]
-    log["P1flow"] = type(flow)(flow.time, np.where(np.arange(len(flow)) < 12, 0.0, flow.value))
+    log["P1flow"] = type(flow)(flow.time, flow.value * np.where(np.arange(len(flow)) < 12, 1.9, 1))  # over 100 %
     drives = saving(audit(THROTTLED.described(), log), "vfd")
     first = kwh(throttled(THROTTLED, folder, DUTY[:1]))
     assert drives.covered_share == approx(1 - first / summary.energy_kwh, abs=1e-3)

@@ -74,10 +74,9 @@ class Ageing(Record):
 
 
 def _nearest_setting(unit: PumpSet, signal: Array) -> Array:
-    values = np.array([setting.value for setting in unit.model.settings])
-    if len(values) < 2:
+    if len(unit.model.settings) < 2:
         return signal * np.nan
-    return np.asarray(values[np.argmin(np.abs(signal[:, None] - values), axis=1)] + signal * 0)
+    return np.array([*(setting.value for setting in unit.model.settings), np.nan])[unit.model.nearest_setting(signal)]
 
 
 def _in_force(unit: PumpSet, pump: str, live: Live) -> tuple[PumpSet, float | None]:

@@ -8,6 +8,7 @@ from pumpscope_analytics.summary.comparison import LEAST_COVERAGE
 from pumpscope_analytics.summary.findings import hours
 from pumpscope_analytics.summary.history import Earlier
 from pumpscope_analytics.summary.model import Finding, Range, Summary
+from pumpscope_analytics.summary.sums import add_up
 from pumpscope_dashboards.ledger_lines import LEDGER_LINES
 from pumpscope_dashboards.report.document import (
     Block,
@@ -60,6 +61,10 @@ def has_ledger(summary: Summary) -> bool:
     return (summary.energy_kwh or 0) > 0 and any((kwh or 0) > 0 for kwh in summary.ledger_kwh.values())
 
 
+def _only_generates(summary: Summary) -> bool:
+    return bool(summary.pumps) and all(pump.turbine for pump in summary.pumps.values())
+
+
 def _opening(report: Report) -> Iterator[Block]:
     summary = report.summary
     if notices := list(_notices(report)):
@@ -99,6 +104,9 @@ def _headline(report: Report) -> Headline:
         key=lambda finding: finding.kwh or 0,
         default=None,
     )
+    if _only_generates(summary):
+        used = f"It used {with_unit(summary.energy_kwh, 'kWh')}, which is counted apart."
+        return Headline(f"The station generated {with_unit(summary.generated_kwh, 'kWh')}", used)
     if summary.energy_kwh is None:
         pumped = "" if summary.volume_m3 is None else f" {display.show('volume', summary.volume_m3)}"
         title = (
@@ -143,6 +151,12 @@ def _tiles(report: Report) -> Iterator[Tile]:
         partial = bounds and short > 0.01 * (summary.run_hours or 0)
         return "At least: some running is not counted" if partial else span(bounds, scale)
 
+    if turbines := [pump.turbine for pump in summary.pumps.values() if pump.turbine]:
+        worth = display.money(add_up(machine.generated_value for machine in turbines))
+        yield Tile("Generated", with_unit(summary.generated_kwh, "kWh"), f"Worth {worth}")
+    if _only_generates(summary):
+        yield from (Tile(f"Efficiency of {pump.name}", percent(pump.efficiency)) for pump in summary.pumps.values())
+        return
     if summary.energy_kwh is None and summary.run_hours is not None:
         yield Tile("Run, all pumps", hours(summary.run_hours), f"Starts: {count(summary.starts)}")
     energy = marked(summary, "energy_kwh", with_unit(summary.energy_kwh, "kWh"))

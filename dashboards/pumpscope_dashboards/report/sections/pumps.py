@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator, Mapping
 
 from pumpscope.display import listed, percent, significant, with_unit
 from pumpscope.hydraulics.curves import curve_of
-from pumpscope.readings import SECOND
+from pumpscope.readings import SECOND, Table
+from pumpscope.station.pumps import Model
 from pumpscope_analytics.summary.findings import CAUSES, hours
 from pumpscope_analytics.summary.limits import METHODS
 from pumpscope_analytics.summary.model import Figures, PumpSummary
@@ -27,7 +28,7 @@ def _grid(report: Report, columns: _Columns, pumps: Mapping[str, PumpSummary]) -
 
 def work(report: Report) -> Iterator[Block]:
     summary, display = report.summary, report.display
-    if not summary.pumps:
+    if all(pump.turbine for pump in summary.pumps.values()):
         return
     done: _Columns = {
         "Run": ("run_hours", lambda part: hours(part.run_hours)),
@@ -40,7 +41,7 @@ def work(report: Report) -> Iterator[Block]:
             lambda part: display.specific_energy(part.kwh_per_m3) if part.run_hours != 0 else NOTHING,
         ),
     }
-    yield _grid(report, done, summary.pumps)
+    yield _grid(report, done, {name: pump for name, pump in summary.pumps.items() if not pump.turbine})
     if summary.flow_m3s is not None:
         point: _Columns = {
             "Mean flow": ("flow_m3s", lambda part: display.show("flow", part.flow_m3s)),
@@ -73,12 +74,24 @@ def curves(report: Report) -> Iterator[Section]:
         table = report.results[name]
         table = table.between(round(judged.start.timestamp() * SECOND), 2**62) if judged else table
         estimated = {key for key, shares in pump.methods.items() if sum(shares.get(m, 0) for m in _MEASURED) < 0.9}
-        if name in report.station.pumps and (
-            svg := pump_chart(curve_of(report.station.model_of(name)), table, estimated, report.display)
-        ):
-            title = f"{pump.name} on its curves" + (f" (model “{pump.model}”)" if pump.model else "")
-            picture = Picture(svg, f"The operating points of {pump.name} on its curves.")
-            yield Section(title + (f", {days(judged)}" if judged else ""), [picture], level=2)
+        if name not in report.station.pumps:
+            continue
+        for label, model, rows in _by_setting(report.station.model_of(name), table):
+            if svg := pump_chart(curve_of(model), rows, estimated, report.display):
+                title = f"{pump.name} on its curves{label}" + (f" (model “{pump.model}”)" if pump.model else "")
+                picture = Picture(svg, f"The operating points of {pump.name} on its curves.")
+                yield Section(title + (f", {days(judged)}" if judged else ""), [picture], level=2)
+
+
+def _by_setting(model: Model, table: Table) -> Iterator[tuple[str, Model, Table]]:
+    """Each blade angle or motor speed at which the pump ran has curves of its own."""
+    if len(model.settings) < 2:
+        yield "", model, table
+        return
+    places = model.nearest_setting(table["signal_setting"])
+    for place, setting in enumerate(model.settings):
+        if (rows := (places == place) & (table["steady_hours"] > 0)).any():
+            yield f" at setting {setting.value:g}", model.at(setting), table.rows(rows)
 
 
 def zones(report: Report) -> Iterator[Block]:
@@ -94,6 +107,9 @@ def zones(report: Report) -> Iterator[Block]:
         unjudged = hours(max((pump.run_hours or 0) - judged, 0))
         rows.append([pump.name, *(marked(pump, "out_of_zone_hours", cell) for cell in cells), unjudged])
     yield Grid(["Pump", "Too little flow", "In the zone", "Too much flow", "Share outside", "Not judged"], rows)
+    if all(pump.turbine for pump in pumps):
+        yield from report.findings("out_of_zone")
+        return
     yield Paragraph(
         "Too little flow strains bearings and seals: run fewer pumps, or faster. Too much invites cavitation: run "
         "more pumps, or slower. Starts, stops and readings in doubt are not judged.",
@@ -103,7 +119,7 @@ def zones(report: Report) -> Iterator[Block]:
 
 def cavitation(report: Report) -> Iterator[Block]:
     pumps = [pump for pump in report.ran.values() if pump.suction_judged_hours]
-    if blind := [pump.name for pump in report.ran.values() if not pump.suction_judged_hours]:
+    if blind := [pump.name for pump in report.ran.values() if not (pump.suction_judged_hours or pump.turbine)]:
         yield Paragraph(f"It cannot be judged for {listed(blind)}. “What more would tell” says what that needs.")
     if not pumps:
         return
@@ -159,7 +175,7 @@ def condition(report: Report) -> Iterator[Block]:
             for name, found in known
         ]
         yield Grid(["Pump", "Verdict", "As a share of its", "Evidence", "Head", "Power", "Efficiency", "Flow"], rows, 3)
-    elif report.ran:
+    elif not all(pump.turbine for pump in report.ran.values()):
         yield Paragraph("The pumps' condition cannot be judged from these signals.")
     series = {}
     for name, found in known:

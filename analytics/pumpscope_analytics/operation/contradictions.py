@@ -1,0 +1,102 @@
+"""Readings that the other signals plainly contradict. They are set aside, so that an estimate can stand in.
+
+The margins are far wider than any noise, so each row is judged on its own.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pumpscope.readings import Mask
+from pumpscope.station import Channel
+from pumpscope_analytics.observed import Observed, PumpObserved
+from pumpscope_analytics.operation.curve_flows import flow_from_head
+from pumpscope_analytics.operation.heads import gauge_head
+from pumpscope_analytics.operation.points import least_flow
+from pumpscope_analytics.operation.powers import whole_run_speed
+from pumpscope_analytics.operation.setting import Setting
+from pumpscope_analytics.plant import Plant, PumpSet
+from pumpscope_analytics.signals.faults import Fault
+
+_ATMOSPHERE = (7.0, 13.0)
+"""In m: by how much an absolute gauge overstates the level, less what the suction line may lose."""
+_MOST_SUCTION = 12.0
+_HEADER_SLACK = 1.0
+
+
+def without_contradictions(plant: Plant, observed: Observed) -> Observed:
+    setting = Setting.of(plant, observed)
+    found = list(_of_station(plant, observed, setting))
+    for name, unit in plant.pumps.items():
+        if not (unit.model.turbine or unit.pump.jet):
+            found += [(name, role, rows) for role, rows in _of_pump(unit, observed.pumps[name], setting)]
+    for pump, role, rows in found:
+        signals = observed.signals if pump is None else observed.pumps[pump].signals
+        if role in signals and rows.any():
+            observed = _set_aside(plant, observed, pump, role, rows & ~np.isnan(signals[role]))
+    return observed
+
+
+def _set_aside(plant: Plant, observed: Observed, pump: str | None, role: str, rows: Mask) -> Observed:
+    described = plant.station if pump is None else plant.station.pumps[pump]
+    key, signals = (
+        Channel(pump, role, described.signals[role]).key,
+        dict(observed.signals if pump is None else observed.pumps[pump].signals),
+    )
+    faults = np.where(rows, Fault.CONTRADICTED, observed.faults.get(key, Fault.NONE)).astype(np.int8)
+    observed = replace(
+        observed, faults={**observed.faults, key: faults}, rejected={key: signals[role], **observed.rejected}
+    )
+    signals[role] = np.where(rows, np.nan, signals[role])
+    if pump is None:
+        return replace(observed, signals=signals)
+    return replace(observed, pumps={**observed.pumps, pump: replace(observed.pumps[pump], signals=signals)})
+
+
+def _of_station(plant: Plant, observed: Observed, setting: Setting) -> Iterator[tuple[str | None, str, Mask]]:
+    pumps = {name: unit for name, unit in plant.pumps.items() if not (unit.model.turbine or unit.pump.jet)}
+    if not pumps:
+        return
+    if "header_pressure" in observed.signals:
+        # Water does not flow up to the outlet from a header that stands below it.
+        pumping = np.any([observed.pumps[name].steady for name in pumps], axis=0)
+        yield None, "header_pressure", pumping & (setting.header < setting.outlet - _HEADER_SLACK)
+    for name, unit in pumps.items():
+        seen = observed.pumps[name]
+        if "suction_pressure" in seen.signals and not np.isnan(unit.elevation):
+            above = gauge_head(unit, seen, setting, "suction_pressure", 0.0) - setting.level
+            absolute = (above > _ATMOSPHERE[0]) & (above < _ATMOSPHERE[1])
+            # If one gauge is absolute the other may be, and then only their difference would be right.
+            yield from ((name, role, absolute) for role in ("suction_pressure", "discharge_pressure"))
+            yield None, "level", seen.off & (above < -_MOST_SUCTION) & (setting.level > setting.outlet)
+    if heads := [unit.curve.heads.max() for unit in pumps.values() if unit.curve]:
+        yield None, "level", setting.level > setting.outlet + max(heads) / 2
+
+
+def _of_pump(unit: PumpSet, seen: PumpObserved, setting: Setting) -> Iterator[tuple[str, Mask]]:
+    if not {"flow", "power"} <= seen.signals.keys():
+        return
+    flow, power, curve = seen.signals["flow"], seen.signals["power"], unit.curve
+    yield "power", seen.steady & (flow > 5 * seen.idle_limits["flow"]) & (power < seen.idle_limits["power"] / 3)
+    if curve is None or curve.powers is None or unit.model.settings:
+        return
+    # Only a flow far left of the best can hide a meter that reads too little, which spares most rows the curves.
+    rows = np.flatnonzero(seen.steady & (flow < 0.5 * curve.best_flow))
+    if not len(rows):
+        return
+    seen, setting, flow = seen.rows(rows), setting.rows(rows), np.maximum(flow[rows], 0.0)
+    speed, shaft, density = whole_run_speed(unit, seen), unit.motor.shaft_power(power[rows]), setting.water.density
+    wrong = shaft > 1.15 * curve.shaft_power(flow, speed, density)
+    by_head = flow_from_head(unit, seen, setting)
+    if by_head is None:
+        wrong &= (
+            (flow <= least_flow(curve, seen))
+            & (curve.first_flow == 0)
+            & (shaft > 1.3 * curve.shaft_power(flow, speed, density))
+        )
+    else:
+        wrong &= (flow < 0.5 * by_head) & (np.abs(shaft / curve.shaft_power(by_head, speed, density) - 1) < 0.12)
+    found = np.zeros(len(power), dtype=bool)
+    found[rows] = wrong
+    yield "flow", found

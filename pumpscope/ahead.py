@@ -1,0 +1,17 @@
+"""Keeping a second core busy with the next piece of work."""
+
+from collections.abc import Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from typing import TypeVar
+
+Piece = TypeVar("Piece")
+
+
+def one_ahead(pieces: Generator[Piece, None, None]) -> Iterator[Piece]:
+    """The same pieces, of which the next is made on another thread while the caller deals with this one."""
+    with closing(pieces), ThreadPoolExecutor(1, "ahead") as pool:
+        coming = pool.submit(next, pieces, None)
+        while (piece := coming.result()) is not None:
+            coming = pool.submit(next, pieces, None)
+            yield piece
