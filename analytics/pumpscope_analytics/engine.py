@@ -32,7 +32,7 @@ VERSION = 2
 """Raised whenever the same readings would give other results, so that stores work theirs out again."""
 
 _CONTEXT = 64
-_ROWS_AT_ONCE = 60_000
+_ROWS_AT_ONCE = 80_000
 _FIRST_WINDOW, _LONGEST_WINDOW = 6 * HOUR, 32 * DAY
 
 

@@ -98,14 +98,35 @@ class PumpCurve:
         )
 
 
-def interpolate(at: Array, known: Sequence[float] | Array, values: Sequence[float] | Array) -> Array:
-    """A curve through the points that never overshoots them (PCHIP), run on straight beyond its ends."""
-    from scipy.interpolate import PchipInterpolator
+def _end_slope(widths: Array, slopes: Array) -> float:
+    """From the two pieces nearest an end, held so that the curve cannot overshoot there."""
+    slope = ((2 * widths[0] + widths[1]) * slopes[0] - widths[0] * slopes[1]) / (widths[0] + widths[1])
+    if np.sign(slope) != np.sign(slopes[0]):
+        return 0.0
+    turns = np.sign(slopes[0]) != np.sign(slopes[1])
+    return float(3 * slopes[0] if turns and abs(slope) > 3 * abs(slopes[0]) else slope)
 
-    inside = np.clip(at, known[0], known[-1])
-    first = (values[1] - values[0]) / (known[1] - known[0])
-    last = (values[-1] - values[-2]) / (known[-1] - known[-2])
-    return np.asarray(PchipInterpolator(known, values)(inside) + (at - inside) * np.where(at < inside, first, last))
+
+def interpolate(at: Array, known: Sequence[float] | Array, values: Sequence[float] | Array) -> Array:
+    """A curve through the points that never overshoots them (PCHIP), run on straight beyond its ends.
+
+    It gives what scipy's does, which would add half a second of import to every command.
+    """
+    x, y = np.asarray(known, dtype=float), np.asarray(values, dtype=float)
+    widths = np.diff(x)
+    slopes = np.diff(y) / widths
+    tangents = np.full(len(x), slopes[0])
+    if len(x) > 2:
+        left, right, product = 2 * widths[1:] + widths[:-1], widths[1:] + 2 * widths[:-1], slopes[:-1] * slopes[1:]
+        harmonic = np.where(product > 0, left * slopes[1:] + right * slopes[:-1], 1.0)
+        tangents[1:-1] = (left + right) * np.maximum(product, 0.0) / harmonic
+        tangents[[0, -1]] = _end_slope(widths, slopes), _end_slope(widths[::-1], slopes[::-1])
+    inside = np.clip(at, x[0], x[-1])
+    piece = np.clip(np.searchsorted(x, inside, side="right") - 1, 0, len(x) - 2)
+    along, slope = (inside - x[piece]) / widths[piece], slopes[piece]
+    bow = (1 - along) * ((tangents[piece] - slope) * (1 - along) - (tangents[piece + 1] - slope) * along)
+    beyond = (at - inside) * np.where(at < inside, slopes[0], slopes[-1])
+    return np.asarray(y[piece] + (inside - x[piece]) * (slope + bow) + beyond)
 
 
 def typical_curve(duty: Duty) -> Curve:

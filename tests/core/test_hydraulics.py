@@ -4,9 +4,10 @@ import fluids
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.interpolate import PchipInterpolator
 
 from pumpscope.hydraulics import pipes, water
-from pumpscope.hydraulics.curves import curve_of, efficiency_at_speed
+from pumpscope.hydraulics.curves import curve_of, efficiency_at_speed, interpolate
 from pumpscope.hydraulics.motors import motor_of
 from pumpscope.hydraulics.parallel import Branch, share_flow, solve_parallel, speed_for
 from pumpscope.hydraulics.pump import allowable_lift, similar_npshr, total_head
@@ -75,6 +76,15 @@ def test_curves_do_not_overshoot_and_know_their_ends():
     assert curve.head(np.linspace(1, 4, 99)).max() <= 50
     assert list(curve.covers(np.array([0.5, 1, 4, 4.5]))) == [False, True, True, False]
     assert curve.covers(2.0, 0.5) and not curve.covers(2.5, 0.5)
+
+
+@pytest.mark.parametrize("points", [2, 3, 5, 12])
+def test_interpolation_is_scipys_pchip(points):
+    random = np.random.default_rng(points)
+    for _ in range(50):
+        known, values = np.cumsum(random.uniform(0.1, 2, points)), random.integers(0, 6, points)
+        at = np.linspace(known[0], known[-1], 97)
+        assert interpolate(at, known, values) == approx(PchipInterpolator(known, values)(at), abs=1e-12)
 
 
 def test_a_power_curve_serves_for_an_efficiency_curve():

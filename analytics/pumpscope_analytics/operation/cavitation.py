@@ -58,9 +58,9 @@ def judge_suction(
     margin = margin - lift_and_loss
     short = margin < plant.station.npsh_margin
     if short.any():
-        best = (0.6 * curve.last_flow if np.isnan(curve.best_flow) else curve.best_flow) * speed
-        added_loss = design_loss - unit.suction_loss(best, water)
-        off_best = required - curve.npshr(best, speed) + added_loss
+        rated_best = 0.6 * curve.last_flow if np.isnan(curve.best_flow) else curve.best_flow
+        best, squared = rated_best * speed, speed * speed
+        off_best = required + design_loss - (curve.npshr(rated_best) + unit.suction_loss(rated_best, water)) * squared
         lift = first_known(lift, lift_and_loss - design_loss)
         warmth = (water.vapour_pressure - vapour_pressure(ROOM_TEMPERATURE)) / water.weight
         beyond_design = lift_and_loss - lift - design_loss if unit.pump.suction else 0.0

@@ -42,7 +42,7 @@ class Estimate:
 
     @property
     def unknown(self) -> Mask:
-        return np.asarray(self.method == Method.UNKNOWN)
+        return np.asarray(self.method == Method.UNKNOWN.value)
 
     def fill(self, method: Method, value: Array | float | None, where: Mask | bool = True) -> None:
         """Take `value` in those of the rows `where` that are still unknown."""
@@ -73,10 +73,10 @@ class Estimate:
     def by(self, *methods: Method) -> Mask:
         found = np.zeros(len(self.method), dtype=bool)
         for method in methods:
-            found |= self.method == method
+            found |= self.method == method.value
         return found
 
     @property
     def independent(self) -> Mask:
         """The rows whose value owes nothing to the pump's curve, and so can be held against it."""
-        return np.asarray((self.method >= Method.METER) & (self.method <= Method.RECENT_DRAWDOWN))
+        return np.asarray((self.method >= Method.METER.value) & (self.method <= Method.RECENT_DRAWDOWN.value))
