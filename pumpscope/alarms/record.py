@@ -28,6 +28,10 @@ class Point(NamedTuple):
         return json.dumps(self, ensure_ascii=False)
 
 
+SERVICE_DOWN = Point("agent_offline", variant="service")
+"""The broker or the store is down. It is filed under one station, and concerns them all."""
+
+
 def alarm_id(station: str, point: Point, start: int) -> str:
     return hashlib.sha256(f"{station}{point.key}{start}".encode()).hexdigest()[:12]
 

@@ -14,6 +14,7 @@ from pumpscope.store import Store
 from pumpscope_dashboards.notifications.notifier import Notifier, Publish
 from pumpscope_dashboards.notifications.outbox import Outbox
 from pumpscope_service.analysis import up_to_date
+from pumpscope_service.health import Troubles
 from pumpscope_service.inspections import stored_inspections
 from pumpscope_service.jobs import Jobs
 from pumpscope_service.mirror import mirror_alarms
@@ -29,13 +30,18 @@ class Alarming:
     """A context manager. `hear` must be given each commit."""
 
     def __init__(
-        self, settings: Settings, store: Store, links: Callable[[], Mapping[str, Link]], publish: Publish
+        self,
+        settings: Settings,
+        store: Store,
+        links: Callable[[], Mapping[str, Link]],
+        publish: Publish,
+        troubles: Troubles = dict,
     ) -> None:
         self._settings, self._store = settings, store
         with ExitStack() as parts:
             self.book = parts.enter_context(AlarmBook(store.folder))
             self._recorder = Recorder(self.book)
-            self._silence = Silence(settings.stations, self._recorder, links)
+            self._silence = Silence(settings.stations, self._recorder, links, troubles)
             self._pacing = Pacing(settings.stations, self._analyse, settings.analyse_every)
             self._notifier = None
             if settings.routes:

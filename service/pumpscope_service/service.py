@@ -1,35 +1,41 @@
-"""The running service: broker, ingest, store, alarms, jobs and console in one process."""
+"""The running service: broker, ingest, store, alarms, jobs and console, or those of them that its roles name."""
 
 import logging
 import time
 from collections import Counter
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
+from dataclasses import replace
 from functools import partial
-from typing import Self
+from typing import NoReturn, Self
 
 from prometheus_client import CollectorRegistry, ProcessCollector
+from starlette.responses import PlainTextResponse
 
 from pumpscope.alarms import AlarmBook
 from pumpscope.errors import PumpscopeError
+from pumpscope.link import RECORD_KIND, Link
 from pumpscope.notice import Notice
 from pumpscope.store import Store, StoreUnavailable, open_store
-from pumpscope.wire.connection import Broker
+from pumpscope.store.base import Claimed
+from pumpscope.wire.connection import Broker, Connection
 from pumpscope_ingest.mqtt.inbox import Inbox
 from pumpscope_ingest.mqtt.ingest import Ingest
 from pumpscope_ingest.mqtt.writer import CommitHook
 from pumpscope_service.alarming import Alarming
+from pumpscope_service.announcing import Announcer, listener
 from pumpscope_service.backstage import Console
 from pumpscope_service.broker import EmbeddedBroker
 from pumpscope_service.health import LinkCollector, health_app
 from pumpscope_service.jobs import Jobs
 from pumpscope_service.monthly import MonthlyReports
 from pumpscope_service.settings import Settings
+from pumpscope_service.shares import Role, sole_analytics
 from pumpscope_service.web import Web
 
 log = logging.getLogger(__name__)
 
 _MAINTAIN_EVERY = _REPORT_EVERY = 60.0
-_CHANGES_EVERY = 5.0
+_CHANGES_EVERY, _CLAIM_EVERY = 5.0, 10.0
 
 
 class Service:
@@ -47,11 +53,20 @@ class Service:
         station, files = Counter(station.id for station in settings.stations).most_common(1)[0]
         if files > 1:
             raise PumpscopeError(f'{files} station files have the id "{station}"; give each its own')
+        self._mine = [station for station in settings.stations if settings.share.holds(station.id)]
+        if not self._mine:
+            raise PumpscopeError(f"--share {settings.share}: none of these stations falls in it; use fewer shares")
+        apart = (Role.INGEST in settings.roles) != (Role.ANALYTICS in settings.roles)
+        if apart and not isinstance(settings.broker, Broker):
+            raise PumpscopeError("--role: ingest and analytics that run apart need --broker URL, the same for both")
         self.settings = settings
         self.registry = CollectorRegistry()
         self.jobs = Jobs(self.registry)
         self._hooks: list[CommitHook] = []
         self._ingest: Ingest | None = None
+        self._connection: Connection | None = None
+        self._started = False
+        self._ousted: Claimed | None = None
         self._store_notice = Notice(log, "store")
         self._parts = ExitStack()
 
@@ -61,58 +76,121 @@ class Service:
 
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> bool:
         """Publish at QoS 1. False means that the broker is down, and nothing was sent."""
-        return self._ingest is not None and self._ingest.connection.publish(topic, payload, 1, retain)
+        return self._connection is not None and self._connection.publish(topic, payload, 1, retain)
 
     def troubles(self) -> dict[str, str | None]:
-        if self._ingest is None:
+        if not self._started:
             return {"store": self._store_notice.trouble or "starting", "broker": "starting"}
-        return {"store": self._ingest.store_trouble, "broker": self._ingest.connection.trouble}
+        store = self._ingest.store_trouble if self._ingest else self._store_notice.trouble
+        return {"store": store, **({"broker": self._connection.trouble} if self._connection else {})}
+
+    def describe(self) -> str:
+        roles, share = self.settings.roles, self.settings.share
+        lines = [f"Console: {self.url}" if Role.WEB in roles else f"Health:  {self.url}/healthz"]
+        if self._connection:
+            lines.append(f"Broker:  {self.broker}")
+        if share.count > 1:
+            lines.append(f"Share:   {share}: {', '.join(station.id for station in self._mine)}")
+        return "\n".join(lines)
+
+    def wait(self) -> NoReturn:
+        """Until a signal comes, or another folder turns out to have taken over one of the stations."""
+        while self._ousted is None:
+            # A signal that lands on another thread does not cut a sleep short.
+            time.sleep(0.5)
+        raise self._ousted
 
     def __enter__(self) -> Self:
-        settings = self.settings
+        settings, roles = self.settings, self.settings.roles
         with ExitStack() as parts:
             # Whatever can be refused at once comes before whatever may have to be waited for.
-            inbox = Inbox(settings.data)
-            parts.callback(inbox.close)
+            inbox = embedded = None
+            if Role.INGEST in roles:
+                inbox = parts.enter_context(closing(Inbox(settings.share.inbox_folder(settings.data))))
+            if Role.ANALYTICS in roles:
+                parts.enter_context(sole_analytics(settings.data))
             web = Web(settings.port, health_app(self.troubles, self.registry), settings.web, settings.data)
             web.start()
             parts.callback(web.stop)
-            embedded = None
+            login = None
             if isinstance(settings.broker, Broker):
                 self.broker = login = settings.broker
-            else:
-                embedded = EmbeddedBroker(settings.broker, settings.stations)
+            elif inbox:
+                embedded = EmbeddedBroker(settings.broker, self._mine)
                 parts.callback(embedded.stop)
                 self.broker, login = embedded.address, embedded.own_login
             self.port, self.url = web.port, web.url
 
             self.store = parts.enter_context(self._wait_for_store())
+            if Role.INGEST in roles or Role.ANALYTICS in roles:
+                self._claim(parts)
             if settings.keep_days is not None:
                 self.store.set_retention(settings.keep_days or None)
-            book = parts.enter_context(AlarmBook(self.store.folder))
-            console = Console(settings.stations, self.store, book, web.guard.users, partial(setattr, web, "console"))
-            console.keep_current(book.now())
-            ingest = Ingest(settings.stations, self.store, inbox, login, self.registry, self._hooks)
-            alarming = parts.enter_context(Alarming(settings, self.store, ingest.links.now, self.publish))
-            self.after_commit(alarming.hear)
-            self.registry.register(LinkCollector(ingest.links.now))
+            if Role.WEB in roles:
+                self._show_console(parts, web)
+            else:
+                web.console = PlainTextResponse("This process has no console; ask one with --role web.", 404)
+            if inbox and login:
+                share = [station.id for station in self._mine]
+                self._ingest = Ingest(settings.stations, self.store, inbox, login, self.registry, self._hooks, share)
+                self._connection = self._ingest.connection
+                self.registry.register(LinkCollector(self._ingest.links.now))
+                if Role.ANALYTICS not in roles:
+                    self.after_commit(Announcer(self._mine, self._connection.publish).hear)
+            if Role.ANALYTICS in roles:
+                self._analyse(parts)
             ProcessCollector(registry=self.registry)
             if embedded:
                 embedded.start()
-            ingest.start()
-            parts.callback(ingest.stop)
-            self._ingest = ingest
-
-            alarming.schedule(self.jobs)
-            self.jobs.add("maintenance", self.store.maintain, _MAINTAIN_EVERY)
-            self.jobs.add("dated changes", lambda: console.keep_current(book.now()), _CHANGES_EVERY)
-            reports = MonthlyReports(settings.stations, self.store, settings.routes, self.publish)
-            self.jobs.add("monthly reports", partial(reports.make, lambda: self.jobs.stopping), _REPORT_EVERY)
-            self.jobs.add("report mail", partial(reports.send, lambda: self.jobs.stopping), _REPORT_EVERY)
+            if taker := self._ingest or self._connection:
+                taker.start()
+                parts.callback(taker.stop)
             self.jobs.start()
             parts.callback(self.jobs.stop)
-            self._parts = parts.pop_all()
+            self._parts, self._started = parts.pop_all(), True
         return self
+
+    def _claim(self, parts: ExitStack) -> None:
+        part = "+".join([*sorted(set(self.settings.roles)), str(self.settings.share)])
+        if (claim := self.store.claim(part, [station.id for station in self._mine])) is None:
+            return
+
+        def renew() -> None:
+            try:
+                claim.renew()
+            except Claimed as error:
+                self._ousted = error
+            except PumpscopeError as error:
+                self._store_notice.warn(str(error))
+            else:
+                self._store_notice.clear("is up")
+
+        parts.enter_context(claim)
+        self.jobs.add("claim", renew, _CLAIM_EVERY)
+
+    def _show_console(self, parts: ExitStack, web: Web) -> None:
+        book = parts.enter_context(AlarmBook(self.store.folder))
+        console = Console(self._mine, self.store, book, web.guard.users, partial(setattr, web, "console"))
+        console.keep_current(book.now())
+        self.jobs.add("dated changes", lambda: console.keep_current(book.now()), _CHANGES_EVERY)
+
+    def _analyse(self, parts: ExitStack) -> None:
+        settings = replace(self.settings, stations=self._mine)
+        links = self._ingest.links.now if self._ingest else self._stored_links
+        alarming = parts.enter_context(Alarming(settings, self.store, links, self.publish))
+        if self._ingest:
+            self.after_commit(alarming.hear)
+        else:
+            self._connection = listener(self._mine, self.broker, alarming.hear)
+        alarming.schedule(self.jobs)
+        self.jobs.add("maintenance", self.store.maintain, _MAINTAIN_EVERY)
+        reports = MonthlyReports(self._mine, self.store, settings.routes, self.publish)
+        self.jobs.add("monthly reports", partial(reports.make, lambda: self.jobs.stopping), _REPORT_EVERY)
+        self.jobs.add("report mail", partial(reports.send, lambda: self.jobs.stopping), _REPORT_EVERY)
+
+    def _stored_links(self) -> dict[str, Link]:
+        found = {one.id: Link.from_record(self.store.get_record(one.id, RECORD_KIND)) for one in self._mine}
+        return {station: link for station, link in found.items() if link}
 
     def __exit__(self, *_: object) -> None:
         self._parts.close()

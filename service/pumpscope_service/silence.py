@@ -13,6 +13,8 @@ from pumpscope_analytics.alarms.checks import span
 from pumpscope_analytics.alarms.sensors import DATA_GAP, gap_wording
 from pumpscope_analytics.alarms.state import Episode, Wording
 from pumpscope_analytics.alarms.watch import to_alarm
+from pumpscope_service.breakdown import Breakdown
+from pumpscope_service.health import Troubles
 
 OFFLINE = Point("agent_offline")
 _RECENT = 2 * MINUTE
@@ -27,14 +29,19 @@ _CAUSES = {
 
 
 class Silence:
-    """Time in which the service itself was down is held against no station."""
+    """Time in which the service, its broker or its store was down is held against no station."""
 
     def __init__(
-        self, stations: Sequence[Station], recorder: Recorder, links: Callable[[], Mapping[str, Link]]
+        self,
+        stations: Sequence[Station],
+        recorder: Recorder,
+        links: Callable[[], Mapping[str, Link]],
+        troubles: Troubles = dict,
     ) -> None:
         self._stations, self._recorder, self._links = {s.id: s for s in stations}, recorder, links
         self._now, self._lock = recorder.book.now, threading.Lock()
         self._began = self._now()
+        self._breakdown = Breakdown(stations, recorder, troubles)
         self._arrived: dict[str, int] = {}
         self._newest: dict[str, int] = {}
         self._backlogs: dict[str, tuple[int, int]] = {}
@@ -57,6 +64,7 @@ class Silence:
 
     def check(self) -> None:
         links, active = self._links(), {(alarm.station, alarm.point): alarm for alarm in self._recorder.book.active()}
+        self._breakdown.check(list(active.values()))
         for name, described in self._stations.items():
             station = described.at(self._now())
             offline = self._check_link(station, links.get(name), active.get((name, OFFLINE)))
@@ -91,6 +99,8 @@ class Silence:
             return True
         if link is None or link.online or not rule.enabled or now < max(link.since, self._began) + rule.delay:
             return False
+        if "broker" in self._breakdown.parts:
+            return False
         room = "" if link.hours_left is None else f" Its spool had room for {span(link.hours_left * HOUR)}."
         wording = Wording(
             "The station's agent is offline",
@@ -106,7 +116,9 @@ class Silence:
 
     def _check_gap(self, station: Station, link: Link | None, offline: bool, alarm: Alarm | None) -> None:
         rule, now = station.rule(DATA_GAP.kind), self._now()
-        if not rule.enabled or (alarm is None and now < self._arrived.get(station.id, self._began) + rule.delay):
+        if not rule.enabled or (alarm is None and now < self._quiet_from(station) + rule.delay):
+            return
+        if self._breakdown.parts or (alarm is None and link is None and not _has_live_source(station)):
             return
         if alarm is None:
             if (onset := self._gap_onset(station, self._recorder.outlook(station.id))) is not None:
@@ -121,14 +133,19 @@ class Silence:
             if back_for_long and self._gap_onset(station, self._recorder.outlook(station.id)) is not None:
                 self._recorder.mute(alarm.id, None)
 
+    def _quiet_from(self, station: Station) -> int:
+        return max(self._arrived.get(station.id, self._began), self._breakdown.last_alarmed)
+
     def _gap_onset(self, station: Station, outlook: Outlook | None) -> int | None:
         """When the readings stopped holding, if that is a whole delay ago and nothing at all has come for as long."""
         delay, now = station.rule(DATA_GAP.kind).delay, self._now()
         if outlook is None or outlook.silent_from is None:
             return None
         with self._lock:
-            quiet_from, unanalysed = (
-                self._arrived.get(station.id, self._began),
-                self._newest.get(station.id, 0) > outlook.horizon,
-            )
+            quiet_from, unanalysed = self._quiet_from(station), self._newest.get(station.id, 0) > outlook.horizon
         return outlook.silent_from if now >= max(outlook.silent_from, quiet_from) + delay and not unanalysed else None
+
+
+def _has_live_source(station: Station) -> bool:
+    """From one that lives on imports, no next reading is due."""
+    return bool(station.devices) or any(channel.signal.mqtt for channel in station.channels())

@@ -16,6 +16,7 @@ from pumpscope.readings import DAY, HOUR, MINUTE, SECOND
 from pumpscope.station import load_station, parse_station
 from pumpscope.store import open_store
 from pumpscope.store.backup import back_up, restore
+from pumpscope_dashboards.notifications.routes import Route
 from pumpscope_ingest.files import import_exports, open_exports
 from pumpscope_service import analysis
 from pumpscope_service.analysis import catch_up
@@ -169,13 +170,45 @@ def test_what_an_import_leaves_active_is_no_news(tripped):
     (found,) = book.active()
     assert Silence([NORTH], Recorder(book), dict).is_news(found)
     book.time += DAY
-    silence = Silence([NORTH], Recorder(book), dict)
+    wired = parse_station(TEXT.replace('"run" }', '"run", mqtt = { topic = "a" } }'))
+    silence, of_imports = Silence([wired], Recorder(book), dict), Silence([NORTH], Recorder(book), dict)
     silence.check()
     assert (book.active(), silence.is_news(found)) == ([found], False)
     book.time += 10 * MINUTE
+    of_imports.check()
+    assert book.active() == [found]
     silence.check()
     assert [(one.kind, silence.is_news(one)) for one in book.active()] == [("pump_tripped", False), ("data_gap", True)]
     assert [one.kind for one in audit_stored(NORTH, store).summary.alarms] == ["pump_tripped", "inspection_due"]
+
+
+@pytest.mark.parametrize("part", ["broker", "store"])
+def test_a_broker_or_store_that_is_down_is_one_alarm_for_every_route(tmp_path, part):
+    stations = [parse_station(TEXT.replace("north", name).replace("inspections", "#")) for name in "abc"]
+    with open_store(tmp_path) as store, AlarmBook(tmp_path, now=lambda: book.time) as book:
+        book.time, troubles = START + HOUR, {part: "cannot be reached"}
+        for station in stations:
+            store.write({station.id: readings(run=0, trip=[0] * 60)})
+            catch_up(store, station)
+        book.take_out_of_service("a", "ana", "rebuilt")
+        links = {name: Link(part == "store", book.time, book.time, "silent") for name in "abc"}
+        silence = Silence(stations, Recorder(book), lambda: links, lambda: troubles)
+
+        def after(minutes):
+            for _ in range(minutes):
+                book.time += MINUTE
+                silence.check()
+            return [(one.station, one.kind, one.variant) for one in book.active() if one.needs_attention]
+
+        assert after(2) == []
+        assert after(1) == after(30) == [("b", "agent_offline", "service")]
+        (raised,) = book.active()
+        assert part in raised.title and silence.is_news(raised)
+        assert Route(name="own", mqtt="x", stations=["c"]).takes(raised)
+        troubles[part] = None
+        links |= {"a": Link(True, book.time, 0), "b": Link(True, book.time, 0), "c": Link(False, START, 0, "lost")}
+        assert after(3) == [("c", "agent_offline", None)]
+        assert ("b", "data_gap", None) in after(10)
 
 
 def test_the_commands(tripped, tmp_path):

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, SecretStr, ValidationError
 from pydantic_core import ErrorDetails
 
 from pumpscope.alarms import Alarm
+from pumpscope.alarms.record import SERVICE_DOWN
 from pumpscope.errors import PumpscopeError, did_you_mean
 from pumpscope.priorities import PRIORITIES, Priority
 from pumpscope.secrets import read_secret
@@ -50,7 +51,8 @@ class Route(Section):
         return not (self.mqtt or self.after or self.kinds) if self.reports is None else self.reports
 
     def takes(self, alarm: Alarm) -> bool:
-        among = (not self.stations or alarm.station in self.stations) and (not self.kinds or alarm.kind in self.kinds)
+        concerned = not self.stations or alarm.station in self.stations or alarm.point == SERVICE_DOWN
+        among = concerned and (not self.kinds or alarm.kind in self.kinds)
         return self.alarms and among and alarm.rank >= PRIORITIES.index(self.priority)
 
 
