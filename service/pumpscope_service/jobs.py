@@ -4,16 +4,27 @@ import logging
 import threading
 import time
 from collections.abc import Callable
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 from apscheduler.executors.debug import DebugExecutor
 from apscheduler.schedulers.background import BackgroundScheduler
+from apscheduler.triggers.base import BaseTrigger
 from prometheus_client import CollectorRegistry, Counter, Histogram
 
 from pumpscope.errors import PumpscopeError
 from pumpscope.notice import Notice
 
 log = logging.getLogger(__name__)
+
+
+class _Every(BaseTrigger):  # type: ignore[misc]
+    """APScheduler's own interval lists each run that was missed, which after a clock is first set has no end."""
+
+    def __init__(self, seconds: float) -> None:
+        self.interval = timedelta(seconds=seconds)
+
+    def get_next_fire_time(self, previous_fire_time: datetime | None, now: datetime) -> datetime:
+        return now + self.interval
 
 
 class Jobs:
@@ -37,12 +48,11 @@ class Jobs:
         """Run `work` now, and then every so many seconds. It must be safe to abandon when the process ends."""
         self._failures.labels(name)
         arguments = (name, work, Notice(log, name))
-        self._scheduler.add_job(
-            self._launch, "interval", arguments, seconds=every, id=name, next_run_time=datetime.now(UTC)
-        )
+        self._scheduler.add_job(self._launch, _Every(every), arguments, id=name, next_run_time=datetime.now(UTC))
 
     def start(self) -> None:
         self._scheduler.start()
+        threading.Thread(target=self._follow_clock, name="job clock", daemon=True).start()
 
     def stop(self, patience: float = 2.0) -> None:
         """A run that outlasts the patience is left to end by itself."""
@@ -50,6 +60,14 @@ class Jobs:
         self._scheduler.shutdown()
         for run in self._runs.values():
             run.join(max(deadline - time.monotonic(), 0))
+
+    def _follow_clock(self) -> None:
+        """APScheduler goes by the wall clock, and would run nothing for as long as that was set back."""
+        while not self.stopping:
+            for job in self._scheduler.get_jobs():
+                if job.next_run_time > (now := datetime.now(UTC)) + job.trigger.interval:
+                    job.modify(next_run_time=now)
+            time.sleep(1)
 
     def _launch(self, name: str, work: Callable[[], object], notice: Notice) -> None:
         if name not in self._runs or not self._runs[name].is_alive():
