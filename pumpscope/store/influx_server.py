@@ -48,6 +48,7 @@ class InfluxServer:
         self._headers = _authorization(token, user, password)
         self._secrets = [secret for secret in (token, password, *self._headers.values()) if secret]
         self._client = InfluxDBClient(self.url, timeout=_TIMEOUTS_MS, ssl_context=_trust(self.url))
+        self._admitted = False
 
     def find_bucket(self, create: bool) -> None:
         try:
@@ -64,6 +65,7 @@ class InfluxServer:
                     f'InfluxDB at {self.url} has no bucket "{self.bucket}" and does not let Pumpscope make it; '
                     "create it there"
                 ) from None
+        self._admitted = True
 
     def write(self, lines: Iterable[str]) -> None:
         remaining = iter(lines)
@@ -127,13 +129,15 @@ class InfluxServer:
         place = f"InfluxDB at {self.url}"
         if status in (200, 404) and re.search("(database|bucket).* not found|no dbrp", cause):
             return _NoBucket(f'{place} has no bucket "{self.bucket}"')
+        # A token or a certificate that runs out later is no fault of the readings, so their sender must keep them.
+        shut_out = StoreUnavailable if self._admitted else PumpscopeError
         if "CERTIFICATE_VERIFY_FAILED" in cause:
-            return PumpscopeError(
+            return shut_out(
                 f"{place}: its certificate is not trusted, or is for another name; "
                 f"set {_VARIABLE}CA_FILE to the file of its authority's certificate"
             )
         if status in (401, 403) or "insufficient permissions" in cause:
-            return PumpscopeError(
+            return shut_out(
                 f'{place} refuses access to "{self.bucket}" with these credentials; '
                 f"set {_VARIABLE}TOKEN, or {_VARIABLE}USER and {_VARIABLE}PASSWORD"
             )
@@ -145,7 +149,8 @@ class InfluxServer:
         busy = status == 200 and re.search("timeout|interrupted|closed|disabled|max-concurrent|no space", cause)
         if busy or status in (408, 429) or (status >= 500 and status != 501):
             return StoreUnavailable(f"{place} cannot serve just now ({status}): {cause}")
-        return PumpscopeError(f"{place} refuses the request ({status}): {cause}")
+        # A proxy answers 404 for a server that it has lost.
+        return (shut_out if status == 404 else PumpscopeError)(f"{place} refuses the request ({status}): {cause}")
 
 
 def _message(body: bytes | str | None) -> str:
