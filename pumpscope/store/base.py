@@ -4,14 +4,21 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from pumpscope.errors import PumpscopeError
 from pumpscope.readings import Readings, Results, Table
 
+if TYPE_CHECKING:
+    from pumpscope.store.claims import Claim
+
 
 class StoreUnavailable(PumpscopeError):
     """The store cannot be reached or written just now. The same call may succeed later."""
+
+
+class Claimed(PumpscopeError):
+    """Another data folder serves one of the stations."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +39,16 @@ class AlarmRow:
     time: int
     tags: Mapping[str, str]
     fields: Mapping[str, str | float] | None
+
+
+@dataclass(frozen=True)
+class Point:
+    """Something that Pumpscope never reads back, for those who read the store directly."""
+
+    station: str
+    time: int
+    tags: Mapping[str, str]
+    fields: Mapping[str, str | float]
 
 
 class Store(ABC):
@@ -129,6 +146,16 @@ class Store(ABC):
         """Show alarms to those who read the store directly. Each replaces the row of its id.
 
         Only InfluxDB has such readers, so by default this does nothing.
+        """
+
+    def claim(self, part: str, stations: Collection[str]) -> "Claim | None":
+        """What keeps other folders from serving these stations, if other folders can reach this store."""
+        return None
+
+    def publish(self, measurement: str, points: Sequence[Point], replacing: str | None = None) -> None:  # noqa: B027
+        """Add points to a measurement, or make them all that it holds of the station `replacing`.
+
+        As with `mirror_alarms`, only InfluxDB does so.
         """
 
     def __enter__(self) -> Self:

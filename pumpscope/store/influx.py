@@ -11,8 +11,9 @@ import numpy as np
 from pumpscope.errors import PumpscopeError
 from pumpscope.readings import Mask, Readings, Results, Series, Table
 from pumpscope.store import rollups, unfinished
-from pumpscope.store.base import AlarmRow
+from pumpscope.store.base import AlarmRow, Point
 from pumpscope.store.changes import ranges_of
+from pumpscope.store.claims import Claim
 from pumpscope.store.database import Database
 from pumpscope.store.folder import EARLIEST, LATEST, NO_ROWS, FolderStore
 from pumpscope.store.influx_server import InfluxServer, Rows
@@ -29,6 +30,9 @@ class InfluxStore(FolderStore):
         super().__init__(database)
         self._server = server
         unfinished.recover(database, only_expired=False)
+
+    def claim(self, part: str, stations: Collection[str]) -> Claim:
+        return Claim(self.database, self._server, part, stations)
 
     def write(self, readings: Mapping[str, Readings]) -> None:
         written = {
@@ -115,7 +119,21 @@ class InfluxStore(FolderStore):
                     deletions.append(f'DELETE FROM "alarms" WHERE {series} AND {during(time, time + 1)}')
         if deletions:
             self._server.query(*deletions)
-        self._server.write(_alarm_line(row) for row in rows if row.fields is not None)
+        kept = [row for row in rows if row.fields is not None]
+        self.publish("alarms", [Point(r.station, r.time, r.tags, {"id": r.id, **(r.fields or {})}) for r in kept])
+
+    def publish(self, measurement: str, points: Sequence[Point], replacing: str | None = None) -> None:
+        lines = [_line(measurement, point) for point in points]
+        if replacing is not None:
+            source = f"FROM {identifier(measurement)} WHERE {_of(replacing)}"
+            held = {
+                _line(measurement, point) for point in _points(self._server.stream(f"SELECT * {source} GROUP BY *"))
+            }
+            if not held <= set(lines):
+                self._server.query(f"DELETE {source}")
+            elif held == set(lines):
+                return
+        self._server.write(lines)
 
     def close(self) -> None:
         self._server.close()
@@ -168,13 +186,21 @@ def _reading_lines(readings: Mapping[str, Readings]) -> Iterator[Iterable[str]]:
             ]
 
 
-def _alarm_line(row: AlarmRow) -> str:
-    tags = "".join(f",{key}={in_line(value)}" for key, value in {"station": row.station, **row.tags}.items())
+def _line(measurement: str, point: Point) -> str:
+    tags = "".join(f",{key}={in_line(text)}" for key, text in sorted({"station": point.station, **point.tags}.items()))
     fields = (
         f"{name}={text_field(value) if isinstance(value, str) else repr(float(value))}"
-        for name, value in {"id": row.id, **(row.fields or {})}.items()
+        for name, value in sorted(point.fields.items())
     )
-    return f"alarms{tags} {','.join(fields)} {row.time}"
+    return f"{measurement}{tags} {','.join(fields)} {point.time}"
+
+
+def _points(answer: Iterable[Rows]) -> Iterator[Point]:
+    for rows in answer:
+        tags = {key: given_name(value) for key, value in rows.tags.items() if value}
+        for time, *values in rows.values:
+            fields = {name: value for name, value in zip(rows.columns[1:], values, strict=True) if value is not None}
+            yield Point(tags["station"], time, tags, fields)
 
 
 def _of(station: str, tags: Collection[str] | None = None) -> str:

@@ -49,7 +49,9 @@ class _Basis(BaseModel):
 
 
 @contextmanager
-def up_to_date(store: Store, station: Station, book: AlarmBook | None = None) -> Iterator[Recorder]:
+def up_to_date(
+    store: Store, station: Station, book: AlarmBook | None = None, afresh: bool = False
+) -> Iterator[Recorder]:
     """Bring a station's results and alarms up to date, and keep other processes from altering them inside the block.
 
     One who calls this often should hand in the folder's `book`, which is otherwise opened each time.
@@ -59,13 +61,15 @@ def up_to_date(store: Store, station: Station, book: AlarmBook | None = None) ->
         FileLock(store.folder / "locks" / f"{station.id}.lock"),
     ):
         recorder = Recorder(opened)
+        if afresh:
+            store.put_record(station.id, _BASIS, 0, _Basis().model_dump_json())
         _catch_up(store, station, recorder)
         yield recorder
 
 
-def catch_up(store: Store, station: Station) -> None:
-    """Analyse whatever has changed. It may be interrupted at any point: the next call takes the work up again."""
-    with up_to_date(store, station) as recorder:
+def catch_up(store: Store, station: Station, afresh: bool = False) -> None:
+    """Analyse what has changed, or all. It may be interrupted at any point: the next call takes the work up again."""
+    with up_to_date(store, station, afresh=afresh) as recorder:
         mirror_alarms(store, recorder)
 
 

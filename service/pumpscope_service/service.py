@@ -25,6 +25,7 @@ from pumpscope_service.alarming import Alarming
 from pumpscope_service.announcing import Announcer, listener
 from pumpscope_service.backstage import Console
 from pumpscope_service.broker import EmbeddedBroker
+from pumpscope_service.for_grafana import schedule_publishing
 from pumpscope_service.health import LinkCollector, health_app
 from pumpscope_service.jobs import Jobs
 from pumpscope_service.monthly import MonthlyReports
@@ -145,6 +146,8 @@ class Service:
             if taker := self._ingest or self._connection:
                 taker.start()
                 parts.callback(taker.stop)
+            if settings.influx:
+                schedule_publishing(self.jobs, self.store, settings.stations, self.registry, self.troubles)
             self.jobs.start()
             parts.callback(self.jobs.stop)
             self._parts, self._started = parts.pop_all(), True

@@ -8,6 +8,7 @@ from pumpscope.station import Station
 from pumpscope.wire.connection import Broker, TlsFiles
 from pumpscope_dashboards.notifications.routes import Route
 from pumpscope_service.ports import LOOPBACK
+from pumpscope_service.shares import Role, Share
 
 
 @dataclass(frozen=True)
@@ -44,3 +45,6 @@ class Settings:
     web: WebSettings = field(default_factory=WebSettings)
     routes: Sequence[Route] = ()
     """Who is told of alarms."""
+    roles: Collection[Role] = tuple(Role)
+    share: Share = field(default_factory=Share)
+    """Which of `stations` this process takes."""

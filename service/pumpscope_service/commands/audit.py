@@ -50,12 +50,16 @@ def audit(
     """Audit a station from exported readings."""
     from pumpscope.station import load_station
     from pumpscope_ingest.files import open_exports
+    from pumpscope_service.progress import Followed, progress
     from pumpscope_service.report_files import parse_formats
     from pumpscope_service.reporting import audit_readings
 
     station, wanted = load_station(station_file), parse_formats(formats)
-    with open_exports(station, files, station_file) as exports:
-        done = audit_readings(station, exports, exports.notes, system_of(units))
+    with (
+        progress() as show,
+        open_exports(station, files, station_file, lambda at: show("Reading", at.done, at.total)) as exports,
+    ):
+        done = audit_readings(station, Followed(exports, show), exports.notes, system_of(units))
     _deliver(done, out, wanted)
 
 
@@ -85,9 +89,12 @@ def report(
 
 def _deliver(done: "Audit", out: Path, formats: list[str]) -> None:
     from pumpscope_dashboards.report.terminal import print_summary
+    from pumpscope_service.progress import progress
     from pumpscope_service.report_files import write_audit
 
-    written = write_audit(done, out, formats)
+    with progress() as show:
+        show("Writing", 0, None)
+        written = write_audit(done, out, formats)
     for note in done.summary.notes:
         typer.echo(note, err=True)
     print_summary(done.summary, done.display)

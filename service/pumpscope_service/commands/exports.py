@@ -1,6 +1,5 @@
 """The commands init and import."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -72,27 +71,23 @@ def import_(
     """Store and analyse exported readings. Importing the same readings again changes nothing."""
     from datetime import datetime
 
-    from rich.console import Console
-    from rich.progress import Progress
-
     from pumpscope.station import load_station
     from pumpscope.store import open_store
     from pumpscope_ingest.files import import_exports
     from pumpscope_service.analysis import catch_up
+    from pumpscope_service.for_grafana import publish_import
+    from pumpscope_service.progress import progress
 
     station = load_station(station_file)
-    bar = Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
     with open_store(data, influx, bucket) as store:
-        with bar:
-            task = bar.add_task("Reading", total=None)
+        with progress() as show:
+            show("Reading", 0, None)
             imported = import_exports(
                 store,
                 station,
                 files,
                 station_file,
-                lambda at: bar.update(
-                    task, description="Storing" if at.total else "Reading", completed=at.done, total=at.total
-                ),
+                lambda at: show("Storing" if at.total else "Reading", at.done, at.total),
             )
         for note in imported.notes:
             typer.echo(note, err=True)
@@ -100,4 +95,8 @@ def import_(
         typer.echo(
             f"Stored {imported.count:,} readings of {station.id}, {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}."
         )
-        catch_up(store, station)
+        with progress() as show:
+            show("Analysing", 0, None)
+            catch_up(store, station)
+        if influx:
+            publish_import(store, station)

@@ -8,6 +8,7 @@ import typer
 
 from pumpscope.errors import PumpscopeError
 from pumpscope_service.commands.options import Bucket, DataFolder, InfluxUrl, StationFile
+from pumpscope_service.shares import Role, Share
 
 if TYPE_CHECKING:
     from pumpscope.station import Station
@@ -58,9 +59,13 @@ def serve(
             min=0, max=36500, metavar="N", help="Drop raw readings after N days; 0 keeps all. It is remembered."
         ),
     ] = None,
+    role: Annotated[
+        list[Role] | None, typer.Option(case_sensitive=False, help="Do only this part of the work. May be repeated.")
+    ] = None,
+    share: Annotated[str, typer.Option(metavar="I/N", help="Take the Ith of N shares of the stations.")] = "1/1",
 ) -> None:
     """Take readings from MQTT, store and analyse them, and serve the console."""
-    from pumpscope_service.lifetime import sleep_for_ever, until_stopped
+    from pumpscope_service.lifetime import until_stopped
 
     with until_stopped():
         from pumpscope.secrets import read_secret
@@ -95,10 +100,22 @@ def serve(
         from pumpscope_service.service import Service
 
         web = WebSettings(host or LOOPBACK, login, allow_host or ())
-        settings = Settings(stations, data, port, where, influx, bucket, keep_days=keep_days, web=web, routes=routes)
+        settings = Settings(
+            stations,
+            data,
+            port,
+            where,
+            influx,
+            bucket,
+            keep_days=keep_days,
+            web=web,
+            routes=routes,
+            roles=role or tuple(Role),
+            share=Share.parse(share),
+        )
         with Service(settings) as service:
-            print(f"Console: {service.url}\nBroker:  {service.broker}", flush=True)
-            sleep_for_ever()
+            print(service.describe(), flush=True)
+            service.wait()
 
 
 @commands.command()

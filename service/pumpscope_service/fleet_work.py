@@ -1,0 +1,54 @@
+"""What `fleet` and `recompute` do for one station. It is sent to Dask's workers, so each call opens its own store."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from pumpscope.errors import PumpscopeError
+from pumpscope.station import Station
+from pumpscope.store import Store, open_store
+from pumpscope_dashboards.report.fleet import Standing, standing_of
+from pumpscope_service.analysis import catch_up
+from pumpscope_service.reporting import NothingStored, audit_readings, audit_stored, month_range
+
+
+@dataclass(frozen=True)
+class Stored:
+    data: Path
+    influx: str | None
+    bucket: str | None
+
+    def open(self) -> Store:
+        return open_store(self.data, self.influx, self.bucket, create=False)
+
+    def standing(self, month: str | None, station: Station) -> Standing | str:
+        """Or why the station is left out."""
+        period = None if month is None else month_range(station, month)
+        with self.open() as store:
+            try:
+                return standing_of(audit_stored(station, store, period).summary)
+            except NothingStored as error:
+                return f"The store {error.cause}." if error.cause.startswith("holds") else error.cause
+
+    def recompute(self, station: Station) -> bool:
+        """Whether the store holds any readings of it."""
+        with self.open() as store:
+            if held := store.span(station.id) is not None:
+                catch_up(store, station, afresh=True)
+        return held
+
+
+def exported_standing(exports: Path, station: Station) -> Standing | str:
+    """From the files named ID.* in `exports`, and those in its folder ID. Or why the station is left out."""
+    from pumpscope_ingest.files import open_exports
+
+    try:
+        files = [path for path in exports.iterdir() if path.name.partition(".")[0] == station.id and path.is_file()]
+        if (own := exports / station.id).is_dir():
+            files += [path for path in own.iterdir() if path.is_file() and not path.name.startswith((".", "~$"))]
+    except OSError as error:
+        raise PumpscopeError(f"{error.filename}: cannot be read as a folder of exports: {error.strerror}") from None
+    # The station files may lie beside the exports.
+    if not (files := sorted(path for path in files if path.suffix != ".toml")):
+        return f"No export is named {station.id}.*, or lies in a folder {station.id}."
+    with open_exports(station, files, f"the station file of {station.id}") as source:
+        return standing_of(audit_readings(station, source, source.notes).summary)
