@@ -10,6 +10,7 @@ from pumpscope.display import day_start, listed, percent
 from pumpscope.readings import DAY, HOUR, MINUTE, SECOND, WHOLE_STATION, Array, Times
 from pumpscope_analytics.alarms.checks import Check, Clock, Scene, above
 from pumpscope_analytics.alarms.hydraulic import flow_lag
+from pumpscope_analytics.alarms.runs import shortfalls
 from pumpscope_analytics.alarms.state import Wording
 from pumpscope_analytics.summary.compose import pump_evidence
 from pumpscope_analytics.summary.condition import TOLERANCE, Evidence, Expected, by_baseline, by_design
@@ -58,6 +59,8 @@ def degraded(scene: Scene, name: str) -> Iterator[Check]:
         expected = by_baseline(seen, _baseline(scene, name, seen, np.flatnonzero(inside & usable)))
         usable &= whole.time >= days[1]
     gaps = _gaps(seen, expected)
+    lacking = np.where(usable, gaps["less flow"], np.nan)
+    gaps["less flow"] = shortfalls(scene, name, lacking, seen.hours, rule.settle or 0)
     tolerances = dict(zip(gaps, TOLERANCE["design" if designed else "baseline"], strict=True))
     worst = {what: gap / tolerances[what] for what, gap in gaps.items()}
     by_head = np.fmax(worst["less head"], worst["less efficiency"])
