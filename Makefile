@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint servers
+.PHONY: install demo test lint servers bench
 
 install: .venv/installed
 
@@ -18,6 +18,11 @@ servers:
 
 test: install servers
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+BENCHMARKS := audit backlog live console store edge_footprint alarm_latency
+
+bench: install servers
+	@for name in $(BENCHMARKS); do echo "== $$name"; $(BIN)/python -m benchmarks.$$name || exit; done
 
 lint: install
 	$(BIN)/ruff check .
