@@ -147,7 +147,7 @@ class Service:
                 taker.start()
                 parts.callback(taker.stop)
             if settings.influx:
-                schedule_publishing(self.jobs, self.store, settings.stations, self.registry, self.troubles)
+                schedule_publishing(self.jobs, self.store, settings, self.registry, self.troubles)
             self.jobs.start()
             parts.callback(self.jobs.stop)
             self._parts, self._started = parts.pop_all(), True
@@ -180,7 +180,7 @@ class Service:
     def _analyse(self, parts: ExitStack) -> None:
         settings = replace(self.settings, stations=self._mine)
         links = self._ingest.links.now if self._ingest else self._stored_links
-        alarming = parts.enter_context(Alarming(settings, self.store, links, self.publish))
+        alarming = parts.enter_context(Alarming(settings, self.store, links, self.publish, self.troubles))
         if self._ingest:
             self.after_commit(alarming.hear)
         else:

@@ -1,0 +1,48 @@
+"""What Grafana needs in InfluxDB beside readings, results and alarms. docs/grafana.md gives the schema."""
+
+import time
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from prometheus_client import CollectorRegistry
+
+from pumpscope.readings import SECOND
+from pumpscope.station import Station
+from pumpscope.store import Store
+from pumpscope_service.for_grafana.design import design_points
+from pumpscope_service.for_grafana.heartbeat import Heartbeat
+from pumpscope_service.shares import Role
+
+if TYPE_CHECKING:
+    from pumpscope_service.health import Troubles
+    from pumpscope_service.jobs import Jobs
+    from pumpscope_service.settings import Settings
+
+_BEAT_EVERY = 30.0
+_DESIGN_EVERY = 300.0
+"""Looking again catches a dated change that has come into force. What is already there is not written."""
+
+
+def publish_design(store: Store, stations: Sequence[Station]) -> None:
+    for station in stations:
+        store.publish("design", design_points(station.at(round(time.time() * SECOND))), replacing=station.id)
+
+
+def publish_import(store: Store, station: Station) -> None:
+    """Make imported readings fit to be shown, though no service may be running."""
+    publish_design(store, [station])
+    # This rolls up the hours. It would also apply a retention, which is left to the service.
+    if store.retention() is None:
+        store.maintain()
+
+
+def schedule_publishing(
+    jobs: "Jobs", store: Store, settings: "Settings", registry: CollectorRegistry, troubles: "Troubles"
+) -> None:
+    stations = [station for station in settings.stations if settings.share.holds(station.id)]
+    if Role.ANALYTICS in settings.roles:
+        jobs.add("design", lambda: publish_design(store, stations), _DESIGN_EVERY)
+    roles = "serve" if set(settings.roles) == set(Role) else "+".join(sorted(set(settings.roles)))
+    process = f"{roles} {settings.share}" if settings.share.count > 1 else roles
+    heartbeat = Heartbeat(store, process, {station.id for station in stations}, registry, troubles)
+    jobs.add("heartbeat", heartbeat.beat, _BEAT_EVERY)
