@@ -3,12 +3,15 @@
 import json
 import os
 from contextlib import contextmanager
+from dataclasses import replace
 
 from pumpscope.alarms import AlarmBook
 from pumpscope.readings import DAY, SECOND
 from pumpscope.station import parse_station
+from pumpscope.wire.connection import Broker
 from pumpscope_dashboards.notifications.routes import Route
 from pumpscope_edge.agent import Agent
+from pumpscope_service import breakdown
 from pumpscope_service.service import Service
 from pumpscope_service.settings import Settings
 from tests.support.live import Dial, device, link_of, now
@@ -93,3 +96,14 @@ def test_the_command_that_sends_a_test(tmp_path):
     assert [line.split(": ")[1] for line in done.stdout.splitlines()] == ["sent", "sent", "NOT SENT", "sent"]
     assert (done.returncode, titles(hook), mail.heard[0]["Subject"]) == (1, ["[TEST] Pumpscope"], "[TEST] Pumpscope")
     assert SECRET not in done.stdout + done.stderr
+
+
+def test_a_broker_that_stays_down_pages_once_and_clears(tmp_path, monkeypatch):
+    monkeypatch.setattr(breakdown, "_RULE", replace(breakdown._RULE, delay=SECOND, off_delay=0))
+    broker = Mosquitto(tmp_path / "broker")
+    with webhook() as hook, broker, watching(tmp_path, hook, broker=Broker("127.0.0.1", broker.port)) as (_, book):
+        broker.kill()
+        wait_until(lambda: any("has lost its broker" in title for title in titles(hook)), "the page")
+        assert [(one.kind, one.variant) for one in book.active()] == [("agent_offline", "service")]
+        broker.start()
+        wait_until(lambda: not book.active(), "the alarm to clear")
