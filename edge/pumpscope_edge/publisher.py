@@ -232,9 +232,13 @@ class Publisher:
     def _publish(self, batches: Sequence[Batch], kind: Kind) -> None:
         blocks: list[Block] = []
         sound = []
+        # Each poll names its tags afresh, and those names would weigh eight times as much as its values.
+        tags: dict[tuple[str, ...], tuple[str, ...]] = {}
         for batch in batches:
             try:
-                blocks += [Block(b.tags, b.time + (batch.time or 0), b.values) for b in unpack(batch.body)]
+                for block in unpack(batch.body):
+                    shared = tags.setdefault(block.tags, block.tags)
+                    blocks.append(Block(shared, block.time + (batch.time or 0), block.values.copy()))
                 sound.append(batch)
             except FrameError as error:
                 log.error("%s: %d readings in the spool are lost: %s", self._station, batch.count, error)
