@@ -171,3 +171,19 @@ def test_the_fleet_is_ranked_by_alarms_and_then_by_money_lost_now(open_console):
     fleet = console.json("fleet")
     assert [entry["id"] for entry in fleet] == ["high", "low", "dear", "shelved", "cheap", "old", "empty"]
     assert console.json("alarm-counts")["by_priority"] == {"high": 1, "low": 1}
+
+
+def test_what_an_old_import_left_active_is_dated_and_not_counted(open_console):
+    console = open_console(throttled("imported"), throttled("cut-off"))
+    for id in console.site.stations:
+        console.store(readings(**DUTY), id)
+    console.site.store.put_record("cut-off", RECORD_KIND, 0, Link(False, START, START, "lost").to_text())
+    assert console.json("alarm-counts")["by_priority"] == {"low": 2}
+    last = console.now - SECOND
+    console.wait_until(last + 2 * DAY)
+    assert [(one["station"], one["as_of"]) for one in console.json("alarms")] == [("cut-off", None), ("imported", last)]
+    assert console.json("alarm-counts")["by_priority"] == {"low": 1}
+    assert [(one["id"], one["alarms"]["unacknowledged"]) for one in console.json("fleet")] == [
+        ("cut-off", 1),
+        ("imported", 0),
+    ]

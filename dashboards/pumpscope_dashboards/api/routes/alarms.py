@@ -11,6 +11,7 @@ from pumpscope.alarms.book import LONGEST_SHELF
 from pumpscope.alarms.record import State
 from pumpscope.errors import PumpscopeError
 from pumpscope.readings import HOUR
+from pumpscope_dashboards.api.outdated import outdated
 from pumpscope_dashboards.api.records import Millis, Record, millis
 from pumpscope_dashboards.api.site import Admin, Operator, TheSite, TheStation, find_pump, find_station
 
@@ -48,6 +49,8 @@ class ShownAlarm(Record):
     shelved_reason: str | None
     out_of_service: str | None
     """The reason that was given."""
+    as_of: Millis | None = None
+    """In `/alarms`: the station's newest reading, where the alarm rests on it and that is over a day old."""
 
 
 class Comment(Record):
@@ -67,8 +70,8 @@ class OutageOrder(Record):
     kind: Annotated[str | None, Field(pattern=r"^[a-z_]{1,64}$")] = None
 
 
-def _shown(alarm: Alarm) -> ShownAlarm:
-    return ShownAlarm(**asdict(alarm), state=alarm.state)
+def _shown(alarm: Alarm, as_of: int | None = None) -> ShownAlarm:
+    return ShownAlarm(**asdict(alarm), state=alarm.state, as_of=as_of)
 
 
 @router.get("/alarms")
@@ -78,10 +81,14 @@ def active(
     state: State | None = None,
     limit: Annotated[int | None, Query(ge=1)] = None,
 ) -> list[ShownAlarm]:
-    """The alarms that have not cleared, the highest priority first. Shelved and suppressed ones are among them."""
+    """The alarms that have not cleared, the highest priority first. Shelved and suppressed ones are among them.
+
+    Those with an `as_of` come last.
+    """
     found = site.alarms.active(station if station is None else find_station(site, station).id)
     wanted = [alarm for alarm in found if alarm.station in site.stations and state in (None, alarm.state)]
-    return [_shown(alarm) for alarm in wanted[:limit]]
+    old = outdated(site, wanted)
+    return [_shown(alarm, old.get(alarm.id)) for alarm in sorted(wanted, key=lambda alarm: alarm.id in old)[:limit]]
 
 
 @dataclass(frozen=True)

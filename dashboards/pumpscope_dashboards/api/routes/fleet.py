@@ -9,9 +9,10 @@ from fastapi import APIRouter
 from pumpscope.alarms import PRIORITIES, Alarm, Priority
 from pumpscope.station import Station
 from pumpscope_dashboards.api.live_records import Value
+from pumpscope_dashboards.api.outdated import outdated
 from pumpscope_dashboards.api.records import Millis, Record
 from pumpscope_dashboards.api.routes.stations import StationName, station_name
-from pumpscope_dashboards.api.site import TheSite
+from pumpscope_dashboards.api.site import Site, TheSite
 from pumpscope_dashboards.api.standings import DayTrend, Standing
 
 router = APIRouter(tags=["Stations"])
@@ -20,7 +21,7 @@ _SHOWN = ("flow_m3s", "power_kw", "level_m", "loss_kw", "loss_per_hour")
 
 
 class AlarmCounts(Record):
-    """Of the active alarms that are not shelved, suppressed or out of service."""
+    """Of the active alarms that are not shelved, suppressed or out of service, and have no `as_of`."""
 
     by_priority: dict[Priority, int]
     unacknowledged: int
@@ -48,6 +49,12 @@ def alarm_counts(active: Sequence[Alarm]) -> AlarmCounts:
     )
 
 
+def _current(site: Site) -> list[Alarm]:
+    active = [alarm for alarm in site.alarms.active() if alarm.station in site.stations]
+    old = outdated(site, active)
+    return [alarm for alarm in active if alarm.id not in old]
+
+
 def _entry(station: Station, standing: Standing | None, alarms: Sequence[Alarm]) -> FleetStation:
     live = standing.live if standing else None
     return FleetStation(
@@ -73,7 +80,7 @@ def _urgency(entry: FleetStation) -> tuple[float, ...]:
 def fleet(site: TheSite) -> list[FleetStation]:
     """Stations ranked by their alarms, then by the money and the power being lost now."""
     standings, alarms = site.standings.now(), defaultdict(list)
-    for alarm in site.alarms.active():
+    for alarm in _current(site):
         alarms[alarm.station].append(alarm)
     entries = [_entry(station, standings.get(key), alarms[key]) for key, station in site.stations.items()]
     return sorted(entries, key=_urgency, reverse=True)
@@ -82,4 +89,4 @@ def fleet(site: TheSite) -> list[FleetStation]:
 @router.get("/alarm-counts", tags=["Alarms"])
 def counts(site: TheSite) -> AlarmCounts:
     """How many alarms stand, at all stations together."""
-    return alarm_counts([alarm for alarm in site.alarms.active() if alarm.station in site.stations])
+    return alarm_counts(_current(site))

@@ -85,6 +85,7 @@ function AlarmRow({ alarm, station, named, open }) {
       <p class="facts">
         ${named && html`<a href=${plantLink(alarm.station, alarm.pump)}>${station?.name ?? alarm.station}${alarm.pump != null && ` / ${alarm.pump}`}</a>`}
         <span>${when(alarm.start)}</span><span class="alarm-state">${stateText(alarm, when)}</span>
+        ${alarm.as_of != null && html`<span>Not known after the last reading, ${when(alarm.as_of)}</span>`}
       </p>
     </div>
     ${may("operator") && alarm.end == null && html`<div class="buttons">
