@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from math import isfinite
+from operator import add
 from sqlite3 import Connection
 
 import numpy as np
@@ -23,6 +24,7 @@ from pumpscope.store.influx_text import TIME_LIMIT, during, given_name, identifi
 _PRESENT = "row_present"
 # Beyond this many rows of a pump, it is quicker to delete a range than to find what in it is stale.
 _COMPARED = 200
+_WORTH_SORTING = 100
 
 
 class InfluxStore(FolderStore):
@@ -178,12 +180,17 @@ class InfluxStore(FolderStore):
 def _reading_lines(readings: Mapping[str, Readings]) -> Iterator[Iterable[str]]:
     """A bad reading is a field of its own, so it leaves a good one at the same time standing."""
     for station, by_tag in readings.items():
+        times, stamps = b"", []
         for tag, series in by_tag.items():
-            key = f"readings,station={in_line(station)},tag={in_line(tag)}"
-            yield [
-                f"{key} value={value!r} {time}" if isfinite(value) else f"{key} bad=1 {time}"
-                for time, value in zip(series.time.tolist(), series.value.tolist(), strict=True)
-            ]
+            # Writing numbers out is most of the work. Tags share their times, and a sensor repeats its values.
+            if times != (times := series.time.tobytes()):
+                stamps = list(map(str, series.time.tolist()))
+            key, values, places = f"readings,station={in_line(station)},tag={in_line(tag)}", series.value, None
+            if len(values) > _WORTH_SORTING:
+                bits, places = np.unique(values.astype(np.float64, copy=False).view(np.int64), return_inverse=True)
+                values = bits.view(np.float64)
+            heads = [f"{key} value={value!r} " if isfinite(value) else f"{key} bad=1 " for value in values.tolist()]
+            yield map(add, heads if places is None else np.array(heads, object)[places].tolist(), stamps)
 
 
 def _line(measurement: str, point: Point) -> str:

@@ -5,9 +5,11 @@ import json
 import os
 import re
 import ssl
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
+from multiprocessing.pool import AsyncResult, ThreadPool
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -24,6 +26,7 @@ _VARIABLE = "PUMPSCOPE_INFLUX_"
 _TIMEOUTS_MS = (5_000, 120_000)
 # A body over 25 MB is refused, and a line of results takes up to 3 kB.
 _LINES = 5_000
+_AT_ONCE = 3
 
 
 @dataclass(frozen=True)
@@ -68,13 +71,35 @@ class InfluxServer:
         self._admitted = True
 
     def write(self, lines: Iterable[str]) -> None:
+        """No two lines may be of one point: a long write is sent in parts, several at once."""
         remaining = iter(lines)
-        while body := "\n".join(islice(remaining, _LINES)).encode():
+        bodies = iter(lambda: "\n".join(islice(remaining, _LINES)).encode(), b"")
+        if len(first := list(islice(bodies, 2))) < 2:
+            for body in first:
+                self._write(body)
+            return
+        # Unlike an executor's threads, these do not hold up the process's exit while the server hangs.
+        with ThreadPool(_AT_ONCE) as pool:
+            sent: deque[AsyncResult[None]] = deque()
             try:
-                self._post("/write", {"precision": "ms"}, "text/plain; charset=utf-8", body=body)
-            except _NoBucket as error:
-                # The readings are not at fault, so their sender must keep them.
-                raise StoreUnavailable(str(error)) from None
+                for body in chain(first, bodies):
+                    sent.append(pool.apply_async(self._write, (body,)))
+                    if len(sent) > _AT_ONCE:
+                        sent.popleft().get()
+                while sent:
+                    sent.popleft().get()
+            except Exception:
+                # The caller notes the change once this returns, so nothing may land after that.
+                for part in sent:
+                    part.wait()
+                raise
+
+    def _write(self, body: bytes) -> None:
+        try:
+            self._post("/write", {"precision": "ms"}, "text/plain; charset=utf-8", body=body)
+        except _NoBucket as error:
+            # The readings are not at fault, so their sender must keep them.
+            raise StoreUnavailable(str(error)) from None
 
     def query(self, *statements: str) -> list[Rows]:
         return list(self.stream(*statements))
