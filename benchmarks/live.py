@@ -27,7 +27,8 @@ from pumpscope.alarms import AlarmBook
 from pumpscope.alarms.recording import Recorder
 from pumpscope.readings import DAY, HOUR, SECOND, Series
 from pumpscope.store import open_store
-from pumpscope.wire.frames import Block, Frame, Kind, pack
+from pumpscope.wire.frames import Block, pack
+from pumpscope.wire.framing import Frame, Kind
 from pumpscope.wire.messages import HEARTBEAT, Status
 from pumpscope.wire.topics import ACKS, FRAMES, STATUS, topic_of
 from tests.support.influx import Influx

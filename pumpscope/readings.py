@@ -12,14 +12,15 @@ from typing import Protocol, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pumpscope.constants import DAY as DAY
+from pumpscope.constants import HOUR as HOUR
+from pumpscope.constants import MINUTE as MINUTE
+from pumpscope.constants import SECOND as SECOND
+from pumpscope.constants import WHOLE_STATION as WHOLE_STATION
+
 Array: TypeAlias = NDArray[np.float64]
 Times: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
-
-SECOND = 1000
-MINUTE = 60 * SECOND
-HOUR = 60 * MINUTE
-DAY = 24 * HOUR
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,5 +120,3 @@ class Table:
 
 Results: TypeAlias = Mapping[str, Table]
 """One station's result tables, by pump id, with the station's own under `WHOLE_STATION`."""
-
-WHOLE_STATION = "*"

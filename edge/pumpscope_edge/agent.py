@@ -1,24 +1,25 @@
 """The agent: polls its sources, stamps and spools what they give, and has it published."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Self
-
-import numpy as np
+from typing import TYPE_CHECKING, Self
 
 from pumpscope.errors import PumpscopeError
 from pumpscope.notice import Notice
-from pumpscope.readings import Readings
 from pumpscope.wire.connection import Broker
-from pumpscope.wire.frames import MAX_TIME, Block, count_values, pack, to_batches
+from pumpscope.wire.framing import MAX_TIME, pack_poll
 from pumpscope.wire.messages import EARLIEST_CLOCK
 from pumpscope_edge.clock import Clock
 from pumpscope_edge.publisher import Publisher
 from pumpscope_edge.source import Sample, Source
 from pumpscope_edge.spool import DEFAULT_LIMIT, ROW_BYTES, Spool, SpoolError
+
+if TYPE_CHECKING:
+    from pumpscope.readings import Readings
 
 log = logging.getLogger(__name__)
 
@@ -90,12 +91,14 @@ class Agent:
         rate = sum(rate for rate in self._rates if rate)
         return round(max(self.spool.limit - self.spool.size, 0) / rate / 3600, 2) if rate else None
 
-    def send_history(self, chunks: Iterable[Readings]) -> int:
+    def send_history(self, chunks: "Iterable[Readings]") -> int:
         """Spool readings that carry their own times, waiting for room rather than dropping any. Returns how many."""
+        from pumpscope.wire.frames import count_values, pack, to_batches
+
         total, room = 0, min(self.spool.limit // 2, _HISTORY_AHEAD)
         for readings in chunks:
             for blocks in to_batches(readings, min(_BATCH_VALUES, max(room // 32, 1))):
-                if any(np.abs(block.time).max() > MAX_TIME for block in blocks):
+                if any(abs(block.time).max() > MAX_TIME for block in blocks):
                     raise PumpscopeError(f"{self._station}: a reading is dated before 1749 or after 2190")
                 self._wait_until(lambda: self.spool.size <= room)
                 self.spool.add_history(pack(blocks), count_values(blocks))
@@ -126,7 +129,7 @@ class Agent:
             try:
                 samples = source.poll()
             except Exception as error:  # A fault in one driver must cost no more than its own readings.
-                samples = [Sample(sample.tag, np.nan, problem=repr(error)) for sample in samples]
+                samples = [Sample(sample.tag, math.nan, problem=repr(error)) for sample in samples]
                 notice.warn(f"cannot be read: {error!r}")
             else:
                 if bad := next((sample for sample in samples if sample.problem), None):
@@ -140,8 +143,7 @@ class Agent:
 
     def _keep(self, samples: Sequence[Sample]) -> int:
         """Spool one poll, and return the bytes that it takes."""
-        values = np.array([[sample.value] for sample in samples], dtype=np.float64)
-        body = pack([Block(tuple(sample.tag for sample in samples), np.zeros(1, np.int64), values)])
+        body = pack_poll([sample.tag for sample in samples], [sample.value for sample in samples])
         with self._keeping:
             stamp = self._clock.stamp()
             self._publisher.offer(self.spool.add(body, len(samples), stamp, self._clock.boot))

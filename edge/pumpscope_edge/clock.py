@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
 
-from pumpscope.readings import MINUTE, SECOND
+from pumpscope.constants import MINUTE, SECOND
 from pumpscope.wire.messages import EARLIEST_CLOCK
 
 TOLERANCE = 30 * SECOND

@@ -12,10 +12,10 @@ from itertools import count
 
 from paho.mqtt.client import MQTTMessage
 
+from pumpscope.constants import SECOND
 from pumpscope.notice import Notice
-from pumpscope.readings import SECOND
 from pumpscope.wire.connection import Broker, Connection
-from pumpscope.wire.frames import Block, Frame, FrameError, Kind, merge, pack, unpack
+from pumpscope.wire.framing import Frame, FrameError, Kind, Merger, split
 from pumpscope.wire.messages import HEARTBEAT, Ack, Status
 from pumpscope.wire.topics import ACKS, FRAMES, STATUS, topic_of
 from pumpscope_edge.clock import Clock
@@ -230,21 +230,19 @@ class Publisher:
             self._publish(batches, Kind.HISTORY if batches[0].time is None else Kind.BACKLOG)
 
     def _publish(self, batches: Sequence[Batch], kind: Kind) -> None:
-        blocks: list[Block] = []
-        sound = []
-        # Each poll names its tags afresh, and those names would weigh eight times as much as its values.
-        tags: dict[tuple[str, ...], tuple[str, ...]] = {}
+        merger, sound = Merger(), []
+        whole = len(batches) == 1 and kind is Kind.HISTORY
         for batch in batches:
             try:
-                for block in unpack(batch.body):
-                    shared = tags.setdefault(block.tags, block.tags)
-                    blocks.append(Block(shared, block.time + (batch.time or 0), block.values.copy()))
+                for block in split(batch.body):
+                    if not whole:
+                        merger.add(block, batch.time or 0)
                 sound.append(batch)
             except FrameError as error:
                 log.error("%s: %d readings in the spool are lost: %s", self._station, batch.count, error)
                 self._spool.remove([batch.id], lost=True)
         if sound:
-            body = sound[0].body if len(sound) == 1 and kind is Kind.HISTORY else pack(merge(blocks))
+            body = sound[0].body if whole else merger.body()
             frame = Frame(kind, self._sender, next(self._numbers), body)
             self._window.add(frame.number, tuple(b.id for b in sound), sum(b.count for b in sound), time.monotonic())
             self._connection.publish(topic_of(self._station, FRAMES), frame.encode())

@@ -7,8 +7,8 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator
 
+from pumpscope.constants import DAY, HOUR, MINUTE, SECOND
 from pumpscope.priorities import Priority
-from pumpscope.readings import DAY, HOUR, MINUTE, SECOND
 from pumpscope.station.fields import NOT_NEGATIVE, Duration, Flag, Interval, Number, Section, Text, must
 from pumpscope.units import ZERO_CELSIUS, Dimension, parse_quantity
 

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
+from pumpscope.constants import WHOLE_STATION
 from pumpscope.errors import did_you_mean
-from pumpscope.readings import WHOLE_STATION
 from pumpscope.station.alarm_checks import check_alarms
 from pumpscope.station.device_checks import check_devices
 from pumpscope.station.kind_checks import check_kinds

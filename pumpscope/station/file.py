@@ -12,12 +12,11 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from pumpscope.constants import SECOND
 from pumpscope.errors import PumpscopeError, closest
-from pumpscope.readings import SECOND
 from pumpscope.station.changes import edits
 from pumpscope.station.checks import check_station
 from pumpscope.station.model import Era, Station
-from pumpscope.station.price_file import with_spot_prices
 from pumpscope.station.problems import Problem
 from pumpscope.station.pumps import Model
 
@@ -47,7 +46,13 @@ class StationFileError(PumpscopeError):
 
 def load_station(path: Path | str) -> Station:
     """The station that a file describes, as it stands now. Raises PumpscopeError, listing every mistake in it."""
-    return parse_station(_read(path), str(path)).always(lambda station: with_spot_prices(station, Path(path)))
+    station = parse_station(_read(path), str(path))
+    if not station.tariff.spot and not any(era.station.tariff.spot for era in station.eras):
+        return station
+    # Imported late, since it needs numpy and the agent does without.
+    from pumpscope.station.price_file import with_spot_prices
+
+    return station.always(lambda then: with_spot_prices(then, Path(path)))
 
 
 def load_models(path: Path | str) -> dict[str, Model]:

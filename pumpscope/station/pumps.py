@@ -1,11 +1,9 @@
 """Pipes, pump models and pumps, as the station file gives them."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-import numpy as np
 from pydantic import Field
 
-from pumpscope.readings import Array, Times
 from pumpscope.station.alarms import Tuning
 from pumpscope.station.fields import (
     NOT_NEGATIVE,
@@ -29,6 +27,9 @@ from pumpscope.station.fields import (
 )
 from pumpscope.station.signals import Signal
 from pumpscope.units import Dimension
+
+if TYPE_CHECKING:
+    from pumpscope.readings import Array, Times
 
 Rotation = Annotated[float, quantity(Dimension.ROTATION), POSITIVE]
 
@@ -133,8 +134,10 @@ class Model(Section):
         """The speed at which a speed signal stands at 100 %."""
         return self.speed or max((setting.speed for setting in self.settings if setting.speed), default=None)
 
-    def nearest_setting(self, signal: Array) -> Times:
+    def nearest_setting(self, signal: "Array") -> "Times":
         """For each reading of the `setting` signal, the place of the setting in force, or −1 where it is NaN."""
+        import numpy as np
+
         values = np.array([setting.value for setting in self.settings])
         return np.where(np.isnan(signal), -1, np.argmin(np.abs(signal[:, None] - values), axis=1))
 

@@ -5,15 +5,17 @@ import re
 from dataclasses import dataclass
 from datetime import date, time
 from functools import cached_property
-from typing import Annotated, Self
+from typing import TYPE_CHECKING, Annotated, Self
 
-import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, computed_field
 
-from pumpscope.readings import MINUTE, Array, Times
+from pumpscope.constants import MINUTE
 from pumpscope.station.export import DateOrder, parse_zone
 from pumpscope.station.fields import NOT_NEGATIVE, Interval, Number, Section, Text, must
 from pumpscope.station.signals import Signal
+
+if TYPE_CHECKING:
+    from pumpscope.readings import Array, Times
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 DAYS_OF_THE_YEAR = tuple(
@@ -90,15 +92,17 @@ class Band(Section):
 class SpotPrices:
     """Money a kWh, each from its `start` until its `end`."""
 
-    start: Times
-    end: Times
-    price: Array
+    start: "Times"
+    end: "Times"
+    price: "Array"
 
     @cached_property
     def digest(self) -> str:
         return hashlib.sha256(self.start.tobytes() + self.end.tobytes() + self.price.tobytes()).hexdigest()
 
-    def at(self, time: Times) -> Array:
+    def at(self, time: "Times") -> "Array":
+        import numpy as np
+
         row = np.searchsorted(self.start, time, side="right") - 1
         return np.where((row >= 0) & (time < self.end[row]), self.price[row], np.nan)
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from pumpscope.readings import SECOND
+from pumpscope.constants import SECOND
 
 HEARTBEAT = 10 * SECOND
 EARLIEST_CLOCK = 1_577_836_800_000

@@ -14,7 +14,8 @@ from pumpscope.readings import Readings, Series
 from pumpscope.station import Station
 from pumpscope.station.signals import CONTACTS
 from pumpscope.wire.connection import Broker, Connection
-from pumpscope.wire.frames import Block, FrameError, pack, to_readings, unpack
+from pumpscope.wire.frames import Block, pack, to_readings, unpack
+from pumpscope.wire.framing import FrameError
 from pumpscope.wire.topics import topic_of
 from pumpscope_ingest.mqtt.writer import CommitHook
 

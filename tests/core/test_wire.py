@@ -1,4 +1,6 @@
 import struct
+import subprocess
+import sys
 import zlib
 
 import numpy as np
@@ -10,19 +12,8 @@ from pumpscope.errors import PumpscopeError
 from pumpscope.link import Link
 from pumpscope.readings import Series
 from pumpscope.wire.connection import Broker, TlsFiles
-from pumpscope.wire.frames import (
-    MAX_BODY,
-    MAX_TIME,
-    Block,
-    Frame,
-    FrameError,
-    Kind,
-    merge,
-    pack,
-    to_batches,
-    to_readings,
-    unpack,
-)
+from pumpscope.wire.frames import Block, merge, pack, to_batches, to_readings, unpack
+from pumpscope.wire.framing import MAX_BODY, MAX_TIME, Frame, FrameError, Kind, Merger, pack_poll, split
 
 tags = st.text(st.characters(codec="utf-8", exclude_characters="\0"), min_size=1, max_size=8)
 points = st.dictionaries(st.integers(-MAX_TIME, MAX_TIME) | st.integers(0, 9), st.floats(allow_infinity=False))
@@ -119,3 +110,22 @@ def test_a_bad_address_is_refused_without_being_repeated(url):
     with pytest.raises(PumpscopeError, match="--broker") as refusal:
         Broker.parse(url, TlsFiles(), "north", None)
     assert "hush" not in str(refusal.value)
+
+
+def test_the_agents_own_merging_gives_the_same_readings():
+    merger = Merger()
+    for time, values in ((1000, [1.5, -2.0]), (2000, [3.0, 4.0])):
+        merger.add(*split(pack_poll(["a", "ß"], values)), time)
+    merger.add(*split(pack([Block(("a", "ß"), np.array([3000, 4000]), np.array([[5.0, 6.0], [7.0, 8.0]]))])), 0)
+    (block,) = unpack(merger.body())
+    assert (block.tags, block.time.tolist()) == (("a", "ß"), [1000, 2000, 3000, 4000])
+    assert block.values.tolist() == [[1.5, 3, 5, 6], [-2, 4, 7, 8]]
+
+
+def test_the_agent_does_without_numpy():
+    script = (
+        "import sys, pumpscope_service.cli, pumpscope_edge.agent, pumpscope_edge.drivers, pumpscope.examples;"
+        "pumpscope_edge.drivers.open_sources(pumpscope.examples.load_example('riverside'));"
+        "sys.exit('numpy' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0

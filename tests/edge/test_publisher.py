@@ -4,7 +4,8 @@ from contextlib import closing
 import numpy as np
 
 from pumpscope.wire.connection import Broker
-from pumpscope.wire.frames import Block, Kind, pack
+from pumpscope.wire.frames import Block, pack
+from pumpscope.wire.framing import Kind
 from pumpscope_edge.clock import Clock
 from pumpscope_edge.publisher import Publisher
 from pumpscope_edge.spool import Batch, Spool

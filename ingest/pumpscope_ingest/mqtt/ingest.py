@@ -12,7 +12,7 @@ from pumpscope.readings import MINUTE
 from pumpscope.station import Station
 from pumpscope.store import Store
 from pumpscope.wire.connection import Broker, Connection
-from pumpscope.wire.frames import MAX_PAYLOAD
+from pumpscope.wire.framing import MAX_PAYLOAD
 from pumpscope.wire.messages import Ack, Status
 from pumpscope.wire.topics import ACKS, FRAMES, STATUS, split_topic, topic_of
 from pumpscope_ingest.mqtt.inbox import Inbox

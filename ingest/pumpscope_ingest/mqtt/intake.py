@@ -10,7 +10,8 @@ import numpy as np
 
 from pumpscope.readings import MINUTE
 from pumpscope.station import Station
-from pumpscope.wire.frames import MAX_PAYLOAD, MAX_TIME, Block, Frame, FrameError, Kind, count_values, unpack
+from pumpscope.wire.frames import Block, count_values, unpack
+from pumpscope.wire.framing import MAX_PAYLOAD, MAX_TIME, Frame, FrameError, Kind
 from pumpscope.wire.messages import EARLIEST_CLOCK
 from pumpscope.wire.topics import FRAMES, SPARKPLUG, split_topic
 from pumpscope_ingest.mqtt.inbox import Inbox

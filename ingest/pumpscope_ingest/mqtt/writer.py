@@ -10,7 +10,8 @@ from pumpscope.notice import Notice
 from pumpscope.readings import SECOND, Readings
 from pumpscope.store import Store, StoreUnavailable
 from pumpscope.wire.connection import Connection
-from pumpscope.wire.frames import Block, Kind, merge, to_readings, unpack
+from pumpscope.wire.frames import Block, merge, to_readings, unpack
+from pumpscope.wire.framing import Kind
 from pumpscope.wire.messages import Ack
 from pumpscope.wire.topics import ACKS, FRAMES, topic_of
 from pumpscope_ingest.mqtt.inbox import Inbox

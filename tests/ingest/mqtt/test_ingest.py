@@ -7,7 +7,8 @@ import pytest
 
 from pumpscope.readings import DAY
 from pumpscope.store import StoreUnavailable, open_store
-from pumpscope.wire.frames import MAX_PAYLOAD, Block, Frame, Kind, pack
+from pumpscope.wire.frames import Block, pack
+from pumpscope.wire.framing import MAX_PAYLOAD, Frame, Kind
 from pumpscope.wire.messages import Ack, Status
 from pumpscope_ingest.mqtt import inbox
 from pumpscope_ingest.mqtt.links import SILENCE, Links

@@ -10,7 +10,8 @@ import pytest
 from pumpscope.errors import PumpscopeError
 from pumpscope.readings import Series
 from pumpscope.wire.connection import Broker, TlsFiles
-from pumpscope.wire.frames import Block, Frame, Kind, pack
+from pumpscope.wire.frames import Block, pack
+from pumpscope.wire.framing import Frame, Kind
 from pumpscope_edge.agent import Agent
 from pumpscope_service.broker import EmbeddedBroker
 from pumpscope_service.broker_access import parse_users
