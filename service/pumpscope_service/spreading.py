@@ -35,7 +35,8 @@ def _on_cluster(
     except ImportError:
         raise PumpscopeError('--scheduler needs Dask; install it with: pip install "pumpscope[dask]"') from None
     # Dask logs with tracebacks what is told below in a line.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError):
@@ -53,5 +54,7 @@ def _on_cluster(
                 raise PumpscopeError(
                     f"{futures[future]}: each Dask worker that took this station died; they may lack memory"
                 ) from None
-            except (CancelledError, OSError) as error:
-                raise PumpscopeError(f"{futures[future]}: the Dask cluster at {scheduler} failed: {error}") from None
+            except CancelledError:
+                raise PumpscopeError(f"--scheduler: lost the Dask scheduler at {scheduler}; run it again") from None
+            except OSError as error:
+                raise PumpscopeError(f"{futures[future]}: failed on the Dask cluster: {error}") from None

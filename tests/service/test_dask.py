@@ -23,7 +23,7 @@ from pumpscope_service import spreading
 from pumpscope_service.analysis import catch_up
 from pumpscope_service.cli import app
 from tests.support.live import EVER
-from tests.support.programs import PUMPSCOPE, free_port, wait_until
+from tests.support.programs import PUMPSCOPE, free_port, pumpscope, wait_until
 from tests.support.stations import START, readings
 
 KILOWATTS = {"a": 10, "b": 20, "c": 30, "d": 40}
@@ -110,6 +110,15 @@ def test_a_scheduler_that_is_not_there(tmp_path, files, monkeypatch):
     monkeypatch.setattr(spreading, "_CONNECT_SECONDS", 0.2)
     with pytest.raises(PumpscopeError, match="no Dask scheduler answers"):
         run("recompute", *files, "--data", tmp_path / "data", "--scheduler", f"tcp://127.0.0.1:{free_port()}")
+
+
+def test_a_scheduler_that_goes_away(tmp_path, files):
+    with ThreadPoolExecutor() as pool, LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster:
+        address = cluster.scheduler_address
+        job = pool.submit(pumpscope, "recompute", *files, "--data", tmp_path / "data", "--scheduler", address)
+        wait_until(lambda: len(cluster.scheduler.tasks) == len(files), "the work to be handed in")
+    done = job.result()
+    assert (done.returncode, done.stderr) == (1, f"--scheduler: lost the Dask scheduler at {address}; run it again\n")
 
 
 def test_progress_on_a_terminal_and_ctrl_c(tmp_path, files):

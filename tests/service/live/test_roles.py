@@ -20,22 +20,13 @@ from pumpscope_service.analysis import catch_up
 from pumpscope_service.service import Service
 from pumpscope_service.settings import Settings
 from pumpscope_service.shares import Role, Share
+from tests.service.live.test_alarms import NORTH
 from tests.support.influx import Influx
 from tests.support.live import EVER, Dial, get, level_station, link_of, metric, now, serving
 from tests.support.mosquitto import Mosquitto
 from tests.support.programs import free_port, wait_until
 from tests.support.recipients import webhook
 from tests.support.stations import readings
-
-WATCHED = parse_station("""
-id = "north"
-timezone = "UTC"
-alarms.agent_offline = { delay = "0 s" }
-[pumps.P1.signals]
-running = { tag = "run" }
-tripped = { tag = "trip" }
-vibration = { tag = "shake", unit = "mm/s" }
-""")
 
 
 @pytest.fixture(scope="module")
@@ -65,9 +56,9 @@ def test_what_is_no_share(text):
 
 def test_roles_that_cannot_work_are_refused(tmp_path):
     with pytest.raises(PumpscopeError, match="need --broker"):
-        Service(Settings([WATCHED], tmp_path, roles=[Role.INGEST]))
+        Service(Settings([NORTH], tmp_path, roles=[Role.INGEST]))
     with pytest.raises(PumpscopeError, match="none of these stations"):
-        Service(Settings([WATCHED], tmp_path, share=Share(1 + Share(1, 2).holds("north"), 2)))
+        Service(Settings([NORTH], tmp_path, share=Share(1 + Share(1, 2).holds("north"), 2)))
 
 
 def test_two_ingests_and_an_analytics_give_what_one_process_does(tmp_path, broker, influx):
@@ -120,7 +111,7 @@ def alarms_in(data):
 
 def test_analytics_apart_from_ingest_does_not_wait_for_the_rotation(tmp_path, broker):
     def role(one, **options):
-        return Service(Settings([WATCHED], tmp_path / "data", 0, broker.address, roles=[one], **options))
+        return Service(Settings([NORTH], tmp_path / "data", 0, broker.address, roles=[one], **options))
 
     def send(**given):
         agent.send_history([readings(step=1, **given)])
