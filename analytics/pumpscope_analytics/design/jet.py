@@ -114,7 +114,11 @@ def design_jet(duty: JetDuty, display: Display) -> Study:
     if not chosen.entrainment > 0.05:
         raise PumpscopeError("the jet draws next to nothing from this depth; raise --head, or give --booster")
     best = lay_out(duty, best_booster(duty))
-    two_win = boosted.hydraulic_efficiency > single.hydraulic_efficiency
+    # A booster of a poorly chosen head is no case against boosters.
+    rival = boosted
+    if not boosted.hydraulic_efficiency > single.hydraulic_efficiency and duty.booster:
+        rival = max(boosted, lay_out(duty, duty.depth), key=lambda layout: layout.hydraulic_efficiency)
+    two_win = rival.hydraulic_efficiency > single.hydraulic_efficiency
     show = display.show
     checks = [
         Check(
@@ -125,10 +129,12 @@ def design_jet(duty: JetDuty, display: Display) -> Study:
         ),
         Check(
             "layout",
-            two_win == bool(duty.booster),
+            two_win == bool(duty.booster) and rival is boosted,
             f"Choose {'a booster' if two_win else 'one pump'}: one pump reaches "
             f"{percent(single.hydraulic_efficiency)}, and with a booster of "
-            f"{show('head', boosted.booster_head_m)}, {percent(boosted.hydraulic_efficiency)}.",
+            f"{show('head', rival.booster_head_m)}, {percent(rival.hydraulic_efficiency)}."
+            + f" The booster given reaches {percent(boosted.hydraulic_efficiency)}."
+            * (rival is not boosted),
         ),
         Check(
             "cavitation",
@@ -169,9 +175,12 @@ def design_jet(duty: JetDuty, display: Display) -> Study:
 
 
 def _carrying(duty: JetDuty, layout: Layout) -> list[Result]:
-    from fluids import v_terminal
+    from fluids.drag import Clift_Gauvin
 
-    settling = v_terminal(duty.grain, duty.solids_density, COLD_DENSITY, 1e-3)
+    # The search in `fluids.v_terminal` can step to a negative speed for large grains. Substitution cannot.
+    settling, weight = 1.0, 4 / 3 * GRAVITY * duty.grain * (duty.solids_density / COLD_DENSITY - 1)
+    for _ in range(40):
+        settling = (weight / Clift_Gauvin(COLD_DENSITY * settling * duty.grain / 1e-3)) ** 0.5
     # In a level pipe the deposit velocity is F·√(2gD(s − 1)), and the widest bore is the one that just reaches it.
     per_root_bore = _DURAND * (2 * GRAVITY * (duty.solids_density / COLD_DENSITY - 1)) ** 0.5
     level_bore = (4 * layout.pump_flow_m3s / (np.pi * per_root_bore)) ** 0.4

@@ -110,6 +110,7 @@ def design_parallel(site: Site, layouts: Sequence[Layout], display: Display) -> 
         pipes = tuple(pipe.model_copy(update={"diameter": diameter}) for pipe in station.mains[0].pipes)
         options.append([Main.model_construct(pipes=pipes)] * count)
     rows, checks, systems = [], [], {}
+    beyond = False
     for number, mains in enumerate(options):
         bores = [display.bore(min(pipe.diameter for pipe in main.pipes)) for main in mains]
         whole = f"{len(mains)} × {bores[0]}" if len(set(bores)) == 1 else " + ".join(bores) or "no common main"
@@ -118,6 +119,12 @@ def design_parallel(site: Site, layouts: Sequence[Layout], display: Display) -> 
             label = whole if opened == len(mains) else f"{opened} of {whole}"
             systems[label] = _with_mains(site, mains[:opened])
             found += [_regime(systems[label], label, running) for running in regimes(site.plant)]
+            beyond |= any(
+                flow > site.curve(name).last_flow
+                for running in regimes(site.plant)
+                if len(running) == 1
+                for name, flow in systems[label].flows(running).items()
+            )
         sound = {row.running for row in found if row.in_zone and not row.npsh_margin_m < 0}
         counts = sorted({row.pumps for row in found})
         good = [count for count in counts if all(row.running in sound for row in found if row.pumps == count)]
@@ -128,14 +135,17 @@ def design_parallel(site: Site, layouts: Sequence[Layout], display: Display) -> 
             else "no number of pumps stays"
         )
         passed = None if any(row.in_zone is None for row in found) else good == counts
-        checks.append(
-            Check(
-                f"layout_{number}" if number else "present_mains",
-                passed,
-                f"On {whole}, {text} {judged} with open valves.",
-            )
-        )
+        text = f"On {whole}, {text} {judged} with open valves."
+        on_all = [row for row in found if row.mains == whole and row.pumps in good]
+        if shut := sorted({row.pumps for row in on_all if not row.in_zone or row.npsh_margin_m < 0}):
+            text += f" With {listed(list(map(str, shut)))} running, that takes shutting a main."
+        if passed is None:
+            text = f"On {whole}, the zone cannot be judged without the pumps' efficiency or power curve."
+        checks.append(Check(f"layout_{number}" if number else "present_mains", passed, text))
         rows += found
+    if beyond:
+        text = "With open valves a pump runs past the end of its curve, where its flow and NPSH are extrapolated."
+        checks.append(Check("range", False, text))
     columns = [Column(key, *about) for key, about in zip(Regime._fields, _COLUMNS, strict=True)]
     return Study(
         f"Pumps in parallel: {station.title}",

@@ -1,20 +1,21 @@
 """A station's pumps against its pipework as designed, with a given set of them running."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 
 import numpy as np
 
+from pumpscope.display import Display
 from pumpscope.errors import PumpscopeError
-from pumpscope.hydraulics.curves import PumpCurve
+from pumpscope.hydraulics.curves import PumpCurve, curve_of
 from pumpscope.hydraulics.parallel import Branch, solve_parallel
 from pumpscope.hydraulics.pump import allowable_lift
 from pumpscope.hydraulics.water import Values
 from pumpscope.readings import Array
 from pumpscope_analytics.design.study import FLOW, HEAD, Plot, Trace
-from pumpscope_analytics.plant import Plant
+from pumpscope_analytics.plant import Plant, PumpSet
 
 _MOST_REGIMES = 200
 
@@ -42,7 +43,14 @@ class Site:
         ]
         if lacking or level is None:
             raise PumpscopeError(f"{station.id}: this study needs {'; '.join(lacking)}")
-        return cls(plant, level)
+        site = cls(replace(plant, pumps={name: _at_full(unit) for name, unit in plant.pumps.items()}), level)
+        if (most := max(float(site.curve(name).heads.max()) for name in pumps_of(plant))) <= site.static_head:
+            show = Display.of(station).show
+            raise PumpscopeError(
+                f"{station.id}: from this water level the lift is {show('head', site.static_head)}, "
+                f"and no pump gives over {show('head', most)}; the level must be on the datum of outlet.level"
+            )
+        return site
 
     @property
     def static_head(self) -> float:
@@ -101,6 +109,12 @@ class Site:
             needed = site.static_head + site.plant.mains_loss(flows, site.plant.water())
             traces.append(Trace(label, flows, np.where(needed <= heads[-1], needed, np.nan), dashed=True))
         return Plot(title, FLOW, HEAD, traces)
+
+
+def _at_full(unit: PumpSet) -> PumpSet:
+    """On the curve of the speed or blade angle that gives the most flow."""
+    curves = [curve for setting in unit.model.settings if (curve := curve_of(unit.model.at(setting)))]
+    return replace(unit, curve=max(curves, key=lambda curve: curve.last_flow)) if curves else unit
 
 
 def pumps_of(plant: Plant) -> list[str]:

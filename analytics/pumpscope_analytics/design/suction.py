@@ -107,6 +107,13 @@ def suction_over_regimes(site: Site, temperature: float | None, altitude: float 
     spare = {name: lift - (site.plant.pumps[name].elevation - site.level) for name, lift in worst.items()}
     name, allowed = min(spare, key=spare.__getitem__), min(worst.values())
     checks = [_setting_check(site.plant.pumps[name].elevation - site.level, worst[name], station.npsh_margin, display)]
+    # With no suction pipe described, a pump above the water is either dry or has a loss that is not counted.
+    bare = [other for other in worst if not station.pumps[other].suction]
+    if dry := [other for other in bare if site.plant.pumps[other].elevation > site.level]:
+        text = f"{dry[0]} lies above the water and has no `suction` pipe: it runs dry, or that pipe's loss is left out."
+        checks.append(Check("suction_pipe", False, text))
+    if (beyond or dry) and checks[0].passed:
+        checks[0] = Check("cavitation", None, "The lift allowed is overstated, so the setting cannot be called safe.")
     if beyond:
         checks.append(
             Check("range", False, "A pump runs past the end of its curve, so the true lift allowed is lower still.")

@@ -46,7 +46,11 @@ def design_sump(plant: Plant, flow: float | None, display: Display) -> Study:
     allowed = min((unit.model.max_starts_per_hour or np.inf for unit in plant.pumps.values()), default=np.inf)
     allowed = np.nan if np.isinf(allowed) else allowed
 
-    checks = [_starts_check(worst, allowed), *_mark_checks(plant, display)]
+    # The pumps as chosen cycle at their own flow, whatever is wanted of them, and the largest cycles fastest.
+    midway = Site(plant, (low.level + high.level) / 2)
+    largest = max(flow, *(midway.flows([name])[name] for name in names)) if chosen else flow
+    at = f" That is at the {display.show('flow', largest)} of the largest pump." if largest > 1.001 * flow else ""
+    checks = [_starts_check(worst * largest / flow, allowed, at), *_mark_checks(plant, display)]
     tables, plots = [], []
     if chosen:
         range_, verdicts = _working_range(low, high, flow, display)
@@ -79,11 +83,11 @@ def design_sump(plant: Plant, flow: float | None, display: Display) -> Study:
     return Study(f"Sump design: {station.title}", results, checks, tables, plots, basis)
 
 
-def _starts_check(worst: float, allowed: float) -> Check:
+def _starts_check(worst: float, allowed: float, at: str) -> Check:
     if np.isnan(worst + allowed):
         return Check("starts", None, "Starts cannot be judged without source.area and the model's max_starts_per_hour.")
     return Check(
-        "starts", worst <= allowed, f"At most {significant(worst)} starts an hour, against {allowed:g} allowed."
+        "starts", worst <= allowed, f"At most {significant(worst)} starts an hour, against {allowed:g} allowed.{at}"
     )
 
 

@@ -98,7 +98,8 @@ def _pump(site: Site, name: str, display: Display) -> tuple[list[Value], list[Ch
     slowest, fastest = settings[0], settings[-1]
     low, high = _with_model(site, name, slowest), _with_model(site, name, fastest)
     radial = is_radial(fastest, high.curve(name))
-    start: Start = site.plant.station.transient.start or ("closed_valve" if radial else "open")
+    given = site.plant.station.transient.start
+    start: Start = given or ("closed_valve" if radial else "open")
     advice = (
         "starts and stops against a closed valve"
         if radial
@@ -107,8 +108,9 @@ def _pump(site: Site, name: str, display: Display) -> tuple[list[Value], list[Ch
     checks = [
         Check(
             "start_mode",
-            (start == "closed_valve") == radial,
-            f"{label}: a {'centrifugal' if radial else 'mixed-flow or axial'} pump {advice}.",
+            (start == "closed_valve") == radial if given else None,
+            f"{label}: a {'centrifugal' if radial else 'mixed-flow or axial'} pump {advice}."
+            + " Give transient.start to have this checked." * (not given),
         )
     ]
     figures, plots = dict.fromkeys(("margin", "seconds", "head", "above", "below"), np.nan), []
@@ -130,8 +132,8 @@ def _pump(site: Site, name: str, display: Display) -> tuple[list[Value], list[Ch
         )
         guessed = [
             text
-            for text, given in (("a typical motor_torque", whole.motor_torque), ("an estimated inertia", whole.inertia))
-            if not given
+            for text, known in (("a typical motor_torque", whole.motor_torque), ("an estimated inertia", whole.inertia))
+            if not known
         ]
         on = f" This is with {' and '.join(guessed)}." if guessed else ""
         reached = (
@@ -157,9 +159,12 @@ def _pump(site: Site, name: str, display: Display) -> tuple[list[Value], list[Ch
             checks.append(
                 Check(
                     "starting_head",
-                    figures["head"] <= most,
+                    # A bypass is taken to pass the best flow, which is in the zone whatever its true size.
+                    figures["head"] <= most and (None if start == "bypass" else True),
                     f"{label}: the head reaches {show('head', figures['head'])} in the start, and its zone "
-                    f"ends at {show('head', most)}.",
+                    f"ends at {show('head', most)}."
+                    + " That is if the bypass passes the best flow."
+                    * (start == "bypass"),
                 )
             )
         torque, speed = Column("torque", "Torque", "kN·m"), Column("speed", "Speed", "%")
@@ -199,7 +204,9 @@ def _change_check(low: Site, name: str, label: str, above: float, below: float, 
         f"{label}: change speed between {show('head', above)} and {show('head', below)}. At the low speed the "
         f"head is {settled}."
     )
-    return Check("speed_change", any(above < head < below for head in heads), text)
+    fit = [str(count) for count, head in enumerate(heads, 1) if above < head < below]
+    text += f" So change only with {' or '.join(fit)} running." * (0 < len(fit) < len(heads))
+    return Check("speed_change", bool(fit), text)
 
 
 def _reverse(site: Site, name: str, model: Model, label: str) -> tuple[float, Check]:
@@ -284,7 +291,11 @@ def _surge(site: Site, display: Display) -> tuple[list[Result], Check]:
     speed = max(float(velocity(flow, max(pipes, key=lambda pipe: pipe.length).diameter)) for pipes, flow in lines)
     surge, length = wave * speed / GRAVITY, max(sum(pipe.length for pipe in pipes) for pipes, _ in lines)
     working = site.static_head + float(plant.mains_loss(total, plant.water()))
-    parts = working - surge < -(plant.atmosphere - plant.water().vapour_pressure) / plant.water().weight
+    # The wave runs the whole main, so the column parts first where the main is highest.
+    bears = working - surge + float((plant.atmosphere - plant.water().vapour_pressure) / plant.water().weight)
+    tops = site.level, station.transient.high_point, station.condenser.top if station.condenser else None
+    parts = bears < max(top - site.level for top in tops if top is not None)
+    doubtful = not parts and station.transient.high_point is None and bears < site.static_head
     results = [
         result("velocity_ms", "Velocity in the main, all pumps running", "velocity", speed),
         result("wave_speed_ms", "Wave speed" + ("" if station.transient.wave_speed else ", assumed"), "velocity", wave),
@@ -296,6 +307,8 @@ def _surge(site: Site, display: Display) -> tuple[list[Result], Check]:
     text += (
         ", so the water column may part. Have a surge analysis made."
         if parts
-        else ", which stays above vapour pressure at the water's level."
+        else f", so water may part where the main is {show('head', bears)} above the water. Give transient.high_point."
+        if doubtful
+        else f", which stays above vapour pressure up to {show('head', bears)} above the water."
     )
-    return results, Check("surge", not parts, text)
+    return results, Check("surge", None if doubtful else not parts, text)
