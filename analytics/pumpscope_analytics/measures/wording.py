@@ -34,6 +34,13 @@ def sentences(parts: list[str]) -> str:
     return " ".join(dict.fromkeys(filter(None, parts)))
 
 
+def _against_now(hours: float, before: float | None, counted: float | None) -> str:
+    """`hours` and `before` are the model's, and `counted` is what the summary gives from the readings."""
+    if significant(hours) == significant(before):
+        return f"for {with_unit(counted or hours, 'pump-hours')}, as now"
+    return f"for {with_unit(hours, 'pump-hours')} ({significant(before)} in the model of the unchanged station)"
+
+
 @dataclass(frozen=True, eq=False)
 class Wording:
     station: Station
@@ -92,10 +99,10 @@ class Wording:
         if then.short > 0:
             parts.append(f"The pumps would fall short of the flow for {with_unit(then.short, 'h')}.")
         breaches = [
-            f"{what} for {with_unit(hours, 'pump-hours')} (now {significant(before)})"
-            for what, hours, before in (
-                ("leave their zone", then.out_of_zone, now.out_of_zone),
-                ("cavitate", then.cavitating or 0.0, now.cavitating),
+            f"{what} {_against_now(hours, before, counted)}"
+            for what, hours, before, counted in (
+                ("leave their zone", then.out_of_zone, now.out_of_zone, self.summary.out_of_zone_hours),
+                ("cavitate", then.cavitating or 0.0, now.cavitating, self.summary.cavitation_hours),
             )
             if hours > 0
         ]

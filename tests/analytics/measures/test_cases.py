@@ -39,6 +39,10 @@ def test_the_throttled_station_gets_drives_and_then_a_clean_main_and_an_overhaul
     assert (found["vfd"].out_of_zone_hours, found["vfd"].cavitation_hours) == (0, 0)
     assert abs(found["clean_main"].kwh) < 1 < found["clean_main"].with_drives.kwh_range[0]
     assert found["overhaul"].pumps == ["P3"]
+    assert (
+        f"cavitate for {summary.cavitation_hours:.0f}\N{NO-BREAK SPACE}pump-hours, as now" in found["clean_main"].limits
+    )
+    assert "in the model of the unchanged station" in found["trim"].limits
     assert found["overhaul"].kwh_range[0] > 0 and found["overhaul"].with_drives.kwh_range[0] > 0
     least = summary.ledger_kwh["lift"] + summary.ledger_kwh["friction"]
     assert found["vfd"].kwh < avoidable(summary.savings).kwh < summary.energy_kwh - least

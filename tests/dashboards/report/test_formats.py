@@ -10,7 +10,7 @@ from pytest import approx
 
 from pumpscope.examples import example_text, load_example
 from pumpscope.readings import HeldReadings
-from pumpscope.station import load_station
+from pumpscope.station import load_station, parse_station
 from pumpscope.store import open_store
 from pumpscope_analytics.summary.history import Revision
 from pumpscope_ingest.files import open_exports
@@ -49,6 +49,7 @@ def test_throttled_main_leads_with_throttling_and_prices_each_cure(tmp_path):
     assert sorted(told, key=first.index) == told
     assert second.startswith("Where the energy went")
     assert " ".join(rest).count("Added to drives, in a year") == 2
+    assert " ".join(rest).count("Limits, alone:") == 2
     assert "kgal" in first and not any("m³" in page for page in (first, second, *rest))
     book = openpyxl.load_workbook(tmp_path / "report.xlsx")
     assert dict(book["Summary"].values)["Pumped, kgal"] == approx(summary.volume_m3 / 3.785411784)
@@ -62,12 +63,24 @@ def test_a_station_with_drives_is_offered_none(tmp_path):
     written("vfd-transfer", tmp_path, ["pdf"])
     first, *rest = pages(tmp_path / "report.pdf")
     assert "No saving was found" in first and "drives" not in first
-    assert "Every pump that ran has a drive already" in " ".join(rest)
+    assert " ".join(rest).count("Every pump that ran has a drive already") == 1
+    assert "cannot be judged" not in first
+
+
+def test_a_shift_with_perfect_foresight_is_headed_as_an_upper_bound(tmp_path):
+    station_file, readings = case("blominmaki")
+    storage = '[source]\narea = "15000 m2"\n[measures.tariff_shift]\nlowest_level = "0.5 m"\nhighest_level = "6 m"\n'
+    station = parse_station(f"{station_file.read_text('utf-8')}\n{storage}")
+    with open_exports(station, [readings]) as exports:
+        write_audit(audit_readings(station, exports), tmp_path, ["html"])
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "Up to " in page[: page.index("of the cost was avoidable")][-20:]
 
 
 def test_what_is_unknown_is_not_called_nothing(tmp_path):
     written("mine-dewatering", tmp_path, ["pdf", "xlsx"])
     assert "Avoidable unknown" in pages(tmp_path / "report.pdf")[0]
+    assert "Cavitation and throttling cannot be judged" in pages(tmp_path / "report.pdf")[0]
     figures = dict(openpyxl.load_workbook(tmp_path / "report.xlsx")["Summary"].values)
     assert figures["Energy, kWh"] is figures["Avoidable energy, kWh"] is None
 

@@ -136,12 +136,14 @@ def _headline(report: Report) -> Headline:
         f"The best measures together would have saved {'an estimated ' * package.estimated}{listed(saved)}"
         f"{f' from {days(summary.judged)}' if summary.judged else ''}, or {part}. At this duty that is {year} a year."
     )
+    if at_most := any(one.kind == "tariff_shift" for one in package.parts):
+        text += " It takes prices and inflow to be known ahead, so a real control would save less."
     lost = sum(kwh or 0 for line, kwh in summary.ledger_kwh.items() if LEDGER_LINES[line].nature == "loss")
     if package.kwh > 1.02 * lost > 0:
         text += " The saving exceeds the losses below, since those in pipes and motors fall too."
     if leading and (leading.kwh or 0) >= max(_LARGE * summary.energy_kwh, 0.5 * package.kwh):
         return Headline(leading.title, text)
-    return Headline(f"{'About ' * package.estimated}{part} was avoidable", text)
+    return Headline(f"{'Up to ' if at_most else 'About ' * package.estimated}{part} was avoidable", text)
 
 
 def _tiles(report: Report) -> Iterator[Tile]:
@@ -281,6 +283,14 @@ def _changes(report: Report) -> Iterator[Block]:
         yield Paragraph(f"Readings cover {listed(thin)}. A comparison needs {percent(LEAST_COVERAGE)}.", quiet=True)
 
 
+def _unjudged(summary: Summary) -> Iterator[str]:
+    """Silence on these two would be read as a clean bill."""
+    figures = {"cavitation": summary.cavitation_hours, "throttling": summary.ledger_kwh["throttling"]}
+    unknown = [name for name, figure in figures.items() if figure is None]
+    if unknown and summary.run_hours and not _only_generates(summary):
+        yield f"{listed(unknown).capitalize()} cannot be judged from these signals"
+
+
 def _concerns(summary: Summary, findings: list[Finding]) -> Iterator[Block]:
     titles = []
     for kind in dict.fromkeys(finding.kind for finding in findings):
@@ -303,5 +313,5 @@ def _concerns(summary: Summary, findings: list[Finding]) -> Iterator[Block]:
         data += (
             f". {'. '.join(faults[:2])}{f'. There are {len(faults) - 2} more faults in the data' * (len(faults) > 2)}"
         )
-    yield from (Paragraph(f"•  {title}.") for title in (*titles[:_MOST_CONCERNS], data))
+    yield from (Paragraph(f"•  {title}.") for title in (*titles[:_MOST_CONCERNS], *_unjudged(summary), data))
     yield Paragraph("A figure after ≈ is an estimate. Ranges hold the truth with 95 % confidence.", quiet=True)

@@ -20,7 +20,10 @@ def measures(report: Report) -> Iterator[Section]:
     for saving in sorted(summary.savings, key=lambda saving: saving.kind != "package"):
         if saving.kind != "package" or len(saving.parts) > 1:
             yield Section(saving.title, list(_measure(report, saving)), level=2)
-    rows = [[one.title, one.reason] for one in summary.not_offered]
+    titles: dict[str, list[str]] = {}
+    for one in summary.not_offered:
+        titles.setdefault(one.reason, []).append(one.title)
+    rows = [["; ".join(alike), reason] for reason, alike in titles.items()]
     yield Section("Considered and not offered", [Grid(["Measure", "Why not"], rows, 2)] if rows else [], level=2)
 
 
@@ -75,7 +78,7 @@ def _measure(report: Report, saving: Saving) -> Iterator[Block]:
         yield _parts(report, "What each adds to those above it, in the period", saving.parts)
     if saving.options:
         yield _parts(report, "With fewer drives, in the period", saving.options)
-    yield Paragraph(f"Limits: {saving.limits}")
+    yield Paragraph(f"Limits{', alone' if saving.with_drives else ''}: {saving.limits}")
     yield Paragraph(f"Assumes: {saving.assumes}", quiet=True)
     if saving.table and (saving.kind != "package" or saving.table != _staging_of(report)):
         after = ", once the rest is done" if saving.kind == "package" else ""
