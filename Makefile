@@ -16,7 +16,13 @@ demo: install
 servers:
 	@sh tests/install-servers.sh
 
-test: install servers
+SCHEMA := tests/dashboards/grafana/schema
+
+# The tests skip what npm cannot install, or fail in CI.
+$(SCHEMA)/node_modules: $(SCHEMA)/package.json | servers
+	-cd $(SCHEMA) && npm install --no-package-lock --ignore-scripts --no-audit --no-fund --silent && touch node_modules
+
+test: install servers $(SCHEMA)/node_modules
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 BENCHMARKS := audit backlog live console store edge_footprint alarm_latency

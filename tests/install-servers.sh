@@ -1,8 +1,8 @@
 #!/bin/sh
-# Installs the servers that the tests start, where apt and root rights allow. The tests skip what stays missing.
+# Installs the programs that the tests run, where apt and root rights allow. The tests skip what stays missing.
 PATH="$PATH:/usr/sbin"
 missing=""
-for pair in mosquitto:mosquitto influxd:influxdb chromium:chromium; do
+for pair in mosquitto:mosquitto influxd:influxdb chromium:chromium node:nodejs npm:npm; do
     command -v "${pair%:*}" >/dev/null || missing="$missing ${pair#*:}"
 done
 [ -n "$missing" ] || exit 0

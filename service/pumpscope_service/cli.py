@@ -6,10 +6,23 @@ import sys
 import typer
 
 from pumpscope.errors import PumpscopeError
-from pumpscope_service.commands import alarms, audit, demo, design, exports, fleet, live, stores, studies, users
+from pumpscope_service.commands import (
+    alarms,
+    audit,
+    demo,
+    design,
+    exports,
+    fleet,
+    grafana,
+    live,
+    simulate,
+    stores,
+    studies,
+    users,
+)
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for group in (demo, audit, fleet, exports, live, alarms, stores, studies, design, users):
+for group in (demo, audit, fleet, exports, live, simulate, alarms, stores, studies, design, users, grafana):
     app.add_typer(group.commands)
 
 

@@ -27,7 +27,7 @@ def design_points(station: Station) -> list[Point]:
     points += [point("mark", WHOLE_STATION, name, {"level_m": level}) for name, level in _marks(station)]
     for pump in station.pumps:
         for name, model, condition in _settings(station.model_of(pump)):
-            points.append(point("setting", pump, name, {"condition": condition}))
+            points.append(point("setting", pump, name, {"in_force": f"{condition} AND"}))
             for part, columns in _lines(model).items():
                 for place, row in enumerate(zip(*columns.values(), strict=True)):
                     known = {key: float(value) for key, value in zip(columns, row, strict=True) if isfinite(value)}

@@ -1,0 +1,84 @@
+"""Where one station's energy and money went."""
+
+from string import ascii_uppercase
+
+from pumpscope_dashboards.grafana import figures
+from pumpscope_dashboards.grafana.boards import parts
+from pumpscope_dashboards.grafana.layout import STATIONS, about_station, alarm_marks, dashboard, row
+from pumpscope_dashboards.grafana.panels import CALM, GREY, WARN, Json, Query, bars, fixed, override, trend
+from pumpscope_dashboards.grafana.queries import EACH_STEP, IN_RANGE, STATION, Figure, select
+from pumpscope_dashboards.ledger_lines import LEDGER_LINES
+
+_RESULTS = f"{STATION} AND {IN_RANGE}"
+_NAMES = {"needed": "Needed: $col", "loss": "Lost: $col", "unknown": "$col"}
+_COLOURS = {"needed": CALM, "loss": WARN, "unknown": GREY}
+
+
+def _ledger(title: str, lines: dict[str, Figure], unit: str) -> Json:
+    about = "Of the energy that is known. A line that cannot be known is left out.\n\n"
+    about += "\n".join(f"- {line.label}: {line.meaning}" for line in LEDGER_LINES.values())
+    colours = [
+        override(name, None, "byFrameRefID", color=fixed(_COLOURS[line.nature]))
+        for name, line in zip(ascii_uppercase, LEDGER_LINES.values(), strict=False)
+    ]
+    queries = [Query(select(figure, _RESULTS), _NAMES[LEDGER_LINES[key].nature]) for key, figure in lines.items()]
+    return bars(title, about, queries, unit, colours)
+
+
+def _daily(title: str, whole: Figure, lost: Figure) -> Json:
+    days = [Query(select(figure, _RESULTS, ["time(1d)"], " tz(${timezone:singlequote})")) for figure in (whole, lost)]
+    return trend(
+        title,
+        "By the station's own days. The first and last hold only what lies in the range. Losses are part of the whole.",
+        days,
+        whole.unit,
+        [override(whole.label, color=fixed(CALM)), override(lost.label, color=fixed(WARN))],
+        custom={"drawStyle": "bars", "barAlignment": 1, "fillOpacity": 70, "showPoints": "never", "axisSoftMin": 0},
+    )
+
+
+def _rate(figure: Figure, title: str, about: str) -> Json:
+    query = Query(select(figure, _RESULTS, [EACH_STEP]))
+    return trend(title, about, [query], figure.unit, least_step="1h", custom={"axisSoftMin": 0}, color=fixed(CALM))
+
+
+def board() -> Json:
+    cost = "Energy at the tariff's prices, with no demand charge."
+    pumps = [figures.PUMP_ENERGY, figures.PUMP_THROTTLING, figures.EFFICIENCY]
+    return dashboard(
+        "energy",
+        [
+            row(
+                3,
+                parts.tile(figures.ENERGY, _RESULTS, "The station's own meter's, if it has one."),
+                parts.tile(figures.COST, _RESULTS, cost, "Cost, ${currency}"),
+                parts.tile(
+                    figures.SPECIFIC_ENERGY, _RESULTS, "Unknown if over 2 % of the running lacks flow or power."
+                ),
+                parts.tile(figures.LOST, _RESULTS, "The ledger's known loss lines together."),
+                parts.tile(figures.PUMPING_THROTTLING, _RESULTS, "Power spent on head that valves destroy."),
+                parts.tile(figures.THROTTLED, _RESULTS, "Energy spent on head that valves destroy."),
+            ),
+            row(
+                11,
+                _ledger("Ledger", figures.ledger(figures.KWH), figures.KWH),
+                _ledger("Ledger, ${currency}", figures.ledger(figures.PLAIN, figures.PRICED), figures.PLAIN),
+            ),
+            row(
+                8,
+                _daily("Energy by day", figures.ENERGY, figures.LOST),
+                _daily("Cost by day, ${currency}", figures.COST, figures.LOST_COST),
+            ),
+            row(
+                8,
+                _rate(
+                    figures.THROTTLING, "ΔN over time", "Power lost in valves: the mean of each step, stops included."
+                ),
+                _rate(figures.SPECIFIC_ENERGY, "Specific energy over time", "Energy for each cubic metre pumped."),
+            ),
+            row(6, parts.pump_table("Pumps", "Over the range.", pumps), parts.basis(), widths=(10, 14)),
+        ],
+        [STATIONS, about_station("currency"), about_station("timezone")],
+        [alarm_marks(STATION) | {"enable": False}],
+        since="7d",
+    )

@@ -1,0 +1,68 @@
+"""All stations, for seeing which needs attention."""
+
+from pumpscope_dashboards.grafana import figures
+from pumpscope_dashboards.grafana.boards import parts
+from pumpscope_dashboards.grafana.layout import dashboard, link_to, row
+from pumpscope_dashboards.grafana.panels import ALERT, WARN, Json, Query, override, stat, steps, table, trend
+from pumpscope_dashboards.grafana.queries import EACH_STEP, IN_RANGE, select
+
+_BY_STATION = ['"station"']
+_STATIONS = (
+    'SELECT "title" AS "Name", "currency" AS "Currency" FROM "design" WHERE "part" = \'station\' GROUP BY "station"'
+)
+
+
+def _now() -> Json:
+    shown = [figures.POWER, figures.OUTFLOW, figures.LOSING]
+    fields = 'count("rank") AS "Alarms", max("rank") AS "Worst"'
+    alarms = f'SELECT {fields} FROM "alarms" WHERE {parts.CALLING} GROUP BY "station"'
+    return table(
+        "Stations in the last hour",
+        "Means over the last hour, whatever the range. They include estimates; a station's dashboard says how much.",
+        [_STATIONS, alarms, *(select(figure, parts.LATELY, _BY_STATION) for figure in shown)],
+        ["station", "Name", "Alarms", "Worst", *(figure.label for figure in shown), "Currency"],
+        [
+            parts.STATION_COLUMN,
+            override("Alarms", noValue="0"),
+            override("Worst", parts.COLOURED, noValue="none", mappings=parts.PRIORITY_WORDS),
+            *parts.units(shown),
+        ],
+        worst_first="Alarms",
+    )
+
+
+def _totals() -> Json:
+    shown = [figures.COVERED, figures.ENERGY, figures.VOLUME, figures.SPECIFIC_ENERGY, figures.LOST]
+    shown += [figures.COST, figures.LOST_COST]
+    return table(
+        "Totals over the range",
+        "Losses are the ledger's known loss lines together. A report says how much of them is worth avoiding.",
+        [_STATIONS, *(select(figure, IN_RANGE, _BY_STATION) for figure in shown)],
+        ["station", *(figure.label for figure in shown), "Currency"],
+        [override("station", displayName="Station", links=link_to("energy", "station")), *parts.units(shown)],
+        worst_first=figures.LOST.label,
+    )
+
+
+def _count(title: str, about: str, where: str, colour: str) -> Json:
+    query = f'SELECT count("rank") AS "{title}" FROM "alarms" WHERE {where}'
+    return stat(title, about, query, "none", noValue="0", thresholds=steps("text", (1, colour)))
+
+
+def board() -> Json:
+    power = Query(select(figures.POWER, IN_RANGE, [EACH_STEP, *_BY_STATION]), "$tag_station")
+    return dashboard(
+        "fleet",
+        [
+            row(
+                3,
+                parts.service_state(),
+                _count("Active alarms", "Not shelved, suppressed or out of service.", parts.CALLING, WARN),
+                _count("Unacknowledged", "Acknowledge them in the console.", "\"state\" = 'unacknowledged'", ALERT),
+            ),
+            row(8, _now()),
+            row(8, parts.alarm_table("Alarms now", "However long ago they were raised.", parts.CALLING)),
+            row(8, _totals()),
+            row(8, trend("Power", "Each station's mean in each step.", [power], figures.KW, min=0)),
+        ],
+    )
