@@ -5,9 +5,9 @@ BIN := .venv/bin
 
 install: .venv/installed
 
-.venv/installed: pyproject.toml
+.venv/installed: pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[dev,opcua]"
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev,opcua]"
 	touch $@
 
 demo: install

@@ -21,7 +21,7 @@ from tests.support.stations import millis
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NEED_A_NETWORK = ("serve", "edge", "demo", "simulate", "alarms test", "grafana push")
-"""Their examples name fixed ports and other hosts, so only their options are checked here. Other tests run them."""
+"""These, and any that name an address, would use fixed ports or other hosts, so only their options are checked."""
 
 
 def commands(page):
@@ -68,7 +68,7 @@ def test_a_pages_commands_run_in_turn(page, desk, tmp_path, monkeypatch):
     for words in commands(page):
         words = [str(path) for word in words for path in (Path().glob(word) if "*" in word else [word])]
         words = [an_alarm if re.fullmatch("[0-9a-f]{12}", word) else word for word in words]
-        if " ".join(words).startswith(NEED_A_NETWORK):
+        if " ".join(words).startswith(NEED_A_NETWORK) or any("://" in word for word in words):
             command = typer.main.get_command(app)
             while hasattr(command, "commands"):
                 command = command.commands[words.pop(0)]
