@@ -8,6 +8,7 @@ import numpy as np
 from pumpscope.ahead import one_ahead
 from pumpscope.alarms.outlook import Outlook
 from pumpscope.alarms.record import Alarm
+from pumpscope.heap import trim_heap
 from pumpscope.readings import DAY, HOUR, Mask, Readings, ReadingSource, Results, Table, Times
 from pumpscope.station import Station
 from pumpscope.station.signals import COUNTERS
@@ -248,6 +249,7 @@ def analyse_with_alarms(station: Station, source: ReadingSource) -> Analysed:
     if extent is None:
         return Analysed({}, [], None)
     windows = list(analysis.having_seen(source, *extent).windows(source, *extent))
+    trim_heap()
     return Analysed(
         {
             part: Table.join(window.results[part] for window in windows if part in window.results)
