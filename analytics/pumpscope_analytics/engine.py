@@ -29,7 +29,7 @@ from pumpscope_analytics.signals.running import find_starts
 from pumpscope_analytics.signals.scales import Peaks, raise_peaks, unscaled_channels
 from pumpscope_analytics.spells import tabulate
 
-VERSION = 2
+VERSION = 3
 """Raised whenever the same readings would give other results, so that stores work theirs out again."""
 
 _CONTEXT = 64

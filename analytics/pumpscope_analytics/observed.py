@@ -85,14 +85,14 @@ class Observed:
         return np.flatnonzero(self.new_spell)
 
     @cached_property
-    def _spell_seconds(self) -> Array:
+    def spell_seconds(self) -> Array:
         return np.add.reduceat(self.seconds, self.firsts)
 
     def integrate(self, values: Array | Mask) -> tuple[Array, Array]:
         """For each spell, the integral of `values` over seconds (NaN if none is known), and the seconds known."""
         sums = np.add.reduceat(values * self.seconds, self.firsts)
         if not np.isnan(sums).any():
-            return sums, self._spell_seconds
+            return sums, self.spell_seconds
         unknown = np.isnan(values)
         if unknown.all():
             return sums, np.zeros(len(sums))

@@ -22,6 +22,7 @@ from pumpscope_analytics.operation.station import Operation
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.prices import prices
 from pumpscope_analytics.signals.faults import Fault
+from pumpscope_analytics.signals.scales import PACE_ROLES
 
 Columns = dict[str, Array]
 
@@ -154,6 +155,9 @@ def _pump_columns(plant: Plant, name: str, whole: Operation, price: Array) -> Co
         **_rare_hours(observed, unknown_flow=flow.unknown & seen.on, unknown_power=power.unknown & seen.on),
     }
     on, off = seen.on[observed.firsts], seen.off[observed.firsts]
+    if not operation.points.generating and seen.signals.keys() & {"running", *PACE_ROLES}:
+        unseen = ~on & ~off & observed.covered[observed.firsts]
+        columns["unknown_state_hours"] = np.where(unseen, observed.spell_seconds / 3600, np.nan)
     for column, values in _point_columns(plant, name, operation).items():
         columns[column] = np.full(len(on), np.nan)
         columns[column][on] = values
@@ -191,7 +195,7 @@ def _station_columns(plant: Plant, whole: Operation, pumps: Mapping[str, Columns
     energy = _kwh(observed, power)
     columns = {
         "hours": _hours(observed, observed.covered),
-        "spell_hours": _hours(observed, np.ones(len(observed))),
+        "spell_hours": observed.spell_seconds / 3600,
         "energy_kwh": energy,
         "volume_m3": observed.integrate(flow)[0],
         "power_kw": observed.mean(power) / 1e3,

@@ -203,3 +203,15 @@ def test_a_range_takes_in_the_running_whose_power_is_unknown():
     assert summary.energy_kwh == approx(20)
     assert summary.ranges.energy_kwh[0] < 20 < 40 < summary.ranges.energy_kwh[1]
     assert audit(plant, readings(3600, running=1, power=[10, *[np.nan] * 9])).energy_kwh is None
+
+
+def test_a_pump_that_is_lost_to_both_totals_leaves_the_energy_for_each_cubic_metre():
+    pumps = {name: {"signals": signals(name, power="kW", flow="m3/h")} for name in "AB"}
+    summary = audit(station(pumps=pumps), readings(Apower=10, Aflow=100, Bpower=np.nan, Bflow=np.nan))
+    assert (summary.kwh_per_m3, summary.ranges.energy_kwh) == (approx(0.1), None)
+
+
+def test_a_flow_meter_that_drops_out_does_not_raise_the_energy_for_each_cubic_metre():
+    plant = station(pumps={"P1": {"signals": signals(running=None, power="kW", flow="m3/h")}})
+    summary = audit(plant, readings(running=1, power=10, flow=[100] * 20 + [np.nan] * 10 + [100] * 30))
+    assert (summary.kwh_per_m3, summary.pumps["P1"].kwh_per_m3) == approx((0.1, 0.1))

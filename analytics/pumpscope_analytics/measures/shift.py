@@ -13,6 +13,8 @@ from pumpscope_analytics.measures.economics import Gain
 from pumpscope_analytics.measures.schedule import EnergyCurve, cheapest
 from pumpscope_analytics.measures.verdict import Declined
 from pumpscope_analytics.plant import Plant
+from pumpscope_analytics.summary.completeness import pump_tables
+from pumpscope_analytics.summary.completeness import whole_spells as whole_spells
 from pumpscope_analytics.summary.model import Summary
 from pumpscope_analytics.summary.sums import amount
 
@@ -165,16 +167,8 @@ def _by_level(lift_share: float, rise: Array) -> Array:
 
 def _of_pumps(results: Results, column: str) -> Array:
     """A row for each pump, with zero for what is not known."""
-    columns = [table[column] for part, table in results.items() if part != WHOLE_STATION]
+    columns = [table[column] for table in pump_tables(results)]
     return np.nan_to_num(np.reshape(columns, (len(columns), len(results[WHOLE_STATION]))))
-
-
-def whole_spells(results: Results) -> Mask:
-    """Those in which no running pump is left out of the volume or of the energy."""
-    whole = results[WHOLE_STATION]
-    flow = ~_of_pumps(results, "unknown_flow_hours").any(axis=0) | ~np.isnan(whole["volume_by_meter_m3"])
-    power = ~_of_pumps(results, "unknown_power_hours").any(axis=0) | ~np.isnan(whole["energy_by_meter_kwh"])
-    return np.asarray(flow & power & (whole["hours"] > 0))
 
 
 def _lift_share(results: Results) -> float:

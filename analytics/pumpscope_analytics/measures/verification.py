@@ -14,7 +14,7 @@ from pumpscope.readings import WHOLE_STATION, Array, Mask, Results
 from pumpscope.station import Station
 from pumpscope.station.measures import Verify
 from pumpscope_analytics.measures.records import Fit, Verification
-from pumpscope_analytics.measures.shift import whole_spells
+from pumpscope_analytics.summary.completeness import pump_tables, whole_spells
 from pumpscope_analytics.summary.sums import amount, by_days, ratio, total
 
 _LEAST_DAYS = 7
@@ -45,7 +45,7 @@ class _Days:
 def _by_methods(results: Results, pattern: str, methods: tuple[str, ...]) -> Array:
     """The part of each spell's energy or volume that these methods gave, where no station meter counts it."""
     whole = results[WHOLE_STATION]
-    parts = [table[pattern.format(way)] for part, table in results.items() if part != WHOLE_STATION for way in methods]
+    parts = [table[pattern.format(way)] for table in pump_tables(results) for way in methods]
     return np.where(np.isnan(whole[pattern.format("meter")]), np.nansum([whole["hours"] * 0, *parts], axis=0), 0.0)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from pumpscope.display import local_time
 from pumpscope.readings import DAY, HOUR, SECOND, WHOLE_STATION, Array, Results, Table
+from pumpscope_analytics.summary.completeness import in_full, like_for_like, pump_tables
 from pumpscope_analytics.summary.history import Comparison, Day, Earlier, Period, Rates, Stretch
 from pumpscope_analytics.summary.model import Figures
 from pumpscope_analytics.summary.sums import amount, by_days, ratio, total
@@ -18,31 +19,21 @@ LEAST_COVERAGE = 0.8
 """A rate that is known for less of its stretch is not compared."""
 COLUMNS = (
     *("hours", "energy_kwh", "volume_m3", "cost", "unpriced_kwh"),
-    *("unknown_power_hours", "unknown_flow_hours", "energy_by_meter_kwh", "volume_by_meter_m3"),
+    *("unknown_power_hours", "unknown_flow_hours", "unknown_state_hours"),
+    *("energy_by_meter_kwh", "volume_by_meter_m3"),
 )
 """All that a comparison needs of the results."""
 
 Read: TypeAlias = Callable[[int, int], Results]
 
 
-def _in_full(results: Results, column: str, unknown: str, metered: str) -> Array:
-    """A column of the station's, unknown in the spells where it leaves out a running pump."""
-    whole = results[WHOLE_STATION]
-    short = [table.time[table[unknown] > 0] for part, table in results.items() if part != WHOLE_STATION]
-    partial = np.isin(whole.time, np.concatenate([whole.time[:0], *short])) & np.isnan(whole[metered])
-    return np.where(partial, np.nan, whole[column])
-
-
-def _energy_and_volume(results: Results) -> tuple[Array, Array]:
-    return (
-        _in_full(results, "energy_kwh", "unknown_power_hours", "energy_by_meter_kwh"),
-        _in_full(results, "volume_m3", "unknown_flow_hours", "volume_by_meter_m3"),
-    )
-
-
 def daily(results: Results, figures: Figures, zone: ZoneInfo) -> list[Day]:
     """What is unknown of the whole period, in `figures`, is unknown of each day too."""
-    whole, (energy, volume) = results[WHOLE_STATION], _energy_and_volume(results)
+    whole = results[WHOLE_STATION]
+    energy, volume = (
+        np.where(like_for_like(whole, pump_tables(results)), whole["energy_kwh"], np.nan),
+        whole["volume_m3"],
+    )
     lines = {line: whole[f"{line}_kwh"] for line, kwh in figures.ledger_kwh.items() if kwh is not None}
     totals = {key: whole[key] for key in ("energy_kwh", "volume_m3", "cost")}
     return [
@@ -70,7 +61,9 @@ def _millis(moment: datetime) -> int:
 def _stretch(read: Read, start: datetime, end: datetime) -> Stretch:
     first, last = _millis(start), _millis(end)
     results = {WHOLE_STATION: Table.join([]), **read(first, last)}
-    whole, (energy, volume) = results[WHOLE_STATION], _energy_and_volume(results)
+    whole, pumps = results[WHOLE_STATION], pump_tables(results)
+    energy = np.where(in_full(whole, pumps, "power"), whole["energy_kwh"], np.nan)
+    volume = np.where(in_full(whole, pumps, "flow"), whole["volume_m3"], np.nan)
     hours, cost = whole["hours"], np.where(np.isnan(energy) | (whole["unpriced_kwh"] > 0), np.nan, whole["cost"])
 
     def rate(above: Array, below: Array) -> float | None:

@@ -8,6 +8,7 @@ from pumpscope.readings import HOUR, Array, Table
 from pumpscope_analytics.operation.cavitation import Cause
 from pumpscope_analytics.operation.estimates import MEASURED, Method
 from pumpscope_analytics.operation.ledger import LINES, SPECIAL_LINES
+from pumpscope_analytics.summary.completeness import TOTALS, Quantity, like_for_like, metered, unseen_hours
 from pumpscope_analytics.summary.model import Figures, Range, Ranges
 from pumpscope_analytics.summary.sums import add_up, amount, mean, ratio, total
 
@@ -45,11 +46,11 @@ def _methods(own: Table, pumps: Sequence[Table]) -> dict[str, dict[str, float]]:
     methods = {}
     for quantity, pattern in _COLUMNS.items():
         amounts = dict.fromkeys((method.name.lower() for method in Method if method > Method.STOPPED), 0.0)
-        metered = np.full(len(own), np.nan) if any(own is pump for pump in pumps) else own[pattern.format("meter")]
+        by_meter = np.full(len(own), np.nan) if any(own is pump for pump in pumps) else own[pattern.format("meter")]
         for name in amounts:
             columns = (pump.columns.get(pattern.format(name)) for pump in pumps)
-            amounts[name] = abs(sum(amount(column[np.isnan(metered)]) for column in columns if column is not None))
-        amounts["meter"] += abs(amount(metered))
+            amounts[name] = abs(sum(amount(column[np.isnan(by_meter)]) for column in columns if column is not None))
+        amounts["meter"] += abs(amount(by_meter))
         if whole := sum(amounts.values()):
             methods[quantity] = {name: part / whole for name, part in amounts.items() if part}
     return methods
@@ -73,15 +74,23 @@ def _range(value: float | None, half_width: float | None, unseen: float = 0.0, s
     return (low if signed or value < 0 else max(low, 0.0), high)
 
 
-def _left_out(own: Table, pumps: Sequence[Table], quantity: str, column: str) -> float:
-    """About the most that the pumps did in their hours of unknown flow or power: a quarter over their usual rate."""
+def _unmetered(own: Table, pump: Table, quantity: Quantity) -> float:
+    """A pump's hours of unknown flow or power, except where the station's meter counts them all the same."""
+    return amount(pump[f"unknown_{quantity}_hours"][~metered(own, [pump], quantity)])
 
-    def rate(tables: Sequence[Table]) -> float | None:
-        known = [table["run_hours"] * np.isnan(table[f"unknown_{quantity}_hours"]) for table in tables]
-        return ratio(np.concatenate([table[column] for table in tables]), np.concatenate(known))
 
-    hours = [amount(_unmetered(own, pump, quantity)) for pump in pumps]
-    return sum((1.25 * time * (rate([pump]) or np.nan) for pump, time in zip(pumps, hours, strict=True) if time), 0.0)
+def _left_out(own: Table, pumps: Sequence[Table], quantity: Quantity) -> float:
+    """About the most that the pumps did while nothing counted it: a quarter over their usual rate."""
+    most = 0.0
+    for pump in pumps:
+        counted, known = pump[TOTALS[quantity]], np.isnan(pump[f"unknown_{quantity}_hours"])
+        if running := _unmetered(own, pump, quantity):
+            most += running * (ratio(counted, pump["run_hours"] * known) or np.nan)
+        # A pump's own totals are of the time in which it was seen. The station's are of the time in which any was.
+        if own is not pump and (unseen := amount(unseen_hours(pump, quantity)[~metered(own, pumps, quantity)])):
+            usual = ratio(counted, pump["hours"] * known)
+            most += unseen * (np.nan if usual is None else usual)
+    return 1.25 * most
 
 
 def _unjudged(pumps: Sequence[Table], line: str) -> float:
@@ -127,20 +136,14 @@ def figures(own: Table, pumps: Sequence[Table], widths: Mapping[str, float], mot
     steady, run_hours = of_pumps("steady_hours"), total(of_pumps("run_hours"))
     idle = 0.0 if run_hours == 0 else None
     energy, volume, cost = total(own["energy_kwh"]), total(own["volume_m3"]), total(own["cost"])
-    unknown = {
-        quantity: sum(amount(_unmetered(own, pump, quantity)) for pump in pumps) for quantity in ("flow", "power")
-    }
+    unknown = {quantity: sum(_unmetered(own, pump, quantity) for pump in pumps) for quantity in TOTALS}
     # A total that misses most of the running would be taken for the whole.
     volume = None if run_hours and unknown["flow"] > _MOST_UNKNOWN * run_hours else volume
     energy = None if run_hours and unknown["power"] > _MOST_UNKNOWN * run_hours else energy
-    more_energy = _left_out(own, pumps, "power", "energy_kwh")
+    more_energy = _left_out(own, pumps, "power")
     cost = None if energy is None else cost
     methods = _methods(own, pumps)
     ledger, ledger_ranges = _ledger(own, pumps, widths, methods) if energy is not None else (dict.fromkeys(LINES), {})
-    whole = np.all(
-        [np.isnan(pump["unknown_flow_hours"]) & np.isnan(pump["unknown_power_hours"]) for pump in pumps], axis=0
-    )
-    whole = whole | ~np.isnan(own["volume_by_meter_m3"] + own["energy_by_meter_kwh"])
     pumping = own["hours"] * (
         np.any([pump["run_hours"] > 0 for pump in pumps], axis=0) if pumps else own["flow_m3s"] > 0
     )
@@ -153,7 +156,7 @@ def figures(own: Table, pumps: Sequence[Table], widths: Mapping[str, float], mot
         energy_kwh=energy,
         volume_m3=volume,
         cost=cost,
-        kwh_per_m3=ratio(np.where(whole, own["energy_kwh"], np.nan), own["volume_m3"]),
+        kwh_per_m3=ratio(np.where(like_for_like(own, pumps), own["energy_kwh"], np.nan), own["volume_m3"]),
         flow_m3s=mean(own["flow_m3s"], pumping * (own["steady_hours"] > 0 if "steady_hours" in own.columns else 1)),
         head_m=mean(of_pumps("head_m"), steady),
         efficiency=mean(of_pumps("efficiency"), of_pumps("shaft_kw") * steady),
@@ -174,7 +177,7 @@ def figures(own: Table, pumps: Sequence[Table], widths: Mapping[str, float], mot
         },
         ranges=Ranges(
             energy_kwh=_range(energy, widths.get("energy"), more_energy),
-            volume_m3=_range(volume, widths.get("volume"), _left_out(own, pumps, "flow", "volume_m3")),
+            volume_m3=_range(volume, widths.get("volume"), _left_out(own, pumps, "flow")),
             cost=_range(cost, widths.get("cost"), more_energy * (cost or 0.0) / (energy or 1.0)),
             ledger_kwh=ledger_ranges,
         ),
@@ -187,9 +190,3 @@ def figures(own: Table, pumps: Sequence[Table], widths: Mapping[str, float], mot
     return found.model_copy(
         update={"estimated": [key for key in known if estimates & set(_RESTS_ON[key]) and run_hours]}
     )
-
-
-def _unmetered(own: Table, pump: Table, quantity: str) -> Array:
-    """A pump's hours of unknown flow or power, except where the station's meter counts them all the same."""
-    hours = pump[f"unknown_{quantity}_hours"]
-    return hours if own is pump else hours[np.isnan(own[_COLUMNS[quantity].format("meter")])]

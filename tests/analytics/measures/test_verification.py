@@ -104,3 +104,18 @@ def test_energy_read_off_the_curve_verifies_nothing():
     summary = audit(described, readings(3600, flow=0.1 + 0.01 * np.sin(np.arange(14 * 24))))
     assert summary.energy_kwh > 0
     assert "has 0 whole days" in summary.verification.text
+
+
+def test_a_lost_power_meter_is_no_saving():
+    """Two pumps take 0.05 kWh each for every m³ of the station's. One's meter is dead for the third week."""
+    pumps = {name: {"signals": signals(name, power="kW")} for name in "AB"}
+    plant = station(signals=signals(flow="m3/h"), pumps=pumps, measures={"verify": {"changed": "2026-05-18"}})
+    load = np.repeat(np.tile([0.8, 0.9, 1, 1.1, 1.2, 1, 1], 3), 24)
+    lost = np.where(np.arange(21 * 24) < 14 * 24, 50 * load, np.nan)
+    summary = audit(plant, readings(step=3600, flow=1000 * load, Apower=50 * load, Bpower=lost))
+    assert (summary.verification.verified, summary.verification.kwh) == (False, None)
+    assert (summary.kwh_per_m3, summary.days[0].kwh_per_m3, summary.days[-1].kwh_per_m3) == approx((0.1, 0.1, None))
+    rates = summary.comparison.current.rates
+    assert (rates.kwh_per_day, rates.m3_per_day) == approx((None, 24_000))
+    assert summary.energy_kwh == approx((14 * 100 + 7 * 50) * 24)
+    assert summary.ranges.energy_kwh[0] < 21 * 100 * 24 < summary.ranges.energy_kwh[1]
