@@ -215,3 +215,13 @@ def test_a_flow_meter_that_drops_out_does_not_raise_the_energy_for_each_cubic_me
     plant = station(pumps={"P1": {"signals": signals(running=None, power="kW", flow="m3/h")}})
     summary = audit(plant, readings(running=1, power=10, flow=[100] * 20 + [np.nan] * 10 + [100] * 30))
     assert (summary.kwh_per_m3, summary.pumps["P1"].kwh_per_m3) == approx((0.1, 0.1))
+
+
+@pytest.mark.parametrize(("doubted", "energy", "volume"), [(60, (118.2, 121.8), (705.6, 734.4)), (120, None, None)])
+def test_running_in_doubt_does_not_narrow_the_ranges(doubted, energy, volume):
+    """Two hours at 60 kW and 0.1 m³/s, on meters of 1.5 % and 2 %, and then an hour at rest."""
+    on, head = np.arange(180) < 120, np.where(np.arange(180) < doubted, -5, 48)
+    plant = one_pump({"flow": "m3/s", "power": "kW", "head": "m"})
+    summary = audit(plant, readings(flow=0.1 * on, power=60 * on, head=head * on))
+    assert "negative_head" in kinds(summary)
+    assert (summary.ranges.energy_kwh, summary.ranges.volume_m3) == (approx(energy), approx(volume))

@@ -16,9 +16,8 @@ from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.replay import observed_from
 from pumpscope_analytics.summary import ranges
 from pumpscope_analytics.summary.model import Summary
+from pumpscope_analytics.summary.ranges import STEP as STEP
 
-STEP = 0.5
-"""The share of its 95 % half-width by which each trial is off, as in `ranges.trials`."""
 _SAMPLE, _LEAST_FOR_A_PUMP = 64, 10
 _ZONE_WIDTH = 0.5
 _DRIVE_ERROR, _BASELINE_DRIFT, _UNSEEN_PIPES_ERROR = 0.015, 0.03, 1.0

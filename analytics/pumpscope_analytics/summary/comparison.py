@@ -30,10 +30,7 @@ Read: TypeAlias = Callable[[int, int], Results]
 def daily(results: Results, figures: Figures, zone: ZoneInfo) -> list[Day]:
     """What is unknown of the whole period, in `figures`, is unknown of each day too."""
     whole = results[WHOLE_STATION]
-    energy, volume = (
-        np.where(like_for_like(whole, pump_tables(results)), whole["energy_kwh"], np.nan),
-        whole["volume_m3"],
-    )
+    energy = np.where(like_for_like(whole, pump_tables(results)), whole["energy_kwh"], np.nan)
     lines = {line: whole[f"{line}_kwh"] for line, kwh in figures.ledger_kwh.items() if kwh is not None}
     totals = {key: whole[key] for key in ("energy_kwh", "volume_m3", "cost")}
     return [
@@ -41,7 +38,7 @@ def daily(results: Results, figures: Figures, zone: ZoneInfo) -> list[Day]:
             day=day,
             covered_hours=amount(whole["hours"][rows]),
             **{key: None if getattr(figures, key) is None else total(column[rows]) for key, column in totals.items()},
-            kwh_per_m3=None if figures.kwh_per_m3 is None else ratio(energy[rows], volume[rows]),
+            kwh_per_m3=None if figures.kwh_per_m3 is None else ratio(energy[rows], whole["volume_m3"][rows]),
             ledger_kwh={line: kwh for line, column in lines.items() if (kwh := total(column[rows])) is not None},
         )
         for day, rows in by_days(whole, zone)

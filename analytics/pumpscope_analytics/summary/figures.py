@@ -68,7 +68,7 @@ def _estimated(methods: Mapping[str, Mapping[str, float]], motor_assumed: bool) 
 
 def _range(value: float | None, half_width: float | None, unseen: float = 0.0, signed: bool = False) -> Range | None:
     """`unseen` is what the figure may leave out. If that is NaN, no range can be given."""
-    if value is None or half_width is None or np.isnan(unseen):
+    if value is None or half_width is None or np.isnan(half_width + unseen):
         return None
     low, high = value - half_width + min(unseen, 0.0), value + half_width + max(unseen, 0.0)
     return (low if signed or value < 0 else max(low, 0.0), high)

@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from pumpscope.readings import WHOLE_STATION, Array, Results
+from pumpscope.readings import WHOLE_STATION, Array, Mask, Results, Table
 from pumpscope.station import Channel
 from pumpscope_analytics.observed import Observed
 from pumpscope_analytics.operation.ledger import LINES, SPECIAL_LINES
@@ -19,10 +19,11 @@ from pumpscope_analytics.operation.station import operate
 from pumpscope_analytics.plant import Plant, PumpSet
 from pumpscope_analytics.replay import observed_from, trusted_spells
 from pumpscope_analytics.spells import add_known
+from pumpscope_analytics.summary.sums import ratio
 
 Trial: TypeAlias = tuple[Plant, Observed]
 HalfWidths: TypeAlias = Mapping[str, Mapping[str, float]]
-"""By pump or `WHOLE_STATION`, then by ledger line or "energy", "volume" or "cost"."""
+"""By pump or `WHOLE_STATION`, then by ledger line or "energy", "volume" or "cost". NaN where none can be given."""
 
 # Half-widths at 95 %: a share of the reading, and an amount in SI.
 SIGNAL_ERRORS: dict[str, tuple[float, float]] = {
@@ -42,13 +43,16 @@ DRAWDOWN_ERROR = 0.04
 FIXED_LEVEL_ERROR = 0.1
 _POWER_FACTOR_ERROR, _VOLTAGE_ERROR, _SIZE_ERROR = 0.08, 0.03, 0.3
 
-_STEP = 0.5
+STEP = 0.5
 """Each trial moves one standard deviation or so, where the physics is nearer to linear than at the range's end."""
 _MOST_SPELLS = 1000
+_LEAST_TRUSTED = 0.25
+_COLUMNS = {"volume": "volume_m3", "cost": "cost"}
 
 
 def half_widths(plant: Plant, results: Results) -> HalfWidths:
-    rows = np.flatnonzero(trusted_spells(results))
+    trusted = trusted_spells(results)
+    rows = np.flatnonzero(trusted)
     if not len(rows):
         return {}
     weight = max(len(rows) / _MOST_SPELLS, 1.0)
@@ -60,11 +64,20 @@ def half_widths(plant: Plant, results: Results) -> HalfWidths:
     squares = dict.fromkeys(base, 0.0)
     for trial_plant, trial_observed in trials(plant, observed):
         for key, rate in _rates(trial_plant, trial_observed, price).items():
-            squares[key] += float(np.nansum((rate - base[key]) * hours) / _STEP) ** 2
+            squares[key] += float(np.nansum((rate - base[key]) * hours) / STEP) ** 2
     widths: dict[str, dict[str, float]] = {part: {} for part, _ in base}
     for (part, figure), square in squares.items():
-        widths[part][figure] = square**0.5
+        widths[part][figure] = square**0.5 * _to_all_spells(results[part], figure, trusted)
     return widths
+
+
+def _to_all_spells(table: Table, figure: str, trusted: Mask) -> float:
+    """Spells in doubt are not tried, but count in the totals and err no less. NaN if they are most of a figure."""
+    if trusted.all() or figure == "unexplained":
+        return 1.0
+    sizes = np.abs(table[_COLUMNS.get(figure, f"{figure}_kwh")])
+    share = ratio(sizes * trusted, sizes)
+    return 1.0 if share is None else 1 / share if share >= _LEAST_TRUSTED else np.nan
 
 
 def _rates(plant: Plant, observed: Observed, price: Array) -> dict[tuple[str, str], Array]:
@@ -86,25 +99,25 @@ def _rates(plant: Plant, observed: Observed, price: Array) -> dict[tuple[str, st
 
 
 def trials(plant: Plant, observed: Observed) -> Iterator[Trial]:
-    """The plant and its signals, with each source of error in turn off by `_STEP` of its half-width."""
+    """The plant and its signals, with each source of error in turn off by `STEP` of its half-width."""
     station = plant.station
     plant = replace(plant, as_designed=plant)
     for tag in dict.fromkeys(channel.signal.tag for channel in station.channels() if channel.role in SIGNAL_ERRORS):
         yield plant, _with_bias(observed, [channel for channel in station.channels() if channel.signal.tag == tag])
     if any("drawdown" in seen.signals or "recent_drawdown" in seen.signals for seen in observed.pumps.values()):
-        factors = dict.fromkeys(("drawdown", "recent_drawdown"), 1 + DRAWDOWN_ERROR * _STEP)
+        factors = dict.fromkeys(("drawdown", "recent_drawdown"), 1 + DRAWDOWN_ERROR * STEP)
         yield plant, _scaled(observed, dict.fromkeys(observed.pumps, factors))
     for side in ("source", "outlet"):
         if (level := getattr(station, side).level) is not None:
-            moved = getattr(station, side).model_copy(update={"level": level + FIXED_LEVEL_ERROR * _STEP})
+            moved = getattr(station, side).model_copy(update={"level": level + FIXED_LEVEL_ERROR * STEP})
             yield replace(plant, station=station.model_copy(update={side: moved})), observed
     if (stop := station.control.stop) is not None and station.control.start:
         # Where the level is unknown it is taken midway between the marks, and may be off by a third of their band.
         moved_marks = station.control.model_copy(
-            update={"stop": stop + _STEP * (station.control.start[-1] - stop) * 2 / 3}
+            update={"stop": stop + STEP * (station.control.start[-1] - stop) * 2 / 3}
         )
         yield replace(plant, station=station.model_copy(update={"control": moved_marks})), observed
-    rougher = 1 + FRICTION_ERROR * _STEP
+    rougher = 1 + FRICTION_ERROR * STEP
     pumps = {name: replace(unit, friction_factor=rougher) for name, unit in plant.pumps.items()}
     yield replace(plant, pumps=pumps, friction_factor=rougher), observed
 
@@ -114,7 +127,7 @@ def trials(plant: Plant, observed: Observed) -> Iterator[Trial]:
         [name for name, unit in plant.pumps.items() if unit.pump.model == model] for model in sorted(models, key=str)
     ]
     for names in [*groups, *([name] for name in plant.pumps)]:
-        for changed in zip(*(_pump_trials(plant.pumps[name], _STEP * 0.5**0.5) for name in names), strict=True):
+        for changed in zip(*(_pump_trials(plant.pumps[name], STEP * 0.5**0.5) for name in names), strict=True):
             if any(changed):
                 altered = {name: unit for name, unit in zip(names, changed, strict=True) if unit}
                 yield replace(plant, pumps={**plant.pumps, **altered}), observed
@@ -142,7 +155,7 @@ def _with_bias(observed: Observed, channels: list[Channel]) -> Observed:
             share, offset = channel.signal.accuracy, 0.0
         among = signals if channel.pump is None else dict(pumps[channel.pump].signals)
         value = among[channel.role]
-        among[channel.role] = value + _STEP * (share * np.abs(value) + offset)
+        among[channel.role] = value + STEP * (share * np.abs(value) + offset)
         if channel.pump is not None:
             pumps[channel.pump] = replace(pumps[channel.pump], signals=among)
     return replace(observed, signals=signals, pumps=pumps)
