@@ -172,6 +172,23 @@ def test_condenser_fouling_has_its_own_line():
     assert "condenser_fouling" in alarms(summary) & kinds(summary)
 
 
+def test_a_gauges_offset_at_a_standstill_is_no_fouled_condenser():
+    on = np.arange(180) < 60
+    given = an_hour(running=on, flow=12000 * on, power=368 * on, condenser_pressure=np.where(on, 1.2 * G, 0.1))
+    summary = audit(cooling(), given)
+    assert summary.condenser_loss_share == approx(1)
+    assert "condenser_fouling" not in kinds(summary)
+
+
+def test_a_turbine_that_takes_water_and_gives_nothing_is_a_finding():
+    machine = {"model": "t", "signals": signals(running=None, flow="L/s", head="m", power="kW")}
+    best = {"flow": "100 L/s", "head": "60 m", "efficiency": "75 %"}
+    plant = station(models={"t": {"turbine": best}}, pumps={"T1": machine})
+    summary = audit(plant, readings(running=1, flow=100, head=60, power=0))
+    assert summary.pumps["T1"].turbine.efficiency_share == 0
+    assert "turbine_efficiency" in kinds(summary)
+
+
 def test_the_unstable_region_has_its_own_alarm():
     summary = audit(cooling(), an_hour(flow=7000, head=11.9, condenser_pressure=4))
     assert alarms(summary) == {"unstable"}

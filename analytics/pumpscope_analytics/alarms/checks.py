@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 
 from pumpscope.alarms.record import Point
 from pumpscope.display import Display, with_unit
-from pumpscope.readings import HOUR, MINUTE, SECOND, Array, Mask, Results, Times
+from pumpscope.readings import HOUR, Array, Mask, Results, Times
 from pumpscope.station import Station
 from pumpscope.station.alarms import Rule
 from pumpscope_analytics.alarms.state import Wording
 from pumpscope_analytics.observed import Observed
 from pumpscope_analytics.operation.station import Operation
+from pumpscope_analytics.phrases import height as height
+from pumpscope_analytics.phrases import span as span
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.prices import prices
 from pumpscope_analytics.signals.cleaning import Cleaned
@@ -202,23 +204,6 @@ def any_of(scene: Scene, masks: Iterable[Mask]) -> Mask:
 def changes(values: NDArray[np.generic], before: float) -> Mask:
     """The rows whose value differs from that of the row before."""
     return np.asarray(values != np.append(np.array(before).astype(values.dtype), values[:-1]))
-
-
-def span(millis: float) -> str:
-    """A length of time in a unit that suits it.
-
-    >>> span(45_000), span(1_800_000), span(9_000_000), span(7_776_000_000)
-    ('45 s', '30 min', '2.5 h', '90 days')
-    """
-    for unit, size, least in (("days", 24 * HOUR, 2), ("h", HOUR, 2), ("min", MINUTE, 2)):
-        if millis >= least * size:
-            return f"{round(millis / size, 0 if millis >= 10 * size or unit == 'min' else 1):g} {unit}"
-    return f"{round(millis / SECOND)} s"
-
-
-def height(display: Display, level: float) -> str:
-    """A level to the centimetre: three figures of a height above the sea would not tell one mark from the next."""
-    return f"{display.number('head', level):.2f}\N{NO-BREAK SPACE}{display.unit('head')}".replace("-", "−")
 
 
 def limit_or(rule: Rule, usual: float | None) -> float:

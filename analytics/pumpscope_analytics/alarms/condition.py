@@ -1,18 +1,17 @@
 """A pump that has left its curve, judged spell by spell with the tolerances of the report."""
 
 from collections.abc import Iterator
-from datetime import timedelta
 
 import numpy as np
 
 from pumpscope.alarms.record import Point
-from pumpscope.display import day_start, listed, percent
+from pumpscope.display import listed, percent
 from pumpscope.readings import DAY, HOUR, MINUTE, SECOND, WHOLE_STATION, Array, Times
 from pumpscope_analytics.alarms.checks import Check, Clock, Scene, above
 from pumpscope_analytics.alarms.hydraulic import flow_lag
 from pumpscope_analytics.alarms.runs import shortfalls
 from pumpscope_analytics.alarms.state import Wording
-from pumpscope_analytics.summary.compose import pump_evidence
+from pumpscope_analytics.summary.compose import baseline_range, pump_evidence
 from pumpscope_analytics.summary.condition import TOLERANCE, Evidence, Expected, by_baseline, by_design
 
 _RUN_COUNTS_FOR = 40 * MINUTE
@@ -42,8 +41,7 @@ _DIAGNOSES = {
 
 
 def degraded(scene: Scene, name: str) -> Iterator[Check]:
-    curve, baseline, zone = scene.plant.pumps[name].curve, scene.station.baseline, scene.station.tzinfo
-    days = (day_start(baseline.start, zone), day_start(baseline.end + timedelta(1), zone)) if baseline else None
+    curve, days = scene.plant.pumps[name].curve, baseline_range(scene.station)
     designed = curve is not None and not curve.typical
     if not designed and days is None:
         return
@@ -76,6 +74,7 @@ def degraded(scene: Scene, name: str) -> Iterator[Check]:
         kinds = ("less head", "less efficiency") if not np.isnan(by_head[spell]) else ("more power", "less flow")
         past = [what for what in kinds if worst[what][spell] > limit]
         chief = max(past, key=lambda what: worst[what][spell])
+        allowed = tolerances[chief] * limit * 100
         loss = scene.cost(
             _excess(table["wear_kwh"] / table["hours"], table["power_kw"], gaps, designed)[spell], _row(scene, now)
         )
@@ -83,10 +82,10 @@ def degraded(scene: Scene, name: str) -> Iterator[Check]:
         return Wording(
             f"{name} is {'' if found == 'off its curve' else 'probably '}{found}",
             f"It shows {told} than {'its curve gives' if designed else 'in the baseline period'}; "
-            f"up to {percent(tolerances[chief] * limit)} is allowed.{scene.wasted(*loss)}",
+            f"up to {allowed:.3g}\N{NO-BREAK SPACE}% is allowed.{scene.wasted(*loss)}",
             *_DIAGNOSES[found],
             gaps[chief][spell] * 100,
-            tolerances[chief] * limit * 100,
+            allowed,
             "%",
             *loss,
         )

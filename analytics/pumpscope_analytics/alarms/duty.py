@@ -20,7 +20,8 @@ _DAYS = 14
 
 def too_many_starts(scene: Scene, name: str) -> Iterator[Check]:
     rule, starts, time = scene.station.rule("too_many_starts", name), scene.start_times[name], scene.observed.time
-    limit = limit_or(rule, scene.plant.pumps[name].model.max_starts_per_hour or _MOST_STARTS)
+    of_motor = scene.plant.pumps[name].model.max_starts_per_hour
+    limit = limit_or(rule, of_motor or _MOST_STARTS)
     most = int(limit)
 
     def counts() -> Array:
@@ -28,10 +29,10 @@ def too_many_starts(scene: Scene, name: str) -> Iterator[Check]:
         return np.where(np.isnan(scene.observed.pumps[name].running), np.nan, counted)
 
     def tell(row: int) -> Wording:
-        count = counts()[row]
+        count, whose = counts()[row], "its motor allows" if limit == of_motor else "the limit is"
         return Wording(
             f"{name} starts too often",
-            f"It has started {count:g} times in an hour, and its motor allows {limit:g}.",
+            f"It has started {count:g} times in an hour, and {whose} {limit:g}.",
             "The start and stop levels are too close, a check valve lets the main run back, or one pump does all "
             "the starting.",
             "Check that the check valve holds and that the pumps alternate, then widen the band between the levels.",

@@ -11,11 +11,12 @@ from pumpscope.display import percent, with_unit
 from pumpscope.priorities import PRIORITIES
 from pumpscope.readings import Array, Mask
 from pumpscope.station.alarms import Rule
-from pumpscope_analytics.alarms.checks import Check, Scene, above, below, either, span
+from pumpscope_analytics.alarms.checks import Check, Scene, above, below, either
 from pumpscope_analytics.alarms.state import Wording
 from pumpscope_analytics.operation.cavitation import Cause
 from pumpscope_analytics.operation.estimates import MEASURED, Method
 from pumpscope_analytics.operation.points import least_flow
+from pumpscope_analytics.phrases import span
 from pumpscope_analytics.summary.findings import CAUSES
 
 _LEAST_VALVE_LOSS = 1.0

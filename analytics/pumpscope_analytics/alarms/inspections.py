@@ -9,9 +9,9 @@ from pumpscope.display import day_start, local_time, with_unit
 from pumpscope.readings import DAY, HOUR, SECOND, Results
 from pumpscope.station import Station
 from pumpscope.station.alarms import Inspection
-from pumpscope_analytics.alarms.checks import span
 from pumpscope_analytics.alarms.state import Episode, Wording
 from pumpscope_analytics.alarms.watch import to_alarm
+from pumpscope_analytics.phrases import span
 from pumpscope_analytics.signals.observe import QUARTER
 
 

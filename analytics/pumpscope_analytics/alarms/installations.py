@@ -10,10 +10,12 @@ from pumpscope.display import percent
 from pumpscope.readings import Array
 from pumpscope_analytics.alarms.checks import Check, Scene, above, below, either, limit_or
 from pumpscope_analytics.alarms.state import Wording
-from pumpscope_analytics.summary.installations import FOULED_CONDENSER, LOW_ENTRAINMENT, WORN_NOZZLE
-
-_LEAST_CONDENSER_FLOW = 0.3
-"""As a share of its design flow. Under this, a gauge's error swamps the loss."""
+from pumpscope_analytics.summary.installations import (
+    FOULED_CONDENSER,
+    LEAST_CONDENSER_FLOW,
+    LOW_ENTRAINMENT,
+    WORN_NOZZLE,
+)
 
 
 def _share_check(
@@ -123,7 +125,7 @@ def condenser(scene: Scene) -> Iterator[Check]:
     if design is None or "condenser_pressure" not in scene.station.signals:
         return
     rule = scene.station.rule("condenser_fouling", None)
-    clean = scene.plant.condenser_loss(np.where(whole.flow > _LEAST_CONDENSER_FLOW * design.flow, whole.flow, np.nan))
+    clean = scene.plant.condenser_loss(np.where(whole.flow > LEAST_CONDENSER_FLOW * design.flow, whole.flow, np.nan))
     shares, limit = 1 + whole.delivery.condenser_fouling / clean, limit_or(rule, FOULED_CONDENSER)
 
     def tell(row: int) -> Wording:

@@ -10,9 +10,10 @@ from pumpscope.display import listed
 from pumpscope.readings import MINUTE, SECOND, Mask
 from pumpscope.station import Channel, Station
 from pumpscope.station.signals import COUNTERS, OTHER
-from pumpscope_analytics.alarms.checks import Check, Others, Scene, Verdicts, either, span
+from pumpscope_analytics.alarms.checks import Check, Others, Scene, Verdicts, either
 from pumpscope_analytics.alarms.probe import stuck_probe
 from pumpscope_analytics.alarms.state import Wording
+from pumpscope_analytics.phrases import span
 from pumpscope_analytics.signals.faults import LOADS, MAY_REST, Fault
 from pumpscope_analytics.signals.holds import usual_intervals
 from pumpscope_analytics.signals.observe import logged_only_on_change

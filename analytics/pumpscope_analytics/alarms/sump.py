@@ -7,21 +7,11 @@ import numpy as np
 
 from pumpscope.alarms.record import Point
 from pumpscope.readings import HOUR, MINUTE, SECOND, Array, Mask
-from pumpscope_analytics.alarms.checks import (
-    Check,
-    Others,
-    Scene,
-    Verdicts,
-    any_of,
-    changes,
-    either,
-    height,
-    limit_or,
-    span,
-)
+from pumpscope_analytics.alarms.checks import Check, Others, Scene, Verdicts, any_of, changes, either, limit_or
 from pumpscope_analytics.alarms.probe import fresh, shown_level, sound_level
 from pumpscope_analytics.alarms.sensors import STUCK_LEVEL
 from pumpscope_analytics.alarms.state import Wording
+from pumpscope_analytics.phrases import height, span
 
 _RISE_STEP = 5 * MINUTE
 """The level's rise is taken over the last one or two of these."""

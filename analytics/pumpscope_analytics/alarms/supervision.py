@@ -10,11 +10,12 @@ from pumpscope.alarms.record import Point
 from pumpscope.control import Sensed
 from pumpscope.display import listed
 from pumpscope.readings import Array, Mask, Times
-from pumpscope_analytics.alarms.checks import Check, Scene, any_of, either, height, limit_or, span
+from pumpscope_analytics.alarms.checks import Check, Scene, any_of, either, limit_or
 from pumpscope_analytics.alarms.probe import CLOSELY, fresh, sound_level, supervised
 from pumpscope_analytics.alarms.sensors import STUCK_LEVEL
 from pumpscope_analytics.alarms.shadow import Seen, Shadow
 from pumpscope_analytics.alarms.state import Wording
+from pumpscope_analytics.phrases import height, span
 
 _SLACK, _LEAST_SLACK = 0.04, 0.03
 """How far past a mark the level must be: as a share of the band between start and stop, and at least in m."""

@@ -8,9 +8,10 @@ from pumpscope.alarms.record import Point
 from pumpscope.display import percent
 from pumpscope.hydraulics.curves import curve_of
 from pumpscope.readings import MINUTE, Array, Mask
-from pumpscope_analytics.alarms.checks import Check, Scene, above, either, limit_or, span
+from pumpscope_analytics.alarms.checks import Check, Scene, above, either, limit_or
 from pumpscope_analytics.alarms.state import Wording
 from pumpscope_analytics.design.transient import REVERSE_SPEED, VACUUM, zone_heads
+from pumpscope_analytics.phrases import span
 
 _STARTING = MINUTE
 _SHUT = 0.1

@@ -12,6 +12,7 @@ from pumpscope_analytics.measures.records import Kind
 from pumpscope_analytics.measures.scenario import AS_IT_IS, Scenario
 from pumpscope_analytics.measures.shift import Shift
 from pumpscope_analytics.measures.study import Study
+from pumpscope_analytics.phrases import height
 from pumpscope_analytics.summary.model import Summary
 
 _TITLES: dict[Kind, tuple[str, str]] = {
@@ -165,13 +166,13 @@ class Wording:
     def shift(self, shift: Shift) -> tuple[str, str, str]:
         """The action, the limits and the assumptions."""
         show = self.display.show
-        (low, high), (least, most) = shift.levels, shift.flows
+        (low, high), (least, most) = (height(self.display, level) for level in shift.levels), shift.flows
         action = (
             f"Let the water rise while the price is high, and pump it down while it is low. That moves "
             f"{show('volume', shift.moved_m3)} to other hours."
         )
         limits = (
-            f"The level stays between {show('head', low)} and {show('head', high)}, and the flow between "
+            f"The level stays between {low} and {high}, and the flow between "
             f"{show('flow', least)} and {show('flow', most)}, unless the station was itself beyond them. Storage is "
             f"kept back for at most {shift.starts_an_hour:g} starts an hour."
         )

@@ -15,6 +15,8 @@ LOW_ENTRAINMENT = 0.8
 """As a share of the model's, which is itself good to about a tenth."""
 LOW_TURBINE_EFFICIENCY = 0.85
 FOULED_CONDENSER = 1.2
+LEAST_CONDENSER_FLOW = 0.3
+"""As a share of its design flow. Under this, a gauge's error swamps the loss."""
 
 
 def pump_extras(unit: PumpSet, table: Table) -> dict[str, object]:
@@ -56,9 +58,17 @@ def _mean_while(at_fault: Mask, values: Array, hours: Array) -> float | None:
 
 
 def installation_findings(subject: Subject) -> Iterator[Finding]:
-    summary, table = subject.summary, subject.results[WHOLE_STATION]
+    yield from _condenser(subject)
+    yield from _machines(subject)
+
+
+def _condenser(subject: Subject) -> Iterator[Finding]:
+    summary, table, design = subject.summary, subject.results[WHOLE_STATION], subject.plant.station.condenser
+    if design is None:
+        return
     losses = table["condenser_loss_m"] / table["condenser_design_loss_m"]
-    if share := _mean_while(losses > FOULED_CONDENSER, losses, table["hours"]):
+    fouled = (losses > FOULED_CONDENSER) & (table["flow_m3s"] > LEAST_CONDENSER_FLOW * design.flow)
+    if share := _mean_while(fouled, losses, table["hours"]):
         kwh, cost = total(table["condenser_fouling_kwh"]), summary.ledger_cost.get("condenser_fouling")
         yield Finding(
             kind="condenser_fouling",
@@ -68,7 +78,10 @@ def installation_findings(subject: Subject) -> Iterator[Finding]:
             kwh=kwh,
             cost=cost,
         )
-    for name, pump in summary.pumps.items():
+
+
+def _machines(subject: Subject) -> Iterator[Finding]:
+    for name, pump in subject.summary.pumps.items():
         told = []
         own = subject.results[name]
         passed, drawn = own["nozzle_flow_share"], own["entrainment"] / own["design_entrainment"]
@@ -78,8 +91,9 @@ def installation_findings(subject: Subject) -> Iterator[Finding]:
         if share := _mean_while(drawn < LOW_ENTRAINMENT, drawn, own["steady_hours"]):
             title = f"The jet pump of {pump.name} drew {percent(share)} of its design's entrainment"
             told.append(("low_entrainment", title, "Look for a worn nozzle, a blocked intake or cavitation."))
-        if pump.turbine and (pump.turbine.efficiency_share or 1) < LOW_TURBINE_EFFICIENCY:
-            title = f"{pump.name} gives {percent(pump.turbine.efficiency_share)} of the efficiency expected at its flow"
+        share = pump.turbine.efficiency_share if pump.turbine else None
+        if share is not None and share < LOW_TURBINE_EFFICIENCY:
+            title = f"{pump.name} gives {percent(share)} of the efficiency expected at its flow"
             told.append(("turbine_efficiency", title, "Check its meters, then look for debris in the runner."))
         if (pump.unstable_hours or 0) > 0.01 * pump.zone_judged_hours:
             text = "There its flow swings and its blades take shocks. Lower the head, or change its setting."

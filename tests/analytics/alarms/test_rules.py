@@ -93,7 +93,13 @@ def test_too_many_starts():
     assert alarms_of(plant, readings(running=([0] * 5 + [1] * 5) * 30)) == []
     (found,) = alarms_of(plant, readings(running=([0] * 4 + [1] * 4) * 30 + [0] * 200))
     assert (found.kind, found.measured, minutes([found])[0][0]) == ("too_many_starts", 7, 4 + 6 * 8)
-    assert found.end is not None
+    assert found.end is not None and "its motor allows 6" in found.message
+
+
+def test_the_usual_limit_on_starts_is_not_called_the_motors():
+    plant = station(pumps={"P1": {"signals": signals(running=None)}})
+    (found,) = alarms_of(plant, readings(step=30, running=[0, 1] * 60))
+    assert found.message == "It has started 31 times in an hour, and the limit is 30."
 
 
 def test_duty_imbalance_but_not_a_lead_that_changes_every_two_days():
@@ -118,6 +124,13 @@ def test_wear_is_told_from_clogging_by_its_pace(share, diagnosis):
     plant, days = metered_pump({"head": "m"}), np.arange(30 * 96) / 96
     alarms = alarms_of(plant, readings(step=900, running=1, flow=100, head=50 * share(days)))
     assert [(alarm.kind, diagnosis in alarm.title) for alarm in alarms] == [("degraded", True)] * bool(diagnosis)
+
+
+def test_the_tolerance_on_power_is_told_in_full():
+    """5 % more head at 5 % less efficiency is 1.05 / 0.95, or 10.5 % more power."""
+    (found,) = alarms_of(metered_pump({"power": "kW"}), readings(900, 48, running=1, flow=100, power=1.15 * BEST_KW))
+    assert (found.kind, found.measured, found.limit) == ("degraded", approx(15, abs=0.1), 10.5)
+    assert "up to 10.5\N{NO-BREAK SPACE}% is allowed" in found.message
 
 
 def test_a_pump_with_no_curve_is_held_against_its_baseline_as_in_the_report():

@@ -59,6 +59,11 @@ def test_storage_less_that_for_starts_moves_to_the_cheap_hours():
     assert summary.savings[1].cost == approx(shift(summary).cost)
 
 
+def test_the_level_limits_are_told_to_the_centimetre_above_any_datum():
+    summary = tunnel(limits={"lowest_level": "1200.2 m", "highest_level": "1201.7 m"})
+    assert "between 1200.20 m and 1201.70 m" in shift(summary).limits.replace("\N{NO-BREAK SPACE}", " ")
+
+
 def test_a_tighter_start_limit_takes_more_of_the_storage():
     """One start an hour needs 90 m³, half of it at the top: 505 − 45 are left."""
     assert shift(tunnel(pump={"max_starts_per_hour": 1})).cost == approx(2 * 460 * 50 / 360 * 0.15, rel=1e-3)
