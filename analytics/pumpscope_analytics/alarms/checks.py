@@ -40,7 +40,9 @@ class Verdicts:
     others: Callable[[], Others]
     """Called only if the point has something to do, which on a healthy station is seldom."""
     at_once: Mask | None = None
-    """Bad rows that wait for no delay."""
+    """Bad rows that wait for no delay. They also begin a running off delay again."""
+    renewing: Mask | None = None
+    """Bad rows that only begin it again."""
 
 
 def above(values: Array, limit: float, deadband: float | None, resting: Mask | None = None) -> Verdicts:
@@ -170,6 +172,16 @@ class Scene:
         times: Times = np.maximum.accumulate(marked)
         self.remember(key, times[-1:])
         return times
+
+    def lasting(self, key: str, where: Mask, millis: int) -> Mask:
+        """The rows in which `where` has held without a break for so long."""
+        if not where.any():
+            return self.never
+        time, recalled = self.observed.time, self.recall(key)
+        begins = where & changes(where, bool(recalled))
+        since = np.maximum.accumulate(np.where(begins, time, int(recalled[0]) if recalled else 0))
+        self.remember(key, since[-1:] if where[-1] else ())
+        return np.asarray(where & (time - since >= millis))
 
     def cost(self, kilowatts: float, row: int) -> tuple[float | None, float | None]:
         """A loss in kW, and what an hour of it costs at a row's price."""

@@ -1,12 +1,13 @@
 """Rules on how often pumps start, and on how evenly they share the work."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from pumpscope.alarms.record import Point
 from pumpscope.display import listed, percent, with_unit
-from pumpscope.readings import DAY, HOUR, Array
+from pumpscope.readings import DAY, HOUR, WHOLE_STATION, Array, Times
 from pumpscope_analytics.alarms.checks import Check, Clock, Scene, Verdicts, above, limit_or
 from pumpscope_analytics.alarms.state import Wording
 from pumpscope_analytics.signals.scales import PACE_ROLES
@@ -16,6 +17,8 @@ _MOST_STARTS = 30.0
 """An hour, where the station file does not give the motor's own limit."""
 _DAYS = 14
 """Two weeks, so that a lead that changes every Monday comes out even."""
+_LEAST_DAYS = 12
+"""Of those, that must be on record. With two missing, such a lead still keeps within the limit."""
 
 
 def too_many_starts(scene: Scene, name: str) -> Iterator[Check]:
@@ -61,23 +64,30 @@ def imbalance(scene: Scene) -> Iterator[Check]:
             yield _imbalance(scene, model, group)
 
 
+def _midnights(scene: Scene) -> Times:
+    return np.arange(-(-int(scene.observed.time[0]) // DAY) * DAY, scene.end, DAY)
+
+
+def _last_days(scene: Scene, key: str, time: Times, millis: Array) -> Array:
+    """At each midnight, the hours that some rows' `millis` add up to in the `_DAYS` days before it."""
+    first_day = int(scene.observed.time[0]) // DAY
+    days, whole_days = int(scene.observed.time[-1]) // DAY - first_day + 1, scene.end // DAY - first_day
+    edges = np.searchsorted(time, (first_day + np.arange(days + 1)) * DAY).tolist()
+    # In whole ms: the last `_DAYS` days, and the day that has begun.
+    sums = np.append(scene.recall(key, *[0.0] * (_DAYS + 1)), np.zeros(days))
+    sums[_DAYS : _DAYS + days] += [np.rint(millis[first:stop]).sum() for first, stop in pairwise(edges)]
+    scene.remember(key, sums[whole_days : whole_days + _DAYS + 1])
+    return np.array([sums[day : day + _DAYS].sum() / HOUR for day in (_midnights(scene) // DAY - first_day).tolist()])
+
+
 def _imbalance(scene: Scene, model: str | None, group: list[str]) -> Check:
     """Judged at each midnight UTC, on the days before it."""
-    rule, time = scene.station.rule("duty_imbalance"), scene.observed.time
-    limit, first_day = limit_or(rule, MOST_IMBALANCE), int(time[0]) // DAY
-    midnights = np.arange(-(-int(time[0]) // DAY) * DAY, scene.end, DAY)
-    days, whole_days = int(time[-1]) // DAY - first_day + 1, scene.end // DAY - first_day
-    firsts = np.searchsorted(time, (first_day + np.arange(days)) * DAY)
-    hours = np.zeros((len(group), len(midnights)))
-    for place, name in enumerate(group):
-        key, running = f"days {name}", scene.observed.pumps[name].running
-        # In whole ms: the last `_DAYS` days, and the day that has begun.
-        ran = np.append(scene.recall(key, *[0.0] * (_DAYS + 1)), np.zeros(days))
-        ran[_DAYS : _DAYS + days] += np.add.reduceat(np.rint(np.fmax(running, 0) * scene.clock.length), firsts)
-        scene.remember(key, ran[whole_days : whole_days + _DAYS + 1])
-        hours[place] = [ran[day : day + _DAYS].sum() / HOUR for day in (midnights // DAY - first_day).tolist()]
-    mean = hours.mean(axis=0)
-    heard = scene.observed.covered[np.searchsorted(time, midnights)]
+    rule, observed, whole = scene.station.rule("duty_imbalance"), scene.observed, scene.results[WHOLE_STATION]
+    limit, midnights = limit_or(rule, MOST_IMBALANCE), _midnights(scene)
+    ran = ((name, np.fmax(observed.pumps[name].running, 0) * scene.clock.length) for name in group)
+    hours = np.array([_last_days(scene, f"days {name}", observed.time, millis) for name, millis in ran])
+    mean, on_record = hours.mean(axis=0), _last_days(scene, "on record", whole.time, whole["hours"] * HOUR)
+    heard = observed.covered[np.searchsorted(observed.time, midnights)] & (on_record >= 24 * _LEAST_DAYS)
     apart = np.where((mean >= LEAST_HOURS) & heard, np.ptp(hours, axis=0) / mean, np.nan)
 
     def tell(day: int) -> Wording:

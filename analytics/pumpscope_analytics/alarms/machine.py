@@ -62,7 +62,10 @@ def run(check: Check, clock: Clock, stop: int, timer: Timer, shadows: Sequence[S
 
     def falling(rows: slice) -> Times:
         found = steps(rows, good, off_delay)
-        return found if at_once is None else np.where(at_once[rows], -2 * (off_delay + DAY) * _FINE, found)
+        for renewing in (at_once, check.verdicts.renewing):
+            if renewing is not None:
+                found = np.where(renewing[rows], -2 * (off_delay + DAY) * _FINE, found)
+        return found
 
     # A suppressed alarm lasts as long as its cause, so that one fault leaves one line for each consequence.
     clearing = good | resting

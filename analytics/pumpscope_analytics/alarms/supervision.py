@@ -1,7 +1,7 @@
 """Rules on where the real station and its control sequence part."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
@@ -198,7 +198,10 @@ def _standby(scene: Scene, followed: _Followed, causes: list[Point]) -> Check:
             "pumps",
         )
 
-    return Check(Point("standby_called"), rule, either(followed.running > duty, followed.known), tell, causes)
+    # Calls are short and the lulls between them long, so the lulls would add up to the off delay in mid-storm.
+    called = followed.running > duty
+    verdicts = replace(either(called, followed.known), renewing=scene.lasting("standby", called, rule.delay))
+    return Check(Point("standby_called"), rule, verdicts, tell, causes)
 
 
 def _no_alternation(scene: Scene, followed: _Followed, causes: list[Point]) -> Check:

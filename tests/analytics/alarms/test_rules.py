@@ -108,7 +108,16 @@ def test_duty_imbalance_but_not_a_lead_that_changes_every_two_days():
     assert alarms_of(plant, readings(step=3600, Arunning=turn, Brunning=1 - turn)) == []
     turn = np.arange(24 * 20) % 4 > 0
     (found,) = alarms_of(plant, readings(step=3600, Arunning=turn, Brunning=1 - turn))
-    assert (found.kind, found.measured, found.start) == ("duty_imbalance", approx(100), START + 5 * DAY)
+    # Twelve days to have a record, and three of delay.
+    assert (found.kind, found.measured, found.start) == ("duty_imbalance", approx(100), START + 15 * DAY)
+
+
+@pytest.mark.parametrize("gap", [slice(0), slice(21 * 24, 28 * 24)])
+def test_a_weekly_lead_is_even_on_a_new_record_and_after_a_gap(gap):
+    plant = station(pumps={name: {"signals": signals(name, running=None)} for name in "AB"})
+    turn = (np.arange(24 * 49) // 168) % 2.0
+    turn[gap] = np.nan
+    assert minutes(alarms_of(plant, readings(step=3600, Arunning=turn, Brunning=1 - turn)), "duty_imbalance") == []
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from pumpscope.readings import HOUR, Series
 from pumpscope.station import build_station
 from pumpscope_edge.simulator.condition import Scenario
 from pumpscope_edge.simulator.scenarios import daily
-from tests.support.alarms import alarms_of, during, heard, underpass
+from tests.support.alarms import alarms_of, during, heard, minutes, underpass
 from tests.support.audits import simulated
 from tests.support.stations import START, readings
 
@@ -97,6 +97,17 @@ def test_a_restart_after_a_dry_run_stop_must_wait_for_the_start_level(restart, e
 def test_a_storm_calls_the_standby():
     alarms = raised(underpass(), during(inflow=lambda hour: 0.032 if 3 < hour < 5 else 0.008))
     assert heard(alarms) == [("standby_called", None)]
+
+
+@pytest.mark.parametrize(("later", "end"), [(30, 10 + 11 * 20 + 5 + 60), (1, 10 + 5 + 60 + 1)])
+def test_calls_of_the_standby_within_an_hour_of_each_other_are_one_alarm(later, end):
+    """Twelve calls, one every 20 minutes. The first lasts 5 minutes; later ones of 10 s are only changeovers."""
+    row = np.arange(6 * 360) - 60
+    both = (row >= 0) & (row < 12 * 120) & (row % 120 < np.where(row < 120, 30, later))
+    idle = dict.fromkeys(("LowFloat", "HighFloat", "P1_tripped", "P2_tripped"), 0)
+    level = 101.3 + 0.1 * np.sin(row / 7)
+    alarms = alarms_of(underpass(), readings(step=10, Level=level, P1_running=1, P2_running=both, **idle))
+    assert minutes(alarms, "standby_called") == [(10.5, end)]
 
 
 def test_the_time_to_flooding_follows_the_level():
