@@ -140,6 +140,19 @@ def test_counters(values, kwh, reset):
     assert ("counter_reset" in kinds(summary)) == reset
 
 
+@pytest.mark.parametrize("read_at", [0, 0.5])
+def test_a_steady_rate_holds_across_a_daily_reset(read_at):
+    """10 kW for 121 hours, read on the hour or half past it."""
+    summary = counted(10 * ((np.arange(122) + read_at) % 24), step=3600)
+    assert (summary.energy_kwh, summary.period.covered_hours) == approx((1210, 121))
+    assert summary.alarms == [] and "counter_reset" in kinds(summary)
+
+
+def test_a_rate_that_changes_at_a_reset_is_not_guessed():
+    summary = counted([200, 210, 220, 0, 30, 60], step=3600)
+    assert (summary.energy_kwh, summary.period.covered_hours) == approx((80, 4))
+
+
 def test_a_counter_bridges_a_gap_but_the_gap_is_still_told():
     plant = station(pumps={"P1": {"signals": signals(energy="kWh")}})
     minutes = [*range(30), *range(300, 331)]

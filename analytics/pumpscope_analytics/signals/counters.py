@@ -8,6 +8,8 @@ from pumpscope_analytics.signals.holds import around, row_medians, usual_interva
 LONGEST_DROPOUT = 2000
 """In readings."""
 _JITTER = 1e-4
+_STEADY = 0.2
+"""Two rates within this share of each other count as the same."""
 _MODULI = sorted([*(10.0**power for power in range(3, 13)), 2.0**15, 2.0**16, 2.0**24, 2.0**31, 2.0**32])
 
 
@@ -35,6 +37,16 @@ def _glitches(value: Array) -> Mask:
     return glitch
 
 
+def _held_step(time: Times, rates: Array, fall: int) -> float:
+    """The step that ends in a reset, if the rate was the same before and after it and no reading is missing; or NaN."""
+    if not 2 <= fall < len(rates):
+        return np.nan
+    earlier, length, later = np.diff(time[fall - 2 : fall + 2]).tolist()
+    before, after = rates[fall - 2], rates[fall]
+    steady = abs(after - before) <= _STEADY * max(before, after) and length <= 1.5 * max(earlier, later)
+    return float((before + after) / 2 * length) if steady else np.nan
+
+
 def _steps(time: Times, value: Array) -> tuple[Array, Times]:
     """What was counted between each reading and the next (NaN if unknown), and the readings that follow a reset."""
     falls = _falls(value)
@@ -46,6 +58,8 @@ def _steps(time: Times, value: Array) -> tuple[Array, Times]:
         room = next((modulus - before for modulus in _MODULI if modulus > before), np.inf)
         if room + after <= 1.5 * most and room < before:
             steps[fall - 1] = room + after
+        elif after <= (1 + _STEADY) * (held := _held_step(time, rates, fall)):
+            steps[fall - 1] = max(held, after)
         else:
             # What it counted up to a reset is lost. A meter that is changed starts from wherever the new one stood.
             steps[fall - 1] = after if 0 < after <= np.fmax(10 * most, 0.01 * before) else np.nan

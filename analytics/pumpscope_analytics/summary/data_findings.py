@@ -170,7 +170,7 @@ def _faults(subject: Subject, channel: Channel) -> Iterator[Finding]:
         title = f"{tag} was reset or rolled over {'once' if resets == 1 else f'{resets} times'}"
         text = (
             f"First at about {_first(subject, table[f'{role}_resets'])}. What it counts from its last reading up "
-            "to a reset is lost."
+            "to a reset is lost, unless its rate is the same before and after, and is taken to hold."
         )
         if resets > max(subject.summary.period.covered_hours / 6, 10):
             rate = "power" if role == "energy" else "flow"
