@@ -5,6 +5,7 @@ import json
 import os
 import re
 import ssl
+import sys
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -24,7 +25,7 @@ from pumpscope.store.influx_text import identifier, stored_name
 
 _VARIABLE = "PUMPSCOPE_INFLUX_"
 _TIMEOUTS_MS = (5_000, 120_000)
-# A body over 25 MB is refused, and a line of results takes up to 3 kB.
+# By default a body over 25 MB is refused, and a line of results takes up to 3 kB.
 _LINES = 5_000
 _AT_ONCE = 3
 
@@ -42,6 +43,10 @@ class _NoBucket(PumpscopeError):
     pass
 
 
+class _TooLarge(PumpscopeError):
+    pass
+
+
 class InfluxServer:
     def __init__(self, url: str, bucket: str) -> None:
         self.url, self.bucket = _checked_url(url), bucket
@@ -52,6 +57,7 @@ class InfluxServer:
         self._secrets = [secret for secret in (token, password, *self._headers.values()) if secret]
         self._client = InfluxDBClient(self.url, timeout=_TIMEOUTS_MS, ssl_context=_trust(self.url))
         self._admitted = False
+        self._refused_size = sys.maxsize
 
     def find_bucket(self, create: bool) -> None:
         try:
@@ -95,11 +101,21 @@ class InfluxServer:
                 raise
 
     def _write(self, body: bytes) -> None:
-        try:
-            self._post("/write", {"precision": "ms"}, "text/plain; charset=utf-8", body=body)
-        except _NoBucket as error:
-            # The readings are not at fault, so their sender must keep them.
-            raise StoreUnavailable(str(error)) from None
+        """The server, or a proxy before it, may take only small bodies, and does not say how small."""
+        if len(body) < self._refused_size or b"\n" not in body:
+            try:
+                self._post("/write", {"precision": "ms"}, "text/plain; charset=utf-8", body=body)
+                return
+            except _NoBucket as error:
+                # The readings are not at fault, so their sender must keep them.
+                raise StoreUnavailable(str(error)) from None
+            except _TooLarge:
+                if b"\n" not in body:
+                    raise
+                self._refused_size = min(self._refused_size, len(body))
+        lines = body.split(b"\n")
+        self._write(b"\n".join(lines[: len(lines) // 2]))
+        self._write(b"\n".join(lines[len(lines) // 2 :]))
 
     def query(self, *statements: str) -> list[Rows]:
         return list(self.stream(*statements))
@@ -174,8 +190,11 @@ class InfluxServer:
         busy = status == 200 and re.search("timeout|interrupted|closed|disabled|max-concurrent|no space", cause)
         if busy or status in (408, 429) or (status >= 500 and status != 501):
             return StoreUnavailable(f"{place} cannot serve just now ({status}): {cause}")
-        # A proxy answers 404 for a server that it has lost.
-        return (shut_out if status == 404 else PumpscopeError)(f"{place} refuses the request ({status}): {cause}")
+        if 300 <= status < 400:
+            return shut_out(f"{place} answers with a redirect ({status}); give the address of the server itself")
+        # Only these find fault with what was sent. A proxy answers 404, say, for a server that it has lost.
+        kind = _TooLarge if status == 413 else PumpscopeError if status in (200, 400, 422) else shut_out
+        return kind(f"{place} refuses the request ({status}): {cause}")
 
 
 def _message(body: bytes | str | None) -> str:

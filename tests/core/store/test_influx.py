@@ -164,3 +164,14 @@ def test_tls_and_credentials(tmp_path, monkeypatch, caplog):
         with open_store(tmp_path / "data", url) as store:
             store.write(ONE)
             assert store.span("s") == (JUNE, JUNE)
+
+
+def test_a_server_that_takes_only_small_bodies_gets_all_in_parts(tmp_path):
+    sent = {JUNE + number: number for number in range(12_000)}
+    with Influx(tmp_path / "influx", "max-body-size = 30000") as small, open_store(tmp_path, small.url) as store:
+        store.write({"s": {"x": series(sent)}})
+        assert small.query("pumpscope", 'SELECT count("value"), sum("value") FROM "readings"')[0]["values"] == [
+            [0, 12_000, 11_999 * 6_000]
+        ]
+        with pytest.raises(PumpscopeError, match="413"):
+            store.write({"s": {"x" * 40_000: series({JUNE: 1})}})

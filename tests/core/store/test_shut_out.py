@@ -12,11 +12,12 @@ class Answering(BaseHTTPRequestHandler):
     def do_POST(self):
         self.rfile.read(int(self.headers["Content-Length"]))
         self.send_response(self.server.status)
+        self.send_header("Location", "/login")
         self.end_headers()
         self.wfile.write(b'{"results": []}')
 
 
-@pytest.mark.parametrize("status", [401, 403, 404])
+@pytest.mark.parametrize("status", [301, 302, 307, 401, 403, 404, 405, 407])
 def test_a_refusal_is_a_mistake_at_the_start_and_an_outage_later(status):
     with HTTPServer(("127.0.0.1", 0), Answering) as server:
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
