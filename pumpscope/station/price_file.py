@@ -23,6 +23,7 @@ _TIME = re.compile(
 )
 _CLOCK = re.compile(r"\d\d?:\d\d")
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?")
+_EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _NO_PRICE = {"", "-", "n/a", "n/e", "na", "nan", "null"}
 _UNEVEN = 1.2
 """A price holds until the next if that step is at most this many times a neighbouring one, as months are."""
@@ -52,11 +53,12 @@ def _read(content: bytes, spot: SpotFile, zone: tzinfo) -> SpotPrices:
     heading, lines = _table(content)
     column, factor = _price_column(heading, lines, spot.column), price_factor(spot.unit)
     order = spot.date_order or _date_order(lines)
+    texts = [cells[column] if column < len(cells) else "" for _, cells in lines]
+    grouping = _grouping_marks(texts)
     prices: dict[int, float] = {}
-    for number, cells in lines:
+    for (number, cells), text in zip(lines, texts, strict=True):
         try:
-            text = cells[column] if column < len(cells) else ""
-            price = np.nan if text.casefold() in _NO_PRICE else _number(text) * factor
+            price = np.nan if text.casefold() in _NO_PRICE else _number(text, grouping) * factor
             if (times := _instants(cells, order, zone)) is None:
                 continue
         except ValueError as error:
@@ -120,16 +122,32 @@ def _price_column(heading: Sequence[str], lines: Sequence[Line], name: str | Non
     return numeric[0]
 
 
-def _plain(text: str) -> str:
+def _tight(text: str) -> str:
+    return re.sub(r"\s", "", text).replace("−", "-")
+
+
+def _grouping_marks(texts: Sequence[str]) -> str:
+    """Which marks stand for thousands in a price such as 1,250, going by the other prices."""
+    clear = [
+        text for text in map(_tight, texts) if _NUMBER.fullmatch(_plain(text)) and not _EITHER_MARK.fullmatch(text)
+    ]
+    if decimal := {re.sub("[^.,]", "", text)[-1:] for text in clear} - {""}:
+        return "".join({".", ","} - decimal)
+    return ".," if any(abs(float(text)) >= 100 for text in clear) else ""
+
+
+def _plain(text: str, grouping: str = "") -> str:
     """Of a point and a comma, the last is the decimal mark."""
-    text = re.sub(r"\s", "", text).replace("−", "-")
+    text = _tight(text)
+    if _EITHER_MARK.fullmatch(text) and text[-4] in grouping:
+        return text[:-4] + text[-3:]
     return text.replace(".", "").replace(",", ".") if text.rfind(",") > text.rfind(".") else text.replace(",", "")
 
 
-def _number(text: str) -> float:
-    if not _NUMBER.fullmatch(_plain(text)):
+def _number(text: str, grouping: str) -> float:
+    if not _NUMBER.fullmatch(plain := _plain(text, grouping)):
         raise ValueError(f'"{text[:40]}" is not a price')
-    return float(_plain(text))
+    return float(plain)
 
 
 def _date_order(lines: Sequence[Line]) -> str:
