@@ -8,16 +8,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import NoReturn
 
+from pumpscope.heap import share_heap
+
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 @contextmanager
 def until_stopped() -> Iterator[None]:
     """Log to standard error, and let either signal leave the block quietly. A second one ends the process at once."""
+    share_heap()
     # The journal adds times of its own.
     layout = "%(message)s" if "JOURNAL_STREAM" in os.environ else "%(asctime)s %(message)s"
     logging.basicConfig(format=layout, datefmt="%Y-%m-%d %H:%M:%S")
-    for package in ("pumpscope", "pumpscope_edge", "pumpscope_ingest", "pumpscope_service"):
+    for package in ("pumpscope", "pumpscope_dashboards", "pumpscope_edge", "pumpscope_ingest", "pumpscope_service"):
         logging.getLogger(package).setLevel(logging.INFO)
     for number in _SIGNALS:
         signal.signal(number, _interrupt)

@@ -13,6 +13,7 @@ from starlette.responses import PlainTextResponse
 
 from pumpscope.alarms import AlarmBook
 from pumpscope.errors import PumpscopeError
+from pumpscope.heap import trim_heap
 from pumpscope.link import RECORD_KIND, Link
 from pumpscope.notice import Notice
 from pumpscope.store import Store, StoreUnavailable, open_store
@@ -35,7 +36,7 @@ from pumpscope_service.web import Web
 
 log = logging.getLogger(__name__)
 
-_MAINTAIN_EVERY = _REPORT_EVERY = 60.0
+_MAINTAIN_EVERY = _REPORT_EVERY = _TRIM_EVERY = 60.0
 _CHANGES_EVERY, _CLAIM_EVERY = 5.0, 10.0
 
 
@@ -148,6 +149,7 @@ class Service:
                 parts.callback(taker.stop)
             if settings.influx:
                 schedule_publishing(self.jobs, self.store, settings, self.registry, self.troubles)
+            self.jobs.add("heap", trim_heap, _TRIM_EVERY)
             self.jobs.start()
             parts.callback(self.jobs.stop)
             self._parts, self._started = parts.pop_all(), True
