@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 
 from pumpscope.alarms.record import Alarm, Entry
 from pumpscope.readings import SECOND
+from pumpscope.spreadsheet import as_text
 
 _TIMES = {"time", "onset", "start", "end", "acknowledged_at", "shelved_until"}
 
@@ -32,6 +33,4 @@ def _csv(records: Iterable[object], columns: Sequence[str]) -> bytes:
 def _cell(name: str, value: object) -> object:
     if name in _TIMES and isinstance(value, int):
         return f"{datetime.fromtimestamp(value / SECOND, UTC):%Y-%m-%dT%H:%M:%S}Z"
-    if isinstance(value, str) and (value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))):
-        return f"'{value}"
-    return value
+    return as_text(value) if isinstance(value, str) else value

@@ -17,7 +17,7 @@ from pumpscope.station.export import ExportSettings
 from pumpscope.station.fields import POSITIVE, Area, Flag, Length, Level, Levels, Section, Text, Volumes, must, quantity
 from pumpscope.station.measures import Measures
 from pumpscope.station.pumps import Main, Model, Pump
-from pumpscope.station.signals import Signal
+from pumpscope.station.signals import CONTACTS, Signal
 from pumpscope.station.tariff import Tariff
 from pumpscope.units import ZERO_CELSIUS, Dimension
 
@@ -208,6 +208,9 @@ class Station(Section):
     def measured_tags(self) -> set[str]:
         """The tags whose newest reading tells how far the record reaches. Prices may be known a day ahead."""
         return {channel.signal.tag for channel in self.channels_ever() if channel.role != "price"}
+
+    def contact_tags(self) -> set[str]:
+        return {channel.signal.tag for channel in self.channels_ever() if channel.role in CONTACTS}
 
     def channels(self) -> Iterator[Channel]:
         """Every signal: the station's own, then each pump's."""

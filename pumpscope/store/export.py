@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet
 
+from pumpscope import spreadsheet
 from pumpscope.errors import PumpscopeError, did_you_mean
 from pumpscope.readings import Table
 from pumpscope.store.base import Store
@@ -87,7 +88,7 @@ def _write(out: Path, windows: Iterable[tuple[str, dict[str, Table]]], key: str,
 
 
 def _arrow(station: str, by_name: dict[str, Table], key: str, columns: Sequence[str], as_text: bool) -> pa.Table:
-    show = _as_text if as_text else str
+    show = spreadsheet.as_text if as_text else str
     rows = Table.join(by_name.values())
     order = np.argsort(rows.time, kind="stable")
     which = np.repeat(np.arange(len(by_name)), [len(table) for table in by_name.values()])[order]
@@ -103,8 +104,3 @@ def _arrow(station: str, by_name: dict[str, Table], key: str, columns: Sequence[
             **{show(name): pa.array(rows[name][order], from_pandas=True) for name in columns},
         }
     )
-
-
-def _as_text(name: str) -> str:
-    """Plant tags such as `=P1+FT1` are common, and a spreadsheet would run them as formulas."""
-    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) or name.startswith(("\t", "\r")) else name

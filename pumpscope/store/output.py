@@ -21,6 +21,8 @@ def whole_file(path: Path, private: bool = False) -> Iterator[Path]:
         with partial.open("r+b") as file:
             os.fsync(file)
         partial.replace(path)
+    except FileExistsError:
+        raise PumpscopeError(f"{path.parent}: cannot be written to: it is a file; name a folder") from None
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else error
         if isinstance(error, PermissionError) and error.filename and path.parent not in Path(error.filename).parents:

@@ -15,6 +15,7 @@ from pumpscope.alarms.recording import Recorder
 from pumpscope.readings import DAY, MINUTE
 from pumpscope.station import Station
 from pumpscope.store import Store, StoredReadings
+from pumpscope.store.folder import EARLIEST, LATEST
 from pumpscope_analytics.alarms.watch import joined
 from pumpscope_analytics.carry import Carry
 from pumpscope_analytics.engine import VERSION, Analysis
@@ -178,14 +179,14 @@ def _recompute(
             checkpoints.append((_DAILY, start, carry))
     _record(recorder, station, joined(alarms), (began, start), outlook)
     if start >= last:
-        store.drop_records(station, _DAILY, last + 1, 2**62)
+        store.drop_records(station, _DAILY, last + 1, LATEST)
     if latest and latest[0] > begin and not any(kind == _LATEST for kind, _, _ in checkpoints) and latest[0] <= start:
         store.drop_records(station, _LATEST, latest[0], latest[0] + 1)
     # The newest first: after a crash, a checkpoint that matches must mean that all after it is done.
     for kind, time, state in reversed(checkpoints):
         if (time, state.model_dump_json()) != (latest if kind == _LATEST else None):
             if kind == _LATEST:
-                store.drop_records(station, kind, -(2**62), 2**62)
+                store.drop_records(station, kind, EARLIEST, LATEST)
             store.put_record(station, kind, time, state.model_dump_json())
 
 

@@ -12,7 +12,6 @@ from paho.mqtt.client import MQTTMessage
 
 from pumpscope.readings import Readings, Series
 from pumpscope.station import Station
-from pumpscope.station.signals import CONTACTS
 from pumpscope.wire.connection import Broker, Connection
 from pumpscope.wire.frames import Block, pack, to_readings, unpack
 from pumpscope.wire.framing import FrameError
@@ -28,7 +27,7 @@ class Announcer:
     def __init__(self, stations: Sequence[Station], publish: Callable[[str, bytes], object]) -> None:
         self._publish = publish
         self._tags = {station.id: station.measured_tags() for station in stations}
-        self._contacts = {s.id: {c.signal.tag for c in s.channels_ever() if c.role in CONTACTS} for s in stations}
+        self._contacts = {station.id: station.contact_tags() for station in stations}
 
     def hear(self, committed: Mapping[str, Readings]) -> None:
         for station, readings in committed.items():

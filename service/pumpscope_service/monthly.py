@@ -1,7 +1,6 @@
 """Making, keeping, revising and sending each month's report."""
 
 import logging
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -12,9 +11,10 @@ from pydantic import BaseModel, ValidationError
 from pumpscope.display import Display, local_time
 from pumpscope.errors import PumpscopeError
 from pumpscope.notice import Notice
-from pumpscope.readings import DAY, HOUR, MINUTE, SECOND
+from pumpscope.readings import DAY, HOUR, MINUTE
 from pumpscope.station import Station
 from pumpscope.store import Store, StoreUnavailable
+from pumpscope.store.folder import clock as wall_clock
 from pumpscope_analytics.summary import Summary
 from pumpscope_analytics.summary.history import Revision
 from pumpscope_analytics.summary.revisions import altered, headline, worth_telling
@@ -55,10 +55,6 @@ class _Sent(BaseModel):
     routes: dict[str, _Copy] = {}
 
 
-def _clock() -> int:
-    return round(time.time() * SECOND)
-
-
 class MonthlyReports:
     """`make` and `send` are each to be called about once a minute. All that they must remember is in the store."""
 
@@ -68,7 +64,7 @@ class MonthlyReports:
         store: Store,
         routes: Sequence[Route],
         publish: Publish,
-        clock: Callable[[], int] = _clock,
+        clock: Callable[[], int] = wall_clock,
         write: Callable[[Audit, Path], object] = write_apart,
     ) -> None:
         self._stations, self._store, self._clock, self._write = stations, store, clock, write

@@ -10,7 +10,6 @@ from pumpscope.alarms.outlook import Outlook
 from pumpscope.errors import PumpscopeError
 from pumpscope.readings import SECOND, Readings
 from pumpscope.station import Station
-from pumpscope.station.signals import CONTACTS
 from pumpscope.store import StoreUnavailable
 
 
@@ -24,7 +23,7 @@ class Pacing:
         self._stations = {station.id: station for station in stations}
         self._analyse, self._every = analyse, round(every * SECOND)
         # A trip or a float alarms at once, and so may a start: one too many, one out of turn, or one too early.
-        self._contacts = {s.id: {c.signal.tag for c in s.channels_ever() if c.role in CONTACTS} for s in stations}
+        self._contacts = {station.id: station.contact_tags() for station in stations}
         self._tags = {station.id: station.measured_tags() for station in stations}
         self._last_values: dict[tuple[str, str], float] = {}
         self._due: dict[str, int] = {}

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from pumpscope.display import System
 from pumpscope.errors import PumpscopeError
+from pumpscope.store.output import whole_file
 from pumpscope_dashboards.report.document import Document
 from pumpscope_dashboards.report.subject import Report
 from pumpscope_service.reporting import Audit
@@ -79,32 +80,24 @@ def _render(
 
 
 def _write(folder: Path, contents: Mapping[str, bytes]) -> list[Path]:
-    """Each file appears whole or not at all."""
-    written, place = [], folder
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        for name, content in contents.items():
-            place, draft = folder / name, folder / f".{name}.{os.getpid()}.part"
-            try:
-                draft.write_bytes(content)
-                written.append(draft.replace(place))
-            finally:
-                draft.unlink(missing_ok=True)
-    except OSError as error:
-        cause = "it is a file; name a folder" if isinstance(error, FileExistsError) else error.strerror
-        raise PumpscopeError(f"{place}: cannot be written to: {cause}") from None
-    return written
+    for name, content in contents.items():
+        with whole_file(folder / name) as partial:
+            partial.write_bytes(content)
+    return [folder / name for name in contents]
 
 
 def write_apart(audit: Audit, folder: Path) -> None:
     """As `write_audit`, in a process of its own: drawing holds Python's lock for seconds, and keeps its memory."""
-    done = subprocess.run(
-        [sys.executable, "-P", "-m", __name__],
-        input=pickle.dumps((audit, folder)),
-        capture_output=True,
-        timeout=_LONGEST_WRITING,
-        check=False,
-    )
+    try:
+        done = subprocess.run(
+            [sys.executable, "-P", "-m", __name__],
+            input=pickle.dumps((audit, folder)),
+            capture_output=True,
+            timeout=_LONGEST_WRITING,
+            check=False,
+        )
+    except subprocess.TimeoutExpired:
+        raise PumpscopeError(f"{folder}: the report was not written within {_LONGEST_WRITING} s") from None
     if done.returncode:
         told = done.stderr.decode(errors="replace").strip().splitlines()
         raise PumpscopeError(told[-1] if told else f"{folder}: writing the report ended with status {done.returncode}")

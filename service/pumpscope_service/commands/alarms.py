@@ -11,13 +11,15 @@ import typer
 from pumpscope.errors import PumpscopeError, did_you_mean
 from pumpscope_service.commands.live import BrokerUrl, CaFile, CertFile, KeyFile, broker_login
 from pumpscope_service.commands.options import DataFolder, StationFile
-from pumpscope_service.commands.stores import parse_time
+from pumpscope_service.commands.stores import parse_period
 
 if TYPE_CHECKING:
     from pumpscope.alarms import Alarm, AlarmBook
 
 commands = typer.Typer()
-alarms = typer.Typer(no_args_is_help=True, help="List, search and answer alarms. The service may be running.")
+alarms = typer.Typer(
+    no_args_is_help=True, rich_markup_mode=None, help="List, search and answer alarms. The service may be running."
+)
 commands.add_typer(alarms, name="alarms")
 
 AlarmId = Annotated[str, typer.Argument(metavar="ID", help="The alarm's id, as `alarms list` shows it.")]
@@ -91,7 +93,7 @@ def journal(
     from pumpscope.alarms import journal_csv
     from pumpscope_dashboards.alarm_text import entry_line
 
-    first, last = _period(start, end)
+    first, last = parse_period(start, end)
     with _book(data, station) as book:
         entries = book.journal(station, start=first, end=last)[::-1]
     if out is None:
@@ -109,7 +111,7 @@ def statistics(data: DataFolder, station: OneStation = None, start: Start = None
     from pumpscope_analytics.alarms.statistics import alarm_statistics
     from pumpscope_dashboards.alarm_text import statistics_lines
 
-    found, (first, last) = _search(data, station, None, None, start, end), _period(start, end)
+    found, (first, last) = _search(data, station, None, None, start, end), parse_period(start, end)
     if not found:
         return _show(["There are no alarms in that period."])
     first, last = min(alarm.onset for alarm in found) if start is None else first, min(last, clock())
@@ -269,19 +271,9 @@ def _search(
     text: str = "",
     limit: int | None = None,
 ) -> "list[Alarm]":
-    (first, last), kinds = _period(start, end), list(filter(None, [_known_kind(kind)]))
+    (first, last), kinds = parse_period(start, end), list(filter(None, [_known_kind(kind)]))
     with _book(data, station) as book:
         return book.search(station, start=first, end=last, pump=pump, kinds=kinds, text=text, limit=limit)
-
-
-def _period(start: str | None, end: str | None) -> tuple[int, int]:
-    from pumpscope.store.folder import EARLIEST, LATEST
-
-    first = EARLIEST if start is None else parse_time("start", start)
-    last = LATEST if end is None else parse_time("end", end)
-    if first >= last:
-        raise PumpscopeError("--end must be later than --start")
-    return first, last
 
 
 def _known_kind(kind: str | None) -> str | None:

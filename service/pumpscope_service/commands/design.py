@@ -69,14 +69,12 @@ def _deliver(
     with np.errstate(divide="ignore", invalid="ignore"):
         study = work(display)
     if out is not None:
+        from pumpscope.store.output import whole_file
         from pumpscope_dashboards.report.html import to_html
 
         sheet = out if out.suffix.lower() in (".html", ".htm") else out / f"design-{name}.html"
-        try:
-            sheet.parent.mkdir(parents=True, exist_ok=True)
-            sheet.write_text(to_html(study_sheet(study, display)), encoding="utf-8")
-        except OSError as error:
-            raise PumpscopeError(f"{sheet}: cannot be written: {error.strerror}") from None
+        with whole_file(sheet) as partial:
+            partial.write_text(to_html(study_sheet(study, display)), encoding="utf-8")
         typer.echo(f"Wrote {sheet}", err=True)
     if as_json:
         print(json.dumps(study.as_json(), indent=1))

@@ -73,10 +73,7 @@ def export(
 
     if results and tag:
         raise PumpscopeError("--tag chooses among readings, and cannot be given with --results")
-    period = {name: parse_time(name, text) for name, text in (("start", start), ("end", end)) if text is not None}
-    selection = Selection(station or (), tag or (), **period)
-    if selection.start >= selection.end:
-        raise PumpscopeError("--end must be later than --start")
+    selection = Selection(station or (), tag or (), *parse_period(start, end))
     with open_store(data, influx, bucket, create=False) as store:
         count = (export_results if results else export_readings)(store, out, selection)
     typer.echo(f"Wrote {count:,} rows to {out}.")
@@ -102,6 +99,16 @@ def retention(
         typer.echo("All raw readings are kept.")
     else:
         typer.echo(f"Raw readings are kept for {kept} days; `serve` drops older ones. Results and rollups stay.")
+
+
+def parse_period(start: str | None, end: str | None) -> tuple[int, int]:
+    from pumpscope.store.folder import EARLIEST, LATEST
+
+    first = EARLIEST if start is None else parse_time("start", start)
+    last = LATEST if end is None else parse_time("end", end)
+    if first >= last:
+        raise PumpscopeError("--end must be later than --start")
+    return first, last
 
 
 def parse_time(option: str, text: str) -> int:
