@@ -2,7 +2,7 @@
 # Installs the programs that the tests run, where apt and root rights allow. The tests skip what stays missing.
 PATH="$PATH:/usr/sbin"
 missing=""
-for pair in mosquitto:mosquitto influxd:influxdb chromium:chromium node:nodejs npm:npm; do
+for pair in mosquitto:mosquitto influxd:influxdb chromium:chromium curl:curl node:nodejs npm:npm; do
     command -v "${pair%:*}" >/dev/null || missing="$missing ${pair#*:}"
 done
 [ -n "$missing" ] || exit 0

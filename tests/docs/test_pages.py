@@ -1,0 +1,52 @@
+"""The links of the README and of docs/, and those of their commands and scripts that need no server."""
+
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+from pumpscope.alarms import AlarmBook
+from pumpscope_service.cli import app
+from tests.support.manual import PAGES, blocks, commands, expanded, needs_servers
+
+
+def offline(page):
+    return [words[1:] for words in commands(page) if not needs_servers(words)]
+
+
+def run(words):
+    done = CliRunner().invoke(app, words, env={"PUMPSCOPE_USER_PASSWORD": "a long enough password"})
+    assert done.exit_code == 0, (words, done.exception, done.output)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if offline(page) or blocks(page, "python")], ids=lambda page: page.name
+)
+def test_a_pages_commands_run_in_turn(page, desk):
+    with AlarmBook(Path("data")) as book:
+        an_alarm = book.active()[0].id
+    for words in offline(page):
+        words = [an_alarm if re.fullmatch("[0-9a-f]{12}", word) else word for word in expanded(words)]
+        # The reader would complete the draft. The finished file stands in for that.
+        run([*words[:-1], "draft.toml"] if words[0] == "init" and Path(words[-1]).exists() else words)
+    for script in blocks(page, "python"):
+        exec(script, {})
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_links_lead_somewhere_and_its_toml_parses(page):
+    for block in blocks(page, "toml"):
+        assert tomllib.loads(block)
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.+)$", target.read_text(encoding="utf-8"))
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings], file
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
