@@ -15,8 +15,8 @@ def uid_of(name: str) -> str:
 
 
 def variable(name: str, query: str, label: str | None = None) -> Json:
-    """One without a label is hidden."""
-    shown = {"label": label} if label else {"hide": _HIDDEN}
+    """One without a label is hidden, and kept out of the address: Grafana prefers a value there to the query's."""
+    shown = {"label": label} if label else {"hide": _HIDDEN, "skipUrlSync": True}
     return {"type": "query", "name": name, "datasource": SOURCE, "query": query, "refresh": 1, "sort": 7, **shown}
 
 

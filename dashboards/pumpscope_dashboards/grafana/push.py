@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 from urllib.parse import quote
 
@@ -28,6 +29,7 @@ def push(url: str, influx: Influx | None, ca: str | None, tell: Callable[[str], 
     grafana = GrafanaFace(_login(), verify=ca or True, timeout=_TIMEOUT)
     # Its own way of putting an address together knows no IPv6.
     grafana.api.url = f"{url}/api"
+    grafana.api.s.hooks["response"].append(partial(_refuse_redirect, url))
     with grafana.api.s:
         with _step(url, "the data source"):
             _put_source(grafana, source, url)
@@ -37,11 +39,9 @@ def push(url: str, influx: Influx | None, ca: str | None, tell: Callable[[str], 
             with _step(url, f"the dashboard {board['title']}"):
                 grafana.dashboard.update_dashboard({"dashboard": board, "folderUid": folder, "overwrite": True})
             tell(f"{board['title']}: {url}/d/{board['uid']}")
-        rules = [rule | {"folderUID": folder, "ruleGroup": GROUP} for rule in alert_rules()]
         with _step(url, "the alert rules"):
-            group = {"title": GROUP, "folderUid": folder, "interval": EVERY_SECONDS, "rules": rules}
-            grafana.api.PUT(f"/v1/provisioning/folder/{quote(folder, safe='')}/rule-groups/{GROUP}", json=group)
-        tell(f"Alert rules: {'; '.join(rule['title'] for rule in rules)}")
+            rules = _put_rules(grafana, folder)
+        tell(f"Alert rules: {'; '.join(rule['title'] + ' (paused)' * rule['isPaused'] for rule in rules)}")
 
 
 def _login() -> str | tuple[bytes, bytes]:
@@ -53,6 +53,12 @@ def _login() -> str | tuple[bytes, bytes]:
     if user and password and not token:
         return user.encode(), password.encode()
     raise PumpscopeError(f"{_LOGINS}{', not both' if token else ''}; each also has a _FILE form")
+
+
+def _refuse_redirect(url: str, response: Any, **_: object) -> None:
+    """After one of these a POST is sent again as a GET, and would seem to have been done."""
+    if response.status_code in (301, 302, 303):
+        raise PumpscopeError(f"{url} redirects elsewhere; give Grafana's own address, such as its https one")
 
 
 def _found(get: Callable[[], Any]) -> Any:
@@ -75,8 +81,20 @@ def _put_source(grafana: Any, source: Json | None, url: str) -> None:
         grafana.datasource.create_datasource(source)
     else:
         # What was set in Grafana stays: its name, a certificate, and the login if none is given now.
-        merged = {**present, **source, "name": present["name"], "jsonData": present["jsonData"] | source["jsonData"]}
-        grafana.api.PUT(_SOURCE_PATH, json=merged)
+        settings = (present.get("jsonData") or {}) | source["jsonData"]
+        grafana.api.PUT(_SOURCE_PATH, json={**present, **source, "name": present["name"], "jsonData": settings})
+
+
+def _put_rules(grafana: Any, folder: str) -> list[Json]:
+    """A rule that was paused in Grafana stays so, and rules of the user's own in the group are kept."""
+    path = f"/v1/provisioning/folder/{quote(folder, safe='')}/rule-groups/{GROUP}"
+    present = {rule["uid"]: rule for rule in (_found(lambda: grafana.api.GET(path)) or {"rules": []})["rules"]}
+    place = {"folderUID": folder, "ruleGroup": GROUP}
+    ours = [rule | place | {"isPaused": bool(present.pop(rule["uid"], {}).get("isPaused"))} for rule in alert_rules()]
+    group = {"title": GROUP, "folderUid": folder, "interval": EVERY_SECONDS, "rules": [*ours, *present.values()]}
+    # Without this header Grafana locks the rules, and nobody can pause one.
+    grafana.api.PUT(path, json=group, headers={"X-Disable-Provenance": "true"})
+    return ours
 
 
 def _folder(grafana: Any) -> str:

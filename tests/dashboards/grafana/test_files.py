@@ -74,6 +74,12 @@ def test_every_uid_link_and_variable_resolves():
     assert {("Fleet", "pumpscope-station"), ("Station", "pumpscope-pump")} <= reached
 
 
+def test_a_bookmark_holds_only_what_the_user_chose():
+    """One that held the level's factor would go on using it after the station file was mended."""
+    variables = [one for board in BOARDS.values() for one in board["templating"]["list"]]
+    assert {one["name"] for one in variables if not one.get("skipUrlSync")} == {"station", "pump", "setting", "tag"}
+
+
 def nested(path, value):
     for key in reversed(path.split(".")):
         value = {key: value}

@@ -28,8 +28,9 @@ INFLUX = Influx("http://db:8086", "plant", "grafana")
 class Grafana:
     def __init__(self):
         self.sources, self.folders, self.boards, self.groups = {}, {}, {}, {}
+        self.locked = set()
 
-    def answer(self, method, path, body):
+    def answer(self, method, path, body, headers):
         match method, path.split("/"):
             case "GET", ["datasources", "uid", uid] if uid in self.sources:
                 return 200, {key: value for key, value in self.sources[uid].items() if key != "secureJsonData"}
@@ -56,29 +57,34 @@ class Grafana:
                     return 412, {"message": "The dashboard has been changed by someone else"}
                 self.boards[body["dashboard"]["uid"]] = body["folderUid"], body["dashboard"]
                 return 200, {"status": "success"}
+            case "GET", ["v1", "provisioning", "folder", folder, "rule-groups", name] if (folder, name) in self.groups:
+                return 200, {"title": name, "folderUid": folder, "interval": 60, "rules": self.groups[folder, name]}
             case "PUT", ["v1", "provisioning", "folder", folder, "rule-groups", group] if folder in self.folders:
                 if body["interval"] % 10 or any(RULE_KEYS - rule.keys() for rule in body["rules"]):
                     return 400, {"message": "invalid alert rule"}
                 self.groups[folder, group] = body["rules"]
+                self.locked = set() if "X-Disable-Provenance" in headers else {rule["uid"] for rule in body["rules"]}
                 return 200, body
         return 404, {"message": "Not found"}
 
 
 @contextmanager
 def serving(grafana, tls=None):
-    """Under /grafana. Elsewhere it answers as a proxy's login page does."""
+    """Under /grafana, to which /moved redirects. Elsewhere it answers as a proxy's login page does."""
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             body = json.loads(self.rfile.read(int(self.headers.get("Content-Length", 0))) or "null")
             role, route = LOGINS.get(self.headers["Authorization"]), re.fullmatch("/grafana/api/(.*)", self.path)
             if not route:
-                status, answer = 200, None
+                status, answer = 301 if self.path.startswith("/grafana/moved") else 200, None
             elif role != "Admin":
                 status, answer = (403, {"message": "Permission denied"}) if role else (401, {"message": "Unauthorized"})
             else:
-                status, answer = grafana.answer(self.command, route[1], body)
+                status, answer = grafana.answer(self.command, route[1], body, self.headers)
             self.send_response(status)
+            if status == 301:
+                self.send_header("Location", self.path.replace("/moved", ""))
             self.end_headers()
             self.wfile.write(b"<html>Log in</html>" if answer is None else json.dumps(answer).encode())
 
@@ -135,6 +141,23 @@ def test_it_keeps_what_was_set_in_grafana():
     assert {*grafana.folders} == {folder for folder, _ in grafana.boards.values()} == {"abc"}
 
 
+def test_a_rule_can_be_paused_in_grafana_and_a_push_keeps_that_and_the_user_s_own_rules():
+    grafana, told = Grafana(), []
+    with serving(grafana) as url:
+        push(url, INFLUX, None, print)
+        assert not grafana.locked
+        zone, silent = rules = grafana.groups["pumpscope", "pumpscope"]
+        rules.append(zone | {"uid": "copy", "title": "Ours"})
+        zone["for"], silent["isPaused"] = "9h", True
+        push(url, None, None, told.append)
+    assert [(rule["uid"], rule["for"], rule["isPaused"]) for rule in grafana.groups["pumpscope", "pumpscope"]] == [
+        ("pumpscope-out-of-zone", "1m", False),
+        ("pumpscope-silent", "1m", True),
+        ("copy", "1m", False),
+    ]
+    assert told[-1].endswith("fallen silent (paused)")
+
+
 @pytest.mark.parametrize(
     ("token", "path", "influx", "told"),
     [
@@ -143,6 +166,7 @@ def test_it_keeps_what_was_set_in_grafana():
         ("glsa_a\nb", "", INFLUX, "must be one line"),
         ("glsa_viewer", "", INFLUX, r"refuses the data source \(403\): Permission denied"),
         ("glsa_admin", "/login", INFLUX, "does not answer as Grafana does"),
+        ("glsa_admin", "/moved", INFLUX, "redirects elsewhere"),
         ("glsa_admin", "", None, "has no data source pumpscope-influxdb; give --influx"),
         ("glsa_admin", "?key=glsa_admin", INFLUX, "no credentials or query"),
     ],
