@@ -33,6 +33,14 @@ def progress() -> Iterator[Show]:
         yield show
 
 
+@contextmanager
+def busy(doing: str) -> Iterator[None]:
+    """For work that cannot tell how much of it is left."""
+    with progress() as show:
+        show(doing, 0, None)
+        yield
+
+
 @dataclass(frozen=True)
 class Followed:
     """A source that shows how far through it the analysis has read."""

@@ -16,6 +16,7 @@ from pumpscope_analytics.measures.scenario import AS_IT_IS, Scenario
 from pumpscope_analytics.measures.whatif import EVERY_PUMP
 from pumpscope_analytics.plant import Plant
 from pumpscope_ingest.files import open_exports
+from pumpscope_service.progress import Followed, busy, progress
 from pumpscope_service.reporting import Audit, audit_readings, audit_stored, month_range
 
 
@@ -47,13 +48,17 @@ def audit_of(
         raise PumpscopeError("give either exported files or --data DIR")
     if data is not None:
         period = None if month is None else month_range(station, month)
-        with open_store(data, influx, bucket, create=False) as store:
+        with open_store(data, influx, bucket, create=False) as store, busy("Analysing"):
             return audit_stored(station, store, period)
     if month or influx or bucket:
         raise PumpscopeError("--month, --influx and --bucket go with --data, not with exported files")
-    with open_exports(station, files, station_file) as exports:
-        print(*exports.notes, sep="\n", end="\n" * bool(exports.notes), file=sys.stderr)
-        return audit_readings(station, exports, exports.notes)
+    with (
+        progress() as show,
+        open_exports(station, files, station_file, lambda at: show("Reading", at.done, at.total)) as exports,
+    ):
+        for note in exports.notes:
+            print(note, file=sys.stderr)
+        return audit_readings(station, Followed(exports, show), exports.notes)
 
 
 def scenario_from(station: Station, asked: Asked, shift: bool) -> Scenario:

@@ -121,7 +121,15 @@ def test_a_scheduler_that_goes_away(tmp_path, files):
     assert (done.returncode, done.stderr) == (1, f"--scheduler: lost the Dask scheduler at {address}; run it again\n")
 
 
-def test_progress_on_a_terminal_and_ctrl_c(tmp_path, files):
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        ("recompute a.toml b.toml c.toml d.toml", ["Recomputing", "50%"]),
+        ("report c.toml --out out", ["Analysing"]),
+        ("whatif c.toml --staging", ["Analysing"]),
+    ],
+)
+def test_progress_on_a_terminal_and_ctrl_c(tmp_path, files, command, words):
     data, expected, shown = tmp_path / "data", results(tmp_path / "data"), bytearray()
     ours, theirs = pty.openpty()
 
@@ -132,14 +140,15 @@ def test_progress_on_a_terminal_and_ctrl_c(tmp_path, files):
 
     with FileLock(data / "locks" / "c.lock"):
         process = subprocess.Popen(
-            [*PUMPSCOPE, "recompute", *files, "--data", data],
+            [*PUMPSCOPE, *command.split(), "--data", data],
+            cwd=tmp_path,
             stderr=theirs,
             env=os.environ | {"TERM": "xterm"},
             # A test run in the background would hand down an ignored SIGINT.
             preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
         try:
-            wait_until(lambda: "Recomputing" in screen() and "50%" in screen(), "the bar")
+            wait_until(lambda: all(word in screen() for word in words), "the bar")
         finally:
             process.send_signal(signal.SIGINT)
         assert process.wait(60) == 130

@@ -77,23 +77,23 @@ def report(
     """Report on a station from its stored readings."""
     from pumpscope.station import load_station
     from pumpscope.store import open_store
+    from pumpscope_service.progress import busy
     from pumpscope_service.report_files import parse_formats
     from pumpscope_service.reporting import audit_stored, month_range
 
     station, wanted = load_station(station_file), parse_formats(formats)
     period = None if month is None else month_range(station, month)
-    with open_store(data, influx, bucket, create=False) as store:
+    with open_store(data, influx, bucket, create=False) as store, busy("Analysing"):
         done = audit_stored(station, store, period, system_of(units))
     _deliver(done, out, wanted)
 
 
 def _deliver(done: "Audit", out: Path, formats: list[str]) -> None:
     from pumpscope_dashboards.report.terminal import print_summary
-    from pumpscope_service.progress import progress
+    from pumpscope_service.progress import busy
     from pumpscope_service.report_files import write_audit
 
-    with progress() as show:
-        show("Writing", 0, None)
+    with busy("Writing"):
         written = write_audit(done, out, formats)
     for note in done.summary.notes:
         typer.echo(note, err=True)

@@ -76,7 +76,7 @@ def import_(
     from pumpscope_ingest.files import import_exports
     from pumpscope_service.analysis import catch_up
     from pumpscope_service.for_grafana import publish_import
-    from pumpscope_service.progress import progress
+    from pumpscope_service.progress import busy, progress
 
     station = load_station(station_file)
     with open_store(data, influx, bucket) as store:
@@ -95,8 +95,7 @@ def import_(
         typer.echo(
             f"Stored {imported.count:,} readings of {station.id}, {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}."
         )
-        with progress() as show:
-            show("Analysing", 0, None)
+        with busy("Analysing"):
             catch_up(store, station)
         if influx:
             publish_import(store, station)

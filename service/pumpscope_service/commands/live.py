@@ -155,9 +155,11 @@ def edge(
         return None
     with until_stopped(), Agent(station.id, login, spool, spool_limit=limit) as agent:
         from pumpscope_ingest.files import read_chunks
+        from pumpscope_service.progress import busy
 
-        count = agent.send_history(read_chunks(station, replay, station_file))
-        agent.drain()
+        with busy("Sending"):
+            count = agent.send_history(read_chunks(station, replay, station_file))
+            agent.drain()
         print(f"The service has stored all {count:,} readings of {station.id}.")
         return None
     raise PumpscopeError("stopped before all was stored; run it again, and nothing will be counted twice")

@@ -22,10 +22,11 @@ def backup(
     """Save the store and the reports as one file. The service may be running."""
     from pumpscope.store import open_store
     from pumpscope.store.backup import back_up
+    from pumpscope_service.progress import busy
 
     if out.suffix.lower() != ".zip":
         raise PumpscopeError(f"{out}: the name must end in .zip")
-    with open_store(data, influx, bucket, create=False) as store:
+    with open_store(data, influx, bucket, create=False) as store, busy("Saving"):
         back_up(store, out)
     typer.echo(f"Saved {data} as {out} ({out.stat().st_size / 1e6:.3g} MB).")
 
@@ -44,8 +45,10 @@ def restore(
     from pumpscope.alarms import AlarmBook
     from pumpscope.alarms.recording import Recorder
     from pumpscope.store import backup
+    from pumpscope_service.progress import busy
 
-    done = backup.restore(file, data, influx, bucket, overwrite)
+    with busy("Restoring"):
+        done = backup.restore(file, data, influx, bucket, overwrite)
     if influx is not None:
         with AlarmBook(data) as book:
             Recorder(book).mirror_afresh()
@@ -70,11 +73,12 @@ def export(
     """Write stored readings or results as CSV or Parquet."""
     from pumpscope.store import open_store
     from pumpscope.store.export import Selection, export_readings, export_results
+    from pumpscope_service.progress import busy
 
     if results and tag:
         raise PumpscopeError("--tag chooses among readings, and cannot be given with --results")
     selection = Selection(station or (), tag or (), *parse_period(start, end))
-    with open_store(data, influx, bucket, create=False) as store:
+    with open_store(data, influx, bucket, create=False) as store, busy("Exporting"):
         count = (export_results if results else export_readings)(store, out, selection)
     typer.echo(f"Wrote {count:,} rows to {out}.")
 
