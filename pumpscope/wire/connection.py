@@ -5,14 +5,16 @@ import socket
 import ssl
 import sys
 import threading
+import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
-from paho.mqtt.client import Client, ConnectFlags, MQTTMessage
-from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.client import Client, ConnectFlags, MQTTMessage, MQTTMessageInfo
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
 
 from pumpscope.errors import PumpscopeError
@@ -22,6 +24,10 @@ log = logging.getLogger(__name__)
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 _KEEPALIVE = 30
+_MOST_UNSENT = 8_000_000
+"""Bytes, which is twice what a backlog has in flight."""
+_MESSAGE_BYTES = 1000
+"""About what paho adds to a message that waits."""
 
 
 @dataclass(frozen=True)
@@ -83,6 +89,53 @@ class Broker:
         return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
 
 
+class _Client(Client):
+    """Paho's network thread ends at an error outside the callbacks, and nothing then connects again."""
+
+    on_error: Callable[[Exception], None]
+
+    def loop_forever(self, timeout: float = 1.0, retry_first_connection: bool = False) -> MQTTErrorCode:
+        while True:
+            try:
+                return super().loop_forever(timeout, retry_first_connection)
+            except Exception as error:
+                self.on_error(error)
+                self.connect_async(self.host, self.port, self.keepalive)
+                time.sleep(1)
+
+
+class _Unsent:
+    """The QoS 0 messages that paho has yet to write. Its own limit counts only those of a higher QoS."""
+
+    def __init__(self) -> None:
+        self._messages: deque[tuple[MQTTMessageInfo, int]] = deque()
+        self._bytes = 0
+        self._lock = threading.Lock()
+
+    def add(self, message: MQTTMessageInfo, size: int) -> None:
+        with self._lock:
+            self._messages.append((message, size))
+            self._bytes += size
+
+    def size(self) -> int:
+        with self._lock:
+            while self._messages and _has_left(self._messages[0][0]):
+                self._bytes -= self._messages.popleft()[1]
+            return self._bytes
+
+    def clear(self) -> None:
+        with self._lock:
+            self._messages.clear()
+            self._bytes = 0
+
+
+def _has_left(message: MQTTMessageInfo) -> bool:
+    try:
+        return message.is_published()
+    except RuntimeError:  # It was lost with its connection.
+        return True
+
+
 class Connection:
     """Callbacks run on the network thread. `on_ready` is called after each subscription to `topics`.
 
@@ -107,8 +160,10 @@ class Connection:
         self.count = 0
         """Which connection this is."""
         self.rejection: str | None = None
-        """Set while waiting alone will not help: a login or a certificate was refused."""
-        client = Client(CallbackAPIVersion.VERSION2, client_id, clean_session=not lasting, manual_ack=lasting)
+        """Set while waiting alone will not help: a login, a certificate or every subscription was refused."""
+        self._denial: str | None = None
+        self._unsent = _Unsent()
+        client = _Client(CallbackAPIVersion.VERSION2, client_id, clean_session=not lasting, manual_ack=lasting)
         if broker.tls:
             client.tls_set_context(broker.tls.context(ssl.Purpose.SERVER_AUTH))
         if broker.username:
@@ -124,12 +179,13 @@ class Connection:
         client.on_connect_fail = self._unreachable
         client.on_subscribe = self._subscribed
         client.on_disconnect = self._lost
+        client.on_error = self._failed
         client.on_message = lambda _client, _data, message: on_message(message)
         self._client = client
 
     @property
     def trouble(self) -> str | None:
-        return None if self.ready else self._notice.trouble or "connecting"
+        return self._denial if self.ready else self._notice.trouble or "connecting"
 
     def start(self) -> None:
         self._client.connect_async(self._broker.host, self._broker.port, _KEEPALIVE)
@@ -144,8 +200,13 @@ class Connection:
         ending.join(1.5)
 
     def publish(self, topic: str, payload: bytes, qos: int = 0, retain: bool = False) -> bool:
-        """Whether the message was queued on a live connection."""
-        return self.ready and not self._client.publish(topic, payload, qos, retain).rc
+        """Whether the message was queued on a live connection that is not far behind."""
+        if not self.ready or (not qos and self._unsent.size() > _MOST_UNSENT):
+            return False
+        message = self._client.publish(topic, payload, qos, retain)
+        if not qos:
+            self._unsent.add(message, len(payload) + _MESSAGE_BYTES)
+        return not message.rc
 
     def acknowledge(self, connection: int, packet: int) -> None:
         # On a later connection the same number may stand for another message.
@@ -153,6 +214,8 @@ class Connection:
             self._client.ack(packet, 1)
 
     def _prepare(self, client: Client, _data: object) -> None:
+        # Paho gives up some sockets without calling `_lost`.
+        self.ready = False
         self.count += 1
         if self._will:
             client.will_set(*self._will(), qos=1)
@@ -172,8 +235,13 @@ class Connection:
 
     def _subscribed(self, _client: Client, _data: object, _id: int, reasons: list[ReasonCode], _more: object) -> None:
         self._notice.clear("connected")
-        if denied := [topic for (topic, _), reason in zip(self._topics, reasons, strict=False) if reason.is_failure]:
-            log.warning("broker %s: does not let this user read %s", self._broker, ", ".join(denied))
+        denied = [topic for (topic, _), reason in zip(self._topics, reasons, strict=False) if reason.is_failure]
+        self._denial = f"does not let this user read {', '.join(denied)}; allow it, and restart" if denied else None
+        if self._denial and len(denied) == len(self._topics):
+            self._rejected(self._denial)
+        elif self._denial:
+            self._notice.warn(self._denial)
+        self._unsent.clear()
         self.ready = True
         self._on_ready()
 
@@ -185,6 +253,10 @@ class Connection:
             )
         else:
             self._notice.warn(f"cannot be reached ({getattr(error, 'strerror', None) or error}); waiting for it")
+
+    def _failed(self, error: Exception) -> None:
+        self.ready = False
+        self._notice.warn(f"the connection failed ({error}); waiting for it")
 
     def _rejected(self, why: str) -> None:
         self.rejection = why
