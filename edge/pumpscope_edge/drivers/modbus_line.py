@@ -4,9 +4,11 @@ import logging
 import os
 import socket
 import threading
+import time
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from pymodbus import FramerType
 from pymodbus.client import ModbusSerialClient, ModbusTcpClient
@@ -17,6 +19,8 @@ from pumpscope.station.devices import Device, ModbusTable
 # Each sample carries its problem, and pymodbus would repeat it on every poll.
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
 
+# Silence is what parts RTU frames: 3.5 characters of 11 bits, and at least 1.75 ms.
+_PAUSE_BITS, _LEAST_PAUSE = 3.5 * 11, 0.00175
 _REFUSALS = {
     1: "it has no such table",
     2: "it has no such address",
@@ -38,6 +42,20 @@ class Refusal(Exception):
         self.code = code
 
 
+class _SerialClient(ModbusSerialClient):
+    """pymodbus leaves too short a pause between frames above 19,200 baud, and waits by a clock that may be set back."""
+
+    def send(self, request: bytes, addr: tuple[Any, ...] | None = None) -> int:
+        time.sleep(max(_PAUSE_BITS / self.comm_params.baudrate, _LEAST_PAUSE))
+        return super().send(request, addr)
+
+    def recv(self, size: int | None) -> bytes:
+        """Whatever has come, or the first byte to come within the timeout. pymodbus asks until it has a frame."""
+        if self.socket is None:
+            raise ConnectionException(str(self))
+        return bytes(self.socket.read(size or self.socket.in_waiting or 1))
+
+
 class Line:
     def __init__(self, devices: Sequence[Device]) -> None:
         device = devices[0]
@@ -48,7 +66,7 @@ class Line:
         self._turn = threading.Lock()
         self._client: ModbusSerialClient | ModbusTcpClient
         if device.serial:
-            self._client = ModbusSerialClient(
+            self._client = _SerialClient(
                 device.serial,
                 baudrate=device.baud,
                 parity=device.parity[0].upper(),

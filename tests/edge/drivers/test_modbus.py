@@ -2,10 +2,15 @@ import asyncio
 import socket
 import subprocess
 import sys
+import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
+from itertools import count
+from types import SimpleNamespace
 
 import pytest
 from pymodbus import FramerType
+from pymodbus.client import serial
 from pymodbus.server import ModbusSerialServer, ModbusTcpServer
 
 from pumpscope.errors import PumpscopeError
@@ -181,6 +186,48 @@ def test_a_late_rtu_answer_is_not_taken_for_another_register():
             assert "no answer" in values(meter)["B"]
             found = wait_until(lambda: isinstance((polled := values(meter))["B"], float) and polled, "an answer")
             assert found == {"A": 1, "B": 2}
+
+
+def test_a_clock_that_is_set_back_does_not_hold_up_a_serial_line(monkeypatch):
+    backwards, polls = count(0, -1), []
+    monkeypatch.setattr(serial, "time", SimpleNamespace(time=lambda: next(backwards), sleep=time.sleep))
+    with serial_cable(lambda request: False) as (near, _):
+        device = {"protocol": "modbus-rtu", "serial": near, "timeout": "0.1 s"}
+        with sources_of(station_with({"meter": device}, {"T": {"address": 0}})) as (meter,):
+            threading.Thread(target=lambda: polls.append(values(meter)), daemon=True).start()
+            try:
+                assert wait_until(lambda: polls, "the poll") == [{"T": f"no answer from unit 1 at {near} in 0.1 s"}]
+            finally:
+                monkeypatch.undo()
+
+
+@pytest.mark.parametrize(
+    ("answer", "problem"),
+    [
+        (b"\x03\x00", "does not match"),
+        (b"\x03\x02\x00\x07", "does not match"),
+        (b"\x03\x06" + bytes(6), "does not match"),
+        (b"\x04\x04" + bytes(4), "does not match"),
+        (b"\x03\x04\x00\x07", "no answer"),
+        (b"\x03", "no answer"),
+        (b"\x83", "no answer"),
+        (b"\x83\x0b", "the gateway at"),
+        (b"\x83\x06", "it is busy"),
+    ],
+    ids=["empty", "short", "long", "another table", "cut", "no count", "no code", "gateway", "busy"],
+)
+def test_a_faulty_answer_gives_no_value_and_spoils_no_later_poll(port, answer, problem):
+    answers = [answer]
+
+    def spoil(sending, packet):
+        if not (sending and answers):
+            return packet
+        return packet[:4] + (len(answer) + 1).to_bytes(2) + packet[6:7] + answers.pop()
+
+    station = station_with({"plc": tcp(port)}, {"T": {"address": 0, "type": "uint32"}})
+    with tcp_server(port, unit(1, {0: [0, 7]}), trace_packet=spoil), sources_of(station) as (plc,):
+        assert problem in values(plc)["T"]
+        assert values(plc) == {"T": 7}
 
 
 def test_a_missing_serial_port_is_named(tmp_path):
