@@ -58,7 +58,7 @@ class Agent:
         ]
         self._stopping, self._keeping = threading.Event(), threading.Lock()
         self._clock_notice = Notice(log, station)
-        self._clock_unset = True
+        self._clock_unset, self._closed = True, False
         self._dropped_before = self._dropped_told = self.spool.dropped
         self._tell_drops_at = 0.0
 
@@ -84,6 +84,7 @@ class Agent:
         self._publisher.stop()
         with self._keeping:
             self._tell_drops(now=float("inf"))
+            self._closed = True
             self.spool.close()
 
     def hours_left(self) -> float | None:
@@ -145,6 +146,9 @@ class Agent:
         """Spool one poll, and return the bytes that it takes."""
         body = pack_poll([sample.tag for sample in samples], [sample.value for sample in samples])
         with self._keeping:
+            # A slow poll may outlast the agent, and must not pass for one lost to a full disk.
+            if self._closed:
+                return 0
             stamp = self._clock.stamp()
             self._publisher.offer(self.spool.add(body, len(samples), stamp, self._clock.boot))
             if self._clock_unset and stamp.time >= EARLIEST_CLOCK:

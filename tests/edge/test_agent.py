@@ -1,4 +1,5 @@
 import sqlite3
+import threading
 import time
 from contextlib import closing
 
@@ -188,6 +189,18 @@ def test_a_source_that_hangs_or_fails_stalls_no_other(tmp_path, broker, ingest):
         dial.turn(1)
         wait_until(lambda: stored(ingest.store) and len(stored(ingest.store, tag="FT1")) > 1, "readings")
     np.testing.assert_equal(stored(ingest.store, tag="FT1")[:2], [4, np.nan])
+
+
+def test_a_poll_that_outlasts_the_agent_does_not_pass_for_a_full_disk(tmp_path, link, caplog):
+    polling, answered, closed = threading.Event(), threading.Event(), threading.Event()
+    slow = Dial()
+    slow.poll, slow.close = lambda: polling.set() or (answered.wait(60) and [Sample("LT1", 1)]), closed.set
+    with Agent("north", link.address, tmp_path / "spool", [slow]) as agent:
+        assert polling.wait(60)
+    answered.set()
+    assert closed.wait(60)
+    assert agent.spool.dropped == 0
+    assert "is full" not in caplog.text
 
 
 @pytest.mark.parametrize(
