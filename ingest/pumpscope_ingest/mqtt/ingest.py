@@ -26,6 +26,7 @@ log = logging.getLogger(__name__)
 
 _QUEUE_BYTES = 64_000_000
 _MESSAGE_BYTES = 400
+_MOST_TOPICS = 10_000
 _TICK = 0.5
 
 
@@ -94,9 +95,7 @@ class Ingest:
     def _receive(self, given: MQTTMessage) -> None:
         now, ours = time.time_ns() // 1_000_000, split_topic(given.topic)
         if ours is None:
-            # Two bare values in one millisecond are still two readings.
-            latest = self._latest.get(given.topic, 0)
-            now = self._latest[given.topic] = latest + 1 if 0 <= latest - now < MINUTE else now
+            now = self._after_the_last(given.topic, now)
         elif ours[0] in self._others or (ours[1] == STATUS and self._answer(ours[0], given, now)):
             if given.qos:
                 self.connection.acknowledge(self.connection.count, given.mid)
@@ -105,13 +104,23 @@ class Ingest:
         payload = bytes(given.payload[: MAX_PAYLOAD + 1])
         message = Message(given.topic, payload, now, bool(given.retain), packet, self.connection.count, bool(given.dup))
         with self._arrival:
-            # The broker limits how many messages it lets go unacknowledged, so only the others need a bound.
+            # A broker may hand over its whole queue at once, and a device has no other copy. What bounds its messages
+            # is the store's timeout, after which they go to the inbox.
             if packet is None and self._queued_bytes > _QUEUE_BYTES:
                 self._metrics.payloads_refused.labels(Reason.OVERFLOW.value).inc()
                 return
             self._queue.append(message)
             self._queued_bytes += len(payload) + _MESSAGE_BYTES
             self._arrival.notify()
+
+    def _after_the_last(self, topic: str, now: int) -> int:
+        """Two bare values in one millisecond are still two readings."""
+        # A Sparkplug node's subscription has a wildcard, so its topics have no end.
+        if topic not in self._latest and len(self._latest) >= _MOST_TOPICS:
+            self._latest = {other: latest for other, latest in self._latest.items() if latest >= now}
+        latest = self._latest.get(topic, 0)
+        self._latest[topic] = latest + 1 if 0 <= latest - now < MINUTE else now
+        return self._latest[topic]
 
     def _answer(self, station: str, given: MQTTMessage, now: int) -> bool:
         """Answer a status at once, even while the store hangs. False leaves it to be kept aside."""

@@ -46,34 +46,35 @@ class PlainDevices:
             return Decoded()
         try:
             text = message.payload.decode("utf-8-sig").strip("\0 \t\r\n")
-            records = json.loads(text) if any(route.point.value for route in routes) else None
+            document = json.loads(text) if any(route.point.value for route in routes) else None
         except (ValueError, RecursionError) as error:
             return Decoded(problem=f"it is not {'UTF-8' if isinstance(error, UnicodeError) else 'JSON'}: {error}")
         values: list[Value] = []
         problem = None
         for route in routes:
-            try:
-                if route.point.value:
-                    values.extend(_from_json(route, records, message.arrived))
-                else:
-                    values.append(Value(route.station, route.tag, message.arrived, _number(text.strip('"'))))
-            except (ValueError, OverflowError) as error:
-                problem = f"{route.tag}: {error}"
+            for scopes in _records(document, route.point) if route.point.value else [()]:
+                try:
+                    if not route.point.value:
+                        values.append(Value(route.station, route.tag, message.arrived, _number(text.strip('"'))))
+                    elif value := _from_record(route, scopes, message.arrived):
+                        values.append(value)
+                except (ValueError, OverflowError) as error:
+                    problem = f"{route.tag}: {error}"
         # A message may carry only some signals, or only those of another `where`; but carrying none is a mistake.
         if not values and not problem and not any(route.point.where for route in routes):
             problem = f'it has no "{routes[0].point.value}"'
         return Decoded(tuple(values), problem)
 
 
-def _from_json(route: _Route, document: object, arrived: int) -> Iterator[Value]:
+def _from_record(route: _Route, scopes: Sequence[object], arrived: int) -> Value | None:
     point = route.point
-    for scopes in _records(document, point):
-        if all(_text(_find(scopes, path)) == wanted for path, wanted in point.where.items()):
-            given = _find(scopes, str(point.value))
-            if given is not _ABSENT:
-                time = _time(_find(scopes, point.time), route, arrived) if point.time else arrived
-                good = point.quality is None or _is_good(_find(scopes, point.quality))
-                yield Value(route.station, route.tag, time, _number(given) if good else math.nan)
+    if not all(wanted in _spellings(_find(scopes, path)) for path, wanted in point.where.items()):
+        return None
+    if (given := _find(scopes, str(point.value))) is _ABSENT:
+        return None
+    time = _time(_find(scopes, point.time), route, arrived) if point.time else arrived
+    good = point.quality is None or _is_good(_find(scopes, point.quality))
+    return Value(route.station, route.tag, time, _number(given) if good else math.nan)
 
 
 def _records(document: object, point: MqttPoint) -> Iterator[tuple[object, ...]]:
@@ -108,12 +109,15 @@ def _follow(node: object, steps: tuple[str, ...]) -> object:
     return _ABSENT
 
 
-def _text(given: object) -> str:
-    return str(given).lower() if isinstance(given, bool) else str(given)
+def _spellings(given: object) -> tuple[str, ...]:
+    """JSON has one kind of number, and some gateways write 192 as 192.0."""
+    if isinstance(given, float) and given.is_integer():
+        return str(int(given)), str(given)
+    return (str(given).lower() if isinstance(given, bool) else str(given),)
 
 
 def _is_good(given: object) -> bool:
-    text = _text(given).lower()
+    text = _spellings(given)[0].lower()
     return given is _ABSENT or text in _GOOD or text.startswith("good")
 
 

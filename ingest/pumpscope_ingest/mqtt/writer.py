@@ -11,7 +11,7 @@ from pumpscope.readings import SECOND, Readings
 from pumpscope.store import Store, StoreUnavailable
 from pumpscope.wire.connection import Connection
 from pumpscope.wire.frames import Block, merge, to_readings, unpack
-from pumpscope.wire.framing import Kind
+from pumpscope.wire.framing import FrameError, Kind
 from pumpscope.wire.messages import Ack
 from pumpscope.wire.topics import ACKS, FRAMES, topic_of
 from pumpscope_ingest.mqtt.inbox import Inbox
@@ -58,9 +58,17 @@ class Writer:
                 self._flush()
         held = self._inbox.held(self._held_to) if self._count < _MOST_VALUES and not self._holding() else []
         for self._held_to, station, body in held:
-            self._add(Parcel(Message(topic_of(station, FRAMES), body, 0), {station: unpack(body)}, held=self._held_to))
+            self._add(self._open_held(self._held_to, station, body))
         self._flush()
         return bool(held) and self.notice.trouble is None
+
+    def _open_held(self, key: int, station: str, body: bytes) -> Parcel:
+        message = Message(topic_of(station, FRAMES), body, 0)
+        try:
+            return Parcel(message, {station: unpack(body)}, held=key)
+        except FrameError as error:
+            self._intake.refuse(message, Reason.MALFORMED, f"it waited in the inbox, and {error}")
+            return Parcel(message, held=key)
 
     def _holding(self) -> bool:
         return any(parcel.held for parcel in self._waiting)
@@ -101,6 +109,8 @@ class Writer:
         except StoreUnavailable:
             raise
         except Exception as error:  # Whatever the store chokes on must not hold up the rest.
+            # Agents send nothing while there is trouble, so no later write would end it.
+            self.notice.clear("answering again")
             if len(parcels) == 1:
                 self._reject(parcels[0], f"the store refused it: {error}")
             else:

@@ -1,16 +1,18 @@
 import sqlite3
+import threading
 import time
 from contextlib import closing
 
 import numpy as np
 import pytest
 
-from pumpscope.readings import DAY
+from pumpscope.readings import DAY, Series
 from pumpscope.store import StoreUnavailable, open_store
 from pumpscope.wire.frames import Block, pack
 from pumpscope.wire.framing import MAX_PAYLOAD, Frame, Kind
 from pumpscope.wire.messages import Ack, Status
 from pumpscope_ingest.mqtt import inbox
+from pumpscope_ingest.mqtt import ingest as ingest_module
 from pumpscope_ingest.mqtt.links import SILENCE, Links
 from pumpscope_ingest.mqtt.messages import Message, Reason
 from tests.support.live import EVER, device, ingesting, level_station, link_of, now, stored
@@ -162,6 +164,57 @@ def test_a_frame_that_the_store_chokes_on_holds_up_no_other(tmp_path, broker):
         wait_until(lambda: 4 in acknowledged(client), "the last")
         assert acknowledged(client) == set(stored(ingest.store)) == {0, 1, 3, 4}
         assert refused(ingest, "unstorable") == 1
+
+
+def test_a_store_that_comes_back_only_to_refuse_a_frame_is_no_longer_said_to_be_down(tmp_path, broker):
+    errors = [StoreUnavailable("it is down"), ValueError("no such name")]
+
+    def fail(_):
+        raise errors.pop(0)
+
+    with ingesting(tmp_path, broker.address, wrap=Gate(fail)) as ingest, device(broker.address) as client:
+        client.send(FRAMES, frame(1, [now()], [9]))
+        wait_until(lambda: refused(ingest, "unstorable"), "the refusal")
+        assert ingest.store_trouble is None
+
+
+def test_damage_to_what_waited_in_the_inbox_is_kept_aside_once(tmp_path, broker):
+    with closing(inbox.Inbox(tmp_path)) as kept:
+        for value in (1, 2, 3):
+            kept.hold({"north": {"LT1": Series.of([now() + value], [value])}})
+    with closing(sqlite3.connect(tmp_path / "inbox.sqlite")) as database, database:
+        database.execute("UPDATE held SET body = x'00' WHERE id = 2")
+    with ingesting(tmp_path, broker.address) as ingest:
+        assert wait_until(lambda: stored(ingest.store), "the sound ones") == [1, 3]
+    assert aside(tmp_path) == [("malformed", b"\0")]
+    with closing(inbox.Inbox(tmp_path)) as kept:
+        assert kept.held(0) == []
+
+
+def test_while_the_store_hangs_frames_overflow_but_no_devices_reading_does(tmp_path, broker, monkeypatch):
+    monkeypatch.setattr(ingest_module, "_QUEUE_BYTES", 1000)
+    hanging, freed = threading.Event(), threading.Event()
+    gate = Gate(lambda _: hanging.set() or freed.wait(60))
+    with ingesting(tmp_path, broker.address, BARE, wrap=gate) as ingest, device(broker.address) as client:
+        client.send("plant/level", 0)
+        assert hanging.wait(60)
+        for _ in range(2):
+            client.send(FRAMES, bytes(2000))
+        wait_until(lambda: refused(ingest, "overflow") == 1, "the second to be counted")
+        for value in range(1, 101):
+            client.send("plant/level", value)
+        freed.set()
+        wait_until(lambda: stored(ingest.store) == list(range(101)), "the device's readings")
+
+
+def test_the_topics_of_a_sparkplug_node_are_not_remembered_without_end(tmp_path, broker, monkeypatch):
+    monkeypatch.setattr(ingest_module, "_MOST_TOPICS", 10)
+    station = level_station(mqtt='sparkplug = "Water/North"')
+    with ingesting(tmp_path, broker.address, station) as ingest, device(broker.address) as client:
+        for number in range(1, 26):
+            client.send(f"spBv1.0/Water/DDATA/North/{number}", "junk")
+            wait_until(lambda: refused(ingest, "malformed") == number, "the message")  # noqa: B023
+        assert len(ingest._latest) <= 10
 
 
 def test_bare_values_that_were_stored_but_not_acknowledged_are_not_stored_again(tmp_path, broker):

@@ -97,3 +97,13 @@ def test_what_cannot_be_read_gives_no_value_and_says_why(paths, payload, complai
     values, problem = decode(paths, payload)
     assert values == []
     assert complaint in problem
+
+
+def test_a_record_that_cannot_be_read_costs_no_other():
+    records = [{"v": 1, "t": TAKEN}, {"v": "two", "t": TAKEN + 1}, {"v": 3, "t": TAKEN + 2}]
+    assert decode('value = "v", time = "t"', records) == ([(TAKEN, 1), (TAKEN + 2, 3)], "LT1: 'two' is not a number")
+
+
+def test_a_whole_number_is_the_same_with_a_decimal_point():
+    paths = 'value = "v", quality = "q", where = { unit = 2 }'
+    assert decode(paths, {"v": 5, "q": 192.0, "unit": 2.0}) == ([(ARRIVED, 5)], None)
