@@ -175,6 +175,16 @@ def _pump_columns(plant: Plant, name: str, whole: Operation, price: Array) -> Co
     return columns
 
 
+def _beyond_pumps(whole: Operation, meter: Array, drawn: Array) -> Columns:
+    """What the station's meter counts beyond its pumps, in W by line: lift, where no pump accounts for the water."""
+    observed, setting, rest = whole.observed, whole.setting, meter - np.nan_to_num(drawn)
+    idle = np.all([seen.off for seen in observed.pumps.values()], axis=0) if observed.pumps else whole.flow <= 0
+    lift = np.where(np.isnan(drawn) & ~idle, setting.water.weight * whole.flow * setting.static_head + rest * 0, np.nan)
+    lift[exceeds(observed, lift, rest)] = np.nan
+    unexplained = np.where(idle, 0.0, rest - np.nan_to_num(lift)) + rest * 0
+    return {"lift": lift, "no_flow": np.where(idle, rest, np.nan), "unexplained": unexplained}
+
+
 def _station_columns(plant: Plant, whole: Operation, pumps: Mapping[str, Columns], price: Array) -> Columns:
     observed, setting, delivery = whole.observed, whole.setting, whole.delivery
     spells, unknown = len(observed.firsts), np.full(len(observed), np.nan)
@@ -228,17 +238,8 @@ def _station_columns(plant: Plant, whole: Operation, pumps: Mapping[str, Columns
         columns["inflow_m3"], columns["inflow_m3s"] = observed.integrate(inflow)[0], observed.mean(inflow)
         columns |= _rare_hours(observed, unknown_inflow=np.isnan(inflow) & observed.covered)
     if meter is not None:
-        # What the station's meter counts beyond its pumps is lift where no pump accounts for the water.
-        rest = meter - np.nan_to_num(drawn)
-        idle = np.all([seen.off for seen in observed.pumps.values()], axis=0) if observed.pumps else whole.flow <= 0
-        lift = np.where(
-            np.isnan(drawn) & ~idle, setting.water.weight * whole.flow * setting.static_head + rest * 0, np.nan
-        )
-        lift[exceeds(observed, lift, rest)] = np.nan
-        parts = {"lift": lift, "no_flow": np.where(idle, rest, np.nan)}
-        parts["unexplained"] = np.where(idle, 0.0, rest - np.nan_to_num(lift))
-        for line, watts in parts.items():
-            columns[f"{line}_kwh"] = add_known([columns[f"{line}_kwh"], _kwh(observed, watts + rest * 0)], spells)
+        for line, watts in _beyond_pumps(whole, meter, drawn).items():
+            columns[f"{line}_kwh"] = add_known([columns[f"{line}_kwh"], _kwh(observed, watts)], spells)
         columns["energy_by_meter_kwh"] = _kwh(observed, meter)
     return columns
 

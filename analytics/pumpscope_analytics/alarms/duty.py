@@ -68,7 +68,7 @@ def _midnights(scene: Scene) -> Times:
     return np.arange(-(-int(scene.observed.time[0]) // DAY) * DAY, scene.end, DAY)
 
 
-def _last_days(scene: Scene, key: str, time: Times, millis: Array) -> Array:
+def _last_days(scene: Scene, key: str, time: Times, millis: Array | Times) -> Array:
     """At each midnight, the hours that some rows' `millis` add up to in the `_DAYS` days before it."""
     first_day = int(scene.observed.time[0]) // DAY
     days, whole_days = int(scene.observed.time[-1]) // DAY - first_day + 1, scene.end // DAY - first_day

@@ -15,7 +15,7 @@ from pumpscope_analytics.alarms.checks import Check, Scene, above, below
 from pumpscope_analytics.alarms.sensors import called
 from pumpscope_analytics.alarms.state import Wording
 from pumpscope_analytics.signals.faults import LEVELS
-from pumpscope_analytics.signals.scales import to_si
+from pumpscope_analytics.signals.scales import in_own_unit
 
 
 class _ByRole(NamedTuple):
@@ -98,13 +98,13 @@ def _of_signal(
     rule, signal = scene.station.rule("signal_limit", channel.pump).tuned(given), channel.signal
     usual = channel.pump is not None and side == "below" and channel.role not in CONTACTS
     values, resting = _judged(scene, channel, rule, usual if given.while_running is None else given.while_running)
-    zero, one = to_si(scene.plant, channel, np.array([signal.raw(0.0), signal.raw(1.0)]))
+    zero, size = in_own_unit(scene.plant, channel)
     # A reading that stands just on the limit must not pass it by a rounding error.
-    values, limit, unit = np.round((values - zero) / (one - zero), 9), getattr(given, side), signal.unit or ""
+    values, limit, unit = np.round((values - zero) / size, 9), getattr(given, side), signal.unit or ""
     width = abs(limit) if given.above is None or given.below is None else given.above - given.below
     if channel.role in LEVELS:
         # A level's datum is arbitrary, so a share of it says nothing.
-        width = min(width, _LEVEL_SPAN / (one - zero))
+        width = min(width, _LEVEL_SPAN / size)
     deadband = _DEADBAND * width if given.deadband is None else given.deadband
 
     def tell(row: int) -> Wording:

@@ -17,7 +17,7 @@ from pumpscope_analytics.phrases import span
 from pumpscope_analytics.signals.faults import LOADS, MAY_REST, Fault
 from pumpscope_analytics.signals.holds import usual_intervals
 from pumpscope_analytics.signals.observe import logged_only_on_change
-from pumpscope_analytics.signals.scales import to_si
+from pumpscope_analytics.signals.scales import in_own_unit
 
 DATA_GAP = Point("data_gap")
 STUCK_LEVEL = Point("stuck_signal", None, "signals.level")
@@ -169,8 +169,8 @@ def _stuck(scene: Scene, channel: Channel) -> Check:
     values, unit = scene.signal(channel.role, channel.pump), channel.signal.unit or ""
 
     def tell(row: int) -> Wording:
-        zero, one = to_si(scene.plant, channel, np.array([channel.signal.raw(0.0), channel.signal.raw(1.0)]))
-        value = (observed.rejected.get(channel.key, values)[row] - zero) / (one - zero)
+        zero, size = in_own_unit(scene.plant, channel)
+        value = (observed.rejected.get(channel.key, values)[row] - zero) / size
         why = (
             "used to move with every reading, and has stood at {} for over half an hour"
             if frozen[row]

@@ -36,7 +36,8 @@ def design_sump(plant: Plant, flow: float | None, display: Display) -> Study:
     chosen = all(plant.pumps[name].curve for name in names)
     if flow is None and not chosen:
         raise PumpscopeError(f"{station.id}: the pumps have no curve, so give --flow")
-    flow = flow or Site(plant, (low.level + high.level) / 2).flows(names[:1])[names[0]]
+    midway = Site(plant, (low.level + high.level) / 2)
+    flow = flow or midway.flows(names[:1])[names[0]]
     if not flow > 0:
         raise PumpscopeError(f"{station.id}: {names[0]} cannot lift the water to the outlet")
     required = max(float(low.needed_head(name, flow, flow)) for name in names)
@@ -47,7 +48,6 @@ def design_sump(plant: Plant, flow: float | None, display: Display) -> Study:
     allowed = np.nan if np.isinf(allowed) else allowed
 
     # The pumps as chosen cycle at their own flow, whatever is wanted of them, and the largest cycles fastest.
-    midway = Site(plant, (low.level + high.level) / 2)
     largest = max(flow, *(midway.flows([name])[name] for name in names)) if chosen else flow
     at = f" That is at the {display.show('flow', largest)} of the largest pump." if largest > 1.001 * flow else ""
     checks = [_starts_check(worst * largest / flow, allowed, at), *_mark_checks(plant, display)]

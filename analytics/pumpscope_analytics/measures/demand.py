@@ -9,6 +9,7 @@ from pumpscope.readings import HOUR, SECOND, Array, Table
 from pumpscope.station import Station
 from pumpscope_analytics.measures.records import Demand, DemandMonth
 from pumpscope_analytics.prices import local_times
+from pumpscope_analytics.summary.sums import extent
 
 
 def _months(station: Station, whole: Table, kwh: Array) -> list[DemandMonth]:
@@ -20,7 +21,7 @@ def _months(station: Station, whole: Table, kwh: Array) -> list[DemandMonth]:
     # Intervals begin on the station's clock, which may be half an hour off UTC's.
     starts, places = np.unique(time - local_times(time, zone) % step, return_inverse=True)
     power = np.bincount(places, kwh[known]) * HOUR / step
-    begin, end = int(whole.time[0]), round(whole.time[-1] + whole["spell_hours"][-1] * HOUR)
+    begin, end = extent(whole)
     month, months = local_time(begin, zone).date().replace(day=1), []
     while (first := day_start(month, zone)) < end:
         following = date(month.year + month.month // 12, month.month % 12 + 1, 1)

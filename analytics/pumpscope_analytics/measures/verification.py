@@ -4,7 +4,7 @@ Daily energy is fitted to volume and to volume times static head. The pumps' own
 """
 
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -15,7 +15,7 @@ from pumpscope.station import Station
 from pumpscope.station.measures import Verify
 from pumpscope_analytics.measures.records import Fit, Verification
 from pumpscope_analytics.summary.completeness import pump_tables, whole_spells
-from pumpscope_analytics.summary.sums import amount, by_days, ratio, total
+from pumpscope_analytics.summary.sums import amount, by_days, day_range, ratio, total
 
 _LEAST_DAYS = 7
 _LEAST_HOURS = 20.0
@@ -94,7 +94,7 @@ def verify_saving(
     from scipy.special import stdtrit
 
     zone, changed, (first, last) = station.tzinfo, verify.changed, verify.baseline_days
-    before = _days(earlier, (day_start(first, zone), day_start(last + timedelta(1), zone)), zone)
+    before = _days(earlier, day_range(first, last, zone), zone)
     after = _days(results, (day_start(changed, zone), 2**62), zone)
     count = len(before.dates)
     if count < _LEAST_DAYS or not before.kwh.mean() > 0:

@@ -49,6 +49,12 @@ def to_si(plant: Plant, channel: Channel, raw: Array) -> Array:
     return raw * factor + offset if offset else raw * factor
 
 
+def in_own_unit(plant: Plant, channel: Channel) -> tuple[float, float]:
+    """Where the zero of a signal's own unit lies, and how large one of it is, both in SI."""
+    zero, one = to_si(plant, channel, np.array([channel.signal.raw(0.0), channel.signal.raw(1.0)]))
+    return float(zero), float(one - zero)
+
+
 def design_scale(plant: Plant, pump: str | None, role: str) -> float | None:
     """A signal's full size by the station file, in SI."""
     if pump is None:

@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import date, timedelta
 
 import numpy as np
 
-from pumpscope.display import Display, day_start, local_time
+from pumpscope.display import Display, local_time
 from pumpscope.errors import PumpscopeError
 from pumpscope.readings import WHOLE_STATION, Results, Table
 from pumpscope.station import Station
@@ -25,27 +24,23 @@ from pumpscope_analytics.summary.spanning import (
     Part,
     co2_of,
     demand_over,
-    extent,
     parts_of,
     summed_widths,
     with_every_pump,
 )
-from pumpscope_analytics.summary.sums import add_up, amount, total
+from pumpscope_analytics.summary.sums import add_up, amount, day_range, extent, total
 
 
 def earlier_range(station: Station) -> tuple[int, int] | None:
     """The times whose results a summary needs beside its own: the pumps' baseline, and that of a verified saving."""
     verify = station.measures.verify
-    spans = [span for span in (baseline_range(station), verify and _span(station, *verify.baseline_days)) if span]
+    before_change = verify and day_range(*verify.baseline_days, station.tzinfo)
+    spans = [span for span in (baseline_range(station), before_change) if span]
     return (min(start for start, _ in spans), max(end for _, end in spans)) if spans else None
 
 
 def baseline_range(station: Station) -> tuple[int, int] | None:
-    return _span(station, station.baseline.start, station.baseline.end) if station.baseline else None
-
-
-def _span(station: Station, first: date, last: date) -> tuple[int, int]:
-    return day_start(first, station.tzinfo), day_start(last + timedelta(1), station.tzinfo)
+    return day_range(station.baseline.start, station.baseline.end, station.tzinfo) if station.baseline else None
 
 
 def complete(station: Station, results: Results) -> Results:
@@ -198,7 +193,7 @@ def _measures(subject: Subject, latest: Subject, parts: Sequence[Part], earlier:
     station, results, display = subject.plant.station, subject.results, subject.display
     kwh, verify = subject.summary.energy_kwh, station.measures.verify
     if verify:
-        days = _span(station, *verify.baseline_days)
+        days = day_range(*verify.baseline_days, station.tzinfo)
         earlier = max(earlier, results, key=lambda given: len(given[WHOLE_STATION].between(*days)))
     return {
         **dict(assess(latest.plant, latest.results, latest.summary, display)),

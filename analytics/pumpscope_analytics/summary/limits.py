@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from pumpscope.display import percent
+from pumpscope.hydraulics.water import ROOM_TEMPERATURE
 from pumpscope_analytics.operation.powers import TYPICAL_POWER_FACTOR
 from pumpscope_analytics.plant import PumpSet
 from pumpscope_analytics.summary.findings import Subject
@@ -194,4 +195,4 @@ def assumptions(subject: Subject, has_baseline: bool) -> Iterator[str]:
         if station.altitude is None:
             yield "No altitude is given, so the NPSH margin is that at sea level."
         if station.fluid.temperature is None and "temperature" not in station.signals:
-            yield f"The water is taken to be at {subject.display.show('temperature', 293.15)}."
+            yield f"The water is taken to be at {subject.display.show('temperature', ROOM_TEMPERATURE)}."

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from datetime import date
 
 from pumpscope.display import Display, day_start, with_unit
-from pumpscope.readings import HOUR, WHOLE_STATION, Results, Table
+from pumpscope.readings import WHOLE_STATION, Results, Table
 from pumpscope.station import Station
 from pumpscope_analytics.measures.records import Demand
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.summary.ranges import half_widths
 from pumpscope_analytics.summary.sums import amount
+from pumpscope_analytics.summary.sums import extent as extent
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,10 +20,6 @@ class Part:
     start: int
     end: int
     results: Results
-
-
-def extent(whole: Table) -> tuple[int, int]:
-    return int(whole.time[0]), round(whole.time[-1] + whole["spell_hours"][-1] * HOUR)
 
 
 def parts_of(station: Station, results: Results) -> list[Part]:

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from pumpscope.display import day_start, local_time
-from pumpscope.readings import Array, Table
+from pumpscope.readings import HOUR, Array, Table
 
 
 def total(values: Array) -> float | None:
@@ -34,6 +34,15 @@ def ratio(above: Array, below: Array) -> float | None:
 
 def mean(values: Array, weights: Array) -> float | None:
     return ratio(values * weights, weights)
+
+
+def extent(whole: Table) -> tuple[int, int]:
+    return int(whole.time[0]), round(whole.time[-1] + whole["spell_hours"][-1] * HOUR)
+
+
+def day_range(first: date, last: date, zone: ZoneInfo) -> tuple[int, int]:
+    """From the start of one local day to the end of another."""
+    return day_start(first, zone), day_start(last + timedelta(1), zone)
 
 
 def by_days(table: Table, zone: ZoneInfo, days: int = 1) -> Iterator[tuple[date, slice]]:
