@@ -10,6 +10,7 @@ from pumpscope.display import listed, percent, with_unit
 from pumpscope.readings import DAY, HOUR, WHOLE_STATION, Array, Times
 from pumpscope_analytics.alarms.checks import Check, Clock, Scene, Verdicts, above, limit_or
 from pumpscope_analytics.alarms.state import Wording
+from pumpscope_analytics.phrases import span
 from pumpscope_analytics.signals.scales import PACE_ROLES
 from pumpscope_analytics.summary.duty import LEAST_HOURS, MOST_IMBALANCE
 
@@ -17,8 +18,6 @@ _MOST_STARTS = 30.0
 """An hour, where the station file does not give the motor's own limit."""
 _DAYS = 14
 """Two weeks, so that a lead that changes every Monday comes out even."""
-_LEAST_DAYS = 12
-"""Of those, that must be on record. With two missing, such a lead still keeps within the limit."""
 
 
 def too_many_starts(scene: Scene, name: str) -> Iterator[Check]:
@@ -87,14 +86,19 @@ def _imbalance(scene: Scene, model: str | None, group: list[str]) -> Check:
     ran = ((name, np.fmax(observed.pumps[name].running, 0) * scene.clock.length) for name in group)
     hours = np.array([_last_days(scene, f"days {name}", observed.time, millis) for name, millis in ran])
     mean, on_record = hours.mean(axis=0), _last_days(scene, "on record", whole.time, whole["hours"] * HOUR)
-    heard = observed.covered[np.searchsorted(observed.time, midnights)] & (on_record >= 24 * _LEAST_DAYS)
+    heard = observed.covered[np.searchsorted(observed.time, midnights)]
     apart = np.where((mean >= LEAST_HOURS) & heard, np.ptp(hours, axis=0) / mean, np.nan)
+    # Two pumps that share the fortnight evenly differ by this much, if the time that is not on record was all one's.
+    excused = 2 * (24 * _DAYS - on_record) / on_record + (rule.deadband or 0)
+    apart[(apart > limit) & (apart <= excused)] = np.nan
 
     def tell(day: int) -> Wording:
         most, least = int(hours[:, day].argmax()), int(hours[:, day].argmin())
+        whole_record = on_record[day] > 24 * (_DAYS - 0.5)
+        period = f"the last {_DAYS} days" if whole_record else f"{span(on_record[day] * HOUR)} of readings"
         return Wording(
             f"{listed(group)} share the work unevenly",
-            f"In the last {_DAYS} days {group[most]} ran {with_unit(hours[most, day], 'h')} and {group[least]} "
+            f"In {period} {group[most]} ran {with_unit(hours[most, day], 'h')} and {group[least]} "
             f"{with_unit(hours[least, day], 'h')}. They differ by {percent(apart[day])} of the mean, over the limit "
             f"of {percent(limit)}.",
             "The lead does not rotate, or a pump is left out of the rota.",

@@ -108,11 +108,12 @@ def test_duty_imbalance_but_not_a_lead_that_changes_every_two_days():
     assert alarms_of(plant, readings(step=3600, Arunning=turn, Brunning=1 - turn)) == []
     turn = np.arange(24 * 20) % 4 > 0
     (found,) = alarms_of(plant, readings(step=3600, Arunning=turn, Brunning=1 - turn))
-    # Twelve days to have a record, and three of delay.
-    assert (found.kind, found.measured, found.start) == ("duty_imbalance", approx(100), START + 15 * DAY)
+    # After ten days the four that are missing could even out only 80 %. The delay is three more.
+    assert (found.kind, found.measured, found.start) == ("duty_imbalance", approx(100), START + 13 * DAY)
+    assert found.message.startswith("In 13 days of readings A ran 234")
 
 
-@pytest.mark.parametrize("gap", [slice(0), slice(21 * 24, 28 * 24)])
+@pytest.mark.parametrize("gap", [slice(0), slice(21 * 24, 25 * 24), slice(21 * 24, 28 * 24)])
 def test_a_weekly_lead_is_even_on_a_new_record_and_after_a_gap(gap):
     plant = station(pumps={name: {"signals": signals(name, running=None)} for name in "AB"})
     turn = (np.arange(24 * 49) // 168) % 2.0
