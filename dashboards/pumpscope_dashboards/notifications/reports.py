@@ -9,6 +9,7 @@ from pumpscope_analytics.measures.actions import best_actions
 from pumpscope_analytics.summary import Summary
 from pumpscope_analytics.summary.revisions import headline
 from pumpscope_dashboards.notifications.messages import FORMAT, Message
+from pumpscope_dashboards.report.advice import passed_over, saved
 from pumpscope_dashboards.report.subject import about, days, marked, package_of
 
 
@@ -17,7 +18,7 @@ def report_message(
 ) -> Message:
     """`replaces` holds the headline figures that these recipients were sent before."""
     package, judged = package_of(summary)
-    lost = about(display.energy_and_cost(package.kwh, package.cost), package.estimated) if package else None
+    lost = about(saved(display, package), package.estimated) if package else None
     part = f", {days(summary.judged)}" if summary.judged else ""
     lines = [
         f"Readings: {days(summary.period)}, {percent(summary.period.coverage)} covered",
@@ -25,11 +26,13 @@ def report_message(
         f"Pumped: {marked(summary, 'volume_m3', display.show('volume', summary.volume_m3))}",
         f"Avoidable{part}: {lost or ('none found' if judged else UNKNOWN)}",
     ]
-    for place, action in enumerate(best_actions(summary.savings), 1):
-        worth = about(display.energy_and_cost(action.worth.year.kwh, action.worth.year.cost), action.saving.estimated)
+    actions = best_actions(summary.savings)
+    for place, action in enumerate(actions, 1):
+        worth = about(saved(display, action.worth.year), action.saving.estimated)
         lines.append(
             f"{place}. {action.saving.title}: {worth} a year" + " once the drives are in" * action.needs_drives
         )
+    lines += passed_over(summary, actions, display)
     if replaces is not None:
         gave = display.energy_and_cost(replaces.get("energy_kwh"), replaces.get("cost"))
         lines.insert(0, f"This replaces the report that you were sent, which gave {gave}.")

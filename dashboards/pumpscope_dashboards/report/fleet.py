@@ -8,6 +8,7 @@ from pumpscope_analytics.measures.actions import best_actions
 from pumpscope_analytics.summary.history import Period, Record
 from pumpscope_analytics.summary.model import Summary
 from pumpscope_dashboards.report.document import Block, Document, Grid, Paragraph, Picture, Section, Tile, Tiles
+from pumpscope_dashboards.report.file_names import without_folders
 from pumpscope_dashboards.report.subject import NOTHING, about, avoidable_share, days, headed, money, package_of
 
 _MOST_BARS = 15
@@ -84,7 +85,8 @@ def _tiles(fleet: Fleet) -> Tiles:
         known = [one for one in fleet.stations if getattr(one, key) is not None]
         for one in known:
             sums[unit or one.currency or ""] = sums.get(unit or one.currency or "", 0) + getattr(one, key)
-        first, *more = [with_unit(value, name) for name, value in sums.items() if value or len(sums) == 1] or [UNKNOWN]
+        shown = {name: value for name, value in sums.items() if value} or sums
+        first, *more = [with_unit(value, name) for name, value in shown.items()] or [UNKNOWN]
         notes = [*(f"and {text}" for text in more), f"at {len(known)} of {len(fleet.stations)} stations"]
         return Tile(
             label, about(first, any(mark in one.estimated for one in known)), " ".join(notes), mark == "avoidable"
@@ -100,19 +102,22 @@ def _tiles(fleet: Fleet) -> Tiles:
     )
 
 
+def _left_out(fleet: Fleet) -> list[tuple[str, str]]:
+    return [(station, without_folders([why])[0]) for station, why in fleet.left_out.items()]
+
+
 def fleet_document(fleet: Fleet, system: System) -> Document:
     from pumpscope_dashboards.report.energy_charts import Bar, bar_chart
 
     display, by_cost = Display(system), fleet.ranked_by == "avoidable_cost_a_year"
     saving = [one for one in fleet.stations if one.best_action]
+    basis = " and prices." if by_cost else ". That is in kWh, since they are not all priced in one currency."
     ranking: list[Block] = [
         Paragraph(
             "Stations are ranked by what their best measures, solved together, would save in a year at the recorded "
-            + (
-                "duty and prices."
-                if by_cost
-                else "duty. That is in kWh, since they are not all priced in one currency."
-            )
+            f"duty{basis}"
+            if saving
+            else "No saving was found at any station, so they are in the order of their energy."
         )
     ]
     if len(saving) > 1:
@@ -157,7 +162,7 @@ def fleet_document(fleet: Fleet, system: System) -> Document:
         Section("What each used", [Grid(header, used, 2), Paragraph(f"{caution} ≈ marks an estimate.", quiet=True)]),
     ]
     if fleet.left_out:
-        sections.append(Section("Left out", [Grid(["Station", "Why"], list(fleet.left_out.items()), 2)]))
+        sections.append(Section("Left out", [Grid(["Station", "Why"], _left_out(fleet), 2)]))
     return Document("Fleet report", fleet.month or "All stored readings", sections)
 
 
@@ -189,5 +194,5 @@ def fleet_workbook(fleet: Fleet, system: System) -> bytes:
         }
         for one in fleet.stations
     ]
-    left_out: list[Row] = [{"Id": station, "Why": why} for station, why in fleet.left_out.items()]
+    left_out: list[Row] = [{"Id": station, "Why": why} for station, why in _left_out(fleet)]
     return to_xlsx("Fleet report", [Sheet("Stations", rows), Sheet("Left out", left_out)])

@@ -7,6 +7,7 @@ from pumpscope_analytics.measures.records import Appraisal, Saving, Worth
 from pumpscope_analytics.summary.history import Rates
 from pumpscope_analytics.summary.model import Figures, PumpSummary, Range
 from pumpscope_dashboards.ledger_lines import LEDGER_LINES
+from pumpscope_dashboards.report.file_names import without_folders
 from pumpscope_dashboards.report.subject import Report, headed, package_of
 from pumpscope_dashboards.report.xlsx import Cell, Sheet
 
@@ -78,6 +79,8 @@ def _summary(report: Report) -> Row:
         "Avoidable energy, kWh": package.kwh if package else nil,
         headed("Avoidable cost", currency): package.cost if package else None if summary.cost is None else nil,
     }
+    if package and package.demand_cost:
+        row[headed("Avoidable demand charge", currency)] = package.demand_cost
     if summary.judged:
         row["Condition and measures are judged from"] = summary.judged.start
     if found:
@@ -245,7 +248,7 @@ def _notes(report: Report) -> Iterator[Row]:
         *((f"Finding ({finding.topic})", finding.title, finding.text) for finding in summary.findings),
         *(("Dated change", f"From {one.day}: {', '.join(one.keys)}", one.note) for one in summary.changes),
         *(("Assumption", None, text) for text in summary.assumptions),
-        *(("From the files", None, text) for text in summary.notes),
+        *(("From the files", None, text) for text in without_folders(summary.notes)),
         *(("Not known", one.result, f"It needs {one.needs}") for one in summary.unlocks),
     ]
     for kind, title, text in notes:

@@ -4,13 +4,18 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from pumpscope.display import Display, percent, significant, with_unit
+from pumpscope.display import UNKNOWN, Display, percent, significant, with_unit
 from pumpscope_analytics.measures.actions import best_actions
 from pumpscope_analytics.summary.model import Figures, Summary
 from pumpscope_dashboards.ledger_lines import LEDGER_LINES
+from pumpscope_dashboards.report.advice import passed_over, saved
 from pumpscope_dashboards.report.fleet import Fleet
 
 _MOST_FINDINGS = 6
+
+
+def _about(text: str, estimated: bool) -> str:
+    return "~" * (estimated and text != UNKNOWN) + text
 
 
 def print_summary(summary: Summary, display: Display) -> None:
@@ -32,7 +37,7 @@ def print_summary(summary: Summary, display: Display) -> None:
             "out_of_zone_hours": significant(part.out_of_zone_hours),
             "cavitation_hours": significant(part.cavitation_hours),
         }
-        table.add_row(Text(name), *("~" * (key in part.estimated) + cell for key, cell in cells.items()))
+        table.add_row(Text(name), *(_about(cell, key in part.estimated) for key, cell in cells.items()))
     console.print(table)
     if energy := summary.energy_kwh:
         lines = {LEDGER_LINES[line].label: kwh / energy for line, kwh in summary.ledger_kwh.items() if kwh}
@@ -42,10 +47,13 @@ def print_summary(summary: Summary, display: Display) -> None:
         console.print(
             f"\nThe station changed on {summary.changes[-1].day}; condition and measures are judged from then."
         )
-    for place, action in enumerate(best_actions(summary.savings), 1):
-        year, how = action.worth.year, " once the drives are in" * action.needs_drives
-        worth = "~" * action.saving.estimated + display.energy_and_cost(year.kwh, year.cost)
+    actions = best_actions(summary.savings)
+    for place, action in enumerate(actions, 1):
+        how = " once the drives are in" * action.needs_drives
+        worth = _about(saved(display, action.worth.year), action.saving.estimated)
         console.print("\n" * (place == 1) + f"{place}. {action.saving.title}: {worth} a year{how}")
+    for sentence in passed_over(summary, actions, display):
+        console.print(sentence)
     # Faults in the data come first, since they qualify everything else.
     findings = sorted(summary.findings, key=lambda finding: finding.topic != "data")
     console.print("".join(f"\n- {finding.title}" for finding in findings[:_MOST_FINDINGS]))
@@ -59,7 +67,7 @@ def print_fleet(fleet: Fleet) -> None:
         table.add_column(header, justify="right" if "year" in header else "left", overflow="fold")
     for one in fleet.stations:
         worths = significant(one.avoidable_kwh_a_year), with_unit(one.avoidable_cost_a_year, one.currency or "")
-        marked = ("~" * ("avoidable" in one.estimated) + worth for worth in worths)
+        marked = (_about(worth, "avoidable" in one.estimated) for worth in worths)
         table.add_row(str(one.rank or ""), Text(one.name), *marked, Text(one.best_action or ""))
     console = Console(markup=False, highlight=False, emoji=False)
     console.print(table)

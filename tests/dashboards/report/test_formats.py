@@ -77,6 +77,25 @@ def test_a_shift_with_perfect_foresight_is_headed_as_an_upper_bound(tmp_path):
     assert "Up to " in page[: page.index("of the cost was avoidable")][-20:]
 
 
+def test_page_one_tells_of_a_dearer_overhaul_that_the_package_leaves_out(tmp_path):
+    written("blominmaki", tmp_path, ["pdf"])
+    first = pages(tmp_path / "report.pdf")[0]
+    assert first.index("Overhaul P23") < first.index("“Overhaul P14” alone would save") < first.index("Also to know")
+    assert "It is priced alone; among the best measures it adds" in first
+
+
+def test_a_report_names_its_input_files_without_their_folders(tmp_path):
+    (folder := tmp_path / "Private папка").mkdir()
+    write_csv(folder / "june.csv", steady(*DAYS))
+    (folder / "other tags.csv").write_text("time,x\n2026-06-01 00:00,1\n2026-06-01 00:15,2\n")
+    station = steady_station()
+    with open_exports(station, sorted(folder.iterdir())) as exports:
+        write_audit(audit_readings(station, exports, exports.notes), tmp_path)
+    notes = [row["Text"] for row in rows(openpyxl.load_workbook(tmp_path / "report.xlsx"), "Notes")]
+    for text in (pages(tmp_path / "report.pdf"), notes, [(tmp_path / "report.html").read_text("utf-8")]):
+        assert "other tags.csv: has none of the station" in " ".join(text) and "Private" not in " ".join(text)
+
+
 def test_what_is_unknown_is_not_called_nothing(tmp_path):
     written("mine-dewatering", tmp_path, ["pdf", "xlsx"])
     assert "Avoidable unknown" in pages(tmp_path / "report.pdf")[0]

@@ -6,6 +6,7 @@ from importlib.resources import files
 from pumpscope.display import UNKNOWN, listed, percent
 from pumpscope_analytics.summary.findings import hours
 from pumpscope_dashboards.report.document import Block, Grid, Paragraph
+from pumpscope_dashboards.report.file_names import without_folders
 from pumpscope_dashboards.report.sections.pumps import sources
 from pumpscope_dashboards.report.subject import Report, items
 
@@ -18,7 +19,7 @@ def data(report: Report) -> Iterator[Block]:
         "Gaps are left out of the totals, and never counted as zero."
     )
     yield from items([finding for finding in summary.findings if finding.topic == "data"])
-    yield from map(Paragraph, summary.notes)
+    yield from map(Paragraph, without_folders(summary.notes))
     if summary.changes:
         rows = [[str(one.day), ", ".join(f"`{key}`" for key in one.keys), one.note or ""] for one in summary.changes]
         yield Grid(["From", "What changed", "Note"], rows, figures_from=3)

@@ -10,6 +10,7 @@ from pumpscope_analytics.summary.history import Earlier
 from pumpscope_analytics.summary.model import Finding, Range, Summary
 from pumpscope_analytics.summary.sums import add_up
 from pumpscope_dashboards.ledger_lines import LEDGER_LINES
+from pumpscope_dashboards.report.advice import in_package, passed_over
 from pumpscope_dashboards.report.document import (
     Block,
     Grid,
@@ -202,6 +203,8 @@ def _step(report: Report, action: Action) -> Step:
         text += f"{amount} a year." if saving.kwh > 0 else "nothing."
     elif saving.kind == "vfd" and report.summary.cavitation_hours and saving.cavitation_hours == 0:
         text += f" It also ends the cavitation, now {significant(report.summary.cavitation_hours)} pump-hours."
+    if share := in_package(report.summary, action, display):
+        text += f" It is priced alone; among the best measures it adds {about(share, saving.estimated)} a year."
     if saving.kind == "tariff_shift":
         text += " This is the most that a real control could save."
     elif "no standby" in saving.limits and not action.needs_drives:
@@ -245,6 +248,9 @@ def _actions(report: Report, steps: list[Step]) -> Iterator[Block]:
     elif judged:
         yield Paragraph("The signals show nothing that calls for action.")
     if package:
+        yield from map(
+            Paragraph, passed_over(report.summary, best_actions(report.summary.savings, _ACTIONS), report.display)
+        )
         rate = percent(report.station.measures.discount_rate)
         yield Paragraph(
             f"{package.year_basis} Measures overlap, so their worths do not add up. What each may cost is the present "

@@ -6,6 +6,7 @@ from pumpscope.display import listed, percent, significant, with_unit
 from pumpscope.hydraulics.curves import curve_of
 from pumpscope.readings import SECOND, Table
 from pumpscope.station.pumps import Model
+from pumpscope_analytics.operation.estimates import MEASURED, Method
 from pumpscope_analytics.summary.findings import CAUSES, hours
 from pumpscope_analytics.summary.limits import METHODS
 from pumpscope_analytics.summary.model import Figures, PumpSummary
@@ -13,7 +14,7 @@ from pumpscope_dashboards.report.document import Block, Grid, Paragraph, Picture
 from pumpscope_dashboards.report.pump_charts import pump_chart, zone_chart
 from pumpscope_dashboards.report.subject import NOTHING, Report, count, days, marked
 
-_MEASURED = {"meter", "counter", "gauges"}
+_MEASURED = {method.name.lower() for method in MEASURED - {Method.STOPPED}}
 _REFERENCES = {"design": "design curve", "typical": "typical curve", "baseline": "baseline period"}
 _MOST_WEEKS = 6
 

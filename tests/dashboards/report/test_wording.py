@@ -1,0 +1,113 @@
+"""What the reports, messages and terminal say, of summaries whose savings are given."""
+
+import pytest
+
+from pumpscope.display import Display
+from pumpscope_analytics.measures.actions import best_actions
+from pumpscope_analytics.measures.records import Part, Saving, Worth
+from pumpscope_dashboards.notifications.reports import report_message
+from pumpscope_dashboards.report.advice import in_package, passed_over
+from pumpscope_dashboards.report.file_names import without_folders
+from pumpscope_dashboards.report.fleet import fleet_document, rank, standing_of
+from pumpscope_dashboards.report.html import to_html
+from pumpscope_dashboards.report.sheets import sheets
+from pumpscope_dashboards.report.subject import Report
+from pumpscope_dashboards.report.terminal import print_fleet, print_summary
+from tests.support.audits import audit
+from tests.support.steady import steady, steady_station
+
+STATION = steady_station()
+DISPLAY = Display.of(STATION)
+
+
+@pytest.fixture(scope="module")
+def summary():
+    return audit(STATION, steady("2026-06-01T00:00+02:00", "2026-06-03T00:00+02:00"))
+
+
+def saving(kind, kwh, pumps=(), demand=0.0, **more):
+    """At 0.20 a kWh, over a tenth of a year."""
+
+    def worth(times):
+        energy, cost = kwh * times, kwh * times * 0.2
+        ranges = {"kwh_range": (energy, energy), "cost_range": (cost, cost), "co2_kg_range": None}
+        return Worth(kwh=energy, cost=cost, co2_kg=None, demand_cost=demand * times, **ranges)
+
+    unknown = "break_even_cost payback_years net_present_value out_of_zone_hours cavitation_hours investment"
+    rest = dict.fromkeys(unknown.split()) | dict.fromkeys(["action", "limits", "assumes", "year_basis"], "")
+    rest |= {"title": " ".join([kind, *pumps]), "estimated": False, "covered_share": 1, "life_years": 5}
+    return Saving(**dict(worth(1)), year=worth(10), kind=kind, pumps=list(pumps), **rest | more)
+
+
+def offering(summary, chosen, others=(), demand=0.0):
+    """`chosen` holds each measure of the package, with the kWh that it adds."""
+    parts = [
+        Part(kind=one.kind, title=one.title, pumps=one.pumps, kwh=kwh, cost=kwh * 0.2, investment=None)
+        for one, kwh in chosen
+    ]
+    package = saving("package", sum(part.kwh for part in parts), demand=demand, parts=parts)
+    return summary.model_copy(update={"savings": [*(one for one, _ in chosen), *others, package]})
+
+
+def words(text):
+    return " ".join(text.split())
+
+
+def test_a_measure_that_is_left_out_is_told_if_it_beats_one_that_is_listed(summary):
+    chosen = [(saving("vfd", 90), 90), (saving("overhaul", 20, ["P1"]), 40)]
+    others = [saving("trim", 60), saving("overhaul", 30, ["P2"]), saving("overhaul", 10, ["P3"])]
+    others.append(saving("second_main", 50, investment=1e6, net_present_value=-9e5))
+    found = offering(summary, chosen, others)
+    actions = best_actions(found.savings)
+    told = [
+        "“overhaul P2” alone would save 300 kWh (60.0 EUR) a year. It is left out because it adds too little to be "
+        "sure of once the best measures are done.",
+        "“second_main” alone would save 500 kWh (100 EUR) a year. It is left out because it does not repay its cost.",
+    ]
+    assert [words(sentence) for sentence in passed_over(found, actions, DISPLAY)] == told
+    assert told[0] in words(report_message(found, "2026-06", DISPLAY, [], None).body)
+    assert in_package(found, actions[0], DISPLAY) is None
+    assert words(in_package(found, actions[1], DISPLAY)) == "80.0 EUR"
+
+
+def test_a_saving_holds_its_demand_charge_wherever_it_is_told(summary, capsys):
+    found = offering(summary, [(saving("vfd", 100, demand=5), 100)], demand=5)
+    body = words(report_message(found, "2026-06", DISPLAY, [], None).body)
+    assert "Avoidable: 100 kWh (25.0 EUR)" in body and "1,000 kWh (250 EUR) a year" in body
+    print_summary(found, DISPLAY)
+    assert "1,000 kWh (250 EUR) a year" in words(capsys.readouterr().out)
+    (row,) = sheets(Report(STATION, found, {}, DISPLAY))[0].rows
+    assert (row["Avoidable cost, EUR"], row["Avoidable demand charge, EUR"]) == (20, 5)
+
+
+def test_a_fleet_with_nothing_to_save_says_so_in_any_currencies(summary):
+    nil = {"avoidable_kwh_a_year": 0.0, "avoidable_cost_a_year": 0.0}
+    stations = [standing_of(summary).model_copy(update=nil | {"currency": name}) for name in ("EUR", "SEK")]
+    document = fleet_document(rank(stations, {"west": "/srv/exports/west.csv: the file is empty"}, None), "metric")
+    tile = document.sections[0].blocks[0].tiles[-1]
+    assert (words(tile.value), words(tile.note)) == ("0 EUR", "and 0 SEK at 2 of 2 stations")
+    page = to_html(document)
+    assert "No saving was found" in page and "one currency" not in page
+    assert "west.csv: the file is empty" in page and "/srv" not in page
+
+
+def test_the_terminal_calls_nothing_unknown_an_estimate(summary, capsys):
+    unpriced = {"avoidable_kwh_a_year": 500.0, "avoidable_cost_a_year": None, "estimated": ["avoidable"]}
+    print_fleet(rank([standing_of(summary).model_copy(update=unpriced)], {}, None))
+    assert "~500 unknown" in words(capsys.readouterr().out)
+
+
+@pytest.mark.parametrize(
+    ("note", "shown"),
+    [
+        ('/home/me/My exports/june 1.csv: gives "a /b/c" in EUR/kWh.', 'june 1.csv: gives "a /b/c" in EUR/kWh.'),
+        (r'C:\Users\Анна\june.xlsx, sheet "P1": is empty.', 'june.xlsx, sheet "P1": is empty.'),
+        (r"\\server\share\a.csv: times were read in Europe/Rome.", "a.csv: times were read in Europe/Rome."),
+        ("logs/a.csv in ../../x/all.zip: is empty.", "logs/a.csv in all.zip: is empty."),
+        ("/x/y/a.csv, /x/y/b.csv and /x/y/c.csv: are empty.", "a.csv, b.csv and c.csv: are empty."),
+        ("/x/may/a.csv: /x/june/a.csv differs; /x/may/a.csv won.", "may/a.csv: june/a.csv differs; may/a.csv won."),
+        ("exports/a.csv: 1 / 2 of it is bad.", "exports/a.csv: 1 / 2 of it is bad."),
+    ],
+)
+def test_a_full_path_becomes_the_file_s_name(note, shown):
+    assert without_folders([note]) == [shown]
