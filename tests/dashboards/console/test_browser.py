@@ -181,6 +181,34 @@ def test_every_page_fits_its_window(page, viewport):
         assert not overflows(page), address
 
 
+def test_a_page_opened_in_the_background_while_the_service_is_down_comes_alive(browser, service):
+    with visiting(browser, service.url) as page:
+        page.clock.install()
+        page.add_init_script("Object.defineProperty(document, 'hidden', { get: () => !window.shown })")
+        page.route("**/session", lambda route: route.abort(), times=1)
+        page.reload()
+        expect(page.get_by_role("alert")).to_contain_text("The service does not answer")
+        page.clock.run_for(10_000)
+        page.evaluate("window.shown = true; document.dispatchEvent(new Event('visibilitychange'))")
+        expect(page.get_by_role("heading", level=1)).to_have_text("Fleet")
+
+
+def test_the_schematic_shows_no_outlet_level_that_is_at_fault(page):
+    outlet = {"value": 77.77, "time": now(), "stale": False, "fault": None}
+
+    def with_outlet(route):
+        live = route.fetch().json()
+        route.fulfill(json=live | {"signals": live["signals"] | {"signals.outlet_level": outlet}})
+
+    page.route("**/north/live", with_outlet)
+    page.goto("/#/stations/north")
+    schematic = page.get_by_role("group", name="Schematic of North works")
+    expect(schematic).to_contain_text("77.77")
+    outlet["fault"] = "frozen"
+    expect(schematic).not_to_contain_text("77.77")
+    page.unroute_all(behavior="ignoreErrors")
+
+
 def test_a_login_a_role_a_flood_and_a_lost_service(browser, tmp_path):
     settings = Settings([throttled()], tmp_path, free_port(), web=WebSettings(login=True))
     with ExitStack() as opened, UserBook(tmp_path) as users, AlarmBook(tmp_path) as book:

@@ -42,6 +42,16 @@ def test_alarms_are_taken_out_of_service_and_returned(console):
     assert console.json("alarms")[0]["state"] == "unacknowledged"
 
 
+@pytest.mark.parametrize(
+    ("scope", "words"), [('"kind": "cavitaton"', 'did you mean "cavitation"'), ('"pump": "\\ud83d"', "pump: ")]
+)
+def test_an_outage_that_would_cover_nothing_is_refused(console, scope, words):
+    body, kind = f'{{"reason": "Overhaul", {scope}}}', {"content-type": "application/json"}
+    answer = console.post("stations/north/outages", content=body, headers=kind)
+    assert answer.status_code == 422 and words in answer.json()["detail"]
+    assert console.json("outages") == []
+
+
 def test_an_inspection_is_recorded(console):
     raise_alarm(console.site.alarms, kind="inspection_due", variant="Seals")
     assert console.post("alarms/a1/inspected").json()["state"] == "cleared"

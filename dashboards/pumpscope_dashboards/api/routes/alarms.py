@@ -9,8 +9,9 @@ from pydantic import AwareDatetime, Field
 from pumpscope.alarms import Alarm, Entry, Outage, Priority, alarms_csv
 from pumpscope.alarms.book import LONGEST_SHELF
 from pumpscope.alarms.record import State
-from pumpscope.errors import PumpscopeError
+from pumpscope.errors import PumpscopeError, did_you_mean
 from pumpscope.readings import HOUR
+from pumpscope.station.alarms import RULES
 from pumpscope_dashboards.api.outdated import outdated
 from pumpscope_dashboards.api.records import Millis, Record, millis
 from pumpscope_dashboards.api.site import Admin, Operator, TheSite, TheStation, find_pump, find_station
@@ -66,7 +67,7 @@ class OutageOrder(Record):
     """With neither `pump` nor `kind`, it covers all of the station's alarms."""
 
     reason: str
-    pump: str | None = None
+    pump: Annotated[str | None, Field(min_length=1)] = None
     kind: Annotated[str | None, Field(pattern=r"^[a-z_]{1,64}$")] = None
 
 
@@ -181,6 +182,8 @@ def outages(site: TheSite, station: StationFilter = None) -> list[Outage]:
 def take_out_of_service(site: TheSite, user: Admin, station: TheStation, order: OutageOrder) -> None:
     """Silence a station's alarms, or a pump's, or one kind, until they are returned. Needs the role admin."""
     pump = order.pump if order.pump is None else find_pump(station, order.pump)
+    if order.kind is not None and order.kind not in RULES:
+        raise PumpscopeError(f'kind: "{order.kind}" is no kind of alarm{did_you_mean(order.kind, RULES)}')
     site.alarms.take_out_of_service(station.id, user.name, order.reason, pump, order.kind)
 
 

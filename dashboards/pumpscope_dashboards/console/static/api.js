@@ -58,12 +58,12 @@ export function usePoll(address, every, { key = address, patience, evenHidden, k
   const changed = changes.use();
   useEffect(() => {
     if (!address) return;
-    let timer, busy, over;
+    let timer, busy, over, wait;
     async function turn() {
       if (busy) return;
       clearTimeout(timer);
       busy = true;
-      let wait = every;
+      wait = every;
       try {
         const data = await ask(typeof address === "function" ? latest.current() : address, { patience });
         if (!over) setState({ key, data, heard: Date.now() });
@@ -74,7 +74,8 @@ export function usePoll(address, every, { key = address, patience, evenHidden, k
       busy = false;
       if (wait && !over) timer = setTimeout(() => (evenHidden || !document.hidden) && turn(), wait);
     }
-    const woken = () => every && !document.hidden && turn();
+    // What is asked for only once must still be tried again, if it failed while the page was hidden.
+    const woken = () => wait && !document.hidden && turn();
     document.addEventListener("visibilitychange", woken);
     turn();
     return () => {

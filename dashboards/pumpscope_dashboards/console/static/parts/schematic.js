@@ -2,6 +2,7 @@
 import { capital, fixed } from "../format.js";
 import { plantLink } from "../route.js";
 import { classes, html, useWidth } from "../view.js";
+import { standing } from "./alarm-list.js";
 import { PRIORITIES, PriorityShape } from "./marks.js";
 import { Arrow, Condenser, Dial, Machine, Valve } from "./symbols.js";
 import { abnormal } from "./values.js";
@@ -115,9 +116,12 @@ function mainText(display, { length_m, diameters_m }) {
 function Delivery({ place, plant: { layout, live, display }, flowing }) {
   const [first, last] = [place.mains[0], place.mains.at(-1)];
   const [middle, between] = [(first + last) / 2, (place.header + place.outlet) / 2];
-  const pressure = live.signals["signals.header_pressure"];
-  const outlet = live.signals["signals.outlet_level"] ?? { value: layout.outlet_level_m };
-  const across = live.signals["signals.condenser_pressure"];
+  const sound = (role) => {
+    const signal = live.signals[`signals.${role}`];
+    return signal?.fault ? { ...signal, value: null } : signal;
+  };
+  const [pressure, across] = [sound("header_pressure"), sound("condenser_pressure")];
+  const outlet = sound("outlet_level") ?? { value: layout.outlet_level_m };
   const flow = live.values.flow_m3s;
   const [way, dial] = place.narrow ? [-1, place.header - 40] : [1, place.header + 30];
   const basin = place.outlet + way * 36;
@@ -131,7 +135,7 @@ function Delivery({ place, plant: { layout, live, display }, flowing }) {
       <${Reading} display=${display} kind="flow" value=${flow} /></text>`}
     ${pressure && html`<g transform=${at(dial, first - 2)}><${Dial} />
       <text y="-33" x=${-way * 16} text-anchor=${place.narrow ? "end" : "start"}>
-        <${Reading} display=${display} kind="pressure" value=${{ ...pressure, value: pressure.fault ? null : pressure.value }} /></text></g>`}
+        <${Reading} display=${display} kind="pressure" value=${pressure} /></text></g>`}
     ${layout.has_condenser && html`<g transform=${at(place.header + way * 16, last)}><${Condenser} />
       <text class="aside" y="38" x=${-way * 4} text-anchor=${place.narrow ? "end" : "start"}>Condenser
         ${across && html`<${Reading} display=${display} kind="pressure" value=${across} dx="6" />`}</text></g>`}
@@ -139,7 +143,8 @@ function Delivery({ place, plant: { layout, live, display }, flowing }) {
       <g class="water"><rect x="-24" y="-4" width="48" height="22" /><path d="M-24 -4h48" /></g>
       <path class="wall" d="M-24 -16v34h48v-34" />
       <text class="name" y="-24" text-anchor="middle">Outlet</text>
-      ${outlet.value != null && html`<text class="aside" y="34" text-anchor="middle">${display.text("level", outlet.value)}</text>`}
+      ${outlet.value != null && html`<text class="aside" y="34" text-anchor="middle">
+        <${Reading} display=${display} kind="level" value=${outlet} /></text>`}
     </g>
   </g>`;
 }
@@ -153,13 +158,13 @@ function Drawing({ width, plant }) {
   const wet = layout.pumps.length ? running : flowing ? rows : [];
   const intake = tank.top + tank.height - (place.narrow ? 0 : 12);
   const upright = (x, ys, flows) => html`<${Pipe} d="M${x} ${Math.min(...ys)}V${Math.max(...ys)}" flowing=${flows} />`;
-  const standing = plant.at ? [] : (plant.alarms.data ?? []).filter(({ state }) => state.endsWith("acknowledged"));
+  const alarms = plant.at ? [] : (plant.alarms.data ?? []).filter(standing);
   return html`<svg width=${width} height=${place.height} role="group" aria-label="Schematic of ${layout.name}"
       class=${classes(live.status === "stale" && "stale")}>
     ${upright(suction, [intake, ...rows])}${upright(header, [...rows, ...place.mains])}
     ${!place.narrow && html`<${Pipe} d="M${tank.left + tank.width} ${intake}H${suction}" flowing=${flowing} />`}
     ${layout.pumps.map((pump, row) => html`<${Branch} key=${pump.id} place=${place} y=${rows[row]} plant=${plant} pump=${pump}
-      alarms=${standing.filter((alarm) => alarm.pump === pump.id)} />`)}
+      alarms=${alarms.filter((alarm) => alarm.pump === pump.id)} />`)}
     ${flowing && [upright(suction, [intake, ...wet], true), upright(header, [...wet, ...place.mains], true)]}
     ${!layout.pumps.length && html`<${Pipe} d="M${suction} ${rows[0]}H${header}" flowing=${flowing} />
       <g transform=${at((suction + header) / 2, rows[0])}><rect class="unknown-pumps" x="-80" y="-20" width="160" height="40" rx="8" />
