@@ -14,7 +14,6 @@ from pumpscope.station.export import DateOrder, ExportSettings, parse_zone
 from pumpscope_ingest.files import limits, words
 from pumpscope_ingest.files.cells import Cells, Indices, distinct, groups, take, text_at
 from pumpscope_ingest.files.conventions import HalfConvertedDates, find_date_order, find_decimal_mark
-from pumpscope_ingest.files.grid import TimeColumns
 from pumpscope_ingest.files.headings import bare_unit, looks_like_number, split_unit
 from pumpscope_ingest.files.layout import find_layout
 from pumpscope_ingest.files.notes import contradicts, counted, listed, unit_note
@@ -23,6 +22,7 @@ from pumpscope_ingest.files.quality import QualityColumn
 from pumpscope_ingest.files.sheet import Block, Request, Sheet
 from pumpscope_ingest.files.skipped import SkippedRows
 from pumpscope_ingest.files.tags import Wanted
+from pumpscope_ingest.files.time_columns import TimeColumns
 from pumpscope_ingest.files.timeline import PlacedRows, Timeline
 from pumpscope_ingest.files.times import read_times
 from pumpscope_ingest.files.trace import Trace

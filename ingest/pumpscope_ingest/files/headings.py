@@ -77,8 +77,17 @@ def split_suffix(heading: str, known: tuple[str, ...]) -> str | None:
     return match[1] if match and letters(match[2]) in known else None
 
 
+@lru_cache(4096)
+def part_heading(heading: str) -> str:
+    """The word by which a heading such as "Hour (UTC)" may name a part of a time."""
+    return letters(re.sub(r"[(\[].*|[ _](?:utc|gmt).*", "", fold(heading)))
+
+
 def names_time(heading: str) -> bool:
-    return words.TIME_HEADING.search(fold(heading).replace("_", " ")) is not None
+    if words.TIME_HEADING.search(fold(heading).replace("_", " ")):
+        return True
+    # "Y" may head a trend's values.
+    return len(word := part_heading(heading)) > 1 and word in words.DATE_PART_HEADINGS[0]
 
 
 def zone_named(heading: str) -> tzinfo | None:

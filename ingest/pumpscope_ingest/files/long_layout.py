@@ -5,9 +5,7 @@ from collections.abc import Sequence
 from pumpscope.station.export import ExportSettings
 from pumpscope_ingest.files import words
 from pumpscope_ingest.files.grid import Grid
-from pumpscope_ingest.files.headings import (
-    rank,
-)
+from pumpscope_ingest.files.headings import rank
 from pumpscope_ingest.files.sheet import Ambiguous
 from pumpscope_ingest.files.tags import Wanted
 from pumpscope_ingest.files.trace import Trace, holds_quality, holds_values

@@ -8,10 +8,11 @@ from pumpscope.errors import PumpscopeError
 from pumpscope.readings import Mask
 from pumpscope_ingest.files import words
 from pumpscope_ingest.files.cells import filled, take
-from pumpscope_ingest.files.grid import Grid, TimeColumns
+from pumpscope_ingest.files.grid import Grid
 from pumpscope_ingest.files.headings import looks_like_number
 from pumpscope_ingest.files.notes import Tally, counted
 from pumpscope_ingest.files.sheet import Block, Fit, Sheet
+from pumpscope_ingest.files.time_columns import TimeColumns
 from pumpscope_ingest.files.words import fold
 
 _REASONS = {

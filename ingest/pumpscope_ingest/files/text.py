@@ -20,6 +20,7 @@ from pumpscope_ingest.files.cells import from_texts
 from pumpscope_ingest.files.decoding import Decoder, line_too_long
 from pumpscope_ingest.files.headings import looks_like_time
 from pumpscope_ingest.files.sheet import HEAD_ROWS, Block, Fit, NotReadings, Request, Row
+from pumpscope_ingest.files.time_parts import find_date_parts
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
@@ -70,6 +71,8 @@ class TextSheet:
         dated = {}
         for separator in _SEPARATORS:
             rows = [_split_spaced(line) if separator == " " else _split_line(line, separator) for line in lines]
+            if find_date_parts([Row(0, tuple(row)) for row in rows]):
+                return separator
             dated[separator] = sum(len(row) > 1 and any(map(looks_like_time, row[:12])) for row in rows)
         if not any(dated.values()):
             usual = (

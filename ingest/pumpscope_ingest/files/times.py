@@ -222,7 +222,7 @@ def _read_numbers(values: Array, decimals: int) -> tuple[Times, Mask, Mask]:
     """Times that are written as numbers, which of them are known, and which are in UTC."""
     values = np.where(values < 9e18, values, 0)
     if (run_together := _read_run_together(values)) is not None:
-        return run_together, np.ones(len(values), np.bool_), np.zeros(len(values), np.bool_)
+        return *run_together, np.zeros(len(values), np.bool_)
     serial = (values >= _SERIALS[0]) & (values < _SERIALS[1])
     time = np.round((np.where(serial, values, 0) - _SERIAL_OF_1970) * DAY)
     # A serial cut to a few decimals misses its second by up to half of its last digit.
@@ -236,14 +236,13 @@ def _read_numbers(values: Array, decimals: int) -> tuple[Times, Mask, Mask]:
     return time.astype(np.int64), serial | epoch, epoch
 
 
-def _read_run_together(values: Array) -> Times | None:
+def _read_run_together(values: Array) -> tuple[Times, Mask] | None:
+    """Times such as 2026011310, and which are real, if most are. One mistyped must not turn the rest to epoch times."""
     digits = len(str(int(values[0])))
     if digits not in (8, 10, 12, 14) or not np.all((values == np.floor(values)) & (values < 10.0**digits)):
         return None
     date, clock = np.divmod(values.astype(np.int64) * 10 ** (14 - digits), 10**6)
     year, hour, minute, second = date // 10**4, clock // 10**4, clock // 100 % 100, clock % 100
     day, real = _days(year, date // 100 % 100, date % 100)
-    if not np.all(real & (year >= 1980) & (year < 2100) & (hour <= 24) & (minute < 60) & (second < 60)):
-        return None
-    time: Times = day * DAY + hour * HOUR + minute * MINUTE + second * SECOND
-    return time
+    real &= (year >= 1980) & (year < 2100) & (hour <= 24) & (minute < 60) & (second < 60)
+    return (day * DAY + hour * HOUR + minute * MINUTE + second * SECOND, real) if real.mean() > 0.5 else None

@@ -4,12 +4,9 @@ import re
 from dataclasses import dataclass
 
 from pumpscope_ingest.files import words
-from pumpscope_ingest.files.grid import Grid, TimeColumns
-from pumpscope_ingest.files.headings import (
-    looks_like_number,
-    looks_like_value,
-    split_suffix,
-)
+from pumpscope_ingest.files.grid import Grid
+from pumpscope_ingest.files.headings import looks_like_number, looks_like_value, split_suffix
+from pumpscope_ingest.files.time_columns import TimeColumns
 from pumpscope_ingest.files.words import letters
 
 

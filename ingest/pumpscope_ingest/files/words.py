@@ -51,6 +51,18 @@ TIME_HEADING = re.compile(
     r"time|date|stamp|epoch|unix|zeit|datum|dato|aika|päivä|pvm|fecha|hora|heure|hour|tijd|czas|čas|vreme"
     r"|врем|дат|час|\b(?:t|ts|dt|tid|tidpunkt|tidspunkt|klo|ora|data|day|utc|when|period)\b"
 )
+DATE_PART_HEADINGS = (
+    frozenset(_words("year yr yyyy yy y jahr år vuosi année annee año ano anno jaar rok godina год година рік")),
+    frozenset(
+        _words("month mon mo mm m monat måned månad kuukausi mois mes mês mese maand miesiąc měsíc mesec месяц месец")
+    ),
+    frozenset(_words("day dayofmonth dy dd d tag dag päivä jour día dia giorno dzień den dan день число дан")),
+)
+CLOCK_PART_HEADINGS = (
+    frozenset(_words("hour hourofday hr hh stunde timme tunti heure hora ora uur godzina hodina час")),
+    frozenset(_words("minute minutes min mi mn mm minutt minut minuutti minuto minuut minuta минута минут")),
+    frozenset(_words("second seconds sec ss sekunde sekund sekunti seconde segundo secondo sekunda секунда секунд")),
+)
 SUMMARY_ROW = re.compile(
     r"#|//|[-=_*+| ]+$|\(?\d+ (?:rows?|records?)\b|(?:grand |sub)?totals?\b|(?:sum|summe|summa|summary|gesamt|average"
     r"|avg|mean|median|mittelwert|min|minimum|max|maximum|count|std|stdev|end of|page|итого|всего|среднее|укупно)\b"

@@ -103,12 +103,23 @@ def test_an_ambiguous_file_is_drafted_with_the_choice_left_open(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "form", ["units in headings", "titles, units, blanks and footer", "a logger's four heading rows"]
+    "form",
+    [
+        "units in headings",
+        "titles, units, blanks and footer",
+        "a logger's four heading rows",
+        "parts, with titles, units and footer",
+    ],
 )
 def test_a_draft_reads_the_file_that_it_came_from(tmp_path, form):
     paths = save_form(tmp_path, form)
     station = parse_station(draft_station(paths, Given(timezone="Europe/Oslo")).text)
     assert read(station, *paths)[0] == EXPECTED
+
+
+@pytest.mark.parametrize("form", ["parts", "parts, in German", "parts, by their letters", "parts, long"])
+def test_the_parts_of_a_time_are_no_tags(tmp_path, form):
+    assert any("Found 4 tags" in note for note in draft_station(save_form(tmp_path, form), Given()).notes)
 
 
 def test_a_curve_is_not_used_with_a_speed_signal_until_its_rated_speed_is_known(tmp_path):

@@ -45,6 +45,14 @@ def dated(pattern, separator=","):
     return lambda: text(wide(lambda time: time.strftime(pattern)), separator)
 
 
+def in_parts(header, pattern):
+    return wide(lambda time: tuple(time.strftime(pattern).split()), header=(*header, *TAGS))
+
+
+def numbered(time):
+    return time.year, time.month, time.day, time.hour, time.minute
+
+
 def worded(on, off):
     return lambda: text([wide()[0], *([*row[:-1], on if row[-1] == "1" else off] for row in wide()[1:])])
 
@@ -123,6 +131,7 @@ def with_quality(heading, good):
 
 
 CLEAN = text(wide())
+PARTS = ("Year", "Month", "Day", "Hour", "Minute")
 FORMS = {
     "csv": lambda: CLEAN,
     "tabs under another extension": lambda: {"export.xls": text(wide(), "\t")},
@@ -247,6 +256,40 @@ FORMS = {
     ),
     "AM and PM in a column": lambda: text(
         wide(lambda t: tuple(f"{t:%F %I:%M %p}".split()), header=("Date", "Time", "", *TAGS))
+    ),
+    "parts": lambda: text(wide(numbered, header=(*PARTS, *TAGS))),
+    "parts, with titles, units and footer": lambda: text(
+        [
+            ["Pumping station report"],
+            [*PARTS, *TAGS],
+            ["yyyy", "mm", "dd", "hh", "mm", *UNITS],
+            *wide(numbered)[1:9],
+            [*PARTS, *TAGS],
+            *wide(numbered)[9:],
+            ["Total", "", "", "", "", 1, 2, 3, 4],
+        ]
+    ),
+    "parts, in German": lambda: text(
+        wide(
+            lambda t: (t.day, t.month, t.year, t.hour, t.minute, 0),
+            lambda value: comma(f"{value:.5f}"),
+            ("Tag", "Monat", "Jahr", "Stunde", "Minute", "Sekunde", *TAGS),
+        ),
+        ";",
+    ),
+    "parts, with a short year": lambda: text(in_parts(["#YY", "MM", "DD", "hh", "mm"], "%y %m %d %H %M")),
+    "parts, by their letters": lambda: text(in_parts("YMDHMS", "%Y %m %d %H %M %S"), "\t"),
+    "parts, with month names and PM": lambda: text(
+        in_parts(["Month", "Day", "Year", "Hr", "Min", ""], "%b %d %Y %I %M %p")
+    ),
+    "parts, beside a time of day": lambda: text(in_parts([*PARTS[:3], "Time"], "%Y %m %d %H:%M")),
+    "parts, beside a date": lambda: text(in_parts(["Date", *PARTS[3:]], "%d/%m/%Y %H %M")),
+    "parts, last": lambda: text([[*row[5:], *row[:5]] for row in wide(numbered, header=(*PARTS, *TAGS))]),
+    "parts, in reverse": lambda: text([row[::-1] for row in wide(numbered, header=(*PARTS, *TAGS))]),
+    "parts, long": lambda: text(long(numbered, (*PARTS, "Tag", "Value"))),
+    "parts, in xlsx": lambda: xlsx(typed(numbered, header=(*PARTS, *TAGS))),
+    "parts, as floats in parquet": lambda: written(
+        pd.DataFrame(typed(numbered)[1:], columns=[*PARTS, *TAGS], dtype=float).to_parquet
     ),
     "spans of time": lambda: text(wide(lambda t: f"{t:%d.%m.%Y %H:%M}-{t + timedelta(minutes=30):%H:%M}")),
     "spans of time with spaces": lambda: text(

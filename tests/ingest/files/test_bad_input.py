@@ -115,3 +115,10 @@ def test_a_stray_cell_in_a_workbooks_far_corner(tmp_path):
     book = openpyxl.load_workbook(save(tmp_path, xlsx([["time", "Q"]]), "a.xlsx"))
     book.active["XFD1048576"] = 1
     assert "past the limit of 50,000,000 cells" in refusal(tmp_path, written(book.save))
+
+
+@pytest.mark.parametrize("form", ["csv", "xlsx", "parquet"])
+@pytest.mark.parametrize("setting", ["time_column = [1, 99]", 'tag_column = "99"', 'quality_column = "99"'])
+def test_a_column_number_past_the_last_is_named(tmp_path, form, setting):
+    message = refusal(tmp_path, FORMS[form](), station(setting))
+    assert f'no column "99", which export.{setting.partition(" ")[0]} names' in message

@@ -126,6 +126,7 @@ SPOILT = [
     "spaces",
     "titles, units, blanks and footer",
     "month first",
+    "parts",
 ]
 JUNK = [b"", b'"', b",", b"\n", b";", b"\0", b"\xff", b"9" * 30, b"e", b"-", b".", b" ", "²٣".encode(), b"Quality"]
 

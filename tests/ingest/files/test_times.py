@@ -113,3 +113,51 @@ def test_a_tag_with_times_of_its_own_keeps_them_however_few(tmp_path):
 def test_a_column_in_utc_is_preferred_to_one_in_local_time(tmp_path):
     content = "Local time,UTC time,Q\n2026-10-25 02:30,2026-10-25 01:30,1\n"
     assert read(flow_station(zone="Asia/Tokyo"), save(tmp_path, content))[0]["Q"] == [(ms("2026-10-25T01:30Z"), 1)]
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "meant"),
+    [
+        ("Year,Month,Day,Q", "2026,3,4,7", "2026-03-04T00:00+09:00"),
+        ("Year,Month,Day,Hour,Q", "2026,3,4,24,7", "2026-03-05T00:00+09:00"),
+        ("Year,Month,Day,Hour (UTC),Q", "2026.0,3.0,4.0,5.0,7", "2026-03-04T05:00Z"),
+        ("Year,Month,Day,Weekday,Hour,Q", "2026,3,4,Wed,05:30,7", "2026-03-04T05:30+09:00"),
+        ("Year,Month,Day,Hour,Min,Sec,Q", "2026,3,4,5,6,7.25,7", "2026-03-04T05:06:07.250+09:00"),
+        ("Year,Month,Day,Hour,Min,Max,Q", "2026,3,4,5,6,8,7", "2026-03-04T05:00+09:00"),
+        ("Year,Month,Day,H,Q", "2026,3,4,22,7", "2026-03-04T00:00+09:00"),
+        ("Year,Month,Day,Hour,Run hours,Q", "2026,3,4,5,45000,7", "2026-03-04T05:00+09:00"),
+        ("Minute,Q,Year,Month,Day,Hour", "6,7,2026,3,4,5", "2026-03-04T05:06+09:00"),
+        ("Year,Month,Day,Hour,Q,mm", "2026,3,4,5,7,12", "2026-03-04T05:00+09:00"),
+        ("Date,Hour,Q", "2026-03-04,5,7", "2026-03-04T05:00+09:00"),
+        ("Date,Q,Hour", "2026-03-04,7,5", "2026-03-04T00:00+09:00"),
+        ("Totals by year month day\nTime,Q", "2026-03-04 05:30,7", "2026-03-04T05:30+09:00"),
+        ("Saved,,,,,2026-05-05\nYear,Month,Day,Q", "2026,3,4,7", "2026-03-04T00:00+09:00"),
+        ("Date,Time,Hour,Q", "2026-03-04,05:30,5,7", "2026-03-04T05:30+09:00"),
+        ("Time,Year,Month,Day,Hour,Q", "2026-03-04 05:30,2026,3,4,5,7", "2026-03-04T05:30+09:00"),
+        ("Epoch,Year,Month,Day,Q", "1768298400,2026,1,13,7", "2026-01-13T10:00Z"),
+    ],
+)
+def test_a_time_in_parts_is_read_as_meant(tmp_path, header, row, meant):
+    readings, _ = read(flow_station(zone="Asia/Tokyo"), save(tmp_path, f"{header}\n{row}\n"))
+    assert readings == {"Q": [(ms(meant), 7)]}
+
+
+def test_rows_with_a_faulty_part_are_skipped_and_counted(tmp_path):
+    faulty = ["2026,2,30,1,0", "2026,3,,1,0", "2026,3,4,,0", "2026,3,4,1.5,0", "2026,3,4,1,60"]
+    rows = ["Year,Month,Day,Hour,Minute", *(f"2026,3,4,{hour},0" for hour in range(6)), *faulty]
+    content = "".join(f"{row},{number or 'Q'}\n" for number, row in enumerate(rows))
+    readings, notes = read(flow_station(), save(tmp_path, content))
+    assert readings["Q"] == [(ms(f"2026-03-04T0{hour}:00Z"), hour + 1) for hour in range(6)]
+    assert notes[0].endswith("skipped 5 rows without a readable time (lines 8, 9, 10, 11 and 12).")
+
+
+def test_hours_that_cannot_be_read_are_not_taken_for_midnight(tmp_path):
+    content = "Year,Month,Day,Q,Hour\n2026,3,4,1,0-1\n2026,3,4,2,1-2\n"
+    with pytest.raises(PumpscopeError, match=r'without a readable time .* the first is "2026 3 4 0-1"'):
+        read(flow_station(), save(tmp_path, content))
+
+
+def test_one_mistyped_time_among_those_run_together_spoils_no_other(tmp_path):
+    found, notes = times(tmp_path, ["2026011310", "2026011371", "2026011312"])
+    assert found == [ms("2026-01-13T10:00Z"), ms("2026-01-13T12:00Z")]
+    assert "skipped 1 row without a readable time (line 3)" in notes
