@@ -1,6 +1,7 @@
 FROM python:3.11.14-slim-bookworm AS build
 COPY . /source
-RUN python -m venv /opt/pumpscope && /opt/pumpscope/bin/pip install --no-cache-dir "/source[opcua]"
+RUN python -m venv /opt/pumpscope && /opt/pumpscope/bin/pip install --no-cache-dir \
+    --constraint /source/constraints.txt "/source[opcua]"
 
 FROM python:3.11.14-slim-bookworm
 # A new volume takes the owner of the folder that it is mounted on.

@@ -105,6 +105,7 @@ def test_every_container_is_pinned_checked_unprivileged_and_on_loopback():
 def test_the_image_is_given_all_that_the_wheel_is_made_of():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())
     needed = {*project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"], project["project"]["readme"]}
+    needed |= set(re.findall(r"/source/(\S+)", (ROOT / "Dockerfile").read_text()))
     assert needed <= set(re.findall("^!(.*)", (ROOT / ".dockerignore").read_text(), re.M))
 
 
