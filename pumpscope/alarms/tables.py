@@ -9,8 +9,8 @@ from sqlite3 import Connection
 from typing import Any
 
 from pumpscope.alarms.record import Alarm, Entry, Outage, Point
-from pumpscope.errors import PumpscopeError
 from pumpscope.store.database import Database
+from pumpscope.store.side_files import open_tables
 
 BOOK_FILE = "alarms.sqlite"
 SERVICE = "pumpscope"
@@ -26,28 +26,6 @@ _SELECT = """
     FROM alarms LEFT JOIN shelves ON shelves.station = alarms.station AND shelves.point = alarms.point
         AND shelves.until > ? AND (stop IS NULL OR stop >= shelves.since OR id = shelves.alarm)
 """
-
-
-def open_tables(path: Path, schema: str, version: int) -> Database:
-    """Open a file beside the store, and make its tables if it is new."""
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
-        raise PumpscopeError(f"{path.parent}: cannot be made a data folder: {cause}") from None
-    database = Database(path)
-    with database.reading() as sql:
-        (found,) = sql.execute("PRAGMA user_version").fetchone()
-    if found > version:
-        database.close()
-        raise PumpscopeError(f"{path}: has format {found}, and this Pumpscope reads up to {version}; upgrade Pumpscope")
-    if not found:
-        with database.writing() as sql:
-            # Another process may have got here first.
-            if sql.execute("PRAGMA user_version").fetchone() == (0,):
-                for statement in (*schema.split(";\n"), f"PRAGMA user_version = {version}"):
-                    sql.execute(statement)
-    return database
 
 
 def open_book(folder: Path) -> Database:

@@ -15,9 +15,9 @@ from pumpscope_edge.simulator.live import feeding
 from pumpscope_edge.simulator.modbus import ModbusPlant
 from pumpscope_edge.simulator.scenarios import simulation_of
 from pumpscope_service.shares import Share
-from tests.dashboards.grafana.test_push import Grafana
-from tests.dashboards.grafana.test_push import serving as serving_grafana
 from tests.docs.reader import Reader
+from tests.support.grafana_api import Grafana
+from tests.support.grafana_api import serving as serving_grafana
 from tests.support.influx import Influx
 from tests.support.live import device, get, metric, now, serving, station_text
 from tests.support.manual import PAGES, ROOT, blocks, commands, needs_servers

@@ -5,7 +5,7 @@ from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import Literal, TypeAlias
 
-from pumpscope.alarms.tables import open_tables
+from pumpscope.store.side_files import open_tables
 
 OUTBOX_FILE = "notifications.sqlite"
 _FORMAT = 1

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pumpscope.errors import PumpscopeError, did_you_mean
-from pumpscope_service.commands.live import BrokerUrl, CaFile, CertFile, KeyFile, broker_login
+from pumpscope_service.commands.connecting import BrokerUrl, CaFile, CertFile, KeyFile, broker_login
 from pumpscope_service.commands.options import DataFolder, StationFile
 from pumpscope_service.commands.stores import parse_period
 

@@ -7,22 +7,16 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pumpscope.errors import PumpscopeError
+from pumpscope_service.commands.connecting import BrokerUrl, CaFile, CertFile, KeyFile, broker_login
 from pumpscope_service.commands.options import Bucket, DataFolder, InfluxUrl, StationFile
 from pumpscope_service.shares import Role, Share
 
 if TYPE_CHECKING:
     from pumpscope.station import Station
-    from pumpscope.wire.connection import Broker, TlsFiles
+    from pumpscope.wire.connection import Broker
     from pumpscope_edge.source import Source
 
 commands = typer.Typer()
-
-BrokerUrl = Annotated[
-    str | None, typer.Option("--broker", metavar="URL", help="The MQTT broker: mqtt://HOST:PORT, or mqtts:// for TLS.")
-]
-CaFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Trust a broker whose certificate this CA signed.")]
-CertFile = Annotated[Path | None, typer.Option(metavar="FILE", help="This program's own TLS certificate, as PEM.")]
-KeyFile = Annotated[Path | None, typer.Option(metavar="FILE", help="The key of --mqtt-cert.")]
 
 _BYTES = {"MB": 10**6, "GB": 10**9, "MIB": 2**20, "GIB": 2**30}
 
@@ -163,13 +157,6 @@ def edge(
         print(f"The service has stored all {count:,} readings of {station.id}.")
         return None
     raise PumpscopeError("stopped before all was stored; run it again, and nothing will be counted twice")
-
-
-def broker_login(url: str, tls: "TlsFiles", user: str) -> "Broker":
-    from pumpscope.secrets import read_secret
-    from pumpscope.wire.connection import Broker
-
-    return Broker.parse(url, tls, user, read_secret("PUMPSCOPE_MQTT_PASSWORD"))
 
 
 def _size(text: str) -> int:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from pumpscope.errors import PumpscopeError
-from pumpscope_service.commands.live import CaFile, CertFile, KeyFile, broker_login
+from pumpscope_service.commands.connecting import CaFile, CertFile, KeyFile, broker_login
 
 commands = typer.Typer()
 
