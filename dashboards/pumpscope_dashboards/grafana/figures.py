@@ -16,11 +16,15 @@ _STEADY = '"steady_hours"'
 _COVERED = "{" + own('"hours"') + "}"
 
 
+def _metered(quantity: str) -> str:
+    """The hours in which the station's own meter counts the quantity."""
+    return "{" + own(f'"hours" + 0 * {_SOURCES[quantity][0].format("meter")}') + "}"
+
+
 def _counted(quantity: str, most_unknown: float) -> str:
     """Little enough of the pumps' running lacks the quantity, or the station's own meter counts it all the same."""
-    metered = own(f'"hours" + 0 * {_SOURCES[quantity][0].format("meter")}')
     unknown = f'{{"unknown_{quantity}_hours"}} <= {most_unknown} * {{"run_hours"}}'
-    return f"{unknown} OR {{{metered}}} > {1 - most_unknown} * {_COVERED}"
+    return f"{unknown} OR {_metered(quantity)} > {1 - most_unknown} * {_COVERED}"
 
 
 def by_methods(quantity: str, measured: bool) -> tuple[list[str], str]:
@@ -44,6 +48,12 @@ def _hourly(label: str, unit: str, amount: Figure, given_if: str = "") -> Figure
 # As in the report, a total that misses most of the running is unknown. A rate may miss hardly any.
 _POWER_TOTAL, _FLOW_TOTAL = _counted("power", 0.75), _counted("flow", 0.75)
 _POWER_RATE, _FLOW_RATE = _counted("power", 0.02), _counted("flow", 0.02)
+# A pump whose signals are lost drops out of both energy and volume, unless a station meter counts it in only one.
+_LIKE_FOR_LIKE = (
+    f'{{"unknown_state_hours"}} <= 0.02 * {_COVERED}'
+    f" OR {_metered('flow')} + {_metered('power')} < 0.02 * {_COVERED}"
+    f" OR {_metered('flow')} + {_metered('power')} > 1.98 * {_COVERED}"
+)
 
 
 def _losses(label: str, unit: str, factor: str = "") -> Figure:
@@ -80,7 +90,7 @@ SPECIFIC_ENERGY = Figure(
     "Specific energy",
     "suffix: kWh/m³",
     "{" + own('"energy_kwh" + 0 * "volume_m3"') + "} / " + _PUMPED,
-    all_of(f"{_PUMPED} > 0", _POWER_RATE, _FLOW_RATE),
+    all_of(f"{_PUMPED} > 0", _POWER_RATE, _FLOW_RATE, _LIKE_FOR_LIKE),
 )
 INFLOW = mean("Inflow", FLOW_UNIT, '3600 * "inflow_m3s"', '"hours"')
 

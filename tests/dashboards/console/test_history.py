@@ -27,6 +27,13 @@ def test_the_ledger_of_a_period(console):
         assert ledger["ledger_cost"]["throttling"] == approx(0.4 * THROTTLING)
 
 
+def test_a_lost_power_meter_does_not_lower_the_ledgers_specific_energy(open_console):
+    pumps = {name: {"signals": signals(name, power="kW")} for name in "AB"}
+    console = open_console(plant := station(signals=signals(flow="m3/h"), pumps=pumps))
+    console.store(readings(flow=1000, Apower=50, Bpower=[50] * 60 + [np.nan] * 120), plant.id)
+    assert console.json(f"stations/{plant.id}/ledger", **period(0, 3 * HOUR))["kwh_per_m3"] == approx(0.1)
+
+
 def test_a_period_with_no_readings_is_unknown(console):
     console.store(readings(**DUTY))
     before = period(-2 * DAY, -DAY)

@@ -29,6 +29,8 @@ from tests.support.grafana import BOARDS, View, provisioned
 from tests.support.influx import Influx
 from tests.support.live import Dial, device, now
 from tests.support.programs import pumpscope, wait_until
+from tests.support.stations import readings, signals
+from tests.support.stations import station as station_of
 
 AWKWARD = "Насос \"1\" d'eau / a\\b, $x' OR '1'='1"
 STORED_AS = AWKWARD.replace("\\", "%5C")
@@ -221,6 +223,23 @@ def test_what_is_unknown_or_estimated_is_shown_so(filled):
         view = filled.view("pump", station=station, pump="P2")
         assert view.table("What the figures rest on", "pump")["P2"]["Flow estimated"] == approx(share, abs=0.01)
         assert view.points("Q–H curve").keys() == {"Design", "Zone", kind, "Latest"}
+
+
+@pytest.mark.parametrize(("flow_on", "expected"), [("station", None), ("pumps", approx(0.1))])
+def test_a_lost_pump_does_not_halve_the_specific_energy(filled, tmp_path, flow_on, expected):
+    """Each pump draws 50 kW for 500 m³/h, and after an hour nothing more is heard of B."""
+    own = {"flow": "m3/h"} if flow_on == "pumps" else {}
+    pumps = {name: {"signals": signals(name, power="kW", **own)} for name in "AB"}
+    plant = station_of(pumps=pumps, signals={} if own else signals(flow="m3/h"))
+    heard = np.where(np.arange(240) < 60, 1, np.nan)
+    given = readings(start=filled.start, flow=1000, Apower=50, Aflow=500, Bpower=50 * heard, Bflow=500 * heard)
+    with open_store(tmp_path, filled.influx.url, flow_on) as store:
+        store.write({plant.id: given})
+        catch_up(store, plant)
+        publish_design(store, [plant])
+    for hours, specific in ((1, approx(0.1)), (4, expected)):
+        view = View(partial(filled.influx.query, flow_on), "energy", filled.start, filled.start + hours * HOUR - 1)
+        assert view.stat("Specific energy") == specific
 
 
 def test_the_curve_is_the_station_file_s_and_a_sound_pump_lies_on_it(filled):

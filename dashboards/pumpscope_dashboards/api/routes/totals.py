@@ -21,7 +21,8 @@ from pumpscope_dashboards.api.site import Site, ThePeriod, TheSite, TheStation, 
 router = APIRouter(tags=["History"])
 
 _COLUMNS = {
-    *("hours", "run_hours", "unknown_flow_hours", "unknown_power_hours", "energy_kwh", "volume_m3", "cost", "price"),
+    *("hours", "run_hours", "energy_kwh", "volume_m3", "cost", "price"),
+    *("unknown_flow_hours", "unknown_power_hours", "unknown_state_hours"),
     *(f"{line}_kwh" for line in (*LINES, *SPECIAL_LINES)),
     *(pattern.format(method.name.lower()) for pattern in BY_METHOD.values() for method in Method),
 }
