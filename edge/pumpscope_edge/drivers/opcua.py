@@ -24,7 +24,14 @@ logging.getLogger("asyncua").setLevel(logging.CRITICAL)
 
 # Controllers have few sessions to give, and keep that of a broken link until it times out.
 _SESSION_MS = 60_000
+_KEEPALIVE_MS = 10_000
 _LOGIN_REFUSALS = ("BadUserAccessDenied", "BadIdentityTokenRejected", "BadIdentityTokenInvalid")
+
+
+class _Client(Client):  # type: ignore[misc]
+    def get_keepalive_count(self, period: float) -> int:
+        """Only a missed keep-alive shows that a subscription was dropped, and asyncua would ask for one in 45 s."""
+        return max(int(_KEEPALIVE_MS / max(period, 1)), 1)
 
 
 class _Session:
@@ -113,7 +120,7 @@ class OpcUaSource:
 
     async def _connect(self) -> _Session:
         device = self._device
-        client = Client(device.url, timeout=device.patience, watchdog_intervall=max(device.patience, 5))
+        client = _Client(device.url, timeout=device.patience, watchdog_intervall=max(device.patience, 5))
         client.name = client.description = "Pumpscope"
         client.application_uri, client.session_timeout = self._application, _SESSION_MS
         if device.user:

@@ -7,12 +7,12 @@ from asyncua import Server, ua
 from asyncua.crypto.permission_rules import User, UserRole
 
 from pumpscope.errors import PumpscopeError
-from pumpscope_edge.drivers import open_sources
+from pumpscope_edge.drivers import opcua, open_sources
 from tests.support.devices import event_loop, sources_of, station_with, values
 from tests.support.programs import free_port, require, wait_until
 
 PASSWORD = "пароль 42"
-HELD = {"Flow": 12.5, "Run": True, "Count": 7, "Name": "north", "a;b=c": 3.0, "Level": 1.0}
+HELD = {"Flow": 12.5, "Run": True, "Count": 7, "Name": "north", "a;b=c": 3.0, "Level": 1.0, "Head": 1.0}
 
 
 class Users:
@@ -87,6 +87,18 @@ def test_changes_of_value_and_status_arrive(plant):
             news = ua.DataValue(ua.Variant(value), ua.StatusCode(getattr(ua.StatusCodes, status)))
             plant.run(plant.server.write_attribute_value(ua.NodeId("Level", 2), news))
             wait_until(lambda expected=expected: values(plc) == {"L": expected}, status)
+
+
+def test_a_subscription_that_the_server_drops_is_made_again(plant, monkeypatch):
+    monkeypatch.setattr(opcua, "_KEEPALIVE_MS", 1000)
+    service = plant.server.iserver.subscription_service
+    with sources_of(station(plant, {"H": "ns=2;s=Head"})) as (plc,):
+        assert values(plc) == {"H": 1}
+        dropped = max(service.subscriptions)
+        assert service.subscriptions[dropped].data.RevisedMaxKeepAliveCount == 20  # of 50 ms each
+        plant.run(service.delete_subscriptions([dropped]))
+        plant.run(plant.server.write_attribute_value(ua.NodeId("Head", 2), ua.DataValue(2.0)))
+        wait_until(lambda: values(plc) == {"H": 2}, "the new value")
 
 
 def test_a_stopped_server_gives_no_stale_value_and_is_read_again_on_its_return(plant):
