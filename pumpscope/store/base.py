@@ -152,6 +152,14 @@ class Store(ABC):
         """What keeps other folders from serving these stations, if other folders can reach this store."""
         return None
 
+    def served_elsewhere(self, station: str) -> str | None:
+        """The other folder that is serving a station just now, if any."""
+        return None
+
+    def active_in_mirror(self, station: str) -> Sequence[AlarmRow]:
+        """The mirrored alarms that show as active, whichever folder raised them, without their fields."""
+        return []
+
     def publish(self, measurement: str, points: Sequence[Point], replacing: str | None = None) -> None:  # noqa: B027
         """Add points to a measurement, or make them all that it holds of the station `replacing`.
 

@@ -8,17 +8,39 @@ import secrets
 import socket
 from collections.abc import Collection
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Self
 
 from pumpscope.errors import PumpscopeError
 from pumpscope.readings import HOUR, SECOND
 from pumpscope.store.base import Claimed
 from pumpscope.store.database import Database
-from pumpscope.store.folder import LATEST, clock
+from pumpscope.store.folder import EARLIEST, LATEST, clock
 from pumpscope.store.influx_server import InfluxServer
 from pumpscope.store.influx_text import during, in_line, text_field
 
 _LASTS = 60 * SECOND
+
+
+@dataclass(frozen=True)
+class Holder:
+    """The folder that last claimed a station."""
+
+    place: str
+    serving: bool
+
+
+def other_holders(database: Database, server: InfluxServer) -> dict[str, Holder]:
+    """The stations that another folder was the last to claim. This folder under another path is not another."""
+    with database.reading() as sql:
+        ours = {folder for (folder,) in sql.execute("SELECT value FROM settings WHERE key LIKE 'identity %'")}
+    select = f'SELECT "until", "renewed", "place", "stations" FROM "claims" WHERE {during(EARLIEST, LATEST)}'
+    now, claims = clock(), []
+    for found in server.query(f"{select} GROUP BY * ORDER BY time DESC LIMIT 1"):
+        hour, until, renewed, place, stations = found.values[0]
+        claims.append((until > now, renewed or hour, found.tags["folder"] in ours, place, stations))
+    last = {name: (own, Holder(place, live)) for live, _, own, place, names in sorted(claims) for name in names.split()}
+    return {station: holder for station, (own, holder) in last.items() if not own}
 
 
 class Claim:
@@ -73,6 +95,6 @@ class Claim:
     def _write(self, until: int) -> None:
         """An hour's renewals are written over each other."""
         stations = text_field(" ".join(sorted(self._stations)))
-        fields = f"until={until}i,place={text_field(self._place)},stations={stations}"
+        fields = f"until={until}i,renewed={clock()}i,place={text_field(self._place)},stations={stations}"
         series = f"claims,folder={self._folder},part={in_line(self._part)}"
         self._server.write([f"{series} {fields} {clock() // HOUR * HOUR}"])

@@ -141,8 +141,11 @@ class FolderStore(Store):
         for (station,) in due:
             self._roll_up(station, this_hour)
         if days := self.retention():
-            for station in self.stations():
+            for station in self._ours_to_expire():
                 self._expire(station, now - days * DAY)
+
+    def _ours_to_expire(self) -> Collection[str]:
+        return self.stations()
 
     def _hours(self, station: str, start: int, end: int, tags: Collection[str] | None = None) -> dict[str, Table]:
         if start >= end:

@@ -14,7 +14,7 @@ from pumpscope.readings import Mask, Readings, Results, Series, Table
 from pumpscope.store import rollups, unfinished
 from pumpscope.store.base import AlarmRow, Point
 from pumpscope.store.changes import ranges_of
-from pumpscope.store.claims import Claim
+from pumpscope.store.claims import Claim, other_holders
 from pumpscope.store.database import Database
 from pumpscope.store.folder import EARLIEST, LATEST, NO_ROWS, FolderStore
 from pumpscope.store.influx_server import InfluxServer, Rows
@@ -25,16 +25,40 @@ _PRESENT = "row_present"
 # Beyond this many rows of a pump, it is quicker to delete a range than to find what in it is stale.
 _COMPARED = 200
 _WORTH_SORTING = 100
+_WRITTEN = "written"
+"""A record that this folder has written readings of the station."""
 
 
 class InfluxStore(FolderStore):
     def __init__(self, database: Database, server: InfluxServer) -> None:
         super().__init__(database)
         self._server = server
+        self._written: set[str] = set()
+        self._agreed: set[str] = set()
         unfinished.recover(database, only_expired=False)
 
     def claim(self, part: str, stations: Collection[str]) -> Claim:
         return Claim(self.database, self._server, part, stations)
+
+    def served_elsewhere(self, station: str) -> str | None:
+        holder = other_holders(self.database, self._server).get(station)
+        return holder.place if holder and holder.serving else None
+
+    def kept_from(self, station: str) -> int | None:
+        """The bucket knows it too, for a folder that takes the station over: that must leave the older results be."""
+        if station not in self._agreed:
+            found = self._server.query(f'SELECT max("kept_from") FROM "dropped" WHERE {_of(station)}')
+            ours, theirs = super().kept_from(station), int(found[0].values[0][1]) if found else None
+            if theirs is not None and (ours is None or ours < theirs):
+                super().note_dropped(station, theirs)
+            elif ours is not None and ours != theirs:
+                self.note_dropped(station, ours)
+            self._agreed.add(station)
+        return super().kept_from(station)
+
+    def note_dropped(self, station: str, before: int) -> None:
+        self.publish("dropped", [Point(station, before, {}, {"kept_from": before})])
+        super().note_dropped(station, before)
 
     def write(self, readings: Mapping[str, Readings]) -> None:
         written = {
@@ -45,6 +69,10 @@ class InfluxStore(FolderStore):
         for station, ranges in written.items():
             if ranges[0][0] < -TIME_LIMIT or ranges[-1][1] > TIME_LIMIT:
                 raise PumpscopeError(f"{station}: InfluxDB cannot hold a reading from before 1685 or after 2254")
+        if new := written.keys() - self._written:
+            with self.database.writing(durable=False) as sql:
+                sql.executemany("INSERT OR IGNORE INTO records VALUES (?, ?, 0, '')", [(one, _WRITTEN) for one in new])
+            self._written |= new
         if written:
             with unfinished.noted(self.database, written):
                 self._server.write(chain.from_iterable(_reading_lines(readings)))
@@ -91,9 +119,7 @@ class InfluxStore(FolderStore):
 
     def stations(self) -> Sequence[str]:
         found = self._server.query('SHOW TAG VALUES FROM "readings", "rollups", "results" WITH KEY = "station"')
-        with self.database.reading() as sql:
-            recorded = {station for (station,) in sql.execute("SELECT DISTINCT station FROM records")}
-        return sorted(recorded | {given_name(station) for rows in found for _, station in rows.values})
+        return sorted(self._recorded() | {given_name(station) for rows in found for _, station in rows.values})
 
     def read_rollups(self, station: str, start: int, end: int, tags: Collection[str] | None = None) -> dict[str, Table]:
         fields = ", ".join(map(identifier, rollups.PARTS))
@@ -123,6 +149,10 @@ class InfluxStore(FolderStore):
             self._server.query(*deletions)
         kept = [row for row in rows if row.fields is not None]
         self.publish("alarms", [Point(r.station, r.time, r.tags, {"id": r.id, **(r.fields or {})}) for r in kept])
+
+    def active_in_mirror(self, station: str) -> Sequence[AlarmRow]:
+        found = self._server.stream(f'SELECT "id" FROM "alarms" WHERE {_of(station)} AND "active" = 1 GROUP BY *')
+        return [AlarmRow(str(point.fields["id"]), station, point.time, point.tags, None) for point in _points(found)]
 
     def publish(self, measurement: str, points: Sequence[Point], replacing: str | None = None) -> None:
         lines = [_line(measurement, point) for point in points]
@@ -156,6 +186,14 @@ class InfluxStore(FolderStore):
                 tags_by_last[int(series.time[0])].append(tag)
         for last, tags in tags_by_last.items():
             self._server.query(f'DELETE FROM "readings" WHERE {_of(station, tags)} AND {during(EARLIEST, last)}')
+
+    def _recorded(self) -> set[str]:
+        with self.database.reading() as sql:
+            return {station for (station,) in sql.execute("SELECT DISTINCT station FROM records")}
+
+    def _ours_to_expire(self) -> Collection[str]:
+        """The bucket's other stations are kept for as long as their own folders say."""
+        return sorted(self._recorded() - other_holders(self.database, self._server).keys())
 
     def _tidy(self) -> None:
         unfinished.recover(self.database, only_expired=True)

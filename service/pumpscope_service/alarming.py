@@ -17,7 +17,7 @@ from pumpscope_service.analysis import up_to_date
 from pumpscope_service.health import Troubles
 from pumpscope_service.inspections import stored_inspections
 from pumpscope_service.jobs import Jobs
-from pumpscope_service.mirror import mirror_alarms
+from pumpscope_service.mirror import drop_orphans, mirror_alarms
 from pumpscope_service.pacing import Pacing
 from pumpscope_service.settings import Settings
 from pumpscope_service.silence import Silence
@@ -52,6 +52,7 @@ class Alarming:
                 )
             self._parts = parts.pop_all()
         self._inspected: dict[str, tuple[int, Mapping[Point, Sequence[int]]]] = {}
+        self._taken_over: set[str] = set()
 
     def __enter__(self) -> Self:
         if self._notifier:
@@ -80,6 +81,9 @@ class Alarming:
             outlook = self._recorder.outlook(station.id)
         if self._notifier:
             self._notifier.plan(station.id)
+        if station.id not in self._taken_over:
+            drop_orphans(self._store, self._recorder, station.id)
+            self._taken_over.add(station.id)
         return outlook
 
     def _tick(self) -> None:

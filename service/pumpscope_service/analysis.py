@@ -21,6 +21,7 @@ from pumpscope_analytics.carry import Carry
 from pumpscope_analytics.engine import VERSION, Analysis
 from pumpscope_service.mirror import mirror_alarms
 from pumpscope_service.months import disturb
+from pumpscope_service.shares import refuse_if_served_elsewhere
 
 _BASIS, _DAILY, _LATEST = "analysis", "carry", "latest-carry"
 # Keys of the station file that no result depends on.
@@ -70,6 +71,7 @@ def up_to_date(
 
 def catch_up(store: Store, station: Station, afresh: bool = False) -> None:
     """Analyse what has changed, or all. It may be interrupted at any point: the next call takes the work up again."""
+    refuse_if_served_elsewhere(store, station.id)
     with up_to_date(store, station, afresh=afresh) as recorder:
         mirror_alarms(store, recorder)
 

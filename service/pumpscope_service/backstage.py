@@ -17,6 +17,7 @@ from pumpscope_dashboards.api.site import Site
 from pumpscope_dashboards.console import create_console
 from pumpscope_service import report_files, reporting
 from pumpscope_service.analysis import catch_up, checkpoint_before
+from pumpscope_service.shares import refuse_if_served_elsewhere
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +36,7 @@ class ServiceBackstage:
     def import_file(self, station: Station, path: Path, progress: OnProgress) -> Stored:
         from pumpscope_ingest.files import import_exports
 
+        refuse_if_served_elsewhere(self.store, station.id)
         progress("reading", None, None)
         imported = import_exports(
             self.store,

@@ -1,5 +1,6 @@
 """What `fleet` and `recompute` do for one station. It is sent to Dask's workers, so each call opens its own store."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -24,6 +25,8 @@ class Stored:
         """Or why the station is left out."""
         period = None if month is None else month_range(station, month)
         with self.open() as store:
+            if place := store.served_elsewhere(station.id):
+                return f"It is served from {place}."
             try:
                 return standing_of(audit_stored(station, store, period).summary)
             except NothingStored as error:
@@ -37,12 +40,19 @@ class Stored:
         return held
 
 
-def exported_standing(exports: Path, station: Station) -> Standing | str:
-    """From the files named ID.* in `exports`, and those in its folder ID. Or why the station is left out."""
+def exported_standing(exports: Path, station: Station, ids: Collection[str] = ()) -> Standing | str:
+    """From the files named ID.* in `exports`, and those in its folder ID. Or why the station is left out.
+
+    An id may hold dots, so a file is that of the longest of the fleet's `ids` that it begins with.
+    """
     from pumpscope_ingest.files import open_exports
 
     try:
-        files = [path for path in exports.iterdir() if path.name.partition(".")[0] == station.id and path.is_file()]
+        paths = list(exports.iterdir())
+        ids = {*ids, *(path.stem for path in paths if path.suffix == ".toml")}
+        longer = tuple(f"{one}." for one in ids if one.startswith(f"{station.id}."))
+        named = (path for path in paths if f"{path.name}.".startswith(f"{station.id}.") and path.is_file())
+        files = [path for path in named if not path.name.startswith(longer)]
         if (own := exports / station.id).is_dir():
             files += [path for path in own.iterdir() if path.is_file() and not path.name.startswith((".", "~$"))]
     except OSError as error:

@@ -18,6 +18,13 @@ def mirror_alarms(store: Store, recorder: Recorder) -> None:
             return
 
 
+def drop_orphans(store: Store, recorder: Recorder, station: str) -> None:
+    """Remove the active alarms that a folder which served the station before has left, and will never clear."""
+    if shown := store.active_in_mirror(station):
+        ours = {alarm.id for alarm in recorder.book.search(station, withdrawn=True)}
+        store.mirror_alarms([row for row in shown if row.id not in ours])
+
+
 def _row(alarm: Alarm) -> AlarmRow:
     detail = " ".join(part for part in (alarm.signal, alarm.variant) if part)
     tags = {"kind": alarm.kind, "pump": alarm.pump or WHOLE_STATION, "detail": detail or "-"}

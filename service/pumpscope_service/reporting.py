@@ -23,6 +23,7 @@ from pumpscope_analytics.summary.spanning import parts_of
 from pumpscope_service.analysis import up_to_date
 from pumpscope_service.inspections import stored_inspections
 from pumpscope_service.months import Month
+from pumpscope_service.shares import refuse_if_served_elsewhere
 
 
 class NothingStored(PumpscopeError):
@@ -69,6 +70,7 @@ def audit_stored(
     if station.id not in (known := store.stations()):
         others = did_you_mean(station.id, known) or (f"; it holds {', '.join(known)}" if known else "")
         raise NothingStored(store, f'holds no readings of the station "{station.id}"{others}')
+    refuse_if_served_elsewhere(store, station.id)
     with up_to_date(store, station) as recorder:
         span = store.results_span(station.id)
         if span is None:

@@ -18,6 +18,7 @@ from pumpscope.link import RECORD_KIND, Link
 from pumpscope.notice import Notice
 from pumpscope.store import Store, StoreUnavailable, open_store
 from pumpscope.store.base import Claimed
+from pumpscope.store.schema import STORE_FILE
 from pumpscope.wire.connection import Broker, Connection
 from pumpscope_ingest.mqtt.inbox import Inbox
 from pumpscope_ingest.mqtt.ingest import Ingest
@@ -123,6 +124,8 @@ class Service:
                 self.broker, login = embedded.address, embedded.own_login
             self.port, self.url = web.port, web.url
 
+            if set(roles) == {Role.WEB} and not (settings.data / STORE_FILE).is_file():
+                log.warning("%s: holds no store yet; --role web needs the folder of the other roles", settings.data)
             self.store = parts.enter_context(self._wait_for_store())
             if Role.INGEST in roles or Role.ANALYTICS in roles:
                 self._claim(parts)

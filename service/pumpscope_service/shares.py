@@ -7,9 +7,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from pumpscope.errors import PumpscopeError
+
+if TYPE_CHECKING:
+    from pumpscope.store import Store
 
 
 class Role(StrEnum):
@@ -41,6 +44,12 @@ class Share:
 
     def __str__(self) -> str:
         return f"{self.number}/{self.count}"
+
+
+def refuse_if_served_elsewhere(store: "Store", station: str) -> None:
+    """Its pending changes and alarms are in the other folder, whose results this one would write over."""
+    if place := store.served_elsewhere(station):
+        raise PumpscopeError(f'the station "{station}" is served from {place}; give that folder as --data')
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Doing the same work for many stations, in this process or on a Dask cluster."""
 
 import logging
+import sys
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import closing
@@ -8,7 +9,7 @@ from typing import TypeVar
 
 from pumpscope.errors import PumpscopeError
 from pumpscope.station import Station
-from pumpscope_service.progress import Show, progress
+from pumpscope_service.progress import progress
 
 T = TypeVar("T")
 _CONNECT_SECONDS = 10
@@ -20,7 +21,7 @@ def for_each(stations: Sequence[Station], work: Callable[[Station], T], doing: s
     with progress() as show:
         show(doing, 0, len(stations))
         here = ((station.id, work(station)) for station in stations)
-        with closing(here if scheduler is None else _on_cluster(stations, work, scheduler, show)) as finished:
+        with closing(here if scheduler is None else _on_cluster(stations, work, scheduler)) as finished:
             for station, result in finished:
                 results[station] = result
                 show(doing, len(results), len(stations))
@@ -28,7 +29,7 @@ def for_each(stations: Sequence[Station], work: Callable[[Station], T], doing: s
 
 
 def _on_cluster(
-    stations: Sequence[Station], work: Callable[[Station], T], scheduler: str, show: Show
+    stations: Sequence[Station], work: Callable[[Station], T], scheduler: str
 ) -> Generator[tuple[str, T], None, None]:
     try:
         from distributed import Client, KilledWorker, as_completed
@@ -45,7 +46,7 @@ def _on_cluster(
         ) from None
     with client:
         if not client.nthreads():
-            show("Waiting for a Dask worker", 0, None)
+            print(f"The Dask scheduler at {scheduler} has no worker yet; waiting for one.", file=sys.stderr)
         futures = {client.submit(work, station, pure=False): station.id for station in stations}
         for future in as_completed(futures, loop=client.loop):
             try:

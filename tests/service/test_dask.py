@@ -106,6 +106,25 @@ def test_exports_in_a_folder_and_a_station_with_none(tmp_path, files):
     assert "No export is named b.*" in json.dumps(ranking(tmp_path / "out")) and done.stderr == ""
 
 
+@pytest.mark.parametrize("asked", [["a", "a.east"], ["a"]])
+def test_an_id_with_a_dot_has_its_own_exports(tmp_path, files, asked):
+    (tmp_path / "a.east.toml").write_text((tmp_path / "b.toml").read_text().replace('"b"', '"a.east"'))
+    (tmp_path / "b.csv").rename(tmp_path / "a.east.csv")
+    (tmp_path / "a.csv").rename(tmp_path / "a.2026.csv")
+    run(
+        "fleet",
+        *(tmp_path / f"{name}.toml" for name in asked),
+        "--exports",
+        tmp_path,
+        "--out",
+        tmp_path,
+        "--format",
+        "json",
+    )
+    energies = {one["station"]: one["energy_kwh"] for one in ranking(tmp_path)["stations"]}
+    assert energies == pytest.approx({name: {"a": 21, "a.east": 41}[name] for name in asked}, rel=0.01)
+
+
 def test_a_scheduler_that_is_not_there(tmp_path, files, monkeypatch):
     monkeypatch.setattr(spreading, "_CONNECT_SECONDS", 0.2)
     with pytest.raises(PumpscopeError, match="no Dask scheduler answers"):
@@ -118,7 +137,10 @@ def test_a_scheduler_that_goes_away(tmp_path, files):
         job = pool.submit(pumpscope, "recompute", *files, "--data", tmp_path / "data", "--scheduler", address)
         wait_until(lambda: len(cluster.scheduler.tasks) == len(files), "the work to be handed in")
     done = job.result()
-    assert (done.returncode, done.stderr) == (1, f"--scheduler: lost the Dask scheduler at {address}; run it again\n")
+    assert done.returncode == 1 and done.stderr.splitlines() == [
+        f"The Dask scheduler at {address} has no worker yet; waiting for one.",
+        f"--scheduler: lost the Dask scheduler at {address}; run it again",
+    ]
 
 
 @pytest.mark.parametrize(

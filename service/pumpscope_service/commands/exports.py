@@ -77,9 +77,11 @@ def import_(
     from pumpscope_service.analysis import catch_up
     from pumpscope_service.for_grafana import publish_import
     from pumpscope_service.progress import busy, progress
+    from pumpscope_service.shares import refuse_if_served_elsewhere
 
     station = load_station(station_file)
     with open_store(data, influx, bucket) as store:
+        refuse_if_served_elsewhere(store, station.id)
         with progress() as show:
             show("Reading", 0, None)
             imported = import_exports(

@@ -53,7 +53,7 @@ def fleet(
     elif month or influx or bucket:
         raise PumpscopeError("--month, --influx and --bucket are for a store; leave them out with --exports")
     else:
-        work = partial(exported_standing, exports.absolute())
+        work = partial(exported_standing, exports.absolute(), ids=[one.id for one in stations if "." in one.id])
     found = for_each(stations, work, "Auditing", scheduler)
     left_out = {station.id: one for station, one in zip(stations, found, strict=True) if isinstance(one, str)}
     if not (standings := [one for one in found if not isinstance(one, str)]):
@@ -77,10 +77,16 @@ def recompute(
     from pumpscope_service.spreading import for_each
 
     stations = _load(station_files)
-    held = for_each(stations, _stored(data, influx, bucket).recompute, "Recomputing", scheduler)
+    stored = _stored(data, influx, bucket)
+    with stored.open() as store:
+        elsewhere = {one.id: place for one in stations if (place := store.served_elsewhere(one.id))}
+    for name, place in elsewhere.items():
+        typer.echo(f"{name}: left out, since it is served from {place}", err=True)
+    ours = [station for station in stations if station.id not in elsewhere]
+    held = for_each(ours, stored.recompute, "Recomputing", scheduler)
     if not any(held):
-        raise PumpscopeError(f"{data}: holds no readings of these stations")
-    for station, done in zip(stations, held, strict=True):
+        raise PumpscopeError(f"{data}: holds no readings of {'the other' if elsewhere else 'these'} stations")
+    for station, done in zip(ours, held, strict=True):
         if not done:
             typer.echo(f"{data}: holds no readings of {station.id}", err=True)
     print(f"Recomputed {sum(held)} of {len(stations)} stations.")
