@@ -58,6 +58,8 @@ class Observed:
     """Each row's `Fault`, by the key of each signal that has any."""
     rejected: Mapping[str, Array] = field(default_factory=dict)
     """What those signals read."""
+    reported: Mapping[str, Array] = field(default_factory=dict)
+    """By key, what a signal logged on change tells while the others are silent. It serves alarms, and no figure."""
 
     def __len__(self) -> int:
         return len(self.time)
@@ -73,6 +75,7 @@ class Observed:
             {name: pump.rows(keep) for name, pump in self.pumps.items()},
             _pick(self.faults, keep),
             _pick(self.rejected, keep),
+            _pick(self.reported, keep),
         )
 
     def of_pump(self, name: str) -> "Observed":

@@ -106,8 +106,8 @@ class Silence:
             "The station's agent is offline",
             f"It has been offline for over {span(rule.delay)}.{room}",
             _CAUSES.get(link.cause or "", _CAUSES["silent"]),
-            "Check the station's power, its link and its agent. Until it is back, no other alarm can be raised or "
-            "cleared; if the agent still runs, it will send what it has read.",
+            "Check the station's power, its link and its agent. Until it is back, its signals can raise or clear no "
+            "alarm; if the agent still runs, it will send what it has read.",
             limit=rule.delay / MINUTE,
             unit="min",
         )

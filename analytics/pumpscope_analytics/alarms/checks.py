@@ -63,6 +63,15 @@ class Clock(NamedTuple):
     time: Times
     length: Times
 
+    def until(self, horizon: int) -> "Clock":
+        """With no verdict counting beyond the ms of the newest reading."""
+        last = int(np.searchsorted(self.time, horizon, side="right")) - 1
+        if last < 0 or self.time[last] + self.length[last] <= horizon + 1:
+            return self
+        length = self.length.copy()
+        length[last] = horizon + 1 - self.time[last]
+        return Clock(self.time, length)
+
 
 @dataclass(frozen=True, eq=False)
 class Check:
@@ -78,7 +87,7 @@ class Check:
     lag: int = 0
     """How long the newest rows stay open to revision, and so unjudged."""
     exact: bool = False
-    """Its delays end by the clock, and wait for no reading to bear them out."""
+    """Its delays end by the clock, also within a row, but never after the newest reading."""
     follows: bool = False
     """While it is active, its message is also told as of the newest row."""
 
@@ -134,6 +143,18 @@ class Scene:
 
     def signal(self, role: str, pump: str | None = None) -> Array:
         return (self.observed.signals if pump is None else self.observed.pumps[pump].signals).get(role, self.unknown)
+
+    def reported(self, role: str, pump: str | None = None, values: Array | None = None) -> Array:
+        """A signal, or `values` taken from it, with what it has reported by itself while the others were silent.
+
+        For a rule that needs no other signal.
+        """
+        values = self.signal(role, pump) if values is None else values
+        for key, lone in self.observed.reported.items():
+            channel = self.cleaned[key].channel
+            if (channel.role, channel.pump) == (role, pump):
+                return np.where(np.isnan(lone), values, lone)
+        return values
 
     def closed(self, role: str, pump: str | None = None) -> Mask:
         """Where a contact is known to be made."""

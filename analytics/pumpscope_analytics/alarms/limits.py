@@ -124,9 +124,9 @@ def _of_signal(
 
 def _judged(scene: Scene, channel: Channel, rule: Rule, while_running: bool) -> tuple[Array, Mask | None]:
     """A signal where it is to be judged, and the rows in which it rests."""
-    values, pump = scene.signal(channel.role, channel.pump), channel.pump
     if not while_running:
-        return values, None
+        return scene.reported(channel.role, channel.pump), None
+    values, pump = scene.signal(channel.role, channel.pump), channel.pump
     if pump is None:
         return np.where(scene.idle, np.nan, values), scene.idle
     seen = scene.observed.pumps[pump]

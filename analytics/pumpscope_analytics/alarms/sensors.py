@@ -37,7 +37,7 @@ def gap_wording(station: Station) -> Wording:
         "No readings",
         f"Nothing has been known of the pumping for over {span(delay)}.",
         "The station has lost its power or its link, or its logger cannot reach the controller.",
-        "Check the station's power and link. Until readings return, no other alarm can be raised or cleared.",
+        "Check the station's power and link. Meanwhile only a signal that still reports can raise or clear an alarm.",
         limit=delay / MINUTE,
         unit="min",
     )

@@ -55,7 +55,7 @@ _SIDES = (
 
 def tripped(scene: Scene, name: str) -> Iterator[Check]:
     if "tripped" in scene.station.pumps[name].signals:
-        contact = scene.signal("tripped", name)
+        contact = scene.reported("tripped", name)
         wording = Wording(
             f"{name} has tripped",
             f'Its trip contact "{scene.station.pumps[name].signals["tripped"].tag}" is made. It is out of the rota.',
@@ -75,13 +75,14 @@ def levels(scene: Scene) -> Iterator[Check]:
 
 
 def _level(scene: Scene, side: _Side, mark: float, probed: bool) -> Check:
-    rule, display, made = scene.station.rule(side.kind), scene.display, scene.closed(side.role)
-    level = sound_level(scene) if probed else scene.unknown
+    rule, display, contact = scene.station.rule(side.kind), scene.display, scene.reported(side.role)
+    made = scene.never if contact is scene.unknown else contact > 0
+    level = scene.reported("level", values=sound_level(scene)) if probed else scene.unknown
     past = np.round(side.sign * (level - mark), 9)
     bad = made | (past >= 0)
 
     def others() -> Others:
-        open_ = scene.signal(side.role) == 0 if side.role in scene.station.signals else ~scene.never
+        open_ = contact == 0 if side.role in scene.station.signals else ~scene.never
         if not probed:
             return Others(open_)
         good = open_ & (past < -(rule.deadband or 0))

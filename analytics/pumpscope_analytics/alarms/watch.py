@@ -82,6 +82,7 @@ def watch(scene: Scene, before: AlarmState) -> Watched:
             shadows[point] = [Shadow(point.kind, 0, timer.cleared)]
         if timer.run or timer.episode or check.verdicts.bad.any():
             stop = int(np.searchsorted(clock.time, scene.horizon - check.lag, side="right"))
+            clock = clock.until(scene.horizon - check.lag) if check.exact else clock
             causes = [shadow for cause in check.under for shadow in shadows.get(cause, ())]
             episodes, timer, due = run(check, clock, stop, timer, causes)
             shadows.setdefault(point, []).extend(Shadow(point.kind, one.start, one.end or FOR_EVER) for one in episodes)

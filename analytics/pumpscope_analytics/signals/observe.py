@@ -1,6 +1,6 @@
 """A station's readings into what was seen of it, row by row."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,12 +64,17 @@ def observe(
     seconds = np.diff(time, append=end) / SECOND
 
     values = {key: one.holds.take(one.cleaned.value) for key, one in laid.items()}
-    if any(one.channel.signal.on_change for one in laid.values()):
-        periodic = [one for one in laid.values() if not one.channel.signal.on_change and one.channel.role != "price"]
-        alive = np.any([one.logged.held() for one in periodic], axis=0) if periodic else time < last
-        for key, one in laid.items():
-            if one.channel.signal.on_change and one.channel.role not in COUNTERS:
-                values[key] = np.where(alive, values[key], np.nan)
+    on_change = {key: one for key, one in laid.items() if one.channel.signal.on_change}
+    on_change = {key: one for key, one in on_change.items() if one.channel.role not in COUNTERS}
+    silent, reported = time[:0], {}
+    if on_change:
+        periodic = [
+            one.logged for one in laid.values() if not one.channel.signal.on_change and one.channel.role != "price"
+        ]
+        silent = np.flatnonzero(~np.any([one.held() for one in periodic], axis=0) if periodic else time >= last)
+        if periodic and len(silent):
+            reported = _reported(on_change, periodic, values, time, silent)
+        values |= {key: _unknown_in(values[key], silent) for key in on_change}
 
     def of(pump: str | None) -> dict[str, _Laid]:
         return {one.channel.role: one for one in laid.values() if one.channel.pump == pump}
@@ -95,10 +100,32 @@ def observe(
                 resting = pumps[one.channel.pump].off if one.channel.pump else working == 0
                 fault = np.where(resting & (fault == Fault.FROZEN), Fault.NONE, fault).astype(np.int8)
             faults[key], rejected[key] = fault, one.holds.take(one.cleaned.given)
+            if key in on_change:
+                rejected[key] = _unknown_in(rejected[key], silent)
     observed = without_contradictions(
-        plant, Observed(time, seconds, covered, new_spell, signals, pumps, faults, rejected)
+        plant, Observed(time, seconds, covered, new_spell, signals, pumps, faults, rejected, reported)
     )
     return observed, {key: one.cleaned for key, one in laid.items()}
+
+
+def _unknown_in(values: Array, rows: Times) -> Array:
+    if len(rows):
+        values = values.copy()
+        values[rows] = np.nan
+    return values
+
+
+def _reported(
+    on_change: Mapping[str, _Laid], periodic: Sequence[Holds], values: Mapping[str, Array], time: Times, silent: Times
+) -> dict[str, Array]:
+    """In the `silent` rows, the value of each signal that has been heard from since the last periodic reading."""
+    at, reported = time[silent], {}
+    last_periodic = np.max([holds.newest_at(at) for holds in set(periodic)], axis=0)
+    for key, one in on_change.items():
+        if len(rows := silent[one.logged.newest_at(at) > last_periodic]):
+            reported[key] = np.full(len(time), np.nan)
+            reported[key][rows] = values[key][rows]
+    return reported
 
 
 def _observe_pump(

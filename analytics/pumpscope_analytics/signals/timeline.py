@@ -44,6 +44,13 @@ class Holds:
             return np.full(self._rows, len(self.time) > 0)
         return ~self._lapsed
 
+    def newest_at(self, times: Times) -> Times:
+        """For each of `times`, the time of the latest reading up to it, or 0."""
+        if not len(self.time):
+            return np.zeros(len(times), np.int64)
+        index = np.searchsorted(self.time, times, side="right") - 1
+        return np.where(index < 0, 0, self.time[index])
+
     def take(self, values: NDArray[Any], lapsed: float = np.nan) -> NDArray[Any]:
         """Each row's value, from one for each reading."""
         if not len(self.time):

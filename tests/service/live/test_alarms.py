@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from pumpscope.alarms import AlarmBook
-from pumpscope.readings import DAY, SECOND
+from pumpscope.readings import DAY, MINUTE, SECOND
 from pumpscope.station import parse_station
 from pumpscope.wire.connection import Broker
 from pumpscope_dashboards.notifications.routes import Route
@@ -64,6 +64,30 @@ def test_a_reading_that_raises_an_alarm_does_not_wait_for_the_rotation(tmp_path)
         wait_until(lambda: len(hook.heard) == len(scada.heard) == 2, "the trip")
     assert titles(hook) == ["[HIGH] north: P1 vibrates", "[HIGH] north: P1 has tripped"]
     assert [json.loads(message.payload)["alarm"]["kind"] for message in scada.heard] == ["vibration", "pump_tripped"]
+
+
+def test_a_lone_trip_pages_while_the_other_signals_are_silent(tmp_path):
+    slow = parse_station("""
+        id = "north"
+        timezone = "UTC"
+        [pumps.P1.signals]
+        running = { tag = "run" }
+        tripped = { tag = "trip", on_change = true }
+    """)
+    with (
+        webhook() as hook,
+        Service(Settings([slow], tmp_path, routes=[Route(name="hook", url=hook.url)])) as service,
+        AlarmBook(tmp_path) as book,
+    ):
+        wait_until(lambda: not any(service.troubles().values()), "the service to be ready")
+        with Agent("north", service.broker, tmp_path / "spool") as agent:
+            # The last of twelve readings is six minutes old, and stopped holding a minute ago.
+            tripped = now()
+            agent.send_history([readings(step=300, rows=12, start=tripped - 61 * MINUTE, run=1)])
+            send(agent, start=tripped, rows=1, trip=1)
+            wait_until(lambda: hook.heard, "the trip")
+            assert [(one.kind, one.start) for one in book.search()] == [("pump_tripped", tripped)]
+    assert titles(hook) == ["[HIGH] north: P1 has tripped"]
 
 
 def test_a_backlog_pages_nobody_and_a_restart_repeats_nothing(tmp_path):
