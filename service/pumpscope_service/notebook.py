@@ -1,7 +1,9 @@
 """Pumpscope in a notebook: load a station, audit a DataFrame, and get DataFrames back."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from os import PathLike
 from pathlib import Path
 
 import pandas as pd
@@ -15,7 +17,11 @@ from pumpscope_analytics.summary.model import Finding, ListedAlarm, PumpSummary,
 from pumpscope_ingest.files import open_exports, read_frame
 from pumpscope_service.reporting import Audit, audit_readings
 
-__all__ = ["AuditFrames", "PumpscopeError", "audit", "load_station"]
+__all__ = ["AuditFrames", "PumpscopeError", "PumpscopeWarning", "audit", "load_station"]
+
+
+class PumpscopeWarning(UserWarning):
+    """Something in the readings was skipped, overruled or assumed. The command prints the same as a note."""
 
 
 def _frame(records: Iterable[BaseModel], kind: type[BaseModel]) -> pd.DataFrame:
@@ -35,6 +41,11 @@ class AuditFrames:
     def summary(self) -> Summary:
         """All of summary.json, as attributes."""
         return self._audit.summary
+
+    @property
+    def notes(self) -> list[str]:
+        """What was skipped, overruled or assumed in reading the data."""
+        return list(self.summary.notes)
 
     @property
     def pumps(self) -> pd.DataFrame:
@@ -69,15 +80,35 @@ class AuditFrames:
         return pd.DataFrame(dict(table.columns), index=index.rename("time"))
 
 
+def _paths(readings: object) -> list[Path | str]:
+    several = isinstance(readings, Iterable) and not isinstance(readings, str | bytes)
+    paths: list[Path | str] = []
+    for path in readings if isinstance(readings, Iterable) and several else [readings]:
+        if not isinstance(path, str | PathLike):
+            found, advice = type(readings).__name__, ""
+            if isinstance(readings, pd.Series):
+                advice = '; use .to_frame("value") on a stacked one, or .to_frame(TAG) on that of one signal'
+            elif several:
+                found += f" of {type(path).__name__}"
+                advice = "; join them with pd.concat" if isinstance(path, pd.DataFrame) else ""
+            raise PumpscopeError(f"readings: a DataFrame or the paths of exports are needed, not {found}{advice}")
+        paths.append(path if isinstance(path, str) else Path(path))
+    return paths
+
+
 def audit(station: Station | Path | str, readings: pd.DataFrame | Path | str | Sequence[Path | str]) -> AuditFrames:
     """Audit a DataFrame, wide or long with its times in a column or in the index, or exported files.
 
-    Raises PumpscopeError for anything that the command would refuse.
+    Raises PumpscopeError for anything that the command would refuse, and gives each of its notes as a PumpscopeWarning.
     """
+    if not isinstance(station, Station | str | PathLike):
+        raise PumpscopeError(f"station: a station or the path of its file is needed, not {type(station).__name__}")
     loaded = station if isinstance(station, Station) else load_station(station)
     if isinstance(readings, pd.DataFrame):
         exports = read_frame(loaded, readings)
     else:
-        exports = open_exports(loaded, [readings] if isinstance(readings, Path | str) else readings)
+        exports = open_exports(loaded, _paths(readings))
     with exports:
+        for note in exports.notes:
+            warnings.warn(note, PumpscopeWarning, stacklevel=2)
         return AuditFrames(audit_readings(loaded, exports, exports.notes))
