@@ -33,7 +33,8 @@ VERSION = 3
 """Raised whenever the same readings would give other results, so that stores work theirs out again."""
 
 _CONTEXT = 64
-_ROWS_AT_ONCE = 80_000
+# Long arrays let two threads work side by side, and memory grows with rows times pumps.
+_ROWS_AT_ONCE, _PUMP_ROWS_AT_ONCE = 120_000, 480_000
 _FIRST_WINDOW, _LONGEST_WINDOW = 6 * HOUR, 32 * DAY
 
 
@@ -124,6 +125,11 @@ class Analysis:
     def _context(self) -> int:
         return _CONTEXT + (counters.LONGEST_DROPOUT if self._has_counters else 0)
 
+    def _next_length(self, length: int, rows: int) -> int:
+        """How long to make the window after one of this length and so many rows."""
+        most = min(_ROWS_AT_ONCE, _PUMP_ROWS_AT_ONCE // max(len(self.plant.pumps), 1))
+        return max(_floor(min(length * most // max(rows, 1), 4 * length, _LONGEST_WINDOW)), QUARTER)
+
     def _horizon(self, readings: Readings) -> int | None:
         """The time of the newest reading."""
         tags = self.plant.station.measured_tags()
@@ -138,7 +144,7 @@ class Analysis:
             while at < last and unscaled_channels(then.plant):
                 readings = source.read(at, min(at + length, last), _CONTEXT)
                 peaks = raise_peaks(then.plant, peaks, readings)
-                at, length = at + length, _next_length(length, max(map(len, readings.values()), default=0))
+                at, length = at + length, then._next_length(length, max(map(len, readings.values()), default=0))
         return replace(self, peaks=peaks)
 
     def touched(self, source: ReadingSource, start: int, end: int) -> tuple[int, int]:
@@ -197,7 +203,7 @@ class Analysis:
             while at < last:
                 one = then._operate(source, at, min(at + length, last), carry)
                 yield one
-                at, carry, length = one.end, one.carry, _next_length(length, len(one.operation.observed))
+                at, carry, length = one.end, one.carry, then._next_length(length, len(one.operation.observed))
 
     def _before_change(self, source: ReadingSource, window: Window) -> Window:
         """An alarm that the changed station no longer watches for, as of a pump that is gone, ends with the change."""
@@ -262,11 +268,6 @@ def analyse_with_alarms(station: Station, source: ReadingSource) -> Analysed:
 
 def _floor(time: int) -> int:
     return time // QUARTER * QUARTER
-
-
-def _next_length(length: int, rows: int) -> int:
-    fitting = length * _ROWS_AT_ONCE // max(rows, 1)
-    return max(_floor(min(fitting, 4 * length, _LONGEST_WINDOW)), QUARTER)
 
 
 def _with_filling(plant: Plant, observed: Observed) -> Observed:

@@ -91,16 +91,21 @@ class Observed:
     def spell_seconds(self) -> Array:
         return np.add.reduceat(self.seconds, self.firsts)
 
+    @cached_property
+    def _each_a_second(self) -> bool:
+        return bool(np.all(self.seconds == 1))
+
     def integrate(self, values: Array | Mask) -> tuple[Array, Array]:
         """For each spell, the integral of `values` over seconds (NaN if none is known), and the seconds known."""
-        sums = np.add.reduceat(values * self.seconds, self.firsts)
+        amounts = np.asarray(values, np.float64) if self._each_a_second else values * self.seconds
+        sums = np.add.reduceat(amounts, self.firsts)
         if not np.isnan(sums).any():
             return sums, self.spell_seconds
         unknown = np.isnan(values)
         if unknown.all():
             return sums, np.zeros(len(sums))
         known = np.add.reduceat(np.where(unknown, 0.0, self.seconds), self.firsts)
-        sums = np.add.reduceat(np.where(unknown, 0.0, values * self.seconds), self.firsts)
+        sums = np.add.reduceat(np.where(unknown, 0.0, amounts), self.firsts)
         return np.where(known > 0, sums, np.nan), known
 
     def mean(self, values: Array) -> Array:

@@ -48,7 +48,8 @@ def _rare_hours(observed: Observed, **masks: Mask) -> Columns:
 
 
 def _by_method(observed: Observed, estimate: Estimate, name: str, unit: str, per: float) -> Columns:
-    present = [Method(code) for code in np.flatnonzero(np.bincount(estimate.method)).tolist() if code > Method.STOPPED]
+    last = int(estimate.method.max(initial=0))
+    present = [method for method in Method if Method.STOPPED < method <= last and estimate.by(method).any()]
     amount = np.ones(len(observed)) if unit == "hours" else estimate.value
     return {
         f"{name}_by_{method.name.lower()}_{unit}": observed.integrate(np.where(estimate.by(method), amount, np.nan))[0]

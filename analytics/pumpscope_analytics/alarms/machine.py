@@ -53,8 +53,8 @@ def run(check: Check, clock: Clock, stop: int, timer: Timer, shadows: Sequence[S
         shaded[slice(*np.searchsorted(time, [shadow.start, shadow.end]))] = True
 
     def steps(rows: slice, toward: Mask, lapse: float) -> Times:
-        fine = length[rows] * _FINE
-        at_rest = (fine * (lapse / (rule.rest or 1))).astype(np.int64) * resting[rows]
+        fine, rests = length[rows] * _FINE, resting[rows]
+        at_rest = (fine * (lapse / (rule.rest or 1))).astype(np.int64) * rests if rests.any() else 0
         return np.where(toward[rows], fine, np.where(known[rows], -fine, at_rest))
 
     def rising(rows: slice) -> Times:
