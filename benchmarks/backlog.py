@@ -3,7 +3,8 @@
     python -m benchmarks.backlog [--hours 48]
 
 The spool holds what an agent leaves after an outage: one batch for each poll of 30 signals, once a second. The time
-runs from the agent's start until the service has acknowledged the last batch. The service analyses meanwhile.
+runs from the agent's start until the service has acknowledged the last batch. The service analyses what has come
+every 10 s, so a backlog that outlasts that shares the cores with its own analysis: try --hours 168.
 
 The baseline is a plain paho bridge in a process of its own. It takes one value a message at QoS 1 from the same
 broker, and writes them to the same InfluxDB 5,000 at a time.

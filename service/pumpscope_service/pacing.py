@@ -8,9 +8,12 @@ import numpy as np
 
 from pumpscope.alarms.outlook import Outlook
 from pumpscope.errors import PumpscopeError
-from pumpscope.readings import SECOND, Readings
+from pumpscope.readings import HOUR, MINUTE, SECOND, Readings
 from pumpscope.station import Station
 from pumpscope.store import StoreUnavailable
+from pumpscope.store.folder import clock
+
+_BULK, _LONG_AGO = MINUTE, HOUR
 
 
 class Pacing:
@@ -47,13 +50,13 @@ class Pacing:
             for station, readings in committed.items():
                 if station not in self._stations:
                     continue
-                before = self._newest.get(station, 0)
-                measured = (readings[tag] for tag in self._tags[station] & readings.keys())
-                newest = max((int(series.time[-1]) for series in measured if len(series)), default=0)
-                self._newest[station] = max(before, newest)
+                times = [readings[tag].time for tag in self._tags[station] & readings.keys() if len(readings[tag])]
+                oldest, newest = min((int(t[0]) for t in times), default=0), max((int(t[-1]) for t in times), default=0)
+                if self._is_backlog(station, oldest, newest):
+                    continue
+                self._newest[station] = max(self._newest.get(station, 0), newest)
                 switched = [self._switched(station, tag, readings) for tag in self._contacts[station] & readings.keys()]
-                # A backlog is left to the rotation, which takes it in few large pieces.
-                if newest >= before - self._every and (any(switched) or newest >= self._due.get(station, newest + 1)):
+                if any(switched) or newest >= self._due.get(station, newest + 1):
                     self._urgent[station] = None
                     self._changed.notify_all()
 
@@ -75,6 +78,14 @@ class Pacing:
                 failures.append(f"{name}: {error if isinstance(error, PumpscopeError) else repr(error)}")
         if failures:
             raise PumpscopeError("; ".join(failures))
+
+    def _is_backlog(self, station: str, oldest: int, newest: int) -> bool:
+        """A backlog is left to the rotation, which takes it in few large pieces.
+
+        It lies behind live readings, or comes in bulk from long ago. Age alone may be a device's wrong clock.
+        """
+        behind = newest < self._newest.get(station, 0) - self._every
+        return behind or (newest - oldest > _BULK and newest < clock() - _LONG_AGO)
 
     def _switched(self, station: str, tag: str, readings: Readings) -> bool:
         values = readings[tag].value[~np.isnan(readings[tag].value)]

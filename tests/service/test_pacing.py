@@ -1,0 +1,64 @@
+"""Which commits have their station analysed at once. No rotation runs here."""
+
+from queue import SimpleQueue
+
+import numpy as np
+import pytest
+
+from pumpscope.alarms.outlook import Outlook
+from pumpscope.examples import load_example
+from pumpscope.readings import DAY, HOUR, MINUTE, SECOND, Series
+from pumpscope_service.pacing import Pacing
+from tests.support.live import now
+
+
+@pytest.fixture
+def hurried():
+    """Whether a commit of P1's contact is analysed ahead of another station's start, which is heard after it."""
+    riverside, analysed, began = load_example("riverside"), SimpleQueue(), now()
+    starts = iter(range(100))
+
+    def analyse(station):
+        analysed.put(station.id)
+        return commit.outlook if station is riverside else None
+
+    def commit(*readings):
+        ages, values = np.array(readings).T
+        pacing.hear({"riverside": {"P1_RUN": Series(began - ages, values.astype(float))}})
+        pacing.hear({"other": {"P1_RUN": Series(np.array([began]), np.array([next(starts) % 2.0]))}})
+        return list(iter(lambda: analysed.get(timeout=60), "other")) == ["riverside"]
+
+    commit.outlook = None
+    pacing = Pacing([riverside, riverside.model_copy(update={"id": "other"})], analyse, 10)
+    pacing.start()
+    yield commit
+    pacing.stop()
+
+
+def test_a_contact_is_urgent_when_it_changes(hurried):
+    assert [hurried((age * SECOND, value)) for age, value in [(3, 0), (2, 0), (1, 1)]] == [True, False, True]
+
+
+def test_a_backlog_that_comes_in_order_is_left_to_the_rotation(hurried):
+    assert not hurried((2 * DAY, 0), (2 * DAY - HOUR, 1))
+    assert not hurried((DAY, 0), (DAY - HOUR, 1))
+    assert hurried((HOUR, 0), (SECOND, 1))
+
+
+def test_a_backlog_completes_no_delay_at_once(hurried):
+    hurried.outlook = Outlook(horizon=now() - 3 * DAY, due=now() - 3 * DAY + MINUTE)
+    assert hurried((3 * DAY, 0))
+    assert not hurried((2 * DAY, 0), (DAY, 0))
+    assert hurried((SECOND, 0))
+
+
+def test_a_backlog_behind_live_readings_does_not_hide_the_next_start(hurried):
+    assert hurried((2 * SECOND, 0))
+    assert not hurried((20 * MINUTE, 0), (10 * MINUTE, 1))
+    assert hurried((SECOND, 1))
+
+
+def test_a_loggers_batch_and_a_device_with_a_slow_clock_are_still_urgent(hurried):
+    assert hurried((3 * HOUR, 0))
+    assert hurried((3 * HOUR - SECOND, 1))
+    assert hurried((30 * MINUTE, 1), (15 * MINUTE, 0))
