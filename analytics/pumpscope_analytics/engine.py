@@ -27,9 +27,10 @@ from pumpscope_analytics.signals.holds import hold_ends
 from pumpscope_analytics.signals.observe import COUNTER_REACH, QUARTER, observe
 from pumpscope_analytics.signals.running import find_starts
 from pumpscope_analytics.signals.scales import Peaks, raise_peaks, unscaled_channels
+from pumpscope_analytics.signals.tags import signal_series
 from pumpscope_analytics.spells import tabulate
 
-VERSION = 3
+VERSION = 4
 """Raised whenever the same readings would give other results, so that stores work theirs out again."""
 
 _CONTEXT = 64
@@ -161,8 +162,8 @@ class Analysis:
         after = before if short else source.read(end - 1, end, self._context)
         # Alarms were judged only up to the newest reading, and a station logged on change held only until then.
         first = self._horizon({tag: series.between(0, start) for tag, series in before.items()}) or first
-        for channel in station.channels():
-            early, late = before.get(channel.signal.tag), after.get(channel.signal.tag)
+        for channel, tag in ((one, tag) for one in station.channels() for tag in one.signal.tags):
+            early, late = before.get(tag), after.get(tag)
             place = 0 if early is None else int(np.searchsorted(early.time, start))
             if early is None or late is None or place == len(early) or early.time[place] >= end:
                 continue
@@ -181,8 +182,8 @@ class Analysis:
             return None
         readings, end = source.read(span[1], span[1] + 1, _CONTEXT), span[1] + 1000
         for channel in self.plant.station.at(span[1]).channels():
-            series = readings.get(channel.signal.tag)
-            if series is not None and len(series) and not channel.signal.on_change:
+            series = signal_series(channel.signal, readings)
+            if len(series) and not channel.signal.on_change:
                 end = max(end, int(hold_ends(series.time, channel.signal)[-1]))
         return _floor(span[0]), _floor(end - 1) + QUARTER
 

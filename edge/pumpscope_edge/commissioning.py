@@ -25,7 +25,7 @@ def lay_out(station: Station, samples: Sequence[tuple[str, Sample]]) -> str:
     """A table of each signal's raw value, and of its value as the analysis will take it."""
     by_tag = {sample.tag: (device, sample) for device, sample in samples}
     rows = [("Signal", "Tag", "Device", "Raw", "Value")]
-    for channel in station.channels():
+    for channel in station.inputs():
         signal = channel.signal
         name = f"{channel.pump} {channel.role}" if channel.pump else channel.role
         if signal.tag not in by_tag:

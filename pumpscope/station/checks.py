@@ -13,7 +13,7 @@ from pumpscope.station.model import Channel, Station
 from pumpscope.station.money_checks import check_measures, check_tariff
 from pumpscope.station.problems import Problem
 from pumpscope.station.pumps import Curve, Model, Pipe
-from pumpscope.station.signals import OTHER, PUMP_ROLES, STATION_ROLES
+from pumpscope.station.signals import CONTACTS, COUNTERS, OTHER, PUMP_ROLES, STATION_ROLES
 from pumpscope.station.topic_checks import check_topics
 from pumpscope.units import Dimension
 
@@ -154,6 +154,7 @@ def _check_channel(station: Station, channel: Channel) -> Iterator[Problem]:
         known = f"; the signals here are {', '.join(roles)}, and any name that begins with {OTHER}"
         yield Problem(channel.key, f"unknown signal{fix or known}")
         return
+    yield from _check_tags(channel)
     if signal.range and signal.range[0] >= signal.range[1]:
         yield Problem(f"{channel.key}.range", "give the lowest believable value first, then the highest")
     try:
@@ -171,14 +172,33 @@ def _check_channel(station: Station, channel: Channel) -> Iterator[Problem]:
             )
 
 
+def _check_tags(channel: Channel) -> Iterator[Problem]:
+    signal, key = channel.signal, channel.key
+    if twice := [tag for tag in signal.tags if signal.tags.count(tag) > 1]:
+        yield Problem(f"{key}.{'sum' if signal.sum else 'former_tags'}", f'names "{twice[0]}" twice')
+    if signal.sum and channel.role in CONTACTS:
+        yield Problem(f"{key}.sum", "contacts cannot be added up; give one tag")
+    if signal.sum and (signal.modbus or signal.opcua or signal.mqtt):
+        yield Problem(key, "is a sum, so give modbus, opcua or mqtt on each of its parts")
+    if signal.on and channel.role not in CONTACTS:
+        yield Problem(f"{key}.on", f"is only for a contact ({', '.join(sorted(CONTACTS))}); remove it")
+    codes = {code for code in signal.on if isinstance(code, float)}
+    if signal.on_words and codes and (1 not in codes or 0 in codes):
+        yield Problem(f"{key}.on", "words are stored as 1 and 0, which these codes read otherwise; give codes or words")
+    if signal.per_interval and channel.role not in COUNTERS:
+        yield Problem(f"{key}.per_interval", "is only for the counters energy and volume; remove it")
+    if signal.per_interval and signal.on_change:
+        yield Problem(f"{key}.per_interval", "needs a reading for every interval; remove on_change")
+
+
 def _check_shared_tags(station: Station) -> Iterator[Problem]:
     """Pumps may share a gauge or a drive's speed, but a shared meter would be counted twice."""
     seen: dict[str, Channel] = {}
     for channel in station.channels():
         if channel.pump is not None and channel.role in ("flow", "volume", "power", "energy", "current"):
-            first = seen.setdefault(channel.signal.tag, channel)
-            if first is not channel:
-                yield Problem(
-                    f"{channel.key}.tag",
-                    f'"{channel.signal.tag}" is also {first.key}; a meter for several pumps belongs under [signals]',
-                )
+            for tag in channel.signal.tags:
+                if (first := seen.setdefault(tag, channel)) is not channel:
+                    yield Problem(
+                        f"{channel.key}.tag",
+                        f'"{tag}" is also {first.key}; a meter for several pumps belongs under [signals]',
+                    )

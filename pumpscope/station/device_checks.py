@@ -20,7 +20,7 @@ def check_devices(station: Station) -> Iterator[Problem]:
         yield from check(f"devices.{name}", device)
     yield from _check_lines(station)
     first_with_tag: dict[str, Channel] = {}
-    for channel in station.channels():
+    for channel in station.inputs():
         signal = channel.signal
         if signal.modbus:
             yield from _check_point(f"{channel.key}.modbus", signal.modbus)

@@ -101,11 +101,20 @@ class Channel:
     pump: str | None
     role: str
     signal: Signal
+    part: int | None = None
+    """Its place in the signal's `sum`, from 1."""
 
     @property
     def key(self) -> str:
         """Its key in the station file."""
-        return f"signals.{self.role}" if self.pump is None else f"pumps.{self.pump}.signals.{self.role}"
+        key = f"signals.{self.role}" if self.pump is None else f"pumps.{self.pump}.signals.{self.role}"
+        return f"{key}.sum[{self.part}]" if self.part else key
+
+    def inputs(self) -> list["Channel"]:
+        """One for each tag that is read: the parts of a sum, or else this one."""
+        if not self.signal.sum:
+            return [self]
+        return [replace(self, signal=part, part=place) for place, part in enumerate(self.signal.parts, 1)]
 
 
 @dataclass(frozen=True)
@@ -185,7 +194,7 @@ class Station(Section):
         """The signals of all times, each once."""
         if not self._eras:
             return list(self.channels())
-        found = {(one.key, one.signal.tag): one for era in self.eras for one in era.station.channels()}
+        found = {(one.key, one.signal.tags): one for era in self.eras for one in era.station.channels()}
         return list(found.values())
 
     @property
@@ -205,12 +214,20 @@ class Station(Section):
         rule = RULES[kind].tuned(self.alarms.get(kind))
         return rule if pump is None else rule.tuned(self.pumps[pump].alarms.get(kind))
 
+    def tags(self) -> set[str]:
+        """Every tag whose readings are used, at any time."""
+        return {tag for channel in self.channels_ever() for tag in channel.signal.tags}
+
     def measured_tags(self) -> set[str]:
         """The tags whose newest reading tells how far the record reaches. Prices may be known a day ahead."""
-        return {channel.signal.tag for channel in self.channels_ever() if channel.role != "price"}
+        return {tag for channel in self.channels_ever() if channel.role != "price" for tag in channel.signal.tags}
 
     def contact_tags(self) -> set[str]:
-        return {channel.signal.tag for channel in self.channels_ever() if channel.role in CONTACTS}
+        return {tag for channel in self.channels_ever() if channel.role in CONTACTS for tag in channel.signal.tags}
+
+    def inputs(self) -> list[Channel]:
+        """As `channels`, with each sum replaced by its parts: what is read from devices and files."""
+        return [one for channel in self.channels() for one in channel.inputs()]
 
     def channels(self) -> Iterator[Channel]:
         """Every signal: the station's own, then each pump's."""

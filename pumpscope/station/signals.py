@@ -3,7 +3,7 @@
 import re
 from typing import Annotated
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, model_validator
 
 from pumpscope.station.alarms import Limit
 from pumpscope.station.devices import ModbusPoint, OpcUaPoint
@@ -68,10 +68,35 @@ def _tag_as_text(tag: object) -> object:
     return str(tag).strip() if isinstance(tag, str) or type(tag) is int else tag
 
 
+def _as_list(given: object) -> object:
+    return given if isinstance(given, list | tuple) else [given]
+
+
+def _code_or_word(given: object) -> object:
+    if isinstance(given, int | float) or re.fullmatch(r"\s*[-+]?\d+(\.\d*)?\s*", str(given)):
+        return float(given if isinstance(given, int | float) else str(given))
+    return given.strip().casefold() if isinstance(given, str) else given
+
+
+Tag = Annotated[Text, BeforeValidator(_tag_as_text)]
+Tags = Annotated[tuple[Tag, ...], BeforeValidator(_as_list)]
+
+
+class SumPart(Section):
+    """One of the tags that add up to a signal, such as one phase of a power meter."""
+
+    tag: Tag
+    former_tags: Tags = ()
+    modbus: ModbusPoint | None = None
+    opcua: OpcUaPoint | None = None
+    mqtt: MqttPoint | None = None
+
+
 class Signal(Section):
     """A tag's reading stands for `reading * scale + offset`, in `unit`."""
 
-    tag: Annotated[Text, BeforeValidator(_tag_as_text)]
+    tag: Tag
+    """For a `sum` it is only a name, made of its parts' tags."""
     unit: Text | None = None
     scale: Annotated[Number, must(lambda value: value != 0, "cannot be zero")] = 1.0
     offset: Number = 0.0
@@ -86,6 +111,46 @@ class Signal(Section):
     modbus: ModbusPoint | None = None
     opcua: OpcUaPoint | None = None
     mqtt: MqttPoint | None = None
+    sum: tuple[SumPart, ...] = ()
+    former_tags: Tags = ()
+    """Earlier names, whose readings count as its own."""
+    on: Annotated[tuple[Annotated[float | Text, BeforeValidator(_code_or_word)], ...], BeforeValidator(_as_list)] = ()
+    """For a contact, the codes (as floats) or words (case-folded) that mean 1. All others mean 0."""
+    per_interval: Flag = False
+    """For a counter: each reading is the amount in the interval that begins at its time."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_sum(cls, given: object) -> object:
+        if not isinstance(given, dict) or not isinstance(parts := given.get("sum"), list | tuple) or not parts:
+            return given
+        parts = [{"tag": part} if isinstance(part, str) else part for part in parts]
+        tags = (part.get("tag") if isinstance(part, dict) else getattr(part, "tag", part) for part in parts)
+        name = " + ".join(str(tag).strip() for tag in tags)
+        if given.get("tag", name) != name:
+            raise ValueError("give either tag or sum, not both")
+        return {**given, "tag": name, "sum": parts}
+
+    @property
+    def parts(self) -> tuple["Signal", ...]:
+        """A signal for each tag that is read: the parts of a sum, or else this one."""
+        return tuple(self.model_copy(update={**dict(part), "sum": ()}) for part in self.sum) or (self,)
+
+    @property
+    def tags(self) -> tuple[str, ...]:
+        """Every tag under which its readings may be stored."""
+        own = [tag for part in self.sum for tag in (part.tag, *part.former_tags)] or [self.tag]
+        return (*own, *self.former_tags)
+
+    @property
+    def on_words(self) -> frozenset[str]:
+        """The words of `on`. Where there are any, they are stored as 1 and every other word as 0."""
+        return frozenset(word for word in self.on if isinstance(word, str))
+
+    @property
+    def on_codes(self) -> tuple[float, ...]:
+        """The stored values that mean 1, if `on` is given."""
+        return tuple({code if isinstance(code, float) else 1.0 for code in self.on})
 
     def raw(self, value: float) -> float:
         """The reading that stands for a value in `unit`."""

@@ -9,7 +9,7 @@ from pumpscope.station.problems import Problem
 def check_topics(station: Station) -> Iterator[Problem]:
     by_tag: dict[str, Channel] = {}
     by_place: dict[str, Channel] = {}
-    for channel in station.channels():
+    for channel in station.inputs():
         signal, key = channel.signal, f"{channel.key}.mqtt"
         if signal.mqtt is None:
             continue

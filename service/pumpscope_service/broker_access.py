@@ -41,7 +41,7 @@ class Access:
 
     @classmethod
     def of(cls, stations: Sequence[Station], passwords: Mapping[str, str]) -> "Access":
-        topics = {s.id: frozenset(c.signal.mqtt.subscription for c in s.channels() if c.signal.mqtt) for s in stations}
+        topics = {s.id: frozenset(c.signal.mqtt.subscription for c in s.inputs() if c.signal.mqtt) for s in stations}
         return cls(passwords, topics)
 
     def admits(self, user: str | None, password: str | None) -> bool:

@@ -148,4 +148,4 @@ class Silence:
 
 def _has_live_source(station: Station) -> bool:
     """From one that lives on imports, no next reading is due."""
-    return bool(station.devices) or any(channel.signal.mqtt for channel in station.channels())
+    return bool(station.devices) or any(channel.signal.mqtt for channel in station.inputs())

@@ -13,6 +13,7 @@ from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.signals.counters import counter_rates
 from pumpscope_analytics.signals.faults import Fault, believable_range, find_error_codes, find_frozen, find_spikes
 from pumpscope_analytics.signals.scales import to_si
+from pumpscope_analytics.signals.tags import contact_states
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +39,7 @@ def clean(plant: Plant, channel: Channel, series: Series, idle_limit: float, car
     faults = ((given < low) | (given > high) | coded).astype(np.int8)
     freezes: list[tuple[Frozen, int]] = []
     if channel.role in CONTACTS:
-        # Controllers write true as 1, −1 or 255. A value between 0 and 1 is a historian's average.
-        given = np.minimum(np.abs(given), 1.0)
+        given = contact_states(channel.signal, series.value)
     elif not channel.signal.on_change:
         frozen, freezes = find_frozen(channel, series.time, given, idle_limit, carried)
         spikes = find_spikes(channel, given, idle_limit)

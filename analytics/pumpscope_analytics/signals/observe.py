@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pumpscope.readings import HOUR, MINUTE, SECOND, Array, Mask, Readings, Series, Times
+from pumpscope.readings import HOUR, MINUTE, SECOND, Array, Mask, Readings, Times
 from pumpscope.station import Channel, Station
 from pumpscope.station.signals import COUNTERS
 from pumpscope_analytics.carry import Carry
@@ -17,13 +17,13 @@ from pumpscope_analytics.signals.cleaning import Cleaned, clean
 from pumpscope_analytics.signals.faults import MAY_REST, Fault
 from pumpscope_analytics.signals.running import running_share
 from pumpscope_analytics.signals.scales import PACE_ROLES, Peaks, idle_limit
+from pumpscope_analytics.signals.tags import signal_series
 from pumpscope_analytics.signals.timeline import Holds, Timeline
 
 QUARTER = 15 * MINUTE
 """No spell crosses a quarter of an hour, so spells add up to days and months in every time zone."""
 COUNTER_REACH = HOUR
 """What a counter adds within this long is put down to the time in which the pumps ran."""
-_NO_READINGS = Series.of([], [])
 _METERS = ("flow", "volume", "power", "energy")
 
 
@@ -52,7 +52,7 @@ def observe(
     """The rows from `start` to `end`, and each cleaned signal by its key."""
     timeline, laid = Timeline(), {}
     for channel in plant.station.channels():
-        series, limit = readings.get(channel.signal.tag, _NO_READINGS), idle_limit(plant, peaks, channel)
+        series, limit = signal_series(channel.signal, readings), idle_limit(plant, peaks, channel)
         cleaned = clean(plant, channel, series, limit, carry.frozen.get(channel.key))
         logged = timeline.add(series.time, channel.signal)
         holds = timeline.add(cleaned.time, None) if channel.role in COUNTERS else logged

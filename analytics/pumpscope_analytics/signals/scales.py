@@ -6,12 +6,13 @@ from typing import TypeAlias
 import numpy as np
 
 from pumpscope.hydraulics.curves import curve_of
-from pumpscope.readings import Array, Readings, Series
+from pumpscope.readings import Array, Readings
 from pumpscope.station import Channel
 from pumpscope.station.signals import COUNTERS
 from pumpscope.units import Dimension
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.signals.counters import counter_rates
+from pumpscope_analytics.signals.tags import signal_series
 
 Peaks: TypeAlias = Mapping[str, float]
 """By signal key, the highest sustained value on record in SI, floored to a power of two so that it seldom moves."""
@@ -87,7 +88,7 @@ def raise_peaks(plant: Plant, peaks: Peaks, readings: Readings) -> Peaks:
     """`peaks` with some more readings taken into account."""
     raised = dict(peaks)
     for channel in unscaled_channels(plant):
-        series = readings.get(channel.signal.tag, Series.of([], []))
+        series = signal_series(channel.signal, readings)
         values = to_si(plant, channel, (counter_rates(series)[0] if channel.role in COUNTERS else series).value)
         sustained = np.fmax.reduce(np.minimum(values[1:], values[:-1]), initial=0.0)
         if sustained > 0:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pumpscope.readings import WHOLE_STATION, Readings, Results
 from pumpscope.station import Channel
-from pumpscope.station.signals import COUNTERS
+from pumpscope.station.signals import CONTACTS, COUNTERS
 from pumpscope_analytics import drawdown
 from pumpscope_analytics.carry import Carry
 from pumpscope_analytics.operation.doubts import Doubt
@@ -20,6 +20,7 @@ from pumpscope_analytics.signals.cleaning import Cleaned
 from pumpscope_analytics.signals.faults import Fault
 from pumpscope_analytics.signals.observe import observe
 from pumpscope_analytics.signals.scales import Peaks, to_si
+from pumpscope_analytics.signals.tags import contact_states
 from pumpscope_analytics.spells import tabulate
 from pumpscope_dashboards.api.columns import values_of
 from pumpscope_dashboards.api.live_records import Live, PumpLive, SignalValue, Value
@@ -182,6 +183,7 @@ def _signal(
         value = cleaned.given[-2] if len(cleaned.given) > 1 else np.nan
     else:
         value = cleaned.given[-1] if holding else to_si(plant, channel, series.value[-1:])[0]
+        value = contact_states(channel.signal, series.value[-1:])[0] if channel.role in CONTACTS else value
     fault = Fault(faults[0]).name.lower() if faults is not None and faults[0] else None
     return SignalValue(
         value=known(value * signal_factor(channel.role)),

@@ -8,6 +8,7 @@ from pumpscope.station import Station
 from pumpscope.store import Store
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.signals.faults import FROZEN_AFTER
+from pumpscope_analytics.signals.tags import by_signal
 from pumpscope_dashboards.api.backstage import Backstage, Learnt
 from pumpscope_dashboards.api.live import work_out
 from pumpscope_dashboards.api.live_records import AgentLink, Live
@@ -59,9 +60,9 @@ class Lookout:
         return live.model_copy(update={"link": shown})
 
     def _read(self, station: Station, start: int, end: int) -> Readings:
-        tags = {channel.signal.tag for channel in station.channels()}
-        found = self._store.read(station.id, start, end, _CONTEXT, tags)
-        return {tag: series.between(int(series.time[0]), end) for tag, series in found.items() if len(series)}
+        found = self._store.read(station.id, start, end, _CONTEXT, station.tags())
+        past = {tag: series.between(int(series.time[0]), end) for tag, series in found.items() if len(series)}
+        return by_signal(station, past)
 
     def _lag(self, station: Station, newest: int, now: int) -> int:
         """How late readings were last seen to arrive. An agent whose clock is a little slow is not stale."""

@@ -19,7 +19,7 @@ def outdated(site: Site, active: Sequence[Alarm]) -> dict[str, int]:
 
 def _ended(site: Site, name: str) -> int | None:
     station = site.stations[name]
-    if station.devices or any(channel.signal.mqtt for channel in station.channels()):
+    if station.devices or any(channel.signal.mqtt for channel in station.inputs()):
         return None
     outlook = Recorder(site.alarms).outlook(name)
     if outlook is None or site.clock() - outlook.horizon <= DAY or site.store.get_record(name, RECORD_KIND):

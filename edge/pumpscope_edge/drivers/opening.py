@@ -31,7 +31,7 @@ def open_sources(station: Station) -> list[Source]:
 def modbus_points(station: Station) -> dict[str, dict[str, ModbusPoint]]:
     """Points by device and tag, each with its byte order filled in."""
     found: dict[str, dict[str, ModbusPoint]] = {}
-    for channel in station.channels():
+    for channel in station.inputs():
         if point := channel.signal.modbus:
             (name,) = devices_for(point, station.devices)
             order = point.order or station.devices[name].order
@@ -41,7 +41,7 @@ def modbus_points(station: Station) -> dict[str, dict[str, ModbusPoint]]:
 
 def _opcua_points(station: Station) -> dict[str, dict[str, OpcUaPoint]]:
     found: dict[str, dict[str, OpcUaPoint]] = {}
-    for channel in station.channels():
+    for channel in station.inputs():
         if point := channel.signal.opcua:
             (name,) = devices_for(point, station.devices)
             found.setdefault(name, {})[channel.signal.tag] = point

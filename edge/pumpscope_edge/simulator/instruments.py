@@ -20,7 +20,7 @@ LEVEL_NOISE = 0.004
 
 
 def read_instruments(station: Station, shown: Shown, random: np.random.Generator) -> dict[str, Array]:
-    values = {}
+    values: dict[str, Array] = {}
     for channel in station.channels():
         role, signal = channel.role, channel.signal
         if (value := shown.get((channel.pump, role))) is None:
@@ -29,5 +29,8 @@ def read_instruments(station: Station, shown: Shown, random: np.random.Generator
             share, amount = _PRESSURE_NOISE if role.endswith("pressure") else _NOISE.get(role, _OTHER_NOISE)
             value = value + random.normal(0, 1, len(value)) * (share * np.abs(value) + amount)
         unit = signal.unit_as(role)
-        values[signal.tag] = np.round(((value - unit.offset) / unit.factor - signal.offset) / signal.scale, 3)
+        value = (value - unit.offset) / unit.factor / len(signal.parts)
+        if signal.on:
+            value = np.where(value > 0, signal.on_codes[0], 0 if 0 not in signal.on_codes else max(signal.on_codes) + 1)
+        values |= {part.tag: np.round((value - signal.offset) / signal.scale, 3) for part in signal.parts}
     return values

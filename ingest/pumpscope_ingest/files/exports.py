@@ -75,7 +75,7 @@ def open_exports(
     progress: OnProgress | None = None,
 ) -> Exports:
     """Read and check every file. Raises PumpscopeError, in which the station's file is called `station_file`."""
-    tags = [channel.signal.tag for channel in station.channels_ever()]
+    tags = sorted(station.tags())
     return _read(station, file_sources(paths, tags, station.export), str(station_file), progress)
 
 
@@ -135,8 +135,10 @@ def _check_all_found(station: Station, span: tuple[int, int] | None, walk: Walk,
     """A signal that a dated change adds or takes away is wanted only in readings of its own time."""
     in_force = [then for then, _, _ in station.stretches(span[0], max(span[1], span[0] + 1))] if span else [station]
     channels = {(channel.key, channel.signal.tag): channel for then in in_force for channel in then.channels()}
+    # A signal is found under any of its names, and a sum needs each of its parts.
+    needed = [one for each in channels.values() if not _found(each.signal.former_tags, walk) for one in each.inputs()]
     spare = sorted(name for name in walk.names if name and not walk.wanted.find(name))
-    missing = [channel for channel in channels.values() if channel.signal.tag not in walk.labels]
+    missing = [channel for channel in needed if not _found(channel.signal.tags, walk)]
     lines = [
         f'{station_file}: {channel.key}: no column "{channel.signal.tag}" in {files}'
         + did_you_mean(channel.signal.tag, spare)
@@ -146,6 +148,10 @@ def _check_all_found(station: Station, span: tuple[int, int] | None, walk: Walk,
         lines[-1] += "; the other tags there are " + listed([f'"{name[:60]}"' for name in spare])
     if lines:
         raise PumpscopeError("\n".join(lines))
+
+
+def _found(tags: Iterable[str], walk: Walk) -> bool:
+    return any(tag in walk.labels for tag in tags)
 
 
 def _conflict_notes(station: Station, spill: Spill, sheets: Sequence[str]) -> Iterator[str]:

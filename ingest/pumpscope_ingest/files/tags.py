@@ -21,7 +21,8 @@ class Wanted:
     def __init__(self, channels: Iterable[Channel] = ()) -> None:
         self.channels: dict[str, list[Channel]] = {}
         for channel in channels:
-            self.channels.setdefault(channel.signal.tag, []).append(channel)
+            for tag in channel.signal.tags:
+                self.channels.setdefault(tag, []).append(channel)
         self._exact = {tidy(tag): tag for tag in self.channels}
         self._folded = {fold(tag): tag for tag in self.channels}
 

@@ -51,7 +51,7 @@ class Ingest:
         self._others = {station.id for station in stations} - self._mine
         # Some brokers deliver a message once for each filter that it matches, so the wildcard stands alone.
         watched = ["+"] if min(self._mine | self._others) in self._mine else sorted(self._mine)
-        devices = {c.signal.mqtt.subscription for station in mine for c in station.channels() if c.signal.mqtt}
+        devices = {c.signal.mqtt.subscription for station in mine for c in station.inputs() if c.signal.mqtt}
         topics = [(topic_of(station, leaf), 0) for station in watched for leaf in (FRAMES, STATUS)]
         self.connection = Connection(
             broker,

@@ -28,15 +28,16 @@ class _Route:
     tag: str
     point: MqttPoint
     zone: ZoneInfo
+    on_words: frozenset[str]
 
 
 class PlainDevices:
     def __init__(self, stations: Sequence[Station]) -> None:
         self._routes: dict[str, dict[tuple[str, str], _Route]] = defaultdict(dict)
         for station in stations:
-            for signal in (channel.signal for channel in station.channels()):
+            for signal in (channel.signal for channel in station.inputs()):
                 if signal.mqtt and signal.mqtt.topic:
-                    route = _Route(station.id, signal.tag, signal.mqtt, station.tzinfo)
+                    route = _Route(station.id, signal.tag, signal.mqtt, station.tzinfo, signal.on_words)
                     self._routes[signal.mqtt.topic][station.id, signal.tag] = route
 
     def decode(self, message: Message) -> Decoded:
@@ -55,7 +56,8 @@ class PlainDevices:
             for scopes in _records(document, route.point) if route.point.value else [()]:
                 try:
                     if not route.point.value:
-                        values.append(Value(route.station, route.tag, message.arrived, _number(text.strip('"'))))
+                        number = _number(text.strip('"'), route.on_words)
+                        values.append(Value(route.station, route.tag, message.arrived, number))
                     elif value := _from_record(route, scopes, message.arrived):
                         values.append(value)
                 except (ValueError, OverflowError) as error:
@@ -74,7 +76,7 @@ def _from_record(route: _Route, scopes: Sequence[object], arrived: int) -> Value
         return None
     time = _time(_find(scopes, point.time), route, arrived) if point.time else arrived
     good = point.quality is None or _is_good(_find(scopes, point.quality))
-    return Value(route.station, route.tag, time, _number(given) if good else math.nan)
+    return Value(route.station, route.tag, time, _number(given, route.on_words) if good else math.nan)
 
 
 def _records(document: object, point: MqttPoint) -> Iterator[tuple[object, ...]]:
@@ -121,11 +123,14 @@ def _is_good(given: object) -> bool:
     return given is _ABSENT or text in _GOOD or text.startswith("good")
 
 
-def _number(given: object) -> float:
-    if given is None:
+def _number(given: object, on_words: frozenset[str]) -> float:
+    word = given.strip().casefold() if isinstance(given, str) else None
+    if given is None or (word in _WORDS and math.isnan(_WORDS[word])):
         return math.nan
-    if isinstance(given, str) and given.strip().lower() in _WORDS:
-        return _WORDS[given.strip().lower()]
+    if on_words and word and any(sign.isalpha() for sign in word) and word != "nan":
+        return float(word in on_words)
+    if word in _WORDS:
+        return _WORDS[word]
     try:
         if isinstance(given, int | float) or (isinstance(given, str) and "_" not in given):
             return float(given)

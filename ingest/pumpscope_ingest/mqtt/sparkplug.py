@@ -48,7 +48,7 @@ class SparkplugNodes:
         self._inbox, self._publish = inbox, publish
         self._nodes: dict[str, _Node] = {}
         for station in stations:
-            for signal in (channel.signal for channel in station.channels()):
+            for signal in (channel.signal for channel in station.inputs()):
                 if signal.mqtt and signal.mqtt.sparkplug:
                     group, node_id, *device = signal.mqtt.sparkplug.split("/")
                     name = f"{group}/{node_id}"

@@ -14,9 +14,10 @@ from pumpscope.store.folder import EARLIEST, LATEST
 from pumpscope.store.rollups import step_for, widen
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.signals.faults import believable_range
-from pumpscope_analytics.signals.holds import NEIGHBOURS, usual_intervals
+from pumpscope_analytics.signals.holds import NEIGHBOURS, hold_ends, usual_intervals
 from pumpscope_analytics.signals.observe import QUARTER
 from pumpscope_analytics.signals.scales import to_si
+from pumpscope_analytics.signals.tags import contact_states, signal_series
 from pumpscope_analytics.summary.compose import complete
 from pumpscope_dashboards.api.columns import RUNNING, needed_for, values_of
 from pumpscope_dashboards.api.estimates import is_estimate, needed_to_judge
@@ -81,18 +82,24 @@ def _result(plant: Plant, results: Results, part: str, column: str, edges: Times
 
 def _from_spells(channel: Channel, step: int) -> bool:
     """A counter has a rate only once analysed, and a mean of changes is no mean over time."""
-    return channel.role in COUNTERS or ((channel.signal.on_change or channel.role in CONTACTS) and step >= 5 * MINUTE)
+    return channel.role in COUNTERS or ((_needs_readings(channel) or channel.role in CONTACTS) and step >= 5 * MINUTE)
 
 
-def _changes(site: Site, plant: Plant, channel: Channel, edges: Times) -> Mapping[str, Array]:
-    station, tag = plant.station.id, channel.signal.tag
-    series = site.store.read(station, int(edges[0]), int(edges[-1]), 1, [tag]).get(tag)
+def _needs_readings(channel: Channel) -> bool:
+    """Whether the store's own means of one tag would be no mean of the signal."""
+    signal = channel.signal
+    return bool(signal.on_change or signal.on or signal.tags != (signal.tag,))
+
+
+def _from_readings(site: Site, plant: Plant, channel: Channel, edges: Times) -> Mapping[str, Array]:
+    station, signal = plant.station.id, channel.signal
+    series = signal_series(signal, site.store.read(station, int(edges[0]), int(edges[-1]), NEIGHBOURS, signal.tags))
     if not series:
         return {"mean": np.full(len(edges) - 1, np.nan)}
     until = max((site.store.span(station) or (0, 0))[1], int(series.time[-1])) + SECOND
-    values = to_si(plant, channel, series.value)
-    values = np.minimum(np.abs(values), 1.0) if channel.role in CONTACTS else values
-    return {"mean": step_means(series.time, np.diff(series.time, append=until).astype(float), values, edges)}
+    values = contact_states(signal, series.value) if channel.role in CONTACTS else to_si(plant, channel, series.value)
+    lengths = np.minimum(hold_ends(series.time, signal), until if signal.on_change else LATEST) - series.time
+    return {"mean": step_means(series.time, lengths.astype(float), values, edges)}
 
 
 def _steps_of(site: Site, station: str, tag: str, edges: Times) -> Table:
@@ -137,7 +144,7 @@ def _signal(site: Site, plant: Plant, channel: Channel, results: Results, edges:
         column = results[channel.pump or WHOLE_STATION][f"signal_{channel.role}"]
         parts: Mapping[str, Array] = {"mean": _of_spells(results, column, edges)}
     else:
-        parts = (_changes if channel.signal.on_change else _logged)(site, plant, channel, edges)
+        parts = (_from_readings if _needs_readings(channel) else _logged)(site, plant, channel, edges)
     shown = {part: numbers(values * signal_factor(channel.role)) for part, values in parts.items()}
     return Trend(kind=signal_kind(channel.role), mean=shown["mean"], min=shown.get("min"), max=shown.get("max"))
 
