@@ -8,6 +8,7 @@ import ssl
 import sys
 from collections import deque
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice
 from multiprocessing.pool import AsyncResult, ThreadPool
@@ -60,6 +61,11 @@ class InfluxServer:
         self._refused_size = sys.maxsize
 
     def find_bucket(self, create: bool) -> None:
+        if re.match(r"v?3\.", version := self._version()):
+            raise PumpscopeError(
+                f"InfluxDB at {self.url} is version {version[:20]}. Version 3 cannot delete or replace results, "
+                "so it is not supported; use version 1 or 2, or leave out --influx"
+            )
         try:
             self.query('SELECT "value" FROM "readings" WHERE time = 0')
         except _NoBucket:
@@ -124,6 +130,9 @@ class InfluxServer:
         options = {"epoch": "ms", "chunked": "true"}
         form = [("q", ";".join(statements))]
         answer = self._post("/query", options, "application/x-www-form-urlencoded", post_params=form)
+        # Version 2 answers a DELETE that succeeds with an empty body, or with {}.
+        if answer.strip() in (b"", b"{}") and all(statement.startswith("DELETE ") for statement in statements):
+            return
         unfinished = False
         for line in answer.splitlines() or [b""]:
             for result in self._results(line):
@@ -137,6 +146,21 @@ class InfluxServer:
 
     def close(self) -> None:
         self._client.close()
+
+    def _version(self) -> str:
+        """What /ping says in its header or its body. Empty if it says nothing, as behind some proxies."""
+        try:
+            reply = self._client.api_client.call_api(
+                "/ping", "GET", header_params=dict(self._headers), _preload_content=False, _return_http_data_only=True
+            )
+            headers, body = reply.headers, reply.data
+        except ApiException as error:
+            headers, body = error.headers or {}, b""
+        except (HTTPError, OSError) as error:
+            raise self._failure(0, str(error)) from None
+        with suppress(ValueError, KeyError, TypeError):
+            return str(headers.get("X-Influxdb-Version") or json.loads(body)["version"])
+        return ""
 
     def _results(self, line: bytes) -> list[dict[str, Any]]:
         try:

@@ -2,7 +2,11 @@
 
 import json
 import subprocess
-from urllib.parse import urlencode
+import threading
+from contextlib import closing, contextmanager
+from http.client import HTTPConnection
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import parse_qs, urlencode
 from urllib.request import ProxyHandler, build_opener
 
 from tests.support.programs import free_port, listening, require, wait_until
@@ -76,3 +80,36 @@ class Influx:
 
     def __exit__(self, *exception):
         self.stop()
+
+
+@contextmanager
+def as_version(influx, version):
+    """The address of a proxy that gives `version`, and answers a DELETE as version 2 does: 200, with no body."""
+
+    class Proxy(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            with closing(HTTPConnection("127.0.0.1", influx.port)) as link:
+                link.request(self.command, self.path, body, {**self.headers, "Accept-Encoding": "identity"})
+                reply = link.getresponse()
+                answer = reply.read()
+            if self.path.startswith("/query") and b'"error"' not in answer:
+                statements = parse_qs(body.decode())["q"][0].split(";")
+                answer = b"" if all(one.startswith("DELETE") for one in statements) else answer
+            self.send_response(reply.status)
+            self.send_header("Content-Length", str(len(answer)))
+            self.send_header("X-Influxdb-Version", version)
+            self.end_headers()
+            self.wfile.write(answer)
+
+        do_GET = do_POST
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Proxy) as proxy:
+        threading.Thread(target=proxy.serve_forever, args=(0.05,), daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{proxy.server_port}"
+        finally:
+            proxy.shutdown()

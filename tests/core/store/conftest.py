@@ -3,7 +3,7 @@ from itertools import count
 import pytest
 
 from pumpscope.store import open_store
-from tests.support.influx import Influx
+from tests.support.influx import Influx, as_version
 
 BUCKETS = count()
 
@@ -16,16 +16,24 @@ def influx(tmp_path_factory):
     server.kill()
 
 
+@pytest.fixture(scope="session")
+def influx_2(influx):
+    with as_version(influx, "v2.9.1") as url:
+        yield url
+
+
 @pytest.fixture
 def bucket():
     return f"test {next(BUCKETS)}"
 
 
-@pytest.fixture(params=["sqlite", "influx"])
+@pytest.fixture(params=["sqlite", "influx", "influx 2"])
 def where(request, tmp_path, bucket):
     """The arguments of `open_store`."""
     if request.param == "sqlite":
         return (tmp_path / "data",)
+    if request.param == "influx 2":
+        return tmp_path / "data", request.getfixturevalue("influx_2"), bucket
     return tmp_path / "data", request.getfixturevalue("influx").url, bucket
 
 

@@ -12,7 +12,7 @@ from pumpscope.errors import PumpscopeError
 from pumpscope.readings import DAY, HOUR, MINUTE
 from pumpscope.store import StoreUnavailable, open_store
 from pumpscope.store.influx_server import InfluxServer
-from tests.support.influx import Influx
+from tests.support.influx import Influx, as_version
 from tests.support.programs import free_port, require
 from tests.support.stored import ALWAYS, JUNE, plain, series, table
 
@@ -175,3 +175,17 @@ def test_a_server_that_takes_only_small_bodies_gets_all_in_parts(tmp_path):
         ]
         with pytest.raises(PumpscopeError, match="413"):
             store.write({"s": {"x" * 40_000: series({JUNE: 1})}})
+
+
+@pytest.mark.parametrize("version", ["3.4.1", "v3.0.0"])
+def test_version_3_is_refused_at_the_start_and_not_waited_for(tmp_path, influx, version):
+    with as_version(influx, version) as url, pytest.raises(PumpscopeError, match="use version 1 or 2") as refusal:
+        open_store(tmp_path, url)
+    assert not isinstance(refusal.value, StoreUnavailable)
+
+
+def test_an_empty_answer_is_success_only_for_a_delete():
+    with answering(200, "") as url:
+        assert InfluxServer(url, "b").query("DELETE FROM m") == []
+        with pytest.raises(StoreUnavailable):
+            InfluxServer(url, "b").query("DELETE FROM m", "SELECT v FROM m")
