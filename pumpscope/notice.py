@@ -1,6 +1,7 @@
-"""Telling the log of a lasting trouble once, and once more when it is over."""
+"""Keeping the log short: a lasting trouble is told once and when it is over, and a recurring one once an hour."""
 
 import logging
+import time
 
 
 class Notice:
@@ -21,3 +22,20 @@ class Notice:
             self._log.info("%s: %s", self._subject, relief)
         self.trouble = None
         self._said.clear()
+
+
+class Throttle:
+    """Logs each kind of event at most once an hour, with a count of those left out. The kinds must be few."""
+
+    def __init__(self, log: logging.Logger) -> None:
+        self._log = log
+        self._kinds: dict[str, tuple[float, int]] = {}
+
+    def warn(self, kind: str, message: str) -> None:
+        now = time.monotonic()
+        quiet_until, skipped = self._kinds.get(kind, (now, 0))
+        if now < quiet_until:
+            self._kinds[kind] = quiet_until, skipped + 1
+        else:
+            self._kinds[kind] = now + 3600, 0
+            self._log.warning("%s%s", message, f" ({skipped:,} more since this was last logged)" if skipped else "")

@@ -3,48 +3,24 @@
 import asyncio
 import logging
 import secrets
+import socket
 import ssl
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
-
-from amqtt.broker import Broker as Amqtt
 
 from pumpscope.errors import PumpscopeError
+from pumpscope.notice import Throttle
 from pumpscope.station import Station
 from pumpscope.wire.connection import Broker, TlsFiles
 from pumpscope_service.broker_access import SERVICE_USER, USERS_SECRET, Access
-from pumpscope_service.ports import LOOPBACK, is_loopback, listen
+from pumpscope_service.broker_protocol import CONNECT_TIMEOUT, UNAVAILABLE, Server, connack
+from pumpscope_service.ports import LOOPBACK, connection_limit, is_loopback, listen
 from pumpscope_service.settings import EmbeddedSettings
 
 log = logging.getLogger(__name__)
 
-
-class _Guarded(Amqtt):  # type: ignore[misc]
-    """amqtt's plugins are built from plain settings and see neither wills nor retained messages, hence a subclass."""
-
-    def __init__(self, access: Access | None) -> None:
-        super().__init__({"listeners": {"default": {"type": "external"}}, "plugins": {}})
-        self._access = access
-
-    async def _authenticate(self, session: Any, _listener: object) -> bool:
-        if self._access is None:
-            return True
-        return self._access.admits(session.username, session.password) and (
-            not session.will_flag or self._access.may_write(session.username, session.will_topic)
-        )
-
-    async def _topic_filtering(self, session: Any, topic: str, action: str) -> bool:
-        if self._access is None or action == "subscribe":
-            return True
-        return (self._access.may_write if action == "publish" else self._access.may_read)(session.username, topic)
-
-    async def _publish_retained_messages_for_subscription(self, subscription: tuple[str, int], session: Any) -> None:
-        # Left alone, amqtt gives each newcomer the retained messages of everyone's subscriptions.
-        subscribed = any(other is session for other, _ in self._subscriptions.get(subscription[0], ()))
-        if subscribed and await self._topic_filtering(session, subscription[0], "receive"):
-            await super()._publish_retained_messages_for_subscription(subscription, session)
+_OWN_CONNECTIONS = 16
 
 
 class EmbeddedBroker:
@@ -65,8 +41,11 @@ class EmbeddedBroker:
         self._listeners = [(listen(settings.host, settings.port, "--mqtt-port"), tls)]
         self.address = Broker(settings.host, self._listeners[0][0].getsockname()[1], TlsFiles() if tls else None)
         """Where agents connect."""
-        if tls or settings.host != LOOPBACK:
-            self._listeners.append((listen(LOOPBACK, 0, "--mqtt-port"), None))
+        self.limit = connection_limit(1 / 2)
+        """How many clients may be connected at once."""
+        self._log = Throttle(log)
+        # The service has a port of its own, so that a full broker never shuts it out.
+        self._listeners.append((listen(LOOPBACK, 0, "--mqtt-port"), None))
         self.own_login = Broker(LOOPBACK, self._listeners[-1][0].getsockname()[1], None, SERVICE_USER, own_password)
         if not local and not tls:
             log.warning("passwords and readings cross the network unencrypted; add --mqtt-cert and --mqtt-key")
@@ -89,30 +68,58 @@ class EmbeddedBroker:
             listener.close()
 
     async def _serve(self) -> None:
-        writers: set[asyncio.StreamWriter] = set()
-
-        async def connected(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-            writers.add(writer)
-            try:
-                with suppress(asyncio.CancelledError):
-                    await broker.stream_connected(reader, writer, "default")
-            finally:
-                writers.discard(writer)
-                writer.close()
-
         try:
             loop = asyncio.get_running_loop()
             loop.set_exception_handler(lambda _, context: log.debug("broker: %s", context))
-            broker = _Guarded(self._access)
-            await broker.start()
-            servers = [await asyncio.start_server(connected, sock=sock, ssl=tls) for sock, tls in self._listeners]
+            server = Server(self._access, self._refused)
+            await server.start()
+            accepting = [
+                asyncio.create_task(self._accept(server, listener, tls, limit))
+                for (listener, tls), limit in zip(self._listeners, (self.limit, _OWN_CONNECTIONS), strict=True)
+            ]
             self._loop = loop
         finally:
             self._started.set()
         await self._stopping.wait()
-        for server in servers:
-            server.close()
+        for task in accepting:
+            task.cancel()
         with suppress(Exception):
-            await asyncio.wait_for(broker.shutdown(), 1)
-        for writer in list(writers):
-            writer.transport.abort()
+            await asyncio.wait_for(server.shutdown(), 1)
+
+    async def _accept(self, server: Server, listener: socket.socket, tls: ssl.SSLContext | None, limit: int) -> None:
+        """Connections are counted from the moment they are accepted, since a TLS handshake holds a file too."""
+        clients: set[asyncio.Task[None]] = set()
+        listener.setblocking(False)
+        while True:
+            try:
+                link, (address, *_) = await asyncio.get_running_loop().sock_accept(listener)
+            except OSError as error:
+                self._log.warn("accept", f"broker: cannot accept connections: {error.strerror}")
+                await asyncio.sleep(0.5)
+                continue
+            if len(clients) < limit:
+                clients.add(task := asyncio.create_task(self._connect(server, link, tls, address)))
+                task.add_done_callback(clients.discard)
+            else:
+                self._refused(address, f"the limit of {limit:,} connections is reached; raise `ulimit -n`")
+                with link, suppress(OSError):
+                    if not tls:
+                        link.send(connack(UNAVAILABLE))
+                        # Closing with its CONNECT unread would reset the connection, and lose the answer.
+                        link.recv(4096)
+            await asyncio.sleep(0)
+
+    async def _connect(self, server: Server, link: socket.socket, tls: ssl.SSLContext | None, address: str) -> None:
+        loop, reader = asyncio.get_running_loop(), asyncio.StreamReader()
+        protocol = asyncio.StreamReaderProtocol(reader)
+        with suppress(OSError):
+            transport, _ = await loop.connect_accepted_socket(
+                lambda: protocol, link, ssl=tls, ssl_handshake_timeout=CONNECT_TIMEOUT if tls else None
+            )
+            try:
+                await server.serve(reader, asyncio.StreamWriter(transport, protocol, reader, loop), address)
+            finally:
+                transport.abort()
+
+    def _refused(self, address: str, reason: str) -> None:
+        self._log.warn(reason, f"broker: refused a client at {address}: {reason}")

@@ -1,13 +1,15 @@
-"""Taking a port, with one clear message if it cannot be had."""
+"""Taking a port, with one clear message if it cannot be had, and how many connections it may hold."""
 
 import errno
 import ipaddress
 import os
 import socket
+import sys
 
 from pumpscope.errors import PumpscopeError
 
 LOOPBACK = "127.0.0.1"
+_MOST_FILES = 8192
 
 
 def listen(host: str, port: int, option: str) -> socket.socket:
@@ -33,3 +35,14 @@ def is_loopback(host: str) -> bool:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
         return host == "localhost"
+
+
+def connection_limit(share: float) -> int:
+    """A share of the files that the process may open. The store needs the rest."""
+    files = _MOST_FILES
+    if sys.platform != "win32":
+        import resource
+
+        allowed, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
+        files = files if allowed == resource.RLIM_INFINITY else min(allowed, files)
+    return int(files * share)

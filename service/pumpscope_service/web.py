@@ -1,5 +1,8 @@
 """The HTTP server, on a thread of its own, and who is let in."""
 
+import asyncio
+import logging
+import socket
 import threading
 from pathlib import Path
 
@@ -7,16 +10,45 @@ import uvicorn
 from starlette.requests import HTTPConnection
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Receive, Scope, Send
+from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from pumpscope.errors import PumpscopeError
+from pumpscope.notice import Throttle
 from pumpscope.secrets import read_secret
 from pumpscope_dashboards.access.guard import Guard, host_name, user_of
 from pumpscope_dashboards.access.roles import Role
 from pumpscope_dashboards.access.users import UserBook
-from pumpscope_service.ports import LOOPBACK, is_loopback, listen
+from pumpscope_service.ports import LOOPBACK, connection_limit, is_loopback, listen
 from pumpscope_service.settings import WebSettings
 
 _ADMIN_SECRET = "PUMPSCOPE_ADMIN_PASSWORD"
+
+
+class _LimitedListener(socket.socket):
+    """uvicorn would accept connections until the process had no file left."""
+
+    def __init__(self, listener: socket.socket) -> None:
+        super().__init__(fileno=listener.detach())
+        self._limit, self._log = connection_limit(1 / 4), Throttle(logging.getLogger(__name__))
+        self._links: list[socket.socket] = []
+
+    def accept(self) -> tuple[socket.socket, object]:
+        link, address = super().accept()
+        self._links = [other for other in self._links if other.fileno() >= 0]
+        if len(self._links) >= self._limit:
+            link.close()
+            self._log.warn("limit", f"console: refused a client: the limit of {self._limit:,} connections is reached")
+            raise ConnectionAbortedError
+        self._links.append(link)
+        return link, address
+
+
+class _Http(H11Protocol):
+    """A connection that sends no request is closed like one that has gone idle."""
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        self.timeout_keep_alive_task = self.loop.call_later(self.timeout_keep_alive, self.timeout_keep_alive_handler)
 
 
 def _guard(settings: WebSettings, data: Path) -> Guard:
@@ -59,7 +91,7 @@ class Web:
     def __init__(self, port: int, health: ASGIApp, settings: WebSettings, data: Path) -> None:
         self.guard, self._health = _guard(settings, data), health
         try:
-            self._listener = listen(settings.host, port, "--port")
+            self._listener = _LimitedListener(listen(settings.host, port, "--port"))
         except PumpscopeError:
             self._close_users()
             raise
@@ -71,6 +103,8 @@ class Web:
             self._route,
             interface="asgi3",
             lifespan="off",
+            http=_Http,
+            loop="asyncio",
             ws="none",
             log_config=None,
             log_level="error",
