@@ -40,11 +40,10 @@ class AlarmBook:
         self.database.close()
 
     def stations(self) -> list[str]:
-        """The ids of those that have been analysed or have had an alarm."""
+        """The ids of those that have been analysed or have had an alarm or an entry in the journal."""
         with self.database.reading() as sql:
-            return sorted(
-                name for (name,) in sql.execute("SELECT station FROM stations UNION SELECT station FROM alarms")
-            )
+            found = sql.execute(" UNION ".join(f"SELECT station FROM {t}" for t in ("stations", "alarms", "journal")))
+            return sorted(name for (name,) in found)
 
     def get(self, id: str) -> Alarm:
         with self.database.reading() as sql:
@@ -200,6 +199,11 @@ class AlarmBook:
             ).fetchall()
             subject = f"{name} of {pump}" if pump else name
             note(sql, Entry(now, station, who, "inspected", due[0][0] if due else None, subject, comment))
+
+    def note_edit(self, station: str, who: str, action: Action, subject: str, text: str) -> None:
+        """Journal an import or a deletion of readings, or its undoing."""
+        with self.database.writing() as sql:
+            note(sql, Entry(self.now(), station, _given(who[:_LONGEST_TEXT]), action, None, subject, text))
 
     def journal(
         self,

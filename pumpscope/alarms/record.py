@@ -11,8 +11,9 @@ State: TypeAlias = Literal[
     "unacknowledged", "acknowledged", "shelved", "suppressed", "out_of_service", "cleared", "withdrawn"
 ]
 Action: TypeAlias = Literal[
-    "acknowledged", "shelved", "unshelved", "out_of_service", "in_service", "inspected", "withdrawn", "notified"
-]
+    "acknowledged", "shelved", "unshelved", "out_of_service", "in_service", "inspected", "withdrawn", "notified",
+    "imported", "deleted", "undid",
+]  # fmt: skip
 
 
 class Point(NamedTuple):

@@ -107,11 +107,11 @@ class Recorder:
         given = json.loads(found[0])
         return Outlook(**given | {"standing": tuple(given["standing"])})
 
-    def set_outlook(self, station: str, outlook: Outlook) -> None:
+    def set_outlook(self, station: str, outlook: Outlook | None) -> None:
         with self.book.database.writing(durable=False) as sql:
             sql.execute(
                 "INSERT INTO stations VALUES (?1, '', ?2) ON CONFLICT DO UPDATE SET outlook = ?2",
-                (station, json.dumps(asdict(outlook))),
+                (station, outlook and json.dumps(asdict(outlook))),
             )
 
     def mirror_afresh(self) -> None:

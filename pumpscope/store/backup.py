@@ -3,10 +3,9 @@
 import json
 import os
 import shutil
-import sqlite3
 import zlib
 from collections.abc import Iterator
-from contextlib import closing, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,7 +13,7 @@ from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile
 
 from pumpscope.errors import PumpscopeError
 from pumpscope.store.copying import copy_store
-from pumpscope.store.database import explained
+from pumpscope.store.database import copy_database
 from pumpscope.store.folder import FolderStore
 from pumpscope.store.opening import open_store
 from pumpscope.store.output import whole_file
@@ -44,7 +43,7 @@ def back_up(store: FolderStore, out: Path) -> None:
         archive.writestr(_MANIFEST, json.dumps({"format": FORMAT}))
         copy = Path(scratch) / STORE_FILE
         if isinstance(store, SqliteStore):
-            _copy_database(store.database.path, copy)
+            copy_database(store.database.path, copy)
         else:
             with open_store(copy.parent) as embedded:
                 copy_store(store, embedded)
@@ -54,7 +53,7 @@ def back_up(store: FolderStore, out: Path) -> None:
             with suppress(FileNotFoundError):
                 if _is_database(path):
                     copy.unlink()
-                    _copy_database(path, copy)
+                    copy_database(path, copy)
                     archive.write(copy, path.relative_to(data))
                 elif path.resolve() != partial.resolve():
                     archive.write(path, path.relative_to(data))
@@ -115,21 +114,12 @@ def _is_database(path: Path) -> bool:
         return False
 
 
-def _copy_database(source: Path, target: Path) -> None:
-    """SQLite's own copy is consistent, and safe while other processes have either file open."""
-    with closing(sqlite3.connect(source, timeout=60)) as old:
-        with explained(source):
-            old.execute("PRAGMA schema_version")
-        with explained(target), closing(sqlite3.connect(target, timeout=60)) as new:
-            old.backup(new)
-
-
 def _put_back(source: Path, target: Path) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
     if _is_database(source):
         # It may hold users' password hashes.
         target.touch(0o600)
-        _copy_database(source, target)
+        copy_database(source, target)
     else:
         with whole_file(target) as partial:
             shutil.copyfile(source, partial)

@@ -7,10 +7,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from pumpscope.errors import PumpscopeError
-from pumpscope.readings import Readings, Results, Table
+from pumpscope.readings import Readings, Results, Table, Times
 
 if TYPE_CHECKING:
     from pumpscope.store.claims import Claim
+
+
+BASIS_RECORD = "analysis"
+"""The kind of record that says what a station's results were worked out from. Without it they are made afresh."""
 
 
 class StoreUnavailable(PumpscopeError):
@@ -67,6 +71,10 @@ class Store(ABC):
         """
 
     @abstractmethod
+    def remove(self, station: str, times: Mapping[str, Times]) -> None:
+        """Take out each tag's readings at some rising times, with their hours' rollups, and note the change."""
+
+    @abstractmethod
     def read(
         self, station: str, start: int, end: int, context: int = 0, tags: Collection[str] | None = None
     ) -> Readings:
@@ -101,6 +109,10 @@ class Store(ABC):
         """The time and text of the latest record of a kind, or of the latest at or before `at`."""
 
     @abstractmethod
+    def records(self, station: str) -> Sequence[tuple[str, int, str]]:
+        """The kind, time and text of all of a station's records."""
+
+    @abstractmethod
     def drop_records(self, station: str, kind: str, start: int, end: int) -> None:
         """Forget the records of a kind in a range."""
 
@@ -126,6 +138,10 @@ class Store(ABC):
     @abstractmethod
     def maintain(self, now: int | None = None) -> None:
         """Seal recent writes, roll up finished hours and apply the retention. Call it about once a minute."""
+
+    @abstractmethod
+    def roll_up(self, station: str) -> None:
+        """Roll up one station's finished hours now, without waiting for `maintain`."""
 
     @abstractmethod
     def retention(self) -> int | None:

@@ -7,7 +7,7 @@ from sqlite3 import Connection
 
 import numpy as np
 
-from pumpscope.readings import Series
+from pumpscope.readings import Series, Times
 from pumpscope.store.codec import decode, encode
 
 _FULL = 8192
@@ -68,6 +68,17 @@ def drop_before(sql: Connection, series: int, time: int) -> None:
     oldest = sql.execute(f"{_FROM} LIMIT 1", (series, time)).fetchone()
     if oldest and oldest[1] < time:
         _replace(sql, series, [oldest[0]], _load(sql, [oldest[0]])[0].between(time, oldest[2] + 1))
+
+
+def remove(sql: Connection, series: int, times: Times) -> None:
+    """Take out the readings at some rising times."""
+    for block, first, _, _ in sql.execute(_FROM, (series, int(times[0]))).fetchall():
+        if first > times[-1]:
+            break
+        (old,) = _load(sql, [block])
+        keep = ~np.isin(old.time, times[slice(*np.searchsorted(times, [first, old.time[-1] + 1]))])
+        if not keep.all():
+            _replace(sql, series, [block], Series(old.time[keep], old.value[keep]))
 
 
 def _load(sql: Connection, blocks: Iterable[int]) -> list[Series]:

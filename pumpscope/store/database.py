@@ -4,7 +4,7 @@ import sqlite3
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from pathlib import Path
 
 from pumpscope.errors import PumpscopeError
@@ -102,6 +102,14 @@ class Database:
                 if _code(error) != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
                     raise
                 time.sleep(0.02)
+
+
+def copy_database(source: Path, target: Path) -> None:
+    """SQLite's own copy is consistent, and safe while other processes have either file open."""
+    with explained(source), closing(sqlite3.connect(source, timeout=_PATIENCE)) as old:
+        old.execute("PRAGMA schema_version")
+        with explained(target), closing(sqlite3.connect(target, timeout=_PATIENCE)) as new:
+            old.backup(new)
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from pathlib import Path
 from sqlite3 import Connection
 
 from pumpscope.errors import PumpscopeError
-from pumpscope.readings import DAY, HOUR, Table
+from pumpscope.readings import DAY, HOUR, Table, Times
 from pumpscope.store import changes as queues
 from pumpscope.store import rollups
 from pumpscope.store.base import Change, Store
@@ -81,6 +81,10 @@ class FolderStore(Store):
             ).fetchone()
         return found
 
+    def records(self, station: str) -> Sequence[tuple[str, int, str]]:
+        with self.database.reading() as sql:
+            return sql.execute("SELECT kind, time, text FROM records WHERE station = ?", (station,)).fetchall()
+
     def drop_records(self, station: str, kind: str, start: int, end: int) -> None:
         with self.database.writing() as sql:
             sql.execute(
@@ -143,6 +147,14 @@ class FolderStore(Store):
         if days := self.retention():
             for station in self._ours_to_expire():
                 self._expire(station, now - days * DAY)
+
+    def roll_up(self, station: str) -> None:
+        self._roll_up(station, clock() // HOUR * HOUR)
+
+    def _hours_of(self, station: str, times: Times) -> tuple[int, int]:
+        """The whole hours whose rollups must go with the readings at some times. Those of dropped readings stay."""
+        start, end = rollups.widen(int(times[0]), int(times[-1]) + 1, HOUR)
+        return max(start, self.kept_from(station) or start), end
 
     def _ours_to_expire(self) -> Collection[str]:
         return self.stations()

@@ -1,5 +1,7 @@
 """Readings, rollups and results in InfluxDB, in a schema plain enough for Grafana. docs/stores.md sets it out."""
 
+import json
+from base64 import b64decode, b64encode
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import chain
@@ -10,11 +12,12 @@ from sqlite3 import Connection
 import numpy as np
 
 from pumpscope.errors import PumpscopeError
-from pumpscope.readings import Mask, Readings, Results, Series, Table
+from pumpscope.readings import Mask, Readings, Results, Series, Table, Times
 from pumpscope.store import rollups, unfinished
 from pumpscope.store.base import AlarmRow, Point
 from pumpscope.store.changes import ranges_of
 from pumpscope.store.claims import Claim, other_holders
+from pumpscope.store.codec import decode, encode
 from pumpscope.store.database import Database
 from pumpscope.store.folder import EARLIEST, LATEST, NO_ROWS, FolderStore
 from pumpscope.store.influx_server import InfluxServer, Rows
@@ -27,6 +30,8 @@ _COMPARED = 200
 _WORTH_SORTING = 100
 _WRITTEN = "written"
 """A record that this folder has written readings of the station."""
+_REWRITE = "rewrite"
+"""A record of the readings that must be written again, should `remove` be cut short after its DELETE."""
 
 
 class InfluxStore(FolderStore):
@@ -76,6 +81,43 @@ class InfluxStore(FolderStore):
         if written:
             with unfinished.noted(self.database, written):
                 self._server.write(chain.from_iterable(_reading_lines(readings)))
+
+    def remove(self, station: str, times: Mapping[str, Times]) -> None:
+        """InfluxDB deletes only ranges, so the readings that lie between the given ones are written again."""
+        self._finish_rewrites()
+        for tag, some in times.items():
+            if not len(some):
+                continue
+            start, end, hours = int(some[0]), int(some[-1]) + 1, self._hours_of(station, some)
+            where = _of(station, [tag])
+            with unfinished.noted(self.database, {station: [(start, end)]}):
+                if len(others := self._others(station, tag, some)):
+                    self.put_record(station, _REWRITE, 0, json.dumps([tag, b64encode(encode(others)).decode()]))
+                # This holds off the folder's writers, whose readings might land between the read and the DELETE.
+                with self.database.writing() as sql:
+                    others = self._others(station, tag, some)
+                    self._server.query(f'DELETE FROM "readings" WHERE {where} AND {during(start, end)}')
+                    self._server.write(chain.from_iterable(_reading_lines({station: {tag: others}})))
+                    sql.execute("DELETE FROM records WHERE station = ? AND kind = ?", (station, _REWRITE))
+                if hours[0] < hours[1]:
+                    self._server.query(f'DELETE FROM "rollups" WHERE {where} AND {during(*hours)}')
+
+    def _others(self, station: str, tag: str, times: Times) -> Series:
+        """A tag's readings between some times."""
+        stored = self.read(station, int(times[0]), int(times[-1]) + 1, 0, [tag]).get(tag, Series.of([], []))
+        keep = ~np.isin(stored.time, times)
+        return Series(stored.time[keep], stored.value[keep])
+
+    def _finish_rewrites(self) -> None:
+        with self.database.reading() as sql:
+            left = sql.execute("SELECT station, text FROM records WHERE kind = ?", (_REWRITE,)).fetchall()
+        for station, text in left:
+            tag, data = json.loads(text)
+            self.write({station: {tag: decode(b64decode(data))}})
+            with self.database.writing() as sql:
+                sql.execute(
+                    "DELETE FROM records WHERE station = ? AND kind = ? AND text = ?", (station, _REWRITE, text)
+                )
 
     def read(
         self, station: str, start: int, end: int, context: int = 0, tags: Collection[str] | None = None
@@ -197,6 +239,7 @@ class InfluxStore(FolderStore):
 
     def _tidy(self) -> None:
         unfinished.recover(self.database, only_expired=True)
+        self._finish_rewrites()
 
     def _ends(self, select: str) -> tuple[int, int] | None:
         found = self._server.query(f"{select} LIMIT 1", f"{select} ORDER BY time DESC LIMIT 1")

@@ -11,7 +11,7 @@ from sqlite3 import Connection
 import numpy as np
 from numpy.typing import NDArray
 
-from pumpscope.readings import Readings, Results, Series, Table
+from pumpscope.readings import HOUR, Readings, Results, Series, Table, Times
 from pumpscope.store import blocks, changes, chunks, rollups
 from pumpscope.store.base import StoreUnavailable
 from pumpscope.store.database import Database
@@ -35,6 +35,18 @@ class SqliteStore(FolderStore):
                 if filled := {tag: series for tag, series in by_tag.items() if len(series)}:
                     self._written.add(station)
                     _write(sql, station, filled)
+
+    def remove(self, station: str, times: Mapping[str, Times]) -> None:
+        hours = {tag: self._hours_of(station, some) for tag, some in times.items() if len(some)}
+        with self.database.writing() as sql:
+            _seal(sql, station)
+            for tag, series in _series(sql, station, _VALUE, hours).items():
+                blocks.remove(sql, series, times[tag])
+                changes.note(sql, {station: [(int(times[tag][0]), int(times[tag][-1]) + 1)]})
+            for part in rollups.PARTS:
+                for tag, series in _series(sql, station, part, hours).items():
+                    if len(stale := np.arange(*hours[tag], HOUR, dtype=np.int64)):
+                        blocks.remove(sql, series, stale)
 
     def read(
         self, station: str, start: int, end: int, context: int = 0, tags: Collection[str] | None = None

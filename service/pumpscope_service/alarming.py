@@ -1,5 +1,6 @@
 """The live side of the analysis and its alarms, put together."""
 
+import logging
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from typing import Self
@@ -11,9 +12,10 @@ from pumpscope.link import Link
 from pumpscope.readings import MINUTE, Readings
 from pumpscope.station import Station
 from pumpscope.store import Store
+from pumpscope.store.present import future_from
 from pumpscope_dashboards.notifications.notifier import Notifier, Publish
 from pumpscope_dashboards.notifications.outbox import Outbox
-from pumpscope_service.analysis import up_to_date
+from pumpscope_service.analysis import serving, up_to_date
 from pumpscope_service.health import Troubles
 from pumpscope_service.inspections import stored_inspections
 from pumpscope_service.jobs import Jobs
@@ -21,6 +23,9 @@ from pumpscope_service.mirror import drop_orphans, mirror_alarms
 from pumpscope_service.pacing import Pacing
 from pumpscope_service.settings import Settings
 from pumpscope_service.silence import Silence
+from pumpscope_service.unused import unused_readings
+
+log = logging.getLogger(__name__)
 
 _TICK, _MIRROR_EVERY = 1.0, 2.0
 _INSPECT_EVERY = 15 * MINUTE
@@ -40,6 +45,7 @@ class Alarming:
         self._settings, self._store = settings, store
         with ExitStack() as parts:
             self.book = parts.enter_context(AlarmBook(store.folder))
+            parts.enter_context(serving(store, settings.stations))
             self._recorder = Recorder(self.book)
             self._silence = Silence(settings.stations, self._recorder, links, troubles)
             self._pacing = Pacing(settings.stations, self._analyse, settings.analyse_every)
@@ -53,6 +59,7 @@ class Alarming:
             self._parts = parts.pop_all()
         self._inspected: dict[str, tuple[int, Mapping[Point, Sequence[int]]]] = {}
         self._taken_over: set[str] = set()
+        self._heard: dict[str, int] = {}
 
     def __enter__(self) -> Self:
         if self._notifier:
@@ -66,6 +73,9 @@ class Alarming:
         self._parts.close()
 
     def hear(self, committed: Mapping[str, Readings]) -> None:
+        for station, readings in committed.items():
+            ends = (int(series.time[-1]) for series in readings.values() if len(series))
+            self._heard[station] = future_from(self._heard.get(station, 0), *ends) - 1
         self._silence.hear(committed)
         self._pacing.hear(committed)
 
@@ -77,12 +87,14 @@ class Alarming:
         jobs.add("alarm mirror", lambda: mirror_alarms(self._store, self._recorder), _MIRROR_EVERY)
 
     def _analyse(self, station: Station) -> Outlook | None:
-        with up_to_date(self._store, station, self.book):
+        with up_to_date(self._store, station, self.book, heard=self._heard.get(station.id, 0)):
             outlook = self._recorder.outlook(station.id)
         if self._notifier:
             self._notifier.plan(station.id)
         if station.id not in self._taken_over:
             drop_orphans(self._store, self._recorder, station.id)
+            for finding in unused_readings(self._store, station):
+                log.warning("%s: %s", station.id, finding.text)
             self._taken_over.add(station.id)
         return outlook
 

@@ -11,13 +11,13 @@ from pumpscope.alarms import AlarmBook
 from pumpscope.errors import PumpscopeError
 from pumpscope.station import Station
 from pumpscope.store import Store
+from pumpscope.store.edits import Edit
 from pumpscope_dashboards.access.users import UserBook
 from pumpscope_dashboards.api.backstage import Learnt, OnProgress, Stored
 from pumpscope_dashboards.api.site import Site
 from pumpscope_dashboards.console import create_console
-from pumpscope_service import report_files, reporting
+from pumpscope_service import editing, report_files, reporting
 from pumpscope_service.analysis import catch_up, checkpoint_before
-from pumpscope_service.shares import refuse_if_served_elsewhere
 
 log = logging.getLogger(__name__)
 
@@ -33,21 +33,29 @@ class ServiceBackstage:
     def learnt(self, station: Station, at: int) -> Learnt:
         return Learnt(*checkpoint_before(self.store, station.id, at))
 
-    def import_file(self, station: Station, path: Path, progress: OnProgress) -> Stored:
-        from pumpscope_ingest.files import import_exports
-
-        refuse_if_served_elsewhere(self.store, station.id)
+    def import_file(
+        self, station: Station, path: Path, progress: OnProgress, name: str | None = None, who: str = ""
+    ) -> Stored:
         progress("reading", None, None)
-        imported = import_exports(
+        imported = editing.import_files(
             self.store,
             station,
             [path],
             f"the station file of {station.id}",
             lambda at: progress("storing" if at.total else "reading", at.done, at.total),
+            who,
+            name,
         )
         progress("analysing", None, None)
         catch_up(self.store, station)
-        return Stored(imported.count, imported.first, imported.last, imported.notes)
+        return Stored(imported.count, imported.first, imported.last, imported.notes, editing.import_effect(imported))
+
+    def undo_plan(self, edit: Edit) -> str:
+        return editing.undo_plan(self.store, edit)
+
+    def undo(self, station: Station, edit: Edit, who: str) -> None:
+        editing.undo(self.store, edit, who)
+        catch_up(self.store, station)
 
     def make_report(self, station: Station, period: tuple[int, int], folder: Path) -> None:
         try:

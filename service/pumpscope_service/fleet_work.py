@@ -35,8 +35,13 @@ class Stored:
     def recompute(self, station: Station) -> bool:
         """Whether the store holds any readings of it."""
         with self.open() as store:
-            if held := store.span(station.id) is not None:
-                catch_up(store, station, afresh=True)
+            # Once all of its readings have been deleted, what is left to do is to withdraw its alarms.
+            held = store.span(station.id) is not None or bool(store.changes(station.id))
+            if held and not catch_up(store, station, afresh=True):
+                raise PumpscopeError(
+                    f"{station.id}: `serve` is running with another station file, and its alarms follow that one; "
+                    "restart it with this file, and it works everything out afresh"
+                )
         return held
 
 

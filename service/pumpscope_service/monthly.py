@@ -2,8 +2,9 @@
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
@@ -104,6 +105,11 @@ class MonthlyReports:
     def _months(self, station: Station) -> list[Month]:
         """Those that are over and may hold results, the newest first."""
         spans = [span for span in (self._store.results_span(station.id), self._store.span(station.id)) if span]
+        # A month that has a report stays among them, though its readings be deleted.
+        for kept in (self._store.folder / "reports" / station.id).glob("????-??"):
+            with suppress(ValueError):
+                start = Month(date.fromisoformat(f"{kept.name}-01"), station.tzinfo).start
+                spans.append((start, start))
         if not spans:
             return []
         first, last = min(start for start, _ in spans), max(end for _, end in spans)
@@ -143,7 +149,11 @@ class MonthlyReports:
         except NothingStored:
             audit = None
         if audit is None or not audit.summary.period.covered_hours:
-            made.empty = kept is None
+            made.empty = True
+            if kept is not None:
+                folder = self._folder(station, month)
+                withdrawn = folder.rename(folder.with_name(f"{month}.withdrawn-{self._clock()}"))
+                log.warning("%s: %s has no readings any more; its report is now %s", station.id, month, withdrawn)
         elif kept is None:
             self._write(audit, self._folder(station, month))
             log.info("%s: made the report for %s", station.id, month)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
@@ -20,10 +21,11 @@ from pumpscope_analytics.summary import Summary, summarise
 from pumpscope_analytics.summary.comparison import COLUMNS, Read, compare
 from pumpscope_analytics.summary.compose import complete, earlier_range
 from pumpscope_analytics.summary.spanning import parts_of
-from pumpscope_service.analysis import up_to_date
+from pumpscope_service.analysis import analysed_with, read_only
 from pumpscope_service.inspections import stored_inspections
 from pumpscope_service.months import Month
 from pumpscope_service.shares import refuse_if_served_elsewhere
+from pumpscope_service.unused import unused_readings
 
 
 class NothingStored(PumpscopeError):
@@ -66,19 +68,31 @@ def audit_readings(
 def audit_stored(
     station: Station, store: Store, period: tuple[int, int] | None = None, units: System | None = None
 ) -> Audit:
-    """Of a period, or of all that is stored. The results are first brought up to date."""
+    """Of a period, or of all that is stored. It is up to date, and leaves the stored results and alarms alone."""
     if station.id not in (known := store.stations()):
         others = did_you_mean(station.id, known) or (f"; it holds {', '.join(known)}" if known else "")
         raise NothingStored(store, f'holds no readings of the station "{station.id}"{others}')
     refuse_if_served_elsewhere(store, station.id)
-    with up_to_date(store, station) as recorder:
-        span = store.results_span(station.id)
+    with ExitStack() as scratch:
+        return _audit_stored(station, store, period, units, scratch)
+
+
+def _audit_stored(
+    station: Station, store: Store, period: tuple[int, int] | None, units: System | None, scratch: ExitStack
+) -> Audit:
+    unused, notes = list(unused_readings(store, station, period)), _dropped_notes(store, station, period)
+
+    def nothing(cause: str) -> NothingStored:
+        return NothingStored(store, ". ".join([cause, *(finding.text.rstrip(".") for finding in unused)]))
+
+    with read_only(store, station, scratch) as (analysed, recorder):
+        span = analysed.results_span(station.id)
         if span is None:
-            raise NothingStored(store, f'no reading of "{station.id}" is of a tag that its station file names')
-        results = complete(station, store.read_results(station.id, *(period or (span[0], span[1] + 1))))
+            raise nothing(f'holds no reading of "{station.id}" that its station file uses')
+        results = complete(station, analysed.read_results(station.id, *(period or (span[0], span[1] + 1))))
         station = _at_end(station, results)
         days = earlier_range(station)
-        baseline = store.read_results(station.id, *days) if days else None
+        baseline = analysed.read_results(station.id, *days) if days else None
         outlook = recorder.outlook(station.id)
         # A gap that only the clock has raised lies past the readings, and so past what is reported on.
         horizon, (start, end) = outlook.horizon if outlook else span[1], period or (EARLIEST, LATEST)
@@ -86,17 +100,28 @@ def audit_stored(
             alarm
             for alarm in (
                 *recorder.recorded(station.id, "readings", start, min(end, horizon + 1)),
-                *stored_inspections(store, recorder, station, horizon),
+                *stored_inspections(analysed, recorder, station, horizon),
             )
             if alarm.start < end and (alarm.end is None or alarm.end > start)
         ]
     if not len(results[WHOLE_STATION]):
         first, last = (f"{local_time(time, station.tzinfo):%Y-%m-%d}" for time in span)
-        raise NothingStored(store, f"holds nothing of {station.id} in that period, only from {first} to {last}")
+        raise nothing(f"holds nothing of {station.id} in that period, only from {first} to {last}")
     display = Display.of(station, units)
-    summary = summarise(station, results, baseline, display=display)
-    summary = _compared(station, summary, partial(store.read_results, station.id, columns=COLUMNS))
+    summary = summarise(station, results, baseline, notes, display)
+    summary = _compared(station, summary, partial(analysed.read_results, station.id, columns=COLUMNS))
+    summary = summary.model_copy(update={"findings": [*unused, *summary.findings]})
     return Audit(station, results, _with_alarms(station, summary, alarms), display)
+
+
+def _dropped_notes(store: Store, station: Station, period: tuple[int, int] | None) -> list[str]:
+    kept_from = store.kept_from(station.id)
+    if kept_from is None or (period and period[0] >= kept_from) or analysed_with(store, station):
+        return []
+    return [
+        f"The raw readings before {local_time(kept_from, station.tzinfo):%Y-%m-%d} have been dropped, so the figures "
+        "until then are as they were first worked out, and not from this station file."
+    ]
 
 
 def _at_end(station: Station, results: Results) -> Station:

@@ -149,7 +149,7 @@ def test_results_outlive_their_raw_readings(tmp_path):
     ("zone", "first", "month", "kwh"),
     [
         ("Europe/Rome", "2026-02-27T00:00+01:00", "2026-03", 743),
-        ("Asia/Kolkata", "2026-11-29T00:00+05:30", "2026-12", 744),
+        ("Asia/Kolkata", "2025-11-29T00:00+05:30", "2025-12", 744),
     ],
 )
 def test_a_month_is_the_stations_own(zone, first, month, kwh, tmp_path):
@@ -162,6 +162,6 @@ def test_a_month_is_the_stations_own(zone, first, month, kwh, tmp_path):
 def test_a_reading_late_on_new_years_eve_counts_in_december(tmp_path):
     plant = power_meter(timezone="Asia/Kolkata")
     with open_store(tmp_path) as store:
-        store.write({"test": readings(step=300, start=millis("2026-12-31T23:50+05:30"), power=[60, 120, 12, 12])})
-        assert audit_stored(plant, store, month_range(plant, "2026-12")).summary.energy_kwh == approx(15)
-        assert audit_stored(plant, store, month_range(plant, "2027-01")).summary.energy_kwh == approx(2)
+        store.write({"test": readings(step=300, start=millis("2025-12-31T23:50+05:30"), power=[60, 120, 12, 12])})
+        assert audit_stored(plant, store, month_range(plant, "2025-12")).summary.energy_kwh == approx(15)
+        assert audit_stored(plant, store, month_range(plant, "2026-01")).summary.energy_kwh == approx(2)

@@ -66,7 +66,7 @@ def works(tmp_path):
     [
         ("Europe/Rome", MARCH, APRIL, 743),
         ("Europe/Rome", "2026-10-01T00:00+02:00", "2026-11-01T00:00+01:00", 745),
-        ("Pacific/Auckland", "2026-12-01T00:00+13:00", "2027-01-01T00:00+13:00", 744),
+        ("Pacific/Auckland", "2025-12-01T00:00+13:00", "2026-01-01T00:00+13:00", 744),
     ],
 )
 def test_a_report_is_made_on_the_stations_first_and_sent_once(works, zone, start, end, hours):

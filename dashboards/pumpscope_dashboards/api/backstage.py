@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Protocol, TypeAlias
 
 from pumpscope.station import Station
+from pumpscope.store.edits import Edit
 from pumpscope_analytics.carry import Carry
 from pumpscope_analytics.signals.scales import Peaks
 
@@ -28,6 +29,8 @@ class Stored:
     first: int
     last: int
     notes: Sequence[str]
+    effect: str = ""
+    """A sentence on how many stored values were added and changed."""
 
 
 class Backstage(Protocol):
@@ -37,8 +40,16 @@ class Backstage(Protocol):
 
     def learnt(self, station: Station, at: int) -> Learnt: ...
 
-    def import_file(self, station: Station, path: Path, progress: OnProgress) -> Stored:
-        """Store and analyse an export."""
+    def import_file(
+        self, station: Station, path: Path, progress: OnProgress, name: str | None = None, who: str = ""
+    ) -> Stored:
+        """Store and analyse an export. `name` and `who` are for the journal."""
+
+    def undo_plan(self, edit: Edit) -> str:
+        """A sentence on what undoing an import or a deletion would do."""
+
+    def undo(self, station: Station, edit: Edit, who: str) -> None:
+        """Undo an import or a deletion, and analyse the station again."""
 
     def make_report(self, station: Station, period: tuple[int, int], folder: Path) -> None:
         """Write a period's report in every format."""

@@ -14,6 +14,7 @@ from pumpscope_dashboards.api.records import Millis, Record
 log = logging.getLogger(__name__)
 
 _REMEMBERED, MOST_WAITING = 100, 50
+Kind = Literal["import", "report", "undo"]
 
 
 class Outcome(Record):
@@ -28,7 +29,7 @@ class Outcome(Record):
 
 class Task(Record):
     id: int
-    kind: Literal["import", "report"]
+    kind: Kind
     station: str
     name: str
     """The file's name, or the report's."""
@@ -62,7 +63,7 @@ class Tasks:
     def full(self) -> bool:
         return len(self._queue) >= MOST_WAITING
 
-    def add(self, kind: Literal["import", "report"], station: str, name: str, user: str, work: Work) -> Task:
+    def add(self, kind: Kind, station: str, name: str, user: str, work: Work) -> Task:
         with self._lock:
             task = Task(id=next(self._ids), kind=kind, station=station, name=name, user=user, began=self._clock())
             self._tasks[task.id] = task

@@ -1,12 +1,29 @@
 """Putting exported files into a store."""
 
-from collections.abc import Iterable, Sequence
+import csv
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain, repeat
+from math import isnan
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
+import numpy as np
+
+from pumpscope.display import local_time
+from pumpscope.errors import PumpscopeError
+from pumpscope.readings import Readings
+from pumpscope.spreadsheet import as_text
 from pumpscope.station import Station
 from pumpscope.store.base import Store
-from pumpscope_ingest.files.exports import OnProgress, Progress, open_exports
+from pumpscope.store.edits import EditLog
+from pumpscope.store.folder import EARLIEST, LATEST
+from pumpscope.store.output import whole_file
+from pumpscope.store.present import future_from
+from pumpscope_ingest.files.exports import Exports, OnProgress, Progress, open_exports
+from pumpscope_ingest.files.notes import counted
+
+_CHUNK = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -15,6 +32,11 @@ class Imported:
     first: int
     last: int
     notes: Sequence[str]
+    added: int = 0
+    changed: int = 0
+    """How many stored readings got another value."""
+    edit: int | None = None
+    """The number by which it can be undone, or None if it altered nothing."""
 
 
 def import_exports(
@@ -23,18 +45,64 @@ def import_exports(
     paths: Iterable[Path | str],
     station_file: Path | str = "station file",
     progress: OnProgress | None = None,
+    name: str | None = None,
+    who: str = "",
 ) -> Imported:
-    """Store the files' readings, and leave them to be analysed.
+    """Store the files' readings, and leave them to be analysed. The store's `EditLog` keeps `name` and `who`.
 
     Every file is checked before anything is written, so a bad one stores nothing. Importing again alters nothing,
-    so an import that was interrupted can simply be repeated.
+    so an import that was interrupted can simply be repeated. Readings dated in the future are kept aside in a file,
+    except for prices.
     """
-    with open_exports(station, paths, station_file, progress) as exports:
+    paths, until, measured = list(paths), future_from(), station.measured_tags()
+    name = name or ", ".join(Path(path).name for path in paths)
+    count, first, last = 0, LATEST, EARLIEST
+
+    def timely(exports: Exports) -> Iterator[Readings]:
+        nonlocal count, first, last
         done = 0
-        for chunk in exports.chunks(1_000_000):
-            store.write({station.id: chunk})
+        for chunk in exports.chunks(_CHUNK):
+            kept = {tag: one.between(EARLIEST, until) if tag in measured else one for tag, one in chunk.items()}
+            for series in filter(len, kept.values()):
+                count += len(series)
+                first, last = min(first, int(series.time[0])), max(last, int(series.time[-1]))
+            yield kept
             done += sum(map(len, chunk.values()))
             if progress:
                 progress(Progress(done, exports.count))
-        first, last = exports.span() or (0, 0)
-        return Imported(exports.count, first, last, exports.notes)
+
+    with open_exports(station, paths, station_file, progress) as exports, EditLog(store) as log:
+        aside = [f"{name}: {note}" for note in _keep_aside(store, station, exports, until)]
+        edit, effect = log.write(station.id, timely(exports), name, who)
+    if not count:
+        raise PumpscopeError(" ".join([*aside, "Nothing was stored."]))
+    return Imported(count, first, last, (*exports.notes, *aside), effect.added, effect.changed, edit)
+
+
+def _keep_aside(store: Store, station: Station, exports: Exports, until: int) -> Iterator[str]:
+    """Write the readings dated in the future to a file in the data folder, and say so if there are any."""
+    if (exports.span() or (0, 0))[1] < until:
+        return
+    measured, count, first = station.measured_tags(), 0, LATEST
+    future = (
+        (tag, series)
+        for chunk in exports.chunks(_CHUNK)
+        for tag in sorted(measured & chunk.keys())
+        if len(series := chunk[tag].between(until, LATEST))
+    )
+    path = store.folder / "set-aside" / f"{station.id}-{local_time(until, ZoneInfo('UTC')):%Y%m%dT%H%M%S%f}.csv"
+    if (head := next(future, None)) is None:
+        return
+    with whole_file(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+        rows = csv.writer(file)
+        rows.writerow(["time", "tag", "value"])
+        for tag, series in chain([head], future):
+            count, first = count + len(series), min(first, int(series.time[0]))
+            times = np.datetime_as_string(series.time.astype("datetime64[ms]"), timezone="UTC")
+            values = ("" if isnan(value) else value for value in series.value.tolist())
+            rows.writerows(zip(times, repeat(as_text(tag)), values))
+    yield (
+        f"{counted(count, 'reading')} dated in the future, from {local_time(first, station.tzinfo):%Y-%m-%d %H:%M} on, "
+        f"went to {path} and not into the store. "
+        "Check the export's time zone, the order of day and month, and this computer's clock."
+    )

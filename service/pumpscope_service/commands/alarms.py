@@ -10,7 +10,7 @@ import typer
 
 from pumpscope.errors import PumpscopeError, did_you_mean
 from pumpscope_service.commands.connecting import BrokerUrl, CaFile, CertFile, KeyFile, broker_login
-from pumpscope_service.commands.options import DataFolder, StationFile
+from pumpscope_service.commands.options import DataFolder, StationFile, Who
 from pumpscope_service.commands.stores import parse_period
 
 if TYPE_CHECKING:
@@ -23,7 +23,6 @@ alarms = typer.Typer(
 commands.add_typer(alarms, name="alarms")
 
 AlarmId = Annotated[str, typer.Argument(metavar="ID", help="The alarm's id, as `alarms list` shows it.")]
-Who = Annotated[str | None, typer.Option("--by", metavar="NAME", help="Who does it; by default your login.")]
 Reason = Annotated[str, typer.Option(metavar="TEXT", help="Why, for the journal.")]
 Comment = Annotated[str, typer.Option(metavar="TEXT", help="For the journal.")]
 OneStation = Annotated[str | None, typer.Option("--station", metavar="ID", help="Only this station.")]

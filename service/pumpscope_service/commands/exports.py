@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from pumpscope.errors import PumpscopeError
-from pumpscope_service.commands.options import Bucket, DataFolder, ExportFiles, InfluxUrl, StationFile
+from pumpscope_service.commands.options import Bucket, DataFolder, ExportFiles, InfluxUrl, StationFile, Who, login_name
 
 commands = typer.Typer()
 
@@ -66,30 +66,34 @@ def _write_new(path: Path, text: str) -> None:
 
 @commands.command("import")
 def import_(
-    station_file: StationFile, files: ExportFiles, data: DataFolder, influx: InfluxUrl = None, bucket: Bucket = None
+    station_file: StationFile,
+    files: ExportFiles,
+    data: DataFolder,
+    influx: InfluxUrl = None,
+    bucket: Bucket = None,
+    by: Who = None,
 ) -> None:
     """Store and analyse exported readings. Importing the same readings again changes nothing."""
     from datetime import datetime
 
     from pumpscope.station import load_station
     from pumpscope.store import open_store
-    from pumpscope_ingest.files import import_exports
     from pumpscope_service.analysis import catch_up
+    from pumpscope_service.editing import import_effect, import_files
     from pumpscope_service.for_grafana import publish_import
     from pumpscope_service.progress import busy, progress
-    from pumpscope_service.shares import refuse_if_served_elsewhere
 
     station = load_station(station_file)
     with open_store(data, influx, bucket) as store:
-        refuse_if_served_elsewhere(store, station.id)
         with progress() as show:
             show("Reading", 0, None)
-            imported = import_exports(
+            imported = import_files(
                 store,
                 station,
                 files,
                 station_file,
                 lambda at: show("Storing" if at.total else "Reading", at.done, at.total),
+                login_name(by),
             )
         for note in imported.notes:
             typer.echo(note, err=True)
@@ -97,7 +101,11 @@ def import_(
         typer.echo(
             f"Stored {imported.count:,} readings of {station.id}, {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}."
         )
+        undoing = "" if imported.edit is None else f" To take it back: pumpscope undo {imported.edit} --data {data}"
+        typer.echo(import_effect(imported) + undoing)
         with busy("Analysing"):
-            catch_up(store, station)
-        if influx:
+            analysed = catch_up(store, station)
+        if not analysed:
+            typer.echo("`serve` is running with another station file, and analyses them by that one.", err=True)
+        elif influx:
             publish_import(store, station)

@@ -1,4 +1,4 @@
-"""The commands backup, restore, export and retention."""
+"""The commands backup, restore, salvage, export, delete, undo and retention."""
 
 from datetime import UTC, datetime
 from pathlib import Path
@@ -7,9 +7,11 @@ from typing import Annotated
 import typer
 
 from pumpscope.errors import PumpscopeError
-from pumpscope_service.commands.options import Bucket, DataFolder, InfluxUrl
+from pumpscope_service.commands.options import Bucket, DataFolder, InfluxUrl, Who, login_name
 
 commands = typer.Typer()
+
+Yes = Annotated[bool, typer.Option("--yes", help="Do not ask before doing it.")]
 
 
 @commands.command()
@@ -81,6 +83,84 @@ def export(
     with open_store(data, influx, bucket, create=False) as store, busy("Exporting"):
         count = (export_results if results else export_readings)(store, out, selection)
     typer.echo(f"Wrote {count:,} rows to {out}.")
+
+
+@commands.command()
+def delete(
+    data: DataFolder,
+    station: Annotated[str, typer.Option(metavar="ID", help="The station whose readings are deleted.")],
+    tag: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Only this tag. May be repeated.")] = None,
+    start: Annotated[str | None, typer.Option(metavar="TIME", help="From this time; UTC without an offset.")] = None,
+    end: Annotated[str | None, typer.Option(metavar="TIME", help="Until just before this time.")] = None,
+    yes: Yes = False,
+    by: Who = None,
+    influx: InfluxUrl = None,
+    bucket: Bucket = None,
+) -> None:
+    """Delete stored readings. It says which, and asks first. The service may be running."""
+    from pumpscope.store import open_store
+    from pumpscope_service import editing
+    from pumpscope_service.progress import busy
+
+    deletion = editing.Deletion(station, tag or (), *parse_period(start, end))
+    with open_store(data, influx, bucket, create=False) as store:
+        _confirm(deletion.plan(store), yes)
+        described = editing.known_station(store, station)
+        with busy("Deleting"):
+            number = deletion.carry_out(store, login_name(by))
+        typer.echo(f"Deleted. To take it back: pumpscope undo {number} --data {data}")
+        with busy("Analysing"):
+            state = editing.follow_up(store, station, described)
+    typer.echo(state)
+
+
+@commands.command()
+def undo(
+    data: DataFolder,
+    number: Annotated[
+        int | None, typer.Argument(metavar="[NUMBER]", help="Of an import or a deletion. Without it they are listed.")
+    ] = None,
+    yes: Yes = False,
+    by: Who = None,
+    influx: InfluxUrl = None,
+    bucket: Bucket = None,
+) -> None:
+    """Take back an import or a deletion, and restore what it replaced. The service may be running."""
+    from pumpscope.store import open_store
+    from pumpscope.store.edits import EditLog
+    from pumpscope_service import editing
+    from pumpscope_service.progress import busy
+
+    if number is None and yes:
+        raise PumpscopeError("give the number of what is to be undone; without --yes, this command lists them")
+    with open_store(data, influx, bucket, create=False) as store, EditLog(store) as log:
+        if number is None:
+            lines = [
+                f"{one.id:>4}  {editing.utc_text(one.time)} UTC  {one.station}  "
+                f"{one.kind} of {one.subject} by {one.who}{' (undone)' if one.undone else ''}"
+                for one in reversed(log.edits())
+            ]
+            for line in lines or ["No import or deletion has been recorded."]:
+                typer.echo("".join(filter(str.isprintable, line)))
+            return
+        edit = log.get(number)
+        _confirm(editing.undo_plan(store, edit), yes)
+        described = editing.known_station(store, edit.station)
+        with busy("Undoing"):
+            editing.undo(store, edit, login_name(by))
+            state = editing.follow_up(store, edit.station, described)
+    typer.echo(f"Undone. {state}")
+
+
+def _confirm(plan: str, yes: bool) -> None:
+    typer.echo(plan)
+    try:
+        agreed = yes or typer.confirm("Go ahead?")
+    except typer.Abort:
+        typer.echo()
+        agreed = False
+    if not agreed:
+        raise PumpscopeError("Nothing was changed. Answer y, or give --yes.")
 
 
 @commands.command()

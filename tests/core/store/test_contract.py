@@ -209,3 +209,19 @@ def test_retention_drops_only_settled_raw_readings(store):
         assert store.trend("s", "x", JUNE, JUNE + 10 * DAY, 5000)["mean"].tolist() == [2] * 240
         store.maintain(now)
     assert store.kept_from("s") == JUNE + 7 * DAY
+
+
+def test_removing_takes_out_just_those_readings_and_their_rollups_follow(store):
+    kept = {JUNE + 1: 2, JUNE + 3: None, JUNE + 2 * HOUR: 8}
+    store.write({"s": {"x": series(kept | {JUNE: 100, JUNE + 2: None, JUNE + HOUR: 100}), "y": series({JUNE: 5})}})
+    store.write({"t": {"x": series({JUNE: 7})}})
+    store.maintain()
+    store.settle("s", store.changes("s"))
+    store.remove("s", {"x": np.array([JUNE, JUNE + 2, JUNE + HOUR])})
+    assert plain(store.read("s", *ALWAYS)) == {"x": kept, "y": {JUNE: 5}}
+    assert plain(store.read("t", *ALWAYS)) == {"x": {JUNE: 7}}
+    assert [(change.start, change.end) for change in store.changes("s")] == [(JUNE, JUNE + HOUR + 1)]
+    assert store.trend("s", "x", JUNE, JUNE + DAY, 24)["max"].tolist() == [2, 8]
+    store.roll_up("s")
+    hours = store.read_rollups("s", JUNE, JUNE + DAY)
+    assert (hours["x"]["sum"].tolist(), hours["y"]["sum"].tolist()) == ([2, 8], [5])

@@ -145,3 +145,15 @@ def test_monthly_reports_are_listed_and_no_other_file_is_served(console):
     assert (report["monthly"], report["last_day"], report["formats"]) == (True, "2024-02-29", {"json": 2})
     for path in ("drafts/json", "%2E%2E/json", "2024-02/html", "2024-02/summary.json"):
         assert console.get(f"stations/north/reports/{path}").status_code == 404
+
+
+def test_an_import_is_journalled_and_can_be_undone(console):
+    console.finished(console.upload(("right.csv", csv_of(readings(**DUTY)))))
+    wrong = console.finished(console.upload(("wrong.csv", csv_of(readings(**DUTY | {"level": 2.75})))))
+    assert wrong["outcome"]["notes"][0] == "That added 0 and changed 60 stored values."
+    assert [(one["id"], one["subject"]) for one in console.json("edits")] == [(2, "wrong.csv"), (1, "right.csv")]
+    assert "restores 60 overwritten values" in console.json("edits/2/undo")["message"]
+    assert console.finished(console.post("edits/2/undo"))["state"] == "done"
+    assert set(console.site.store.read("north", 0, 2**50)["level"].value) == {DUTY["level"]}
+    assert [one["action"] for one in console.json("journal")] == ["undid", "imported", "imported"]
+    assert (console.post("edits/2/undo").status_code, console.post("edits/3/undo").status_code) == (409, 404)

@@ -1,4 +1,4 @@
-"""Uploaded exports, and the progress of long work."""
+"""Uploaded exports, undoing them, and the progress of long work."""
 
 import re
 import shutil
@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Annotated
 from zipfile import ZipFile
 
-from fastapi import APIRouter, HTTPException, Request
+from fastapi import APIRouter, HTTPException, Query, Request
 from python_multipart.exceptions import FormParserError
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
@@ -16,8 +17,10 @@ from starlette.requests import ClientDisconnect
 
 from pumpscope.display import listed, local_time
 from pumpscope.errors import PumpscopeError
+from pumpscope.store.edits import Edit, EditLog
 from pumpscope_dashboards.api.backstage import OnProgress
-from pumpscope_dashboards.api.site import Admin, TheSite, TheStation
+from pumpscope_dashboards.api.records import Record
+from pumpscope_dashboards.api.site import Admin, Site, TheSite, TheStation
 from pumpscope_dashboards.api.tasks import Outcome, Task
 
 router = APIRouter(tags=["Import"])
@@ -76,19 +79,65 @@ async def import_exports(site: TheSite, user: Admin, station: TheStation, reques
     def work(progress: OnProgress) -> Outcome:
         try:
             with kept:
-                stored = site.backstage.import_file(station, path, progress)
+                stored = site.backstage.import_file(station, path, progress, name, user.name)
         except PumpscopeError as error:
             raise PumpscopeError(as_named(str(error))) from None
         site.slow_answers.clear()
         first, last = (f"{local_time(time, station.tzinfo):%Y-%m-%d %H:%M}" for time in (stored.first, stored.last))
         return Outcome(
             message=f"Stored {stored.readings:,} readings, {first} to {last}.",
-            notes=tuple(map(as_named, stored.notes)),
+            notes=(stored.effect, *map(as_named, stored.notes)),
             start=stored.first,
             end=stored.last,
         )
 
     return site.tasks.add("import", station.id, name, user.name, work)
+
+
+class UndoPlan(Record):
+    message: str
+
+
+def _edits(site: Site) -> list[Edit]:
+    with EditLog(site.store) as log:
+        return [edit for edit in log.edits() if edit.station in site.stations]
+
+
+def _standing_edit(site: Site, number: int) -> Edit:
+    for edit in _edits(site):
+        if edit.id == number:
+            if edit.undone is not None:
+                raise HTTPException(409, f"That {edit.kind} has already been undone.")
+            return edit
+    raise HTTPException(404, f"No import or deletion has the number {number}.")
+
+
+@router.get("/edits")
+def edits(site: TheSite, limit: Annotated[int, Query(ge=1, le=10_000)] = 100) -> list[Edit]:
+    """The imports and deletions that altered stored readings, the newest first."""
+    return _edits(site)[:limit]
+
+
+@router.get("/edits/{edit}/undo")
+def undo_plan(site: TheSite, edit: int) -> UndoPlan:
+    """What undoing an import or a deletion would do. This changes nothing."""
+    return UndoPlan(message=site.backstage.undo_plan(_standing_edit(site, edit)))
+
+
+@router.post("/edits/{edit}/undo", status_code=202)
+def undo(site: TheSite, user: Admin, edit: int) -> Task:
+    """Take back an import or a deletion, and restore what it replaced. Needs the role admin."""
+    found = _standing_edit(site, edit)
+    if site.tasks.full:
+        raise HTTPException(429, "Too much work is waiting. Try again when some of it is done.")
+
+    def work(progress: OnProgress) -> Outcome:
+        progress("undoing", None, None)
+        site.backstage.undo(site.stations[found.station], found, user.name)
+        site.slow_answers.clear()
+        return Outcome(message=f"The {found.kind} was undone.")
+
+    return site.tasks.add("undo", found.station, found.subject, user.name, work)
 
 
 @router.get("/tasks")

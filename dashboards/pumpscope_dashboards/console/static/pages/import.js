@@ -1,8 +1,8 @@
-// Dropping exports on the page.
-import { answer, glossary, may, ofStation, UNREACHABLE, url, useLive } from "../api.js";
-import { counted, fileSize } from "../format.js";
+// Dropping exports on the page, and undoing an import.
+import { answer, ask, glossary, may, ofStation, UNREACHABLE, url, useLive, usePoll } from "../api.js";
+import { capital, counted, fileSize } from "../format.js";
 import { Icon } from "../parts/marks.js";
-import { Empty, PageHead, Panel, StationSelect } from "../parts/panel.js";
+import { Dialog, Empty, PageHead, Panel, StationSelect, Waiting } from "../parts/panel.js";
 import { TaskRow } from "../parts/task.js";
 import { amend, link, route } from "../route.js";
 import { timeText } from "../time.js";
@@ -69,16 +69,46 @@ function DropZone({ station }) {
   </label>`;
 }
 
+/** The button works only once the service has said what undoing would do. */
+function UndoDialog({ edit, onClose }) {
+  const address = url(`edits/${edit.id}/undo`);
+  const plan = usePoll(address, 60_000);
+  async function undo() {
+    if (!plan.data) throw new Error("Wait until it is known what this would do.");
+    await ask(address, { method: "POST" });
+  }
+  return html`<${Dialog} title="Undo this ${edit.kind}?" verb="Undo" onSubmit=${undo} onClose=${onClose}>
+    ${plan.data ? html`<p>${plan.data.message}</p>` : html`<${Waiting} poll=${plan} />`}
+  <//>`;
+}
+
+function History({ stations }) {
+  const { data: edits = [] } = useLive(url("edits"), { afterChanges: true });
+  const [chosen, choose] = useState(null);
+  const row = (edit) => {
+    const { name, timezone } = stations.get(edit.station) ?? {};
+    const undone = edit.undone == null ? "" : ` Undone ${timeText(edit.undone, timezone)}.`;
+    const task = { state: "done", outcome: { message: `${capital(edit.kind)} ${edit.id}, by ${edit.who}.${undone}` } };
+    return html`<${TaskRow} key=${edit.id} task=${task} title=${edit.subject} about="${name}, ${timeText(edit.time, timezone)}">
+      ${!undone && may("admin") && html`<button onClick=${() => choose(edit)}>Undo…</button>`}
+    <//>`;
+  };
+  return edits.length > 0 && html`<${Panel} title="History" note="imports and deletions, the latest 100">
+    <ul class="tasks">${edits.map(row)}</ul>
+    ${chosen && html`<${UndoDialog} edit=${chosen} onClose=${() => choose(null)} />`}
+  <//>`;
+}
+
 export function ImportPage({ stations }) {
-  // Readings cannot be taken out again, so with several stations none is chosen beforehand.
+  // Readings in the wrong station would alter its figures and alarms, so with several stations none is chosen beforehand.
   const station = stations.get(route.use().query.station) ?? (stations.size === 1 ? [...stations.values()][0] : undefined);
   const { data: tasks = [] } = useLive(url("tasks"), { afterChanges: true });
-  const listed = [...uploads.use(), ...tasks.filter(({ kind }) => kind === "import")];
+  const listed = [...uploads.use(), ...tasks.filter(({ kind }) => kind !== "report")];
   const row = (task) => {
     const { name, timezone } = stations.get(task.station) ?? {};
     const { start, end } = task.outcome ?? {};
     return html`<${TaskRow} key=${task.id} task=${task} title=${task.name} about="${name}, ${timeText(task.began, timezone)}">
-      ${task.state === "done" && html`<a class="button" href=${link(["stations", task.station], { from: start, to: end + 1 })}>See the period</a>`}
+      ${start != null && html`<a class="button" href=${link(["stations", task.station], { from: start, to: end + 1 })}>See the period</a>`}
     <//>`;
   };
   return html`
@@ -89,5 +119,6 @@ export function ImportPage({ stations }) {
         <${DropZone} station=${station} />` : html`<${Empty}>Importing needs the role admin.<//>`}
       <//>
       ${listed.length > 0 && html`<${Panel} title="Imports" note="since the service started"><ul class="tasks">${listed.map(row)}</ul><//>`}
+      <${History} stations=${stations} />
     </div>`;
 }
