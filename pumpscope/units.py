@@ -64,7 +64,7 @@ _FACTORS: dict[Dimension, dict[str, float]] = {
     },
     Dimension.FLOW: {
         "m3/h|m3/hr|cmh|м3/ч": 1 / 3600,
-        "m3/s|м3/с": 1,
+        "m3/s|cms|м3/с": 1,
         "m3/min": 1 / 60,
         "m3/d|m3/day": 1 / 86400,
         "L/s|l/s|lps|л/с": 1e-3,
@@ -74,6 +74,7 @@ _FACTORS: dict[Dimension, dict[str, float]] = {
         "gpm|gal/min|usgpm": _GALLON / 60,
         "MGD|Mgal/d": _GALLON * 1e6 / 86400,
         "cfs|ft3/s": _FOOT**3,
+        "cfm|ft3/min": _FOOT**3 / 60,
     },
     Dimension.VELOCITY: {"m/s": 1, "mm/s": 1e-3, "ft/s": _FOOT, "in/s|ips": _INCH},
     Dimension.PRESSURE: {
@@ -117,6 +118,8 @@ UNITS: dict[str, Unit] = {
 _BY_FOLDED = {name.casefold(): unit for name, unit in UNITS.items()}
 # Case is forgiven, except where it tells milli from mega.
 _CASE_MATTERS = {"ml", "ml/d", "mw", "mwh", "mpa", "mj", "mg", "ma"}
+_PREFIXES = {"n": 1e-9, "µ": 1e-6, "μ": 1e-6, "m": 1e-3, "k": 1e3, "M": 1e6, "G": 1e9}
+_PREFIXED = {"W", "Wh", "J", "A", "V", "Hz", "Pa", "bar", "L", "L/s", "L/min", "L/h"}
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
 
 
@@ -152,6 +155,8 @@ def find_unit(text: str) -> Unit | None:
         return UNITS[name]
     if name.casefold() in _BY_FOLDED and name.casefold() not in _CASE_MATTERS:
         return _BY_FOLDED[name.casefold()]
+    if name[:1] in _PREFIXES and name[1:] in _PREFIXED:
+        return Unit(UNITS[name[1:]].dimension, UNITS[name[1:]].factor * _PREFIXES[name[0]])
     return _ask_pint(name)
 
 

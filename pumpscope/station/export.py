@@ -63,7 +63,10 @@ class ExportSettings(Section):
     time_column: Annotated[
         Words, must(lambda names: len(names) <= 2, "name one column, or the date's and then the time's")
     ] = ()
-    tag_column: Text | None = None
+    year: Annotated[int, must(lambda year: 1971 <= year <= 2198, "write it in full, like 2026")] | None = None
+    """The year of a file's earliest date, where its dates have none."""
+    tag_column: Words | None = None
+    """The cells of several columns are joined by "/"."""
     value_column: Text | None = None
     quality_column: Text | Literal[False] | None = None
     good_quality: Words = ()

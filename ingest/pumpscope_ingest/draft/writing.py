@@ -85,6 +85,7 @@ def draft_station(paths: Sequence[Path], given: Given) -> Draft:
         *(
             f"Set {doubt.setting} under [export]: the files can be read in more than one way."
             for doubt in survey.doubts
+            if len(doubt.choices) > 1
         ),
         *(f"{pump.id} is not yet given its model, which needs its rated {pump.lacks}." for pump in pumps if pump.lacks),
     ]
@@ -125,7 +126,7 @@ def _pump(pump: str, signals: Sequence[Guess], models: Sequence[ModelDraft], rat
     return _Pump(pump, signals, fitting[0].name, next((key for key in needed if key and key not in rating), None))
 
 
-def _quoted(text: str) -> str:
+def _quoted(text: object) -> str:
     return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 

@@ -1,4 +1,4 @@
-"""The decimal mark and the order of day and month, read from as much of a sheet as it takes to be sure."""
+"""The decimal mark, the order of day and month, and missing years, read from as much of a sheet as it takes."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -7,14 +7,16 @@ from datetime import UTC, date, datetime
 import numpy as np
 
 from pumpscope.errors import PumpscopeError
-from pumpscope.readings import DAY
+from pumpscope.readings import DAY, Times
 from pumpscope.station.export import DateOrder
-from pumpscope_ingest.files.cells import from_texts, text_at
+from pumpscope_ingest.files.cells import Indices, from_texts, text_at
 from pumpscope_ingest.files.grid import Grid
+from pumpscope_ingest.files.long_layout import row_tags
 from pumpscope_ingest.files.numbers import mark_evidence
 from pumpscope_ingest.files.sheet import Ambiguous, Request, Sheet
 from pumpscope_ingest.files.timeforms import date_form, shape_of
 from pumpscope_ingest.files.times import Stamps, read_times
+from pumpscope_ingest.files.trace import Trace
 
 _ORDERS: tuple[DateOrder, ...] = ("day-first", "month-first", "year-first")
 _USUAL_MARK = {",": ".", ";": ",", "\t": ".", " ": ".", "|": ".", None: "."}
@@ -72,9 +74,10 @@ class DatesAmbiguous(Ambiguous):
     def __init__(self, evidence: DateEvidence) -> None:
         readings = []
         for order in evidence.days:
-            time = read_times(from_texts([evidence.example]), None, order, UTC).time[0]
-            day = datetime.fromtimestamp(time // DAY * 86400, UTC)
-            readings.append((f"{day.day} {day:%B %Y}", f'date_order = "{order}"'))
+            read = read_times(from_texts([evidence.example]), None, order, UTC)
+            day = datetime.fromtimestamp(read.time[0] // DAY * 86400, UTC)
+            year = f" {day.year}" if read.yearless is None else ""
+            readings.append((f"{day.day} {day:%B}{year}", f'date_order = "{order}"'))
         dates, settings = (" or ".join(dict.fromkeys(part)) for part in zip(*readings[:2], strict=True))
         super().__init__(
             f'{evidence.place}: "{evidence.example}" could be {dates}, and no other date tells; '
@@ -95,6 +98,8 @@ def _gather_dates(sheet: Sheet, grid: Grid) -> DateEvidence:
             dates, clocks = time.cells(block)
             stamps = {order: read_times(dates, clocks, order, UTC) for order in _ORDERS}
             for order, read in stamps.items():
+                if order == "year-first" and read.yearless is not None:
+                    continue
                 times = read.time[read.known & read.swappable]
                 readable[order] += len(times)
                 days[order].update(np.unique(times // DAY).tolist())
@@ -165,6 +170,48 @@ def find_date_order(sheet: Sheet, grid: Grid) -> tuple[DateOrder, str | None]:
 def _order_matters(evidence: DateEvidence) -> bool:
     days = evidence.days
     return days["day-first"] != days["month-first"] or len(days["day-first"]) > 1
+
+
+class Years:
+    """The year of each row, where the dates have none. The earliest date is in `first`."""
+
+    def __init__(self, sheet: Sheet, grid: Grid, trace: Trace, order: DateOrder | None, first: int) -> None:
+        lines, days, forward = [], [], 0
+        first_tag, first_tag_ends = None, 0
+        columns = frozenset((*trace.time.columns, *trace.tag_columns))
+        for block in sheet.blocks(Request(grid.first_line, grid.width, columns)):
+            stamps = read_times(*trace.time.cells(block), order, UTC)
+            if stamps.yearless is None:
+                continue
+            rows = np.flatnonzero(stamps.yearless)
+            forward += int(np.sign((np.diff(stamps.time[rows]) + 183 * DAY) % (366 * DAY) - 183 * DAY).sum())
+            tags, codes = row_tags(trace, block, rows) if trace.tag_columns else ([""], np.zeros_like(rows))
+            first_tag = tags[codes[0]] if first_tag is None else first_tag
+            if first_tag in tags:
+                first_tag_ends = block.lines[rows[codes == tags.index(first_tag)][-1]]
+            rows = rows[np.diff(stamps.yearless[rows], prepend=0) != 0]
+            lines.append(block.lines[rows])
+            days.append(stamps.yearless[rows])
+        self._lines = np.concatenate(lines)
+        oldest_first = slice(None, None, -1 if forward < 0 else 1)
+        by_time = bool(first_tag_ends >= 0.9 * self._lines[-1])
+        self._years = first + _new_years_passed(np.concatenate(days)[oldest_first], by_time)[oldest_first]
+        self.last = int(self._years.max())
+
+    def of(self, lines: Indices) -> Times:
+        return self._years[np.maximum(np.searchsorted(self._lines, lines, "right") - 1, 0)]
+
+
+def _new_years_passed(days: Times, by_time: bool) -> Times:
+    """For days of the year, oldest first, how many times the year has turned. Only rows `by_time` may lap it."""
+    ahead = np.diff(days) % 366
+    if ahead.sum() < 366 or (by_time and ahead.max() < 183):
+        return np.cumsum(np.diff(days, prepend=days[0]) < 0)
+    # The rows go back in time, as when one tag follows another. So the record begins after its longest gap.
+    known = np.unique(days)
+    gaps = np.diff(known, prepend=known[-1] - 366)
+    start = days[0] if gaps[known == days[0]] >= gaps.max() - 1 else known[gaps.argmax()]
+    return np.where(days < start, 1, 0)
 
 
 class HalfConvertedDates:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import tzinfo
+from datetime import UTC, datetime, tzinfo
 from functools import partial
 
 import numpy as np
@@ -13,13 +13,15 @@ from pumpscope.readings import Array, Mask, Times
 from pumpscope.station.export import DateOrder, ExportSettings, parse_zone
 from pumpscope_ingest.files import limits, words
 from pumpscope_ingest.files.cells import Cells, Indices, distinct, groups, take, text_at
-from pumpscope_ingest.files.conventions import HalfConvertedDates, find_date_order, find_decimal_mark
+from pumpscope_ingest.files.conventions import HalfConvertedDates, Years, find_date_order, find_decimal_mark
 from pumpscope_ingest.files.headings import bare_unit, looks_like_number, split_unit
 from pumpscope_ingest.files.layout import find_layout
+from pumpscope_ingest.files.long_layout import MixedSeries, row_tags
 from pumpscope_ingest.files.notes import contradicts, counted, listed, unit_note
-from pumpscope_ingest.files.numbers import ValueReader, Values
+from pumpscope_ingest.files.numbers import ValueReader, Values, first_of, unit_in
 from pumpscope_ingest.files.quality import QualityColumn
-from pumpscope_ingest.files.sheet import Block, Request, Sheet
+from pumpscope_ingest.files.reshape import reshaped
+from pumpscope_ingest.files.sheet import Ambiguous, Block, Request, Sheet
 from pumpscope_ingest.files.skipped import SkippedRows
 from pumpscope_ingest.files.tags import Wanted
 from pumpscope_ingest.files.time_columns import TimeColumns
@@ -41,6 +43,9 @@ class Extraction:
     """Iterate to read the sheet. Its labels, names and notes are complete once that has ended."""
 
     def __init__(self, sheet: Sheet, wanted: Wanted, settings: ExportSettings, zone: tzinfo) -> None:
+        stated = parse_zone(settings.timezone) if settings.timezone else None
+        self._in_workbook = isinstance(sheet, WorkbookSheet)
+        sheet, settings = reshaped(sheet, wanted, settings, stated or zone)
         self.sheet, self._wanted, self._settings = sheet, wanted, settings
         layout = find_layout(sheet, wanted, settings)
         self._grid, self._traces = layout.grid, layout.traces
@@ -61,11 +66,16 @@ class Extraction:
         self._columns = self._find_columns()
         self._read = [trace for trace in self._traces if trace.tag_column is not None]
         self._read += [trace for traces in self._columns.values() for trace in traces]
-        stated = parse_zone(settings.timezone) if settings.timezone else None
+        self._mixed = MixedSeries(self._grid, self._read, settings)
+        self._years: dict[TimeColumns, Years] = {}
         self._timelines = {trace.time: Timeline(stated or trace.time.zone or zone) for trace in self._read}
         self._skipped = {
             time: SkippedRows(
-                sheet, self._grid, time, [t.column for t in self._read if t.time == time], self._read[0].tag_column
+                sheet,
+                self._grid,
+                time,
+                [column for trace in self._read if trace.time == time for column in trace.value_columns],
+                self._read[0].tag_column,
             )
             for time in self._timelines
         }
@@ -94,19 +104,20 @@ class Extraction:
         """Tags with some of their readings, in the order of the file."""
         if not self._read:
             return
-        numbers = frozenset(trace.column for trace in self._read)
+        numbers = frozenset(column for trace in self._read for column in trace.value_columns)
         if not self._settings.decimal_mark:
             others = [trace.column for trace in self._traces if trace.column not in numbers][:50]
             self._mark, note = find_decimal_mark(self.sheet, self._grid, numbers, others)
             self._notes += filter(None, [note])
-        texts = frozenset(
+        texts = frozenset(self._mixed.columns) - numbers | frozenset(
             column
             for t in self._read
-            for column in (*t.time.columns, t.quality_column, t.tag_column, t.unit_column, t.description_column)
+            for column in (*t.time.columns, *t.tag_columns, t.quality_column, t.unit_column, t.description_column)
             if column is not None
         )
         for block in self.sheet.blocks(Request(self._grid.first_line, self._grid.width, texts, numbers, self._mark)):
             placed = {time: self._place(block, time) for time in self._timelines}
+            self._mixed.begin(block)
             for tag, traces in self._columns.items():
                 self._check_alike(block, tag, traces)
                 yield from self._readings(block, placed[traces[0].time], traces[0], tag, None)
@@ -114,6 +125,10 @@ class Extraction:
                 for tag, rows in self._rows_by_tag(block, trace, placed[trace.time].usable):
                     yield from self._readings(block, placed[trace.time], trace, tag, rows)
         self._half_converted.check(self.sheet.name)
+        self._mixed.check()
+        for tag, reader in self._readers.items():
+            if reader.unit and not self._wanted.channels:
+                self.labels[tag] = replace(self.labels[tag], unit=reader.unit)
         for time, timeline in self._timelines.items():
             self._skipped[time].check(timeline.dated_rows)
             yield from timeline.release()
@@ -128,9 +143,32 @@ class Extraction:
             if len(rows) > 5 or any(text_at(block.columns[t.column], row) for t in self._read for row in rows):
                 self.date_order = self._find_date_order()
                 stamps = read(self.date_order, timeline.zone)
-        if isinstance(self.sheet, WorkbookSheet):
+        if stamps.yearless is not None:
+            # A footer may hold such a text, among rows that have whole dates.
+            if time in self._years or np.count_nonzero(stamps.yearless) * 2 > np.count_nonzero(stamps.known):
+                stamps = stamps.in_years(self._find_years(block, time, int(stamps.yearless.argmax())).of(block.lines))
+            else:
+                stamps = replace(stamps, known=stamps.known & (stamps.yearless == 0))
+        if self._in_workbook:
             self._half_converted.add(stamps)
         return timeline.place(stamps, self._skipped[time].sort_out(block, stamps.known), block.lines)
+
+    def _find_years(self, block: Block, time: TimeColumns, row: int) -> Years:
+        if time not in self._years:
+            first, name = self._settings.year, self.sheet.name
+            if first is None:
+                year = datetime.now(UTC).year
+                raise Ambiguous(
+                    f'{name}: {self.sheet.row_word} {block.lines[row]}: "{text_at(block.columns[time.date], row)}" has '
+                    f"no year; write that of the earliest date under [export] in the station file, like year = {year}",
+                    "year",
+                    [year, year - 1],
+                )
+            trace = next(trace for trace in self._read if trace.time == time)
+            self._years[time] = Years(self.sheet, self._grid, trace, self.date_order, first)
+            if (last := self._years[time].last) > first:
+                self._notes.append(f"{name}: its dates have no year, and were taken to run from {first} into {last}.")
+        return self._years[time]
 
     def _find_date_order(self) -> DateOrder:
         order, note = find_date_order(self.sheet, self._grid)
@@ -141,21 +179,24 @@ class Extraction:
         if trace.tag_column is None:
             return
         rows = np.flatnonzero(usable)
-        names, codes = distinct(take(block.columns[trace.tag_column], rows))
-        self.names.update(map(str.strip, names))
+        names, codes = row_tags(trace, block, rows)
+        self.names.update(name.strip() + trace.suffixes[0] for name in names)
         if len(self.names) > limits.TAGS:
             raise PumpscopeError(
                 f'{self.sheet.name}: column "{self._grid.label(trace.tag_column)}" holds more than the limit of '
                 f"{limits.TAGS:,} tags; if the tags are in another column, name it under [export] as tag_column"
             )
-        tags = [self._wanted.in_row(name) for name in names]
+        found = ((self._wanted.in_row(name.strip() + suffix) for suffix in trace.suffixes) for name in names)
+        tags = [next(filter(None, spellings), None) for spellings in found]
         numbers = {tag: number for number, tag in enumerate(dict.fromkeys(tags))}
         by_tag = groups(np.array([numbers[tag] for tag in tags], np.int64)[codes], len(numbers))
         for tag, among in zip(numbers, by_tag, strict=True):
             if tag is not None:
                 own = rows[among]
                 about = None if trace.description_column is None else block.columns[trace.description_column]
-                units = [split_unit(names[codes[among[0]]].strip())[1] or ""]
+                units = [
+                    split_unit(names[codes[among[0]]].strip())[1] or split_unit(self._grid.label(trace.column))[1] or ""
+                ]
                 if trace.unit_column is not None:
                     units = distinct(take(block.columns[trace.unit_column], own))[0]
                 for unit in units[:5]:
@@ -165,8 +206,14 @@ class Extraction:
     def _values(self, tag: str, cells: Cells) -> Values:
         if tag not in self._readers:
             channels = self._wanted.channels.get(tag, [])
-            unit = channels[0].signal.unit if channels else None
-            self._readers[tag] = ValueReader([channel.role for channel in channels], unit, self._mark, self._settings)
+            if len({channel.signal.on_words for channel in channels}) > 1:
+                raise PumpscopeError(
+                    f'{self.sheet.name}: "{tag}" serves {listed([channel.key for channel in channels])}, which list '
+                    "different words in `on`; a tag's words can be read in only one way, so keep one of these signals"
+                )
+            signal = channels[0].signal if channels else None
+            roles, unit = [channel.role for channel in channels], signal.unit if signal else None
+            self._readers[tag] = ValueReader(roles, unit, self._mark, self._settings, signal)
         return self._readers[tag].read(cells)
 
     def _check_alike(self, block: Block, tag: str, traces: Sequence[Trace]) -> None:
@@ -193,12 +240,11 @@ class Extraction:
         """`rows` is None for all usable rows. If that is the whole block, its tags share one array of times."""
         if rows is None and not placed.usable.all():
             rows = np.flatnonzero(placed.usable)
-        cells = block.columns[trace.column] if rows is None else take(block.columns[trace.column], rows)
+        cells = [block.columns[c] if rows is None else take(block.columns[c], rows) for c in trace.value_columns]
         time = placed.time if rows is None else placed.time[rows]
-        values = self._values(tag, cells)
+        typed = [self._values(tag, column) for column in cells]
+        values = first_of(typed) if trace.null_is_empty else typed[0]
         number, keep, unreadable = values.number, values.present, values.unreadable
-        if trace.null_is_empty:
-            keep = ~np.isnan(number) if unreadable is None else ~np.isnan(number) | unreadable
         if trace.quality_column is not None:
             bad = self._bad_quality(block, trace.quality_column, rows)
             number = np.where(bad, np.nan, number)
@@ -208,15 +254,20 @@ class Extraction:
         among = slice(None) if rows is None else rows
         if unreadable is not None and unreadable.any():
             row = int(unreadable.argmax())
+            place = next(n for n, one in enumerate(typed) if one.unreadable is not None and one.unreadable[row])
             if self._wanted.channels:
-                raise self._not_a_number(tag, trace, int(block.lines[among][row]), text_at(cells, row))
-            self.words.setdefault(tag, text_at(cells, row))
+                holder = replace(trace, column=trace.value_columns[place])
+                raise self._not_a_number(tag, holder, int(block.lines[among][row]), text_at(cells[place], row))
+            self.words.setdefault(tag, text_at(cells[place], row))
         self._bad[tag] += int(np.count_nonzero(np.isnan(number) if keep is None else np.isnan(number) & keep))
         for hour, covered in placed.repeated:
             keep = np.ones(len(time), np.bool_) if keep is None else keep
             if (waiting := keep & covered[among]).any():
                 hour.readings[tag].append((placed.place[among][waiting], time[waiting], number[waiting]))
                 keep = keep & ~waiting
+        if self._mixed.columns:
+            kept = slice(None) if keep is None else keep
+            self._mixed.add(tag, np.arange(len(block.lines))[among][kept], time[kept], number[kept])
         yield (tag, time, number) if keep is None or keep.all() else (tag, time[keep], number[keep])
 
     def _not_a_number(self, tag: str, trace: Trace, line: int, text: str) -> PumpscopeError:
@@ -227,6 +278,14 @@ class Extraction:
             return PumpscopeError(
                 f'{place} is not a number with "{self._mark}" as its decimal mark; '
                 "mend the value, or set decimal_mark under [export] in the station file"
+            )
+        channel = self._wanted.channels[tag][0]
+        if unit := unit_in(text):
+            ours = f'unit = "{channel.signal.unit}"' if channel.signal.unit else "no unit"
+            scaled = "" if (channel.signal.scale, channel.signal.offset) == (1, 0) else " with a scale or offset"
+            return PumpscopeError(
+                f"{place} is in {unit}, which cannot be converted for {channel.key}, as that has {ours}{scaled}; "
+                "mend the value or the station file"
             )
         contact = any(channel.role in words.ROLE_STATES for channel in self._wanted.channels[tag])
         return PumpscopeError(

@@ -23,12 +23,12 @@ def find_layout(sheet: Sheet, wanted: Wanted, settings: ExportSettings) -> Layou
     grid = find_grid(sheet, settings)
     wide = wide_traces(sheet, grid, settings)
     if settings.tag_column:
-        tag_column: int | None = grid.named(settings.tag_column, "tag_column")
+        tag_column: int | None = grid.named(settings.tag_column[0], "tag_column")
     elif any(wanted.find(label) for trace in wide for label in _own_names(sheet, grid, trace)):
         tag_column = None
     else:
         tag_column = find_tag_column(grid, wanted, any(wanted.in_titles(trace.titles) for trace in wide))
-    traces = wide if tag_column is None else long_traces(grid, tag_column, settings)
+    traces = wide if tag_column is None else long_traces(grid, tag_column, settings, wanted)
     if not traces:
         raise NotReadings(f"{sheet.name}: has times, but no named column of values beside them; add a header row")
     return Layout(grid, traces)

@@ -1,9 +1,9 @@
-"""A column of values as numbers: decimal marks, thousands, contacts' words and words for bad data."""
+"""A column of values as numbers: decimal marks, thousands, units, contacts' words and words for bad data."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +11,8 @@ import pyarrow.compute as pc
 
 from pumpscope.readings import Array, Mask
 from pumpscope.station.export import ExportSettings
+from pumpscope.station.signals import CONTACTS, Signal
+from pumpscope.units import find_unit
 from pumpscope_ingest.files import words
 from pumpscope_ingest.files.cells import (
     Cells,
@@ -23,12 +25,17 @@ from pumpscope_ingest.files.cells import (
     take,
     translated,
 )
+from pumpscope_ingest.files.headings import looks_like_unit
 from pumpscope_ingest.files.words import fold, letters
 
 _GAP = "[ \u00a0\u202f\u2009'’]"
 _PADDING = " \t\u00a0\u202f\u2009\u200b\ufeff'\"="
 _SWAP_MARKS = bytes.maketrans(b".,", b",.")
 _SCIENTIFIC = r"^[-+]?\d+(\.\d+)?[eE][-+]?\d+$"
+_QUANTITY = rf"^([-+−]?[0-9.,]+(?:{_GAP}[0-9][0-9.,]*)*(?:[eE][-+]?[0-9]+)?){_GAP}?([^0-9\s.,].*)$"
+_UNITS_A_COLUMN = 50
+# Grafana's "short" format, for a panel with no unit.
+_MULTIPLES = {"K": 1e3, "k": 1e3, "Mil": 1e6, "Bil": 1e9}
 
 
 def _other(mark: str) -> str:
@@ -66,23 +73,38 @@ class Values:
     present: Mask | None = None
     """None if no cell is empty."""
     unreadable: Mask | None = None
+    worded: Mask | None = None
+    """The cells that held a word, and no number."""
 
 
 class ValueReader:
-    """Reads the values of one tag. With no roles, it takes the words of every kind of contact."""
+    """Reads the values of one tag. With no roles, it takes the words of every kind of contact, and any unit."""
 
-    def __init__(self, roles: Collection[str], unit: str | None, mark: str, settings: ExportSettings) -> None:
-        self._mark, self._unit = mark, unit
+    def __init__(
+        self,
+        roles: Collection[str],
+        unit: str | None,
+        mark: str,
+        settings: ExportSettings,
+        signal: Signal | None = None,
+    ) -> None:
+        self._mark, self._any_unit = mark, not roles
+        self.unit = unit or ("1" if "power_factor" in roles else None)
+        """What cells with a unit of their own are converted to. With no roles, it is the first cells' commonest."""
+        # A scale may itself be a change of unit, which must not be made twice.
+        self._converts = signal is None or (signal.scale == 1 and signal.offset == 0)
+        self._on = frozenset(map(fold, signal.on_words if signal else ()))
         self._states: dict[str, float] = {}
         for role, (on, off) in words.ROLE_STATES.items():
             if role in roles or not roles:
-                self._states |= dict.fromkeys(on | words.ON, 1.0) | dict.fromkeys(off | words.OFF, 0.0)
-        declared = ((settings.bad_values, np.nan), (settings.on_words, 1.0), (settings.off_words, 0.0))
-        self._declared = {fold(word): value for listed, value in declared for word in listed}
-        self._bad_numbers = []
-        for word in settings.bad_values:
-            with suppress(ValueError):
-                self._bad_numbers.append(float(word.replace(",", ".")))
+                self._states |= dict.fromkeys(on | words.ON | {"t"}, 1.0) | dict.fromkeys(off | words.OFF | {"f"}, 0.0)
+        declared = [(settings.bad_values, np.nan), (settings.on_words, 1.0), (settings.off_words, 0.0)]
+        self._declared = {fold(word): value for listed, value in declared[: 1 if self._on else 3] for word in listed}
+        self._bad_numbers = _numbers_among(settings.bad_values)
+        self._on_codes: list[float] = []
+        self._off_codes: list[float] = []
+        if roles and set(roles) <= CONTACTS and not (signal and signal.on):
+            self._on_codes, self._off_codes = _numbers_among(settings.on_words), _numbers_among(settings.off_words)
 
     def read(self, cells: Cells) -> Values:
         if is_text(cells):
@@ -92,7 +114,18 @@ class ValueReader:
         bad = np.isinf(values.number)
         if self._bad_numbers:
             bad |= np.isin(values.number, self._bad_numbers)
-        return Values(np.where(bad, np.nan, values.number), values.present, values.unreadable) if bad.any() else values
+        if bad.any():
+            values = replace(values, number=np.where(bad, np.nan, values.number))
+        return self._decoded(values) if self._on_codes or self._off_codes else values
+
+    def _decoded(self, values: Values) -> Values:
+        """State codes as 1 and 0. With one list of codes, the rest mean its opposite; with two, they are unknown."""
+        code = values.number
+        rest = np.nan if self._on_codes and self._off_codes else float(not self._on_codes)
+        state = np.where((code == 0) | (code == 1) | np.isnan(code), code, rest)
+        state[np.isin(code, self._on_codes)] = 1
+        state[np.isin(code, self._off_codes)] = 0
+        return replace(values, number=state if values.worded is None else np.where(values.worded, code, state))
 
     def _read_text(self, cells: Cells) -> Values:
         """Mostly such a column is plain numbers with a word here and there, and only the words need care."""
@@ -107,36 +140,99 @@ class ValueReader:
             number[plain] = raw_values(digits.cast(pa.float64()), np.float64)
         except pa.ArrowInvalid:
             plain[:] = False
-        unreadable = ~present
+        unreadable, worded = ~present, ~present
         if len(rest := np.flatnonzero(~plain)):
-            number[rest], present[rest], unreadable[rest] = self._read_carefully(take(cells, rest))
-        return Values(number, present, unreadable)
+            number[rest], present[rest], unreadable[rest], worded[rest] = self._read_carefully(take(cells, rest))
+        return Values(number, present, unreadable, worded)
 
-    def _read_carefully(self, given: Cells) -> tuple[Array, Mask, Mask]:
+    def _read_carefully(self, given: Cells) -> tuple[Array, Mask, Mask, Mask]:
         cells = _trim(given)
-        if self._unit:
-            cells = pc.replace_substring_regex(cells, rf"(\d)[ \x{{a0}}]?{_literal(self._unit)}$", r"\1")
-        number = np.full(len(cells), np.nan)
+        if self.unit and self.unit != "1":
+            cells = pc.replace_substring_regex(cells, rf"(\d)[ \x{{a0}}]?{_literal(self.unit)}$", r"\1")
+        number = self._read_numbers(cells)
+        rest = np.flatnonzero(np.isnan(number))
+        if self._converts and (self.unit or self._any_unit):
+            number[rest] = self._read_quantities(take(cells, rest))
+        worded = np.isnan(number)
+        rest = np.flatnonzero(worded)
         present, unreadable = np.ones(len(cells), np.bool_), np.zeros(len(cells), np.bool_)
-        scientific = matching(cells, _SCIENTIFIC)
-        number[scientific] = raw_values(take(cells, np.flatnonzero(scientific)).cast(pa.float64()), np.float64)
-        plain = matching(cells, _number_pattern(self._mark)) & ~scientific
-        digits = pc.replace_substring_regex(take(cells, np.flatnonzero(plain)), f"{_GAP}|[{_other(self._mark)}]", "")
-        number[plain] = raw_values(pc.replace_substring(digits, ",", ".").cast(pa.float64()), np.float64)
-        rest = np.flatnonzero(~plain & ~scientific)
         texts, codes = distinct(take(cells, rest))
         meanings = [self._read_word(text) for text in texts]
         number[rest] = np.array([np.nan if meaning is None else meaning for meaning in meanings])[codes]
         present[rest] = np.array([bool(text.strip()) for text in texts], np.bool_)[codes]
         unreadable[rest] = np.array([meaning is None for meaning in meanings], np.bool_)[codes] & present[rest]
-        return number, present, unreadable
+        return number, present, unreadable, worded
+
+    def _read_numbers(self, cells: Cells) -> Array:
+        number = np.full(len(cells), np.nan)
+        scientific = matching(cells, _SCIENTIFIC)
+        number[scientific] = raw_values(take(cells, np.flatnonzero(scientific)).cast(pa.float64()), np.float64)
+        plain = matching(cells, _number_pattern(self._mark)) & ~scientific
+        digits = pc.replace_substring_regex(take(cells, np.flatnonzero(plain)), f"{_GAP}|[{_other(self._mark)}]", "")
+        number[plain] = raw_values(pc.replace_substring(digits, ",", ".").cast(pa.float64()), np.float64)
+        return number
+
+    def _read_quantities(self, cells: Cells) -> Array:
+        """Cells such as "120 W", in the tag's unit. NaN for any other."""
+        number = np.full(len(cells), np.nan)
+        rows = np.flatnonzero(matching(cells, _QUANTITY))
+        if not len(rows):
+            return number
+        digits, units = (pc.replace_substring_regex(take(cells, rows), _QUANTITY, part) for part in (r"\1", r"\2"))
+        names, codes = distinct(units)
+        if self.unit is None:
+            commonest = (names[code] for code in np.argsort(-np.bincount(codes), kind="stable")[:_UNITS_A_COLUMN])
+            self.unit = next((name for name in commonest if name not in _MULTIPLES and looks_like_unit(name)), None)
+        factors = np.full((len(names), 2), np.nan)
+        factors[:_UNITS_A_COLUMN] = [_conversion(name, self.unit) for name in names[:_UNITS_A_COLUMN]]
+        number[rows] = self._read_numbers(_trim(digits)) * factors[codes, 0] + factors[codes, 1]
+        return number
 
     def _read_word(self, text: str) -> float | None:
         if fold(text) in self._declared:
             return self._declared[fold(text)]
+        if self._on and text.strip():
+            # A word for a lost reading tells nothing of the state, and so must not read as a stop.
+            lost = words.is_bad_value(text) and letters(text) not in words.FAULT_STATES
+            return 1.0 if fold(text) in self._on else np.nan if lost else 0.0
         if letters(text) in self._states:
             return self._states[letters(text)]
         return np.nan if words.is_bad_value(text) else None
+
+
+def first_of(columns: Sequence[Values]) -> Values:
+    """The values of a table with a column for each type, where the unused ones hold nothing, NULL or 0."""
+    number = np.full(len(columns[0].number), np.nan)
+    unreadable = np.zeros(len(number), np.bool_)
+    for values in columns:
+        own = values.number if values.present is None else np.where(values.present, values.number, np.nan)
+        number = np.where(np.isnan(number) | ((number == 0) & ~np.isnan(own)), own, number)
+        if values.unreadable is not None:
+            unreadable |= values.unreadable
+    unreadable &= np.isnan(number)
+    return Values(number, ~np.isnan(number) | unreadable, unreadable)
+
+
+def unit_in(text: str) -> str | None:
+    """The unit of a cell such as "120 W"."""
+    match = re.search(_QUANTITY, text)
+    return match[2] if match and looks_like_unit(match[2]) else None
+
+
+def _conversion(name: str, to: str | None) -> tuple[float, float]:
+    """The factor and offset from one unit to another, or NaN if there are none."""
+    theirs, ours = find_unit(name), find_unit(to) if to else None
+    if theirs and ours and theirs.dimension is ours.dimension:
+        return theirs.factor / ours.factor, (theirs.offset - ours.offset) / ours.factor
+    return 1.0 if name == to else _MULTIPLES.get(name, np.nan), 0.0
+
+
+def _numbers_among(listed: Collection[str]) -> list[float]:
+    numbers = []
+    for word in listed:
+        with suppress(ValueError):
+            numbers.append(float(word.replace(",", ".")))
+    return numbers
 
 
 def _literal(text: str) -> str:

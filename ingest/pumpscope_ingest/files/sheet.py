@@ -26,7 +26,7 @@ class NotReadings(PumpscopeError):
 class Ambiguous(PumpscopeError):
     """A file can be read in several ways, and giving the `[export]` key `setting` one of `choices` settles which."""
 
-    def __init__(self, message: str, setting: str, choices: Sequence[str]) -> None:
+    def __init__(self, message: str, setting: str, choices: Sequence[object]) -> None:
         super().__init__(message)
         self.setting, self.choices = setting, choices
 

@@ -61,7 +61,9 @@ class SkippedRows:
             cells = dict(zip(self._columns, folded, strict=True))
             first = next(filter(None, folded), "")
             numbers = any(looks_like_number(cells[column]) for column in self._values)
-            if not first or folded in self._headings or first.startswith("$rt_"):
+            # WinCC marks its own stops, and InfluxDB gives the types of each table's columns.
+            marks = first.startswith("$rt_") or cells[self._time.date].startswith("datetime:")
+            if not first or folded in self._headings or marks:
                 continue
             # A time too wide for its cell is saved as "########", which is no comment.
             if words.SUMMARY_ROW.match(first) and not (numbers and first[0] in "#-"):

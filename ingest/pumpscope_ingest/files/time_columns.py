@@ -22,6 +22,7 @@ from pumpscope_ingest.files.times import read_times
 from pumpscope_ingest.files.words import letters
 
 _SAMPLE_ROWS = 60
+_EPOCHS = ("14", "15", "16", "17", "18", "19")
 _CLOCK_HEADINGS = ("time", "timeofday", "hour", "zeit", "uhrzeit", "время", "време", "heure", "hora", "aika", "klo")
 
 
@@ -65,11 +66,16 @@ def find_date_columns(head: Sequence[Row]) -> list[int]:
     for column in range(max(len(row.cells) for row in rows)):
         cells = [row[column] for row in rows if row[column]]
         named = any(map(names_time, (cell for cell in cells[:20] if not cell[0].isdigit())))
-        if _mostly(cells, fit := [*map(looks_like_date, cells)]):
+        # Epoch times in milliseconds are larger than any counter.
+        named |= bool(cells) and len(cells[-1]) in (13, 16, 19) and cells[-1].isdecimal() and cells[-1][:2] in _EPOCHS
+        # Ignition keeps the values of tags that are dates in a column of their own.
+        if cells and letters(cells[0]) == "datevalue":
+            fit = []
+        elif _mostly(cells, fit := [*map(looks_like_date, cells)]):
             written.append(column)
         # A counter may pass through the range of serials, so a number is a time only if headed so or placed first.
         elif (named or column == 0) and _mostly(cells, fit := [*map(looks_like_time, cells)]):
-            numeric.append((not named, column))
+            numeric.append((not any(map(names_time, cells[:20])), column))
         counts[column] = sum(fit)
     main = max([*written, *(column for _, column in numeric)], key=counts.__getitem__, default=0)
     # A date in a title is not a column of dates.

@@ -38,16 +38,24 @@ _CLOCK = r"(?P<hour>99?)(?:[:.h](?P<minute>99?)(?:[:.](?P<second>99?)(?:[.,:](?P
 _TIGHT_CLOCK = r"(?P<hour>99):?(?P<minute>99)(?::?(?P<second>99)(?:[.,](?P<fraction>9{1,9}))?)?"
 _ZONE = (
     r"(?:\s*(?:(?:utc|gmt)?\s?(?P<sign>[-+−])(?P<zone_hour>99?)(?::?(?P<zone_minute>99))?"
-    r"(?:\s*\[[\w/+-]+\]|\s*\([\w ]+\)|\s+[a-z]{3,5})?|(?P<zone>z|[a-z]{3,4})))?"
+    r"(?:\s*\[[\w/+-]+\]|\s*\([\w ]+\)|\s+[a-z]{3,5})?|\(?(?P<zone>z|[a-z]{3,4})\)?))?"
 )
 _BETWEEN = r"(?:t|[_:-]|,?\s+(?:-\s+|at\s+|klo\s+|kl\.?\s+)?|,)"
-_UNTIL = r"(?:\s+[-–]\s+9[9:./ -]+)?"
+_UNTIL = r"(?:\s+[-–]\s+9[9:./ -]+(?:\([a-z/]+\))?)?"
+_NO_YEAR = [
+    r"(?P<first>99?)(?P<mark>[-/]|\.(?=99?[.\s]))(?P<next>99?)\.?",
+    rf"(?P<day>99?)(?:st|nd|rd|th|\.)?[-/ ]?{_NAME}",
+    rf"{_NAME}[-/ ]*(?P<day>99?)(?:st|nd|rd|th)?",
+]
 _DATED = [
+    # These come first, or else the hour of "Jun 14 09:00" would be taken for its year.
+    *(rf"(?:{_WEEKDAY})?{date},?\s+(?:at\s+)?(?=99?(?::|\s?[ap]\.?m)){_CLOCK}{_ZONE}{_UNTIL}" for date in _NO_YEAR),
     *(rf"(?:{_WEEKDAY})?{date}(?:{_BETWEEN}{_CLOCK}{_ZONE}{_UNTIL})?" for date in _DATES),
     *(rf"(?=99?:){_CLOCK},?\s+{date}" for date in _DATES),
     rf"(?P<year>9999)-?(?P<month>99)-?(?P<day>99)[t_ -]{_TIGHT_CLOCK}{_ZONE}",
     rf"(?:{_WEEKDAY})?{_NAME}\s+(?P<day>99?)\s+{_CLOCK}{_ZONE}\s+(?P<year>9999)",
 ]
+_DAY_ALONE = [rf"(?:{_WEEKDAY})?{date}" for date in _NO_YEAR]
 _CLOCK_ALONE = rf"(?=99?(?::|\.99\.99|\s*[ap])){_CLOCK}{_ZONE}{_UNTIL}"
 _NUMBER = re.compile(r"9+(?:[.,]9*)?(?:e\+?9+)?", re.IGNORECASE)
 _DIGIT = re.compile("[0-8]")
@@ -107,6 +115,12 @@ def date_form(shape: str) -> Form | None:
     if len(shape) > 80 or shape.count("9") < 3 or is_number(shape.lstrip("-")):
         return None
     return next((form for pattern in _DATED if (form := _match(pattern, shape))), None)
+
+
+@lru_cache(4096)
+def day_form(shape: str) -> Form | None:
+    """The form of a day and month alone. So short a text, as "1-2", is a date only in a column that is headed so."""
+    return next((form for pattern in _DAY_ALONE if len(shape) < 30 and (form := _match(pattern, shape))), None)
 
 
 @lru_cache(4096)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, tzinfo
 from typing import Self
 
@@ -30,6 +30,8 @@ from pumpscope_ingest.files.timeforms import Form, clock_form, date_form, is_num
 
 # Devices with no clock write 1970 or 1900, and one such row would stretch the period over decades.
 _EARLIEST, _LATEST = 365 * DAY, 230 * 365 * DAY
+ANY_YEAR = 2000
+"""A leap year, so that it has every day."""
 _SERIAL_OF_1970 = 25569
 _SERIALS = (29221, 73051)  # 1980 to 2100
 _EPOCH_SECONDS = (3e8, 4.2e9)
@@ -67,10 +69,23 @@ class Stamps:
     """The cell gave its offset, so `time` is in UTC."""
     swappable: Mask
     """The cell cannot be read without knowing the order of day and month."""
+    yearless: Times | None = None
+    """Where a date has no year, it is read in `ANY_YEAR`, and this is its day of that year from 1; elsewhere 0."""
 
     @classmethod
     def unknown(cls, count: int) -> Self:
-        return cls(np.zeros(count, np.int64), *(np.zeros(count, np.bool_) for _ in range(3)))
+        known, absolute, swappable = np.zeros((3, count), np.bool_)
+        return cls(np.zeros(count, np.int64), known, absolute, swappable)
+
+    def in_years(self, years: Times) -> Self:
+        """With each date that had no year moved to the one given for its row."""
+        if self.yearless is None:
+            return self
+        read = np.datetime64(f"{ANY_YEAR - 1}-12-31") + self.yearless
+        month = read.astype("datetime64[M]")
+        day, real = _days(years, month.astype(np.int64) % 12 + 1, (read - month).astype(np.int64) + 1)
+        time = self.time + (day - read.astype(np.int64)) * DAY * (self.yearless > 0)
+        return replace(self, time=time, known=self.known & (real | (self.yearless == 0)), yearless=None)
 
 
 def read_times(dates: Cells, clocks: Cells | None, order: DateOrder | None, zone: tzinfo) -> Stamps:
@@ -80,7 +95,7 @@ def read_times(dates: Cells, clocks: Cells | None, order: DateOrder | None, zone
     if clocks is not None:
         of_day = _read_clocks(clocks if is_text(clocks) else clocks.cast(pa.string()), zone)
         time, known, absolute = time // DAY * DAY + of_day.time, known & of_day.known, of_day.absolute
-    return Stamps(time, known & (time >= _EARLIEST) & (time < _LATEST), absolute, stamps.swappable)
+    return Stamps(time, known & (time >= _EARLIEST) & (time < _LATEST), absolute, stamps.swappable, stamps.yearless)
 
 
 def could_be_time(number: float) -> bool:
@@ -135,7 +150,7 @@ def _as_floats(cells: Cells, rows: Indices) -> Array:
 
 
 def _read_shapes(cells: Cells, order: DateOrder | None, zone: tzinfo) -> Stamps:
-    stamps = Stamps.unknown(len(cells))
+    stamps, yearless = Stamps.unknown(len(cells)), np.zeros(len(cells), np.int64)
     for alike in _by_shape(cells):
         rows = alike.rows
         if is_number(alike.shape):
@@ -149,7 +164,9 @@ def _read_shapes(cells: Cells, order: DateOrder | None, zone: tzinfo) -> Stamps:
                 day, real_day = _days(*_date_fields(alike, form, order))
                 of_day, real_time, stamps.absolute[rows] = _time_of_day(alike, form, zone)
                 stamps.time[rows], stamps.known[rows] = day * DAY + of_day, real_day & real_time
-    return stamps
+                if "year" not in form.digits:
+                    yearless[rows] = (day - np.datetime64(f"{ANY_YEAR - 1}-12-31").astype(np.int64)) * real_day
+    return replace(stamps, yearless=yearless) if yearless.any() else stamps
 
 
 def _read_clocks(cells: Cells, zone: tzinfo) -> Stamps:
@@ -165,14 +182,14 @@ def _read_clocks(cells: Cells, zone: tzinfo) -> Stamps:
 
 
 def _date_fields(alike: _Alike, form: Form, order: DateOrder | None) -> tuple[Times, Times, Times]:
-    year = alike.field(form, "year")
-    short = form.digits["year"][1] - form.digits["year"][0] == 2
+    start, stop = form.digits.get("year", (0, 0))
+    year, short = alike.field(form, "year") + (0 if stop else ANY_YEAR), stop - start == 2
     if form.mark is None:
         day = alike.field(form, "day")
         month = alike.field(form, "month") if form.month is None else np.full_like(day, form.month)
     else:
         day, month = alike.field(form, "first"), alike.field(form, "next")
-        if order == "month-first":
+        if order == "month-first" or (order == "year-first" and not stop):
             day, month = month, day
         elif order == "year-first":
             year, day = day, year

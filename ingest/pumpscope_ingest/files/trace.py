@@ -28,7 +28,20 @@ class Trace:
     description_column: int | None = None
     is_quality: bool = False
     null_is_empty: bool = False
-    """Each row has its value in one of two columns, by its type, and a null in the other."""
+    """Each row has its value in `column` or one of `typed_columns`, by its type, and a null in the others."""
+    typed_columns: tuple[int, ...] = ()
+    more_tag_columns: tuple[int, ...] = ()
+    """Their cells follow that of `tag_column` in a row's tag."""
+    suffixes: tuple[str, ...] = ("",)
+    """What may end a row's tag, the likeliest first: nothing, or "/" and the heading of the values."""
+
+    @property
+    def value_columns(self) -> tuple[int, ...]:
+        return self.column, *self.typed_columns
+
+    @property
+    def tag_columns(self) -> tuple[int, ...]:
+        return () if self.tag_column is None else (self.tag_column, *self.more_tag_columns)
 
 
 def holds_values(grid: Grid, column: int) -> bool:

@@ -29,6 +29,7 @@ def _words(text: str) -> tuple[str, ...]:
 TAG_HEADINGS = _words("""
     tagname tag tagpath varname variablename variabelnavn variable pointname point signalname signal itemid item
     datapoint nodeid sensorname sensor channel parameter metric field name path tagid pointid sensorid series key id
+    entityid topic mpan nmi meterid meternumber
     messstelle variablenname tagg tunnus etiqueta тег таг параметр сигнал переменная имя
 """)
 VALUE_HEADINGS = _words("""
@@ -36,6 +37,10 @@ VALUE_HEADINGS = _words("""
     average avg mean vvalue data wert messwert verdi värde værdi arvo valeur valor valore waarde wartość hodnota
     vrednost значение значення вредност стойност
 """)
+_TYPE = r"(?:float|double|dbl|real|num(?:eric|ber)?|analog|long|(?:big)?int(?:eger)?|bool(?:ean)?|digital|discrete"
+TYPED_VALUE_HEADING = re.compile(rf"{_TYPE}|str(?:ing)?|te?xt)v(?:al|alue)?|v(?:al|alue)?{_TYPE}|str(?:ing)?|te?xt)")
+"""Databases keep a column of values for each type, as Ignition's "floatvalue" and ThingsBoard's "dbl_v"."""
+DEVICE_HEADINGS = frozenset(_words("pump pumpid pumpno device deviceid meter meterid asset assetid unitid slaveid"))
 QUALITY_HEADINGS = _words("""
     opcquality quality qualitycode dataquality qual dataintegrity statuscode validity valid isgood qualität
     gültigkeit kvalitet laatu qualité calidad qualità kwaliteit качество якість квалитет
@@ -50,6 +55,7 @@ DESCRIPTION_HEADINGS = frozenset(_words("description descriptor desc beschreibun
 TIME_HEADING = re.compile(
     r"time|date|stamp|epoch|unix|zeit|datum|dato|aika|päivä|pvm|fecha|hora|heure|hour|tijd|czas|čas|vreme"
     r"|врем|дат|час|\b(?:t|ts|dt|tid|tidpunkt|tidspunkt|klo|ora|data|day|utc|when|period)\b"
+    r"|^ ?(?:from|start|(?:last )?(?:created|received|recorded|logged|changed|updated|seen)(?: at)?)$"
 )
 DATE_PART_HEADINGS = (
     frozenset(_words("year yr yyyy yy y jahr år vuosi année annee año ano anno jaar rok godina год година рік")),
@@ -63,6 +69,10 @@ CLOCK_PART_HEADINGS = (
     frozenset(_words("minute minutes min mi mn mm minutt minut minuutti minuto minuut minuta минута минут")),
     frozenset(_words("second seconds sec ss sekunde sekund sekunti seconde segundo secondo sekunda секунда секунд")),
 )
+INTERVAL_HEADING = re.compile(
+    r"(?:k?wh?|mwh?)?(?:h[ehr]?|hour(?:ending)?|sp|period|int(?:erval)?(?:value)?|q|qh|)(?:k?wh?)?"
+)
+"""What may stand beside the number of a day's interval. "P1" to "P24" would be pumps."""
 SUMMARY_ROW = re.compile(
     r"#|//|[-=_*+| ]+$|\(?\d+ (?:rows?|records?)\b|(?:grand |sub)?totals?\b|(?:sum|summe|summa|summary|gesamt|average"
     r"|avg|mean|median|mittelwert|min|minimum|max|maximum|count|std|stdev|end of|page|итого|всего|среднее|укупно)\b"
@@ -100,6 +110,8 @@ ROLE_STATES = {
     "low_level": (_ALARM - {"fault", "faulted", "failed", "fail"} | {"low"}, _NORMAL),
 }
 """The further words for 1 and for 0 of each kind of contact."""
+FAULT_STATES = _ALARM | frozenset(_words("failure error err disabled shutdown offline outofservice unitdown fehler"))
+"""Words for a bad value that may also be a machine's own state."""
 STATES = ON | OFF | _RUNNING | _STOPPED | _ALARM | _NORMAL
 
 GOOD_QUALITY = re.compile(r"good|(?:ok|g|valid|true|yes|normal|raw|gut|gültig|god|bon|bonne|хорошее|норма)$")
