@@ -60,23 +60,19 @@ services:
     <<: *confined
     image: influxdb:2.9.1
     user: "1000:1000"
+    # Scripts are given to sh, since a copy made on Windows loses their run bit.
+    entrypoint: [sh, /pumpscope/start.sh]
     depends_on: *after-secrets
     environment:
-      DOCKER_INFLUXDB_INIT_MODE: setup
-      DOCKER_INFLUXDB_INIT_ORG: pumpscope
-      DOCKER_INFLUXDB_INIT_BUCKET: pumpscope
-      DOCKER_INFLUXDB_INIT_USERNAME: admin
-      DOCKER_INFLUXDB_INIT_PASSWORD_FILE: /secrets/influxdb-admin
-      DOCKER_INFLUXDB_INIT_ADMIN_TOKEN_FILE: /secrets/influxdb-token
       INFLUXD_REPORTING_DISABLED: "true"
     volumes:
-      - ./deploy/compose/influxdb:/docker-entrypoint-initdb.d:ro
+      - ./deploy/compose/influxdb:/pumpscope:ro
       - influxdb-secrets:/secrets:ro
       - influxdb-data:/var/lib/influxdb2
       - influxdb-config:/etc/influxdb2
     healthcheck:
       <<: *checked
-      test: [CMD, curl, --fail, --silent, "http://127.0.0.1:8086/ping"]
+      test: [CMD, sh, /pumpscope/start.sh, check]
 
   grafana:
     <<: *confined
@@ -124,7 +120,8 @@ services:
     environment:
       PUMPSCOPE_ADMIN_PASSWORD_FILE: /secrets/console-admin
       PUMPSCOPE_MQTT_PASSWORD_FILE: /secrets/mqtt-service
-      PUMPSCOPE_INFLUX_TOKEN_FILE: /secrets/influxdb-token
+      PUMPSCOPE_INFLUX_USER: service
+      PUMPSCOPE_INFLUX_PASSWORD_FILE: /secrets/influxdb-service
     volumes:
       - *stations
       - service-secrets:/secrets:ro

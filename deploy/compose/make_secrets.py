@@ -18,7 +18,8 @@ HOLDERS = {
     "grafana-admin": ["grafana"],
     "grafana-key": ["grafana"],
     "influxdb-admin": ["influxdb"],
-    "influxdb-token": ["influxdb", "service"],
+    "influxdb-token": ["influxdb"],
+    "influxdb-service": ["influxdb", "service"],
     "influxdb-reader": ["influxdb", "grafana"],
     "mqtt-service": ["mosquitto", "service"],
     "station-riverside": ["mosquitto", "agent"],
@@ -42,8 +43,11 @@ def hand_out(folder: Path, name: str) -> str:
 
 def main(folder: Path, station_files: list[Path]) -> None:
     logins = {SERVICE_USER: "mqtt-service"}
-    logins |= {station.id: f"station-{station.id}" for station in map(load_station, station_files)}
+    stations = [load_station(path, prices=False) for path in station_files]
+    logins |= {station.id: f"station-{station.id}" for station in stations}
     made = {name: hand_out(folder, name) for name in {*HOLDERS, *logins.values()}}
+    # An older volume may still hold the operator's token.
+    (folder / "service" / "influxdb-token").unlink(missing_ok=True)
     write(folder / "mosquitto" / "logins", "\n".join(f"{user}:{made[name]}" for user, name in logins.items()))
 
 

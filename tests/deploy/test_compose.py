@@ -5,6 +5,7 @@ import json
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -12,6 +13,7 @@ from contextlib import ExitStack
 from http.client import HTTPConnection
 from pathlib import Path
 
+import pytest
 import yaml
 
 from pumpscope.readings import DAY, MINUTE
@@ -99,7 +101,16 @@ def test_every_container_is_pinned_checked_unprivileged_and_on_loopback():
         for variable in service.get("environment", ()):
             assert variable.endswith("_FILE") or not re.search("PASSWORD|TOKEN|KEY", variable)
     assert all(re.search(r":\d+\.\d+\.\d+", image) for image in images)
-    assert os.access(ROOT / "deploy" / "compose" / "influxdb" / "add-reader.sh", os.X_OK)
+
+
+def test_a_clone_made_on_windows_keeps_its_line_endings(tmp_path):
+    git = [require("git"), "-c", "core.autocrlf=true", "-C", tmp_path]
+    shutil.copytree(ROOT / "deploy", tmp_path / "deploy", ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copy(ROOT / ".gitattributes", tmp_path)
+    for words in (["init"], ["add", "."], ["checkout-index", "--all", "--prefix=clone/"]):
+        subprocess.run([*git, *words], check=True, capture_output=True)
+    files = [path for path in (tmp_path / "clone").rglob("*") if path.is_file()]
+    assert len(files) > 5 and [path for path in files if b"\r" in path.read_bytes()] == []
 
 
 def test_the_image_is_given_all_that_the_wheel_is_made_of():
@@ -117,17 +128,20 @@ def test_grafana_finds_its_files_and_its_data_source(tmp_path):
     assert home.is_file() and home.parent == Path(grafana.native(provider["options"]["path"]))
     assert f"--influx {source['url']} --bucket {source['jsonData']['dbName']}" in services["service"]["command"]
     secret = grafana.service["environment"][source["secureJsonData"]["basicAuthPassword"][1:] + "__FILE"]
-    reader = (ROOT / "deploy" / "compose" / "influxdb" / "add-reader.sh").read_text()
-    assert f"--username {source['basicAuthUser']} " in reader and f"cat {secret})" in reader
+    script = (ROOT / "deploy" / "compose" / "influxdb" / "start.sh").read_text()
+    assert f"add_login {source['basicAuthUser']} {secret.removeprefix('/secrets/')} " in script
 
 
 def test_secrets_are_made_once_and_reach_those_who_name_them(tmp_path):
     services = compose()["services"]
+    (tmp_path / "one" / "service-secrets").mkdir(parents=True)
+    (tmp_path / "one" / "service-secrets" / "influxdb-token").write_text("the operator's")
     _, first = make_secrets(services, tmp_path / "one")
     for service in services.values():
         for name in re.findall(r"/secrets/([\w-]+)", str(service.get("environment"))):
             assert len(first[f"{mounts(service)['/secrets']}/{name}"].strip()) >= 32
-    assert first["influxdb-secrets/influxdb-token"] == first["service-secrets/influxdb-token"]
+    assert first["influxdb-secrets/influxdb-service"] == first["service-secrets/influxdb-service"]
+    assert [name for name in first if name.endswith("influxdb-token")] == ["influxdb-secrets/influxdb-token"]
     assert first["influxdb-secrets/influxdb-reader"] == first["grafana-secrets/influxdb-reader"]
     assert not {*first.values()} & {*make_secrets(services, tmp_path / "another")[1].values()}
 
@@ -138,6 +152,45 @@ def test_secrets_are_made_once_and_reach_those_who_name_them(tmp_path):
     assert later == first
     done, _ = make_secrets(compose(PUMPSCOPE_STATIONS="absent.toml")["services"], tmp_path / "one")
     assert done.returncode == 1 and done.stderr.startswith("absent.toml")
+
+
+@pytest.mark.parametrize("failing", ["", "setup", "create"])
+def test_influxdb_is_set_up_whatever_a_failed_start_left(tmp_path, failing):
+    services = compose()["services"]
+    _, secrets = make_secrets(services, tmp_path)
+    port, tools = free_port(), tmp_path / "tools"
+    container = Container(services["influxdb"], tmp_path, {"8086": port, "/entrypoint.sh": tools / "entrypoint"})
+    shipped, container.swaps["/pumpscope"] = container.swaps["/pumpscope"], tools
+    tools.mkdir()
+    # With no run bit.
+    (tools / "start.sh").write_text(container.native((shipped / "start.sh").read_text()))
+    for name in ("influx", "entrypoint"):
+        (tools / name).write_text(f'#!/bin/sh\nexec {sys.executable} {Path(__file__).with_name("influx2.py")} "$@"\n')
+        (tools / name).chmod(0o755)
+    state, configs = tmp_path / "state.json", tmp_path / "influx-configs"
+    state.write_text(json.dumps({"token": None, "logins": {}, "failing": failing}))
+    configs.write_text("[default]")
+    path = os.pathsep.join([str(tools), str(Path(require("curl")).parent), os.environ["PATH"]])
+    variables = {"PATH": path, "STATE": str(state), "INFLUX_CONFIGS_PATH": str(configs)}
+
+    def healthy():
+        check = map(container.native, container.service["healthcheck"]["test"][1:])
+        return subprocess.run([*check], env=variables).returncode == 0
+
+    for _ in ("first start", "restart"):
+        assert not healthy()
+        with running(map(container.native, container.service["entrypoint"]), tmp_path / "log", env=variables):
+            wait_until(healthy, "InfluxDB's logins")
+            made = json.loads(state.read_text())
+            for fault in ({"logins": made["logins"] | {"grafana": ["another", []]}}, {"error": "database not found"}):
+                state.write_text(json.dumps(made | fault))
+                assert not healthy()
+            state.write_text(json.dumps(made))
+        user = services["service"]["environment"]["PUMPSCOPE_INFLUX_USER"]
+        assert made["logins"] == {
+            "grafana": [secrets["grafana-secrets/influxdb-reader"].strip(), ["read b1"]],
+            user: [secrets["service-secrets/influxdb-service"].strip(), ["read b1", "write b1"]],
+        }
 
 
 def native_mosquitto(service, folder, port):

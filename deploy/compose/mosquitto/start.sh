@@ -1,5 +1,5 @@
 #!/bin/sh
-# Mosquitto wants its passwords hashed, and both files its own and private.
+# Starts the broker. Mosquitto wants its passwords hashed, and both files its own and private.
 set -eu
 umask 077
 cat /mosquitto/acl >/mosquitto/data/acl
