@@ -2,6 +2,7 @@
 
 import codecs
 import copy
+import re
 import time
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
@@ -17,6 +18,7 @@ from pumpscope.errors import PumpscopeError, closest
 from pumpscope.station.changes import edits
 from pumpscope.station.checks import check_station
 from pumpscope.station.model import Era, Station
+from pumpscope.station.price_file import with_spot_prices
 from pumpscope.station.problems import Problem
 from pumpscope.station.pumps import Model
 
@@ -36,6 +38,11 @@ _EXPECTED = {
 }
 _EXAMPLES = {"id": '"north-station"', "timezone": '"Europe/Helsinki"', "roughness": '"0.1 mm"', "tag": '"FT101"'}
 _STAND_INS = {"id": "station", "timezone": "UTC"}
+_DEEPEST = 16
+_TEXT_OR_COMMENT = re.compile(
+    r"""#.*|\"{3}(?s:\\.|.)*?(?:"{3,5}|\Z)|'{3}(?s:.)*?(?:'{3,5}|\Z)|"(?:\\.|[^"\n])*"?|'[^'\n]*'?"""
+)
+_NESTING = re.compile(rf"[][{{}}]|(?:\.[ \t]*+[\w-]++[ \t]*+){{{_DEEPEST}}}")
 
 
 class StationFileError(PumpscopeError):
@@ -44,14 +51,14 @@ class StationFileError(PumpscopeError):
         self.problems = tuple(problems)
 
 
-def load_station(path: Path | str) -> Station:
-    """The station that a file describes, as it stands now. Raises PumpscopeError, listing every mistake in it."""
-    station = parse_station(_read(path), str(path))
-    if not station.tariff.spot and not any(era.station.tariff.spot for era in station.eras):
-        return station
-    # Imported late, since it needs numpy and the agent does without.
-    from pumpscope.station.price_file import with_spot_prices
+def load_station(path: Path | str, *, prices: bool = True) -> Station:
+    """The station that a file describes, as it stands now. Raises PumpscopeError, listing every mistake in it.
 
+    Without `prices`, a file of spot prices is left unread, which saves loading the reader of files.
+    """
+    station = parse_station(_read(path), str(path))
+    if not prices or not (station.tariff.spot or any(era.station.tariff.spot for era in station.eras)):
+        return station
     return station.always(lambda then: with_spot_prices(then, Path(path)))
 
 
@@ -78,14 +85,29 @@ def _read(path: Path | str) -> str:
 def _parse(text: str, origin: str) -> dict[str, Any]:
     # Text copied from a page brings no-break spaces, which TOML does not take for spaces.
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
+    _check_depth(text, origin)
     try:
         document = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
+    except ValueError as error:
         hint = '; use plain " in place of curly quotes' if set(text) & set("“”„") else ""
         raise PumpscopeError(f"{origin}: not valid TOML: {error}{hint}") from None
     if not document:
         raise PumpscopeError(f"{origin}: the file is empty; `pumpscope init FILE` drafts one from an export")
     return document
+
+
+def _check_depth(text: str, origin: str) -> None:
+    """Deep nesting overflows the parser's stack, and a long dotted key takes it minutes."""
+    bare = _TEXT_OR_COMMENT.sub(lambda match: "x" + "\n" * match[0].count("\n"), text)
+    depth = 0
+    for match in _NESTING.finditer(bare):
+        depth = max(depth + (1 if match[0] in "[{" else -1), 0)
+        if depth > _DEEPEST or match[0][0] == ".":
+            line = bare.count("\n", 0, match.start()) + 1
+            raise PumpscopeError(
+                f"{origin}: line {line}: keys, lists or tables are nested more than {_DEEPEST} deep; "
+                "is a closing bracket missing, or is this no station file?"
+            )
 
 
 def build_station(document: Mapping[str, Any], origin: str = "station file") -> Station:

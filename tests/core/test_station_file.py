@@ -160,3 +160,20 @@ def test_tabled_units_agree_with_pint():
 def test_a_motor_far_too_small_for_its_curve():
     with pytest.raises(StationFileError, match="motor_power: is under half the 104 kW"):
         parse_station(example_text("riverside").replace("132 kW", "132 W"))
+
+
+@pytest.mark.parametrize(
+    "deep",
+    [
+        "a = " + "[" * 5000 + "]" * 5000,
+        "a = " + "{b = " * 5000 + "1" + "}" * 5000,
+        "a" + ".b" * 100_000 + " = 1",
+        "[a" + ' . "b"' * 5000 + "]",
+    ],
+    ids=["lists", "tables", "key", "heading"],
+)
+def test_deep_nesting_is_refused(deep):
+    top = f'id = "s"\ntimezone = "UTC"  # {"[" * 40}\nname = """{"{.a" * 40}\n"""\n'
+    assert parse_station(top).id == "s"
+    with pytest.raises(PumpscopeError, match=r"^station file: line 5: .* nested more than 16 deep"):
+        parse_station(top + deep)

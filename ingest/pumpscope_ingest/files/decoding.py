@@ -13,6 +13,7 @@ from pumpscope_ingest.files.words import fold
 FIRST_PIECE_BYTES = 256 * 1024
 PIECE_BYTES = 4 * limits.MB
 
+_SAMPLE_STEP = 101
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -39,6 +40,18 @@ class Decoder:
 
     def pieces(self, stream: IO[bytes]) -> Iterator[bytes]:
         """Raises OverflowError at a line that is too long."""
+        blank = 0
+        for piece in self._pieces(stream):
+            # A small packed file may hold many millions of blank lines. A spreadsheet saves about one million at most.
+            if _mostly_blank(piece[::_SAMPLE_STEP]) and _mostly_blank(piece):
+                blank += piece.count(b"\n")
+            if blank > limits.BLANK_LINES:
+                raise PumpscopeError(
+                    f"{self._name}: has more than the limit of {limits.BLANK_LINES:,} blank lines; is this an export?"
+                )
+            yield piece
+
+    def _pieces(self, stream: IO[bytes]) -> Iterator[bytes]:
         start = stream.read(FIRST_PIECE_BYTES)
         wide = self._wide_encoding(start)
         if (not wide and len(_CONTROL.findall(start[:4096])) > len(start[:4096]) / 50) or start.startswith(b"%PDF"):
@@ -110,6 +123,11 @@ def line_too_long(name: str, line: int) -> PumpscopeError:
     return PumpscopeError(
         f"{name}: line {line} is longer than the limit of {limits.LINE_BYTES // limits.MB} MB; is this an export?"
     )
+
+
+def _mostly_blank(text: bytes) -> bool:
+    """Whether its lines have under two signs each, separators aside."""
+    return len(text.translate(None, b' \t,;|"')) <= 3 * text.count(b"\n")
 
 
 def _is_utf8(piece: bytes) -> bool:

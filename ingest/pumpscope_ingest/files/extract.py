@@ -56,6 +56,8 @@ class Extraction:
         self.words: dict[str, str] = {}
         """Where every tag is wanted, text is no mistake, and an example of it is kept here."""
         self.date_order = settings.date_order
+        self.guessed_mark = False
+        """Whether the decimal mark rests on custom alone."""
         self._notes: list[str] = []
         self._bad: Counter[str] = Counter()
         self._units: dict[tuple[str, str], None] = {}
@@ -100,6 +102,10 @@ class Extraction:
         """Whether any time rested on the zone that was given."""
         return any(timeline.local and time.zone is None for time, timeline in self._timelines.items())
 
+    @property
+    def broken_rows(self) -> list[str]:
+        return [skipped.first_broken for skipped in self._skipped.values() if skipped.first_broken]
+
     def __iter__(self) -> Iterator[tuple[str, Times, Array]]:
         """Tags with some of their readings, in the order of the file."""
         if not self._read:
@@ -108,6 +114,7 @@ class Extraction:
         if not self._settings.decimal_mark:
             others = [trace.column for trace in self._traces if trace.column not in numbers][:50]
             self._mark, note = find_decimal_mark(self.sheet, self._grid, numbers, others)
+            self.guessed_mark = note is not None
             self._notes += filter(None, [note])
         texts = frozenset(self._mixed.columns) - numbers | frozenset(
             column

@@ -34,6 +34,8 @@ class SkippedRows:
         self._short = Tally()
         self._remarks: list[int] = []
         self._example = ""
+        self.first_broken: str | None = None
+        """The place and fault of the first row that began like a reading, and was skipped."""
 
     def sort_out(self, block: Block, dated: Mask) -> Mask:
         """The rows to use. The others are counted, unless they are blank, headings again, or a footer."""
@@ -41,6 +43,8 @@ class SkippedRows:
         if block.fit is not None:
             for fit in (Fit.LONG, Fit.CUT):
                 self._tallies[fit].add(block.lines[dated & (block.fit == fit)])
+            if (too_long := dated & (block.fit == Fit.LONG)).any():
+                self._broken(int(block.lines[too_long][0]), "has more cells than the header")
             self._short.add(block.lines[dated & (block.fit == Fit.SHORT)])
             usable = dated & (block.fit <= Fit.SHORT)
         if not dated.all():
@@ -51,6 +55,9 @@ class SkippedRows:
             self._tallies[None].add(line for line in self._remarks if line < last)
             self._remarks = [line for line in self._remarks if line > last]
         return usable
+
+    def _broken(self, line: int, fault: str) -> None:
+        self.first_broken = self.first_broken or f"{self._sheet.name}: {self._sheet.row_word} {line}: {fault}"
 
     def _count_undated(self, block: Block, dated: Mask) -> None:
         rows = np.flatnonzero(~dated & np.any([filled(block.columns[column]) for column in self._columns], axis=0))
@@ -69,6 +76,8 @@ class SkippedRows:
             if words.SUMMARY_ROW.match(first) and not (numbers and first[0] in "#-"):
                 continue
             self._check_same_columns(line, cells)
+            if cells[self._time.date][:1].isdigit():
+                self._broken(line, f'"{cells[self._time.date][:60]}" is not a time')
             if numbers or cells[self._time.date][:1].isdigit():
                 lost.append(line)
                 self._example = self._example or " ".join(

@@ -120,7 +120,8 @@ class TextSheet:
                     if line < request.first_line:
                         *above, piece = piece.split(b"\n", request.first_line - line)
                         line += len(above)
-                    if not piece:
+                    if not piece or piece.isspace():
+                        line += piece.count(b"\n")
                         continue
                     if block := self._parse_regular(piece, line, width, request):
                         yield block

@@ -41,6 +41,9 @@ class Walk:
     local_time: bool = False
     guessed_encoding: str | None = None
     _orders: set[DateOrder] = field(default_factory=set)
+    guessed_mark: bool = False
+    broken_rows: list[str] = field(default_factory=list)
+    """For each sheet that had any, the place and fault of the first row that began with a date and was skipped."""
 
     def read(self, sources: dict[str, Source]) -> None:
         waiting: list[tuple[Source, dict[str, tuple[int, DatesAmbiguous]]]] = []
@@ -101,6 +104,8 @@ class Walk:
         self.words = extraction.words | self.words
         self.notes += extraction.notes()
         self.local_time |= extraction.local_time
+        self.guessed_mark |= extraction.guessed_mark
+        self.broken_rows += extraction.broken_rows
         if extraction.date_order:
             self._orders.add(extraction.date_order)
         if isinstance(sheet, TextSheet):

@@ -121,13 +121,13 @@ def test_five_minute_prices_are_followed_between_readings(tmp_path):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("", "no line begins with a time"),
-        (b"PK\3\4abc", "save the prices as CSV"),
-        ("t,p\n2026-06-01 00:00,1\n2026-06-01 01:00,dear\n", 'line 3: "dear" is not a price'),
+        ("", "the file is empty"),
+        (b"PK\3\4abc", "is damaged or cut short"),
+        ("t,p\n2026-06-01 00:00,1\n2026-06-01 01:00,dear\n", 'line 3, column "p": "dear" is not a number$'),
         ("2026-06-01 00:00,1\n2026-06-31 01:00,2\n", "line 2: .* is not a time"),
-        ("2026-06-01 00:00,1\n2026-06-01 00:00,2\n", "line 2: .* a second, different price"),
+        ("2026-06-01 00:00,1\n2026-06-01 00:00,2\n", "2026-06-01 00:00.* a second, different price"),
         ("t,a,b\n2026-06-01 00:00,1,2\n", "tariff.spot.column"),
-        ("t,p\n2026-06-01 00:00,41,5\n", "line 2: has more cells"),
+        ("t,p\n2026-06-01 00:00,41,5\n2026-06-01 01:00,4\n", "line 2: has more cells"),
         ("01/06/2026 00:00,1\n", "tariff.spot.date_order"),
     ],
 )

@@ -102,6 +102,17 @@ def test_unpacking_past_the_limit(tmp_path, monkeypatch):
         assert "unpacks to over 500 times its size" in refusal(tmp_path, packed)
 
 
+@pytest.mark.parametrize("blank", [b"\n", b"\r\n", b" \n", b",,\n"])
+def test_a_packed_file_of_blank_lines(tmp_path, blank):
+    content = GOOD.encode() + blank * 5_000_000
+    for packed in (gzip.compress(content), zipped({"a.csv": content})):
+        assert "more than the limit of 1,100,000 blank lines" in refusal(tmp_path, packed)
+
+
+def test_the_blank_rows_that_a_spreadsheet_saves_are_let_be(tmp_path):
+    assert len(read(flow_station(), save(tmp_path, GOOD + ",,\n" * 2**20))[0]["Q"]) == 5
+
+
 def test_packing_too_deep(tmp_path):
     content = GOOD.encode()
     for _ in range(4):
