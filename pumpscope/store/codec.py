@@ -67,7 +67,7 @@ def decode(block: bytes) -> Series:
         bad, at = _unpack(block, at)
         steps, at = _unpack(block, at)
         differences, at = _unpack(block, at)
-    except (struct.error, zlib.error) as error:
+    except (struct.error, zlib.error, MemoryError, OverflowError, IndexError, TypeError) as error:
         raise ValueError(str(error)) from None
     with np.errstate(all="ignore"):
         good = (_Grid(*fields).bits(steps) + differences).view(np.float64)

@@ -13,6 +13,7 @@ from pumpscope.store.base import StoreUnavailable
 _PATIENCE = 60.0
 # Even to read, SQLite must make a 32 kB index beside the file. This much is set aside for that, against a full disk.
 _RESERVE = 64 * 1024
+_SMALLEST_PAGE = 512
 
 
 class Database:
@@ -130,8 +131,38 @@ def explained(path: Path) -> Iterator[None]:
                     f"{path}: cannot be opened for writing; check the folder's permissions and free space"
                 ) from None
             case sqlite3.SQLITE_CORRUPT | sqlite3.SQLITE_NOTADB:
-                raise PumpscopeError(f"{path}: is damaged ({error}); restore a backup into a new folder") from None
+                raise damaged(path, error) from None
+        if str(error).startswith(("unsupported file format", "Could not decode to UTF-8")):
+            raise damaged(path, "its header or a text in it cannot be read") from None
         raise
+    except UnicodeDecodeError as error:
+        # SQLite quotes the damaged name of a table in its own message.
+        if not error.object.startswith(b"malformed database schema"):
+            raise
+        raise damaged(path, "its list of tables cannot be read") from None
+
+
+class Damaged(PumpscopeError):
+    """A SQLite file cannot be read whole."""
+
+
+def damaged(path: Path, cause: object) -> Damaged:
+    return Damaged(
+        f"{path}: is damaged ({' '.join(str(cause).split())[:120]}); restore a backup into a new folder, "
+        "or save what can be read with `pumpscope salvage --data DIR --out NEW`"
+    )
+
+
+def check_length(path: Path) -> None:
+    """Refuse a file that has been emptied or cut short. SQLite would take an empty one for new, and delete its log."""
+    size, log = path.stat().st_size, path.with_name(f"{path.name}-wal")
+    if not size:
+        raise Damaged(
+            f"{path}: is damaged (it is empty); restore a backup into a new folder, or remove it to start with nothing"
+        )
+    # A checkpoint that meets a full disk may leave part of a page, which the log then still holds.
+    if size < _SMALLEST_PAGE or (size % _SMALLEST_PAGE and not log.exists()):
+        raise damaged(path, "it has been cut short")
 
 
 def _code(error: sqlite3.Error) -> int:

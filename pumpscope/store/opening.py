@@ -4,9 +4,9 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from pumpscope.errors import PumpscopeError
-from pumpscope.store.database import Database
+from pumpscope.store.database import Database, check_length, damaged
 from pumpscope.store.folder import FolderStore
-from pumpscope.store.schema import STORE_FILE, upgrade
+from pumpscope.store.schema import STORE_FILE, create_store, upgrade
 from pumpscope.store.sqlite import SqliteStore
 
 DEFAULT_BUCKET = "pumpscope"
@@ -26,9 +26,14 @@ def open_store(data: Path, influx: str | None = None, bucket: str | None = None,
     except OSError as error:
         cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
         raise PumpscopeError(f"{data}: cannot be used as a data folder: {cause}") from None
+    create_store(data / STORE_FILE)
+    check_length(data / STORE_FILE)
     with ExitStack() as on_failure:
         database = Database(data / STORE_FILE)
         on_failure.callback(database.close)
+        with database.reading() as sql:
+            if not sql.execute("SELECT 1 FROM sqlite_master").fetchone():
+                raise damaged(database.path, "it holds no tables")
         upgrade(database)
         store = _open_sqlite(database) if influx is None else _open_influx(database, influx, bucket, create)
         on_failure.pop_all()

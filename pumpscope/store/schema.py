@@ -2,10 +2,15 @@
 
 import sqlite3
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from functools import partial
 from importlib.resources import files
+from pathlib import Path
+
+from filelock import FileLock
 
 from pumpscope.errors import PumpscopeError
+from pumpscope.store.base import StoreUnavailable
 from pumpscope.store.database import Database
 
 STORE_FILE = "store.sqlite"
@@ -22,6 +27,27 @@ def _run_file(name: str, sql: sqlite3.Connection) -> None:
 
 MIGRATIONS: tuple[Migration, ...] = (partial(_run_file, "1.sql"),)
 """Entry n leads from format n to format n + 1. An empty file is format 0."""
+
+
+def create_store(path: Path) -> None:
+    """Make a store if there is none. It takes its name only once it is whole, so an empty file is always damage."""
+    if path.exists():
+        return
+    try:
+        with FileLock(path.with_suffix(".lock")):
+            if not path.exists():
+                new = path.with_suffix(".new")
+                with closing(Database(new)) as database:
+                    upgrade(database)
+                    database.run("PRAGMA wal_checkpoint(TRUNCATE)")
+                # A log that has outlived its store must not be applied to this one.
+                for side in ("-wal", "-shm"):
+                    path.with_name(path.name + side).unlink(missing_ok=True)
+                new.replace(path)
+    except OSError as error:
+        raise StoreUnavailable(
+            f"{path}: cannot be opened for writing ({error.strerror}); check the folder's permissions and free space"
+        ) from None
 
 
 def upgrade(database: Database, migrations: Sequence[Migration] = MIGRATIONS) -> None:

@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from pumpscope.readings import HOUR, Readings, Results, Series, Table, Times
 from pumpscope.store import blocks, changes, chunks, rollups
 from pumpscope.store.base import StoreUnavailable
-from pumpscope.store.database import Database
+from pumpscope.store.database import Damaged, Database
 from pumpscope.store.folder import FolderStore
 
-_HOT = np.dtype([("series", "<i4"), ("time", "<i8"), ("value", "<f8")])
+HOT_ROW = np.dtype([("series", "<i4"), ("time", "<i8"), ("value", "<f8")])
 _VALUE = "value"
 # A station's hot values: `maintain` seals from the first count, and a write does not wait for it beyond the second.
 _WORTH_SEALING = 4_000
@@ -103,7 +103,7 @@ class SqliteStore(FolderStore):
 
     def close(self) -> None:
         """Leave what was written compact. If that cannot be done now, it is safe in the hot table."""
-        with suppress(StoreUnavailable):
+        with suppress(StoreUnavailable, Damaged):
             if self._written:
                 while self._written:
                     with self.database.writing(durable=False) as sql:
@@ -153,7 +153,7 @@ def _write(sql: Connection, station: str, readings: Readings) -> None:
     if held > _MOST_HOT:
         _seal(sql, station, {ids[tag]: series for tag, series in readings.items()})
         return
-    rows = np.empty(len(times), _HOT)
+    rows = np.empty(len(times), HOT_ROW)
     rows["series"] = np.repeat([ids[tag] for tag in readings], [len(series) for series in readings.values()])
     rows["time"] = times
     rows["value"] = np.concatenate([series.value for series in readings.values()])
@@ -190,7 +190,7 @@ def _held(sql: Connection, station: str) -> int:
 
 def _hot(sql: Connection, station: str) -> NDArray[np.void]:
     found = sql.execute("SELECT data FROM hot WHERE station = ? ORDER BY id", (station,))
-    return np.frombuffer(b"".join([data for (data,) in found]), _HOT)
+    return np.frombuffer(b"".join([data for (data,) in found]), HOT_ROW)
 
 
 def _by_series(rows: NDArray[np.void]) -> dict[int, Series]:

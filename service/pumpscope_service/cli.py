@@ -2,6 +2,7 @@
 
 import io
 import sys
+from pathlib import Path
 
 import typer
 
@@ -36,6 +37,21 @@ def main() -> None:
         # A terminal that cannot show a letter of a station's name must not end the command.
         sys.stdout.reconfigure(errors="replace")
     try:
-        app(prog_name="pumpscope")
+        try:
+            app(prog_name="pumpscope")
+        except PumpscopeError:
+            raise
+        except Exception:
+            # A damaged file can give any error at all, far from where it was read.
+            _check_data_folder()
+            raise
     except PumpscopeError as error:
         sys.exit(str(error))
+
+
+def _check_data_folder() -> None:
+    from pumpscope.store.integrity import check_folder
+
+    words = [part for word in sys.argv for part in (word.split("=", 1) if word.startswith("--data=") else [word])]
+    if "--data" in words[:-1]:
+        check_folder(Path(words[words.index("--data") + 1]))

@@ -1,5 +1,6 @@
 """The commands backup, restore, salvage, export, delete, undo and retention."""
 
+from contextlib import ExitStack
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
@@ -21,7 +22,7 @@ def backup(
     influx: InfluxUrl = None,
     bucket: Bucket = None,
 ) -> None:
-    """Save the store and the reports as one file. The service may be running."""
+    """Save the store and the reports as one file, and verify it. The service may be running."""
     from pumpscope.store import open_store
     from pumpscope.store.backup import back_up
     from pumpscope_service.progress import busy
@@ -30,7 +31,7 @@ def backup(
         raise PumpscopeError(f"{out}: the name must end in .zip")
     with open_store(data, influx, bucket, create=False) as store, busy("Saving"):
         back_up(store, out)
-    typer.echo(f"Saved {data} as {out} ({out.stat().st_size / 1e6:.3g} MB).")
+    typer.echo(f"Saved {data} as {out} ({out.stat().st_size / 1e6:.3g} MB), and verified it.")
 
 
 @commands.command()
@@ -58,6 +59,30 @@ def restore(
     if done.kept:
         names = ", ".join(done.kept[:5]) + (f" and {len(done.kept) - 5} more" if done.kept[5:] else "")
         typer.echo(f"Left as they were: {names}. --overwrite replaces them with the backup's.")
+
+
+@commands.command()
+def salvage(
+    data: DataFolder, out: Annotated[Path, typer.Option(metavar="DIR", help="The new data folder to make.")]
+) -> None:
+    """Copy what can be read of a damaged data folder into a new one, and say what is lost. Stop the service first."""
+    from pumpscope.store import salvage
+    from pumpscope_service.progress import busy
+    from pumpscope_service.shares import sole_analytics
+
+    with ExitStack() as held, busy("Salvaging"):
+        # Files that are copied while they are written would look damaged.
+        if (data / "serving.json").exists():
+            try:
+                held.enter_context(sole_analytics(data))
+            except PumpscopeError:
+                raise PumpscopeError(f"{data}: `pumpscope serve` is writing to it; stop that first") from None
+        done = salvage.salvage(data, out)
+    for loss in done.losses or ["No damage was found."]:
+        typer.echo(loss)
+    typer.echo(f"Saved {done.readings:,} readings and the folder's other files to {out}; use that as --data.")
+    if done.losses:
+        typer.echo("`pumpscope restore` into it, or importing the exports again, fills in lost readings.")
 
 
 @commands.command()
