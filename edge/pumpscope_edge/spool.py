@@ -1,16 +1,20 @@
 """The spool: batches of readings on disk, each kept until the service has stored it."""
 
+import logging
 import sqlite3
 import threading
 from collections.abc import Collection, Container, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from pumpscope.claim import claim_database
+from pumpscope.damage import continue_ids, is_damage, open_or_replace, salvage, set_aside
 from pumpscope.errors import PumpscopeError
 from pumpscope.wire.messages import EARLIEST_CLOCK
 from pumpscope_edge.clock import TOLERANCE, Stamp
+
+log = logging.getLogger(__name__)
 
 DEFAULT_LIMIT = 1_000_000_000
 ROW_BYTES = 40
@@ -25,11 +29,20 @@ CREATE TABLE provisional (
     boot TEXT NOT NULL, uptime INTEGER NOT NULL, time INTEGER NOT NULL
 )
 """
+_SOUND = {
+    "spool": "typeof(station) = 'text' AND typeof(dropped) = 'integer'",
+    "batches": "typeof(count) = 'integer' AND typeof(time) IN ('integer', 'null') AND typeof(body) = 'blob'",
+    "provisional": "typeof(uptime) = 'integer' AND typeof(time) = 'integer'",
+}
 _DATED = "SELECT id, count, time, body FROM batches WHERE id NOT IN (SELECT id FROM provisional)"
 
 
 class SpoolError(PumpscopeError):
     """The spool's disk is full or failing."""
+
+
+class _Replaced(SpoolError):
+    """The file was found damaged and has been replaced, so what failed can be tried again at once."""
 
 
 @dataclass(frozen=True)
@@ -42,36 +55,61 @@ class Batch:
 
 
 class Spool:
-    """Safe to share between threads. A batch is on disk once `add` returns."""
+    """Safe to share between threads. A batch is on disk once `add` returns.
+
+    A file that is found damaged is set aside, and what can be read of it is copied into a new one.
+    """
 
     def __init__(self, folder: Path, station: str, limit: int = DEFAULT_LIMIT) -> None:
         self.folder, self.limit = folder, limit
         self._lock = threading.RLock()
-        self._database = claim_database(
-            folder / "spool.sqlite", _SCHEMA, _FORMAT, "another agent is using this spool; give each its own folder"
-        )
+        self._path, self._station = folder / "spool.sqlite", station
+        self.count = self.size = self.dropped = self._last_id = 0
+        self._damaged: Path | None = None
+        """A file that was set aside, until its successor is open."""
+        self._database, aside = open_or_replace(self._path, self._open)
+        if aside:
+            self._database.close()
+            self._damaged = aside
+            self._take_over()
+
+    def _open(self, damaged: Path | None = None) -> sqlite3.Connection:
+        taken = "another agent is using this spool; give each its own folder"
+        database, station = claim_database(self._path, _SCHEMA, _FORMAT, taken), self._station
         try:
-            with self._transaction() as database:
+            if damaged:
+                database.executescript("DELETE FROM spool")
+                continue_ids(database, "batches", self._last_id)
+                salvage(damaged, database, _SOUND)
+            with database:
                 database.execute("INSERT INTO spool SELECT ?, 0 WHERE NOT EXISTS (SELECT 1 FROM spool)", (station,))
                 owner, dropped = database.execute("SELECT station, dropped FROM spool").fetchone()
-                totals = database.execute("SELECT total(count), total(length(body) + ?) FROM batches", (ROW_BYTES,))
-                self.count, self.size = map(int, totals.fetchone())
-                if owner != station and self.count:
+                totals = "SELECT total(count), total(length(body) + ?), ifnull(max(id), 0) FROM batches"
+                count, size, last_id = map(int, database.execute(totals, (ROW_BYTES,)).fetchone())
+                if owner != station and count:
                     raise PumpscopeError(
-                        f'{folder}: holds unsent readings of the station "{owner}"; give "{station}" its own folder'
+                        f'{self.folder}: holds unsent readings of the station "{owner}"; '
+                        f'give "{station}" its own folder'
                     )
-                self.dropped: int = dropped if owner == station else 0
-                database.execute("UPDATE spool SET station = ?, dropped = ?", (station, self.dropped))
-        except PumpscopeError:
-            self.close()
-            raise
+                dropped = max(dropped if owner == station else 0, self.dropped) + max(self.count - count, 0)
+                database.execute("UPDATE spool SET station = ?, dropped = ?", (station, dropped))
+        except (PumpscopeError, sqlite3.Error) as error:
+            database.close()
+            raise self._failure(error) if isinstance(error, sqlite3.Error) else error from None
+        self.count, self.size, self.dropped, self._last_id = count, size, dropped, max(last_id, self._last_id)
+        return database
+
+    def _take_over(self) -> None:
+        self._database, self._damaged = self._open(self._damaged), None
+        log.warning("%s: %d unsent readings were recovered; any others are lost", self.folder, self.count)
 
     def add(self, body: bytes, count: int, stamp: Stamp, boot: str) -> int | None:
         """Keep a poll, dropping the oldest batches if the limit or the disk demands it. None if it was itself lost."""
         with self._lock:
             for spare in (0, 100_000):
                 try:
-                    self._drop_oldest(max(self.size + len(body) + ROW_BYTES - self.limit, spare))
+                    with suppress(_Replaced):
+                        self._drop_oldest(max(self.size + len(body) + ROW_BYTES - self.limit, spare))
                     return self._insert(body, count, stamp, boot)
                 except SpoolError:
                     continue
@@ -137,6 +175,7 @@ class Spool:
 
     def close(self) -> None:
         with self._lock:
+            self._damaged = None
             self._database.close()
 
     def _redate(self, condition: str, given: Mapping[str, object]) -> int:
@@ -147,6 +186,11 @@ class Spool:
         ).rowcount
 
     def _insert(self, body: bytes, count: int, stamp: Stamp | None, boot: str) -> int | None:
+        with suppress(_Replaced):
+            return self._insert_once(body, count, stamp, boot)
+        return self._insert_once(body, count, stamp, boot)
+
+    def _insert_once(self, body: bytes, count: int, stamp: Stamp | None, boot: str) -> int | None:
         with self._lock:
             with self._transaction() as database:
                 row = (count, stamp and stamp.time, body)
@@ -156,6 +200,7 @@ class Spool:
                         "INSERT INTO provisional VALUES (?, ?, ?, ?)", (key, boot, stamp.uptime, stamp.time)
                     )
             self.count, self.size = self.count + count, self.size + len(body) + ROW_BYTES
+            self._last_id = key or 0
         return key
 
     def _drop_oldest(self, excess: int) -> None:
@@ -172,8 +217,27 @@ class Spool:
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
+        with self._lock:
+            try:
+                if self._damaged:
+                    self._take_over()
+                with self._database:
+                    yield self._database
+            except PumpscopeError as error:
+                raise SpoolError(str(error)) from None
+            except sqlite3.Error as error:
+                if not is_damage(error):
+                    raise self._failure(error) from None
+                raise self._replace() from None
+
+    def _replace(self) -> SpoolError:
+        self._database.close()
         try:
-            with self._lock, self._database:
-                yield self._database
-        except sqlite3.Error as error:
-            raise SpoolError(f"{self.folder}: the spool cannot be used: {error}") from None
+            self._damaged = set_aside(self._path)
+            self._take_over()
+        except PumpscopeError as error:
+            return SpoolError(str(error))
+        return _Replaced(f"{self.folder}: the spool was damaged, and has been replaced")
+
+    def _failure(self, error: sqlite3.Error) -> SpoolError:
+        return SpoolError(f"{self.folder}: the spool cannot be used: {error}")

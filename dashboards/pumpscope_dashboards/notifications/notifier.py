@@ -101,8 +101,7 @@ class Notifier:
                 for route in untold if untold and self._is_news(alarm) else ():
                     due = now + round(route.after * SECOND)
                     put.append(Errand(alarm.id, route.name, alarm.station, "raising", due, due))
-            if put or drop:
-                self._outbox.change(put, drop)
+            self._outbox.change(put, drop)
         for errand in put:
             self._wake[errand.route].set()
 
@@ -134,7 +133,7 @@ class Notifier:
         ):
             return False
         if not alarm.active and errand.failures and self._book.now() - errand.due > GIVE_UP_AFTER:
-            Recorder(self._book).notified(alarm, f'Gave up on the route "{route.name}" after a day.')
+            self._journal(alarm, f'Gave up on the route "{route.name}" after a day.')
             return False
         return True
 
@@ -151,12 +150,17 @@ class Notifier:
                 self._outbox.change(drop=[errand])
         if failure is None:
             self._notices[route.name].clear("delivers again")
-            Recorder(self._book).notified(alarm, f'Sent on the route "{route.name}": {event}.')
+            self._journal(alarm, f'Sent on the route "{route.name}": {event}.')
         else:
             self._notices[route.name].warn(f"{failure}; it will be tried again")
             if not errand.failures:
-                Recorder(self._book).notified(alarm, f'Could not send on the route "{route.name}": {failure}.')
+                self._journal(alarm, f'Could not send on the route "{route.name}": {failure}.')
         return failure is None
+
+    def _journal(self, alarm: Alarm, text: str) -> None:
+        """A journal that cannot be written holds up no message."""
+        with suppress(PumpscopeError):
+            Recorder(self._book).notified(alarm, text)
 
     def _keep_delivering(self, route: Route) -> None:
         while not self._stopping:

@@ -1,11 +1,21 @@
 """What each route has been told, and what it has yet to be. It outlives a restart."""
 
+import logging
+import sqlite3
+import threading
 from collections.abc import Iterable
 from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import Literal, TypeAlias
 
+from pumpscope.damage import is_damage, set_aside
+from pumpscope.errors import PumpscopeError
+from pumpscope.notice import Notice
+from pumpscope.store import StoreUnavailable
+from pumpscope.store.database import Database
 from pumpscope.store.side_files import open_tables
+
+log = logging.getLogger(__name__)
 
 OUTBOX_FILE = "notifications.sqlite"
 _FORMAT = 1
@@ -39,25 +49,73 @@ class Errand:
 
 
 class Outbox:
+    """It is kept in memory and copied to its file, so neither a full disk nor a damaged file holds up a message."""
+
     def __init__(self, data_folder: Path) -> None:
-        self._database = open_tables(data_folder / OUTBOX_FILE, _SCHEMA, _FORMAT)
+        self._path, self._lock = data_folder / OUTBOX_FILE, threading.Lock()
+        self._notice = Notice(log, "notifications")
+        self._database: Database | None = None
+        self._errands: dict[tuple[str, str], Errand] = {}
+        self._saved: dict[tuple[str, str], Errand] | None = None
+        """What the file holds, if that is known."""
+        try:
+            with self._open().reading() as sql:
+                self._errands = {row[:2]: Errand(*row) for row in sql.execute("SELECT * FROM outbox")}
+            self._saved = dict(self._errands)
+        except (PumpscopeError, sqlite3.Error) as error:
+            if not is_damage(error) and not isinstance(error, StoreUnavailable):
+                raise
+            self._failed(error)
 
     def errands(self, station: str | None = None) -> list[Errand]:
-        with self._database.reading() as sql:
-            return [
-                Errand(*row) for row in sql.execute("SELECT * FROM outbox WHERE ?1 IS NULL OR station = ?1", (station,))
-            ]
+        with self._lock:
+            return [errand for errand in self._errands.values() if station in (None, errand.station)]
 
     def waiting(self, route: str) -> list[Errand]:
         """The soonest first."""
-        with self._database.reading() as sql:
-            rows = sql.execute("SELECT * FROM outbox WHERE route = ? AND stage != 'told' ORDER BY next_try", (route,))
-            return [Errand(*row) for row in rows]
+        found = (errand for errand in self.errands() if errand.route == route and errand.stage != "told")
+        return sorted(found, key=lambda errand: errand.next_try)
 
     def change(self, put: Iterable[Errand] = (), drop: Iterable[Errand] = ()) -> None:
-        with self._database.writing() as sql:
-            sql.executemany("INSERT OR REPLACE INTO outbox VALUES (?, ?, ?, ?, ?, ?, ?)", map(astuple, put))
-            sql.executemany("DELETE FROM outbox WHERE alarm = ? AND route = ?", [(e.alarm, e.route) for e in drop])
+        """Even with nothing to change, it brings the file up to date after a failure."""
+        with self._lock:
+            self._errands |= {(errand.alarm, errand.route): errand for errand in put}
+            for errand in drop:
+                self._errands.pop((errand.alarm, errand.route), None)
+            self._save()
 
     def close(self) -> None:
-        self._database.close()
+        if self._database:
+            self._database.close()
+
+    def _open(self) -> Database:
+        self._database = self._database or open_tables(self._path, _SCHEMA, _FORMAT)
+        return self._database
+
+    def _save(self) -> None:
+        if self._saved == self._errands:
+            return
+        saved = self._saved or {}
+        changed = [astuple(errand) for key, errand in self._errands.items() if errand != saved.get(key)]
+        try:
+            with self._open().writing() as sql:
+                if self._saved is None:
+                    sql.execute("DELETE FROM outbox")
+                sql.executemany("DELETE FROM outbox WHERE alarm = ? AND route = ?", saved.keys() - self._errands.keys())
+                sql.executemany("INSERT OR REPLACE INTO outbox VALUES (?, ?, ?, ?, ?, ?, ?)", changed)
+        except (PumpscopeError, sqlite3.Error) as error:
+            self._failed(error)
+        else:
+            self._saved = dict(self._errands)
+            self._notice.clear("the queue is saved again")
+
+    def _failed(self, error: Exception) -> None:
+        if is_damage(error):
+            self.close()
+            self._database = self._saved = None
+            try:
+                set_aside(self._path)
+                return
+            except PumpscopeError as failure:
+                error = failure
+        self._notice.warn(f"{error}; messages are still sent, but a restart may repeat them")

@@ -5,11 +5,14 @@ import secrets
 import sqlite3
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from pumpscope.claim import claim_database
+from pumpscope.damage import continue_ids, is_damage, open_or_replace, salvage, set_aside
+from pumpscope.errors import PumpscopeError
 from pumpscope.notice import Notice
 from pumpscope.readings import Readings
 from pumpscope.wire.frames import pack, to_batches
@@ -29,28 +32,56 @@ CREATE TABLE aside (id INTEGER PRIMARY KEY, time INTEGER, topic TEXT, reason TEX
 CREATE TABLE held (id INTEGER PRIMARY KEY AUTOINCREMENT, station TEXT NOT NULL, body BLOB NOT NULL);
 CREATE TABLE arrivals (id INTEGER PRIMARY KEY AUTOINCREMENT, packet INTEGER UNIQUE, digest INTEGER, time INTEGER)
 """
+_SOUND = {
+    "memory": "typeof(value) = 'text'",
+    "held": "typeof(station) = 'text' AND typeof(body) = 'blob'",
+    "arrivals": "typeof(time) = 'integer'",
+    "aside": "typeof(payload) = 'blob'",
+}
 
 
 class Inbox:
-    """For one thread at a time. A full disk costs what would be written here, and stops nothing else."""
+    """For one thread at a time. A full disk costs what would be written here, and stops nothing else.
+
+    A file that is found damaged is set aside, and what can be read of it is copied into a new one.
+    """
 
     def __init__(self, data: Path) -> None:
         self.path = data / FILE
-        taken = "another `pumpscope serve` is using this data folder; stop it, or give each its own"
-        self._database = claim_database(self.path, _SCHEMA, _FORMAT, taken)
         self._disk = Notice(log, str(self.path))
-        self._aside_bytes = self._database.execute("SELECT total(length(payload)) FROM aside").fetchone()[0]
+        self._aside_bytes = self._last_held = 0
+        self._damaged: Path | None = None
+        """A file that was set aside, or is yet to be, until its successor is open."""
+        self._database, aside = open_or_replace(self.path, self._open)
+        if aside:
+            self._database.close()
+            self._database = self._open(aside)
         # It names the broker's session. A restored backup must not take that from the folder that it was made of.
-        key = f"identity {self.path.resolve().as_uri()}"
-        self.identity = self.recall(key) or secrets.token_hex(8)
-        self.remember(key, self.identity)
+        self._identity_key = f"identity {self.path.resolve().as_uri()}"
+        self.identity = ""
+        self.identity = self.recall(self._identity_key) or secrets.token_hex(8)
+        self.remember(self._identity_key, self.identity)
+
+    def _open(self, damaged: Path | None = None) -> sqlite3.Connection:
+        taken = "another `pumpscope serve` is using this data folder; stop it, or give each its own"
+        database = claim_database(self.path, _SCHEMA, _FORMAT, taken)
+        try:
+            if damaged:
+                continue_ids(database, "held", self._last_held)
+                salvage(damaged, database, _SOUND)
+            self._aside_bytes = database.execute("SELECT total(length(payload)) FROM aside").fetchone()[0]
+        except sqlite3.Error as error:
+            database.close()
+            raise PumpscopeError(f"{self.path}: cannot be used: {error}") from None
+        return database
 
     def close(self) -> None:
+        self._damaged = None
         self._database.close()
 
     def recall(self, key: str) -> str | None:
-        row = self._database.execute("SELECT value FROM memory WHERE key = ?", (key,)).fetchone()
-        return str(row[0]) if row else None
+        rows = self._read("SELECT value FROM memory WHERE key = ?", key)
+        return str(rows[0][0]) if rows else None
 
     def remember(self, key: str, value: str) -> None:
         with self._writing() as database:
@@ -97,20 +128,51 @@ class Inbox:
 
     def held(self, after: int) -> list[tuple[int, str, bytes]]:
         """The next few held bodies, with their ids and stations."""
-        return self._database.execute("SELECT * FROM held WHERE id > ? ORDER BY id LIMIT 200", (after,)).fetchall()
+        self._last_held = max(self._last_held, after)
+        rows = self._read(f"SELECT * FROM held WHERE id > ? AND {_SOUND['held']} ORDER BY id LIMIT 200", after)
+        self._last_held = max([self._last_held, *(row[0] for row in rows)])
+        return rows
 
     def release(self, ids: Sequence[int]) -> None:
         with self._writing() as database:
             database.executemany("DELETE FROM held WHERE id = ?", ((key,) for key in ids))
 
+    def _read(self, query: str, value: object) -> list[Any]:
+        """A second try reads the successor of a damaged file."""
+        for _ in range(2):
+            with self._writing() as database:
+                return database.execute(query, (value,)).fetchall()
+        return []
+
     @contextmanager
     def _writing(self) -> Iterator[sqlite3.Connection]:
-        before = self._database.total_changes
+        if self._damaged:
+            self._replace()
         try:
-            with self._database:
-                yield self._database
+            # With no file open the block fails at its first statement, as it does on a full disk.
+            database = sqlite3.connect(":memory:") if self._damaged else self._database
+            before = database.total_changes
+            with database:
+                yield database
         except sqlite3.Error as error:
-            self._disk.warn(f"cannot be written: {error}")
+            if not self._damaged:
+                self._disk.warn(f"cannot be written: {error}")
+                if is_damage(error):
+                    self._replace()
         else:
-            if self._database.total_changes > before:
+            if database.total_changes > before:
                 self._disk.clear("can be written again")
+
+    def _replace(self) -> None:
+        self._database.close()
+        try:
+            self._damaged = self._damaged or self.path
+            if self._damaged == self.path:
+                self._damaged = set_aside(self.path)
+            self._database, self._damaged = self._open(self._damaged), None
+        except PumpscopeError as error:
+            self._disk.warn(str(error))
+        else:
+            with suppress(sqlite3.Error), self._database as database:
+                if self.identity:
+                    database.execute("INSERT OR REPLACE INTO memory VALUES (?, ?)", (self._identity_key, self.identity))

@@ -1,0 +1,88 @@
+"""Setting a damaged SQLite queue aside, so that the program that writes it can go on with a new one."""
+
+import logging
+import sqlite3
+import time
+from collections.abc import Callable, Mapping
+from contextlib import closing, suppress
+from itertools import count
+from pathlib import Path
+from typing import TypeVar
+
+from pumpscope.errors import PumpscopeError
+
+log = logging.getLogger(__name__)
+
+_MARK = ".damaged-"
+_SIDES = ("-wal", "-shm")
+_SYMPTOMS = ("no such table", "no such column", "unsupported file format", "Could not decode to UTF-8")
+
+_Opened = TypeVar("_Opened")
+
+
+def is_damage(error: BaseException | None) -> bool:
+    """Whether an error, or one that led to it, shows a damaged file. A full disk or a lock is not damage."""
+    while error is not None and not isinstance(error, sqlite3.Error):
+        error = error.__context__
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB) or str(error).startswith(_SYMPTOMS)
+
+
+def set_aside(path: Path) -> Path:
+    """Rename a closed database and its write-ahead log, say so, and return the new name. Nothing is deleted."""
+    name = f"{path.name}{_MARK}{time.strftime('%Y%m%d-%H%M%S', time.gmtime())}"
+    names = (path.with_name(f"{name}.{number}" if number else name) for number in count())
+    aside = next(other for other in names if not other.exists())
+    try:
+        for side in _SIDES:
+            with suppress(FileNotFoundError):
+                Path(f"{path}{side}").rename(f"{aside}{side}")
+        path.rename(aside)
+    except OSError as error:
+        raise PumpscopeError(f"{path}: is damaged, and cannot be set aside: {error.strerror}") from None
+    log.error("%s: is damaged, and was set aside as %s; going on with a new one", path, aside.name)
+    return aside
+
+
+def open_or_replace(path: Path, opening: Callable[[], _Opened]) -> tuple[_Opened, Path | None]:
+    """What `opening` gives, and where the old file lies if it had to be set aside first."""
+    try:
+        return opening(), None
+    except (PumpscopeError, sqlite3.Error) as error:
+        if not is_damage(error):
+            raise
+    aside = set_aside(path)
+    return opening(), aside
+
+
+def salvage(damaged: Path, database: sqlite3.Connection, tables: Mapping[str, str]) -> None:
+    """Copy the rows that can still be read, from both ends of each table up to the damage.
+
+    `tables` gives for each the SQL condition that a sound row meets.
+    """
+    with suppress(sqlite3.Error), closing(sqlite3.connect(f"{damaged.resolve().as_uri()}?mode=ro", uri=True)) as old:
+        # Without this SQLite reads nothing from a file that is shorter than its header says.
+        old.execute("PRAGMA writable_schema = ON")
+        for table, sound in tables.items():
+            for order in ("ASC", "DESC"):
+                with database, suppress(sqlite3.Error):
+                    for row in old.execute(f"SELECT * FROM {table} WHERE {sound} ORDER BY rowid {order}"):
+                        with suppress(sqlite3.IntegrityError):
+                            database.execute(f"INSERT INTO {table} VALUES ({', '.join('?' * len(row))})", row)
+                    break
+
+
+def continue_ids(database: sqlite3.Connection, table: str, last: int) -> None:
+    """Keep a new file from reusing the ids of lost rows, which the program may still hold."""
+    with database:
+        database.execute("DELETE FROM sqlite_sequence WHERE name = ?", (table,))
+        database.execute("INSERT INTO sqlite_sequence VALUES (?, ?)", (table, last))
+
+
+def is_set_aside(path: Path) -> bool:
+    return _MARK in path.name
+
+
+def damaged_files(folder: Path) -> list[str]:
+    """The names of the files that were set aside in a folder, and that nobody has removed yet."""
+    return sorted(path.name for path in folder.glob(f"*{_MARK}*") if not path.name.endswith(_SIDES))
