@@ -1,7 +1,7 @@
 """What the service knows of the link to a station's agent."""
 
 import json
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import Self
 
 RECORD_KIND = "link"
@@ -27,6 +27,12 @@ class Link:
     """Readings that the spool has ever dropped."""
     clock: str | None = None
     """What is wrong with the agent's clock, if anything."""
+    devices: dict[str, str] = field(default_factory=dict)
+    """The error of each device that gives no good reading."""
+    damaged: str | None = None
+    """The name of a damaged spool file that the agent has set aside."""
+    agents: int = 1
+    """How many agents report under the station's id."""
 
     def to_text(self) -> str:
         return json.dumps({"format": FORMAT, **asdict(self)})
@@ -37,4 +43,4 @@ class Link:
         if record is None:
             return None
         given = json.loads(record[1])
-        return cls(**{field.name: given[field.name] for field in fields(cls) if field.name in given})
+        return cls(**{key.name: given[key.name] for key in fields(cls) if key.name in given})

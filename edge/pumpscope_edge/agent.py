@@ -27,6 +27,8 @@ _BATCH_VALUES = 16_384
 _HISTORY_AHEAD = 16_000_000
 """Bytes of history that are spooled ahead of the link. The rest is safe where it came from."""
 _DROPS_REPEATED = 3600.0
+_POLL_HANGS = 20.0
+"""Seconds after which a poll that has not returned counts as an error of its device."""
 
 
 class Agent:
@@ -47,8 +49,13 @@ class Agent:
         self._station, self._clock = station, clock or Clock()
         self.spool = Spool(spool, station, spool_limit)
         self._rates: list[float | None] = [None] * len(sources)
+        self._names = [source.name for source in sources]
+        self._errors: list[str | None] = [None] * len(sources)
+        self._polling_since = [math.inf] * len(sources)
         try:
-            self._publisher = Publisher(station, broker, self.spool, self._clock, self.hours_left, bool(sources))
+            self._publisher = Publisher(
+                station, broker, self.spool, self._clock, self.hours_left, bool(sources), self.device_errors
+            )
         except PumpscopeError:
             self.spool.close()
             raise
@@ -92,6 +99,12 @@ class Agent:
         rate = sum(rate for rate in self._rates if rate)
         return round(max(self.spool.limit - self.spool.size, 0) / rate / 3600, 2) if rate else None
 
+    def device_errors(self) -> dict[str, str]:
+        """By name, why each device that gives no good reading at all does not."""
+        overdue, hangs = time.monotonic() - _POLL_HANGS, f"a poll has not ended within {_POLL_HANGS:g} s"
+        states = zip(self._names, self._errors, self._polling_since, strict=True)
+        return {name: error or hangs for name, error, since in states if error or since < overdue}
+
     def send_history(self, chunks: "Iterable[Readings]") -> int:
         """Spool readings that carry their own times, waiting for room rather than dropping any. Returns how many."""
         from pumpscope.wire.frames import count_values, pack, to_batches
@@ -127,16 +140,22 @@ class Agent:
         samples: Sequence[Sample] = ()
         due = time.monotonic()
         while not self._stopping.wait(max(due - time.monotonic(), 0)):
+            self._polling_since[place] = time.monotonic()
             try:
                 samples = source.poll()
             except Exception as error:  # A fault in one driver must cost no more than its own readings.
                 samples = [Sample(sample.tag, math.nan, problem=repr(error)) for sample in samples]
                 notice.warn(f"cannot be read: {error!r}")
+                self._errors[place] = repr(error)
             else:
+                if samples:
+                    dead = all(math.isnan(sample.value) for sample in samples)
+                    self._errors[place] = (samples[0].problem or "its values are of bad quality") if dead else None
                 if bad := next((sample for sample in samples if sample.problem), None):
                     notice.warn(f"{bad.tag} is of bad quality: {bad.problem}")
                 else:
                     notice.clear("all its signals are good again")
+            self._polling_since[place] = math.inf
             if samples:
                 self._rates[place] = self._keep(samples) / source.interval
             due = max(due + source.interval, time.monotonic())

@@ -6,17 +6,18 @@ import secrets
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 
 from paho.mqtt.client import MQTTMessage
 
 from pumpscope.constants import SECOND
+from pumpscope.damage import damaged_files
 from pumpscope.notice import Notice
 from pumpscope.wire.connection import Broker, Connection
 from pumpscope.wire.framing import Frame, FrameError, Kind, Merger, split
-from pumpscope.wire.messages import HEARTBEAT, Ack, Status
+from pumpscope.wire.messages import HEARTBEAT, MOST_DEVICES, Ack, Status
 from pumpscope.wire.topics import ACKS, FRAMES, STATUS, topic_of
 from pumpscope_edge.clock import Clock
 from pumpscope_edge.spool import Batch, Spool, SpoolError
@@ -46,9 +47,11 @@ class Publisher:
         clock: Clock,
         hours_left: Callable[[], float | None],
         live: bool,
+        device_errors: Callable[[], Mapping[str, str]] = dict,
     ) -> None:
         self._station, self._broker, self._spool, self._clock = station, broker, spool, clock
-        self._hours_left, self._live = hours_left, live
+        self._hours_left, self._live, self._device_errors = hours_left, live, device_errors
+        self._failed_devices: set[str] = set()
         self._sender = secrets.token_hex(8)
         self._events: queue.SimpleQueue[Ack | _Polled | None] = queue.SimpleQueue()
         self._window, self._numbers = Window(), count(1)
@@ -58,7 +61,7 @@ class Publisher:
         self._asked_at = self._stop_by = float("inf")
         self._waiting_since: float | None = None
         self._disowned: str | None = None
-        self._service, self._failure = Notice(log, station), Notice(log, station)
+        self._service, self._failure, self._rival = (Notice(log, station) for _ in range(3))
         self._thread = threading.Thread(target=self._run, name=f"publisher {station}", daemon=True)
         self._connection = Connection(
             broker,
@@ -100,6 +103,7 @@ class Publisher:
         return topic_of(self._station, STATUS), self._status("lost")
 
     def _status(self, state: str) -> bytes:
+        errors = list(self._device_errors().items())[:MOST_DEVICES]
         report = {
             "sender": self._sender,
             "state": state,
@@ -109,6 +113,8 @@ class Publisher:
             "hours_left": self._hours_left(),
             "dropped": self._spool.dropped,
             "clock": self._clock.trouble(),
+            "devices": {name[:200]: error[:500] for name, error in errors},
+            "damaged": max(damaged_files(self._spool.folder), default=None),
         }
         return Status.model_validate(report).encode()
 
@@ -175,7 +181,11 @@ class Publisher:
             self._service.warn(f"the service cannot store readings ({ack.trouble}); spooling them")
         else:
             self._service.clear("the service is taking readings")
-        if ack.aside and not self.kept_aside:
+        if ack.second_agent:
+            self._rival.warn("another agent reports under this id, so the service keeps this one's readings aside")
+        elif ack.asked is not None:
+            self._rival.clear("the other agent is gone")
+        if ack.aside and not self.kept_aside and not self._rival.trouble:
             log.warning("%s: the service kept readings aside, since their true times cannot be known", self._station)
         self.kept_aside += ack.aside
         if ack.asked is not None and ack.time is not None:
@@ -195,9 +205,11 @@ class Publisher:
         now = time.monotonic()
         self._times_settled &= self._clock.booted is not None
         pause = HEARTBEAT / SECOND if self._answered and self._times_settled else _ASK_AGAIN
-        unwell = self._clock.trouble() is not None
+        unwell, failed = self._clock.trouble() is not None, set(self._device_errors())
+        if failed != self._failed_devices:
+            pause = _ASK_AGAIN
         if unwell != self._clock_unwell or not 0 <= now - self._asked_at < pause:
-            self._clock_unwell = unwell
+            self._clock_unwell, self._failed_devices = unwell, failed
             self._asked_at, self._waiting_since = now, self._waiting_since or now
             state = "online" if self._live else "replaying"
             self._connection.publish(topic_of(self._station, STATUS), self._status(state))

@@ -145,5 +145,16 @@ RULES: dict[str, Rule] = {
     "signal_limit": Rule("medium", MINUTE, 5 * MINUTE, DAY, MINUTE),
     "data_gap": Rule("medium", 10 * MINUTE, 5 * MINUTE, of_pumps=False),
     "agent_offline": Rule("high", 2 * MINUTE, MINUTE, of_pumps=False),
+    "device_offline": Rule("high", 30 * SECOND, MINUTE, of_pumps=False),
+    "duplicate_agent": Rule("high", 10 * SECOND, MINUTE, of_pumps=False),
+    "damaged_file": Rule("low", 0, 0, of_pumps=False),
+    "service_fault": Rule("high", 5 * SECOND, MINUTE, of_pumps=False),
+    "disk_space": Rule("medium", 5 * SECOND, MINUTE, of_pumps=False),
+    "station_file": Rule("high", 0, 0, of_pumps=False),
     "inspection_due": Rule("low", 0, 0),
 }
+
+OF_THE_SERVICE = frozenset({"service_fault", "disk_space", "station_file"})
+"""Kinds that are filed under one station and concern them all."""
+BY_THE_CLOCK = OF_THE_SERVICE | {"agent_offline", "device_offline", "duplicate_agent", "damaged_file", "inspection_due"}
+"""Kinds that `serve` raises for the present, however old the station's readings are."""

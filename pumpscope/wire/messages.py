@@ -10,6 +10,8 @@ HEARTBEAT = 10 * SECOND
 EARLIEST_CLOCK = 1_577_836_800_000
 """2020 began. A clock that shows less has not been set."""
 
+MOST_DEVICES = 100
+
 Count = Annotated[int, Field(ge=0, lt=2**63)]
 Remark = Annotated[str, Field(max_length=2000)]
 
@@ -35,6 +37,10 @@ class Status(_Message):
     hours_left: float | None = None
     dropped: Count = 0
     clock: Remark | None = None
+    devices: Annotated[dict[Remark, Remark], Field(max_length=MOST_DEVICES)] | None = None
+    """The error of each device that gives no good reading. An agent of an earlier release leaves this out."""
+    damaged: Remark | None = None
+    """The name of a damaged spool file that was set aside."""
 
 
 class Ack(_Message):
@@ -49,3 +55,5 @@ class Ack(_Message):
     unknown_station: bool | None = None
     trouble: str | None = None
     """Why the service cannot store just now."""
+    second_agent: bool | None = None
+    """Another agent reports under this station's id and came first, so this one's readings are kept aside."""

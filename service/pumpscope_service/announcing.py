@@ -22,12 +22,15 @@ _STORED = "stored"
 
 
 class Announcer:
-    """Sends no more than pacing and silence look at: a commit's first and last time, and what its contacts did."""
+    """Sends no more than pacing and silence look at: a commit's first and last time, what its contacts did, and
+    which tags are of bad quality or have recovered.
+    """
 
     def __init__(self, stations: Sequence[Station], publish: Callable[[str, bytes], object]) -> None:
         self._publish = publish
         self._tags = {station.id: station.measured_tags() for station in stations}
         self._contacts = {station.id: station.contact_tags() for station in stations}
+        self._bad: dict[str, set[str]] = {station.id: set() for station in stations}
 
     def hear(self, committed: Mapping[str, Readings]) -> None:
         for station, readings in committed.items():
@@ -35,6 +38,9 @@ class Announcer:
             if measured := self._tags[station] & readings.keys():
                 tags.add(min(measured, key=lambda tag: readings[tag].time[0]))
                 tags.add(max(measured, key=lambda tag: readings[tag].time[-1]))
+                bad = {tag for tag in measured if np.isnan(readings[tag].value[-1])}
+                tags |= bad | self._bad[station] & measured
+                self._bad[station] = bad | self._bad[station] - measured
             if tags:
                 self._publish(topic_of(station, _STORED), pack(_outline(tag, readings[tag]) for tag in tags))
 

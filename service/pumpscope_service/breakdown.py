@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from pumpscope.alarms import Alarm
+from pumpscope.alarms import Alarm, AlarmBook, Point
 from pumpscope.alarms.record import SERVICE_DOWN
 from pumpscope.alarms.recording import Recorder
 from pumpscope.display import listed
@@ -15,6 +15,12 @@ from pumpscope_analytics.alarms.watch import to_alarm
 from pumpscope_service.health import Troubles
 
 _RULE = RULES[SERVICE_DOWN.kind]
+
+
+def station_for(point: Point, stations: Sequence[Station], book: AlarmBook) -> Station:
+    """Where to file an alarm of the whole service. A station whose alarms are out of service would silence it."""
+    outages = book.outages()
+    return min(stations, key=lambda one: any(out.covers(one.id, point) for out in outages))
 
 
 class Breakdown:
@@ -40,9 +46,7 @@ class Breakdown:
             self.last_alarmed = now
 
     def _raise(self, down: Mapping[str, str], now: int) -> None:
-        # Every alarm is some station's, and one whose alarms are out of service would silence it.
-        outages = self._recorder.book.outages()
-        station = min(self._stations, key=lambda one: any(out.covers(one.id, SERVICE_DOWN) for out in outages))
+        station = station_for(SERVICE_DOWN, self._stations, self._recorder.book)
         parts = listed([f"its {part}" for part in sorted(down)])
         wording = Wording(
             f"Pumpscope has lost {parts}, and watches no station",

@@ -15,7 +15,7 @@ SERVICE_USER = "pumpscope@service"
 USERS_SECRET = "PUMPSCOPE_MQTT_USERS"
 
 
-def parse_users(text: str, stations: Sequence[Station]) -> dict[str, str]:
+def parse_users(text: str, stations: Sequence[Station], skip_unknown: bool = False) -> dict[str, str]:
     """Passwords by station, from lines of `station:password`."""
     passwords, known = {}, [station.id for station in stations]
     for number, line in enumerate(text.splitlines(), 1):
@@ -24,6 +24,8 @@ def parse_users(text: str, stations: Sequence[Station]) -> dict[str, str]:
             # The line is not quoted, since it may be nothing but a password.
             if not password:
                 raise PumpscopeError(f"{USERS_SECRET}: line {number}: write it like station-id:password")
+            if station not in known and skip_unknown:
+                continue
             if station not in known:
                 raise PumpscopeError(
                     f"{USERS_SECRET}: line {number} names no station here{did_you_mean(station, known)}"

@@ -1,6 +1,7 @@
-"""`/healthz` and `/metrics`."""
+"""`/healthz` and `/metrics`, and how long a fault has lasted."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Generic, TypeVar
 
 from fastapi import FastAPI, Response
 from fastapi.responses import JSONResponse
@@ -22,15 +23,48 @@ _LINK_METRICS: tuple[tuple[str, str, Callable[[Link], float | None]], ...] = (
 )
 
 
-def health_app(troubles: Troubles, registry: CollectorRegistry) -> FastAPI:
+_Key = TypeVar("_Key")
+
+
+class Delays(Generic[_Key]):
+    """When each fault began and was last seen, for the delays of alarms that go by the clock."""
+
+    def __init__(self) -> None:
+        self._since: dict[_Key, int] = {}
+        self._last: dict[_Key, int] = {}
+        self._began: int | None = None
+        self._now = 0
+
+    def update(self, present: Iterable[_Key], now: int) -> None:
+        self._began, self._now = self._began or now, now
+        self._since = {key: min(self._since.get(key, now), now) for key in present}
+        self._last |= dict.fromkeys(self._since, now)
+
+    def since(self, key: _Key) -> int:
+        return self._since[key]
+
+    def absent_for(self, key: _Key, length: int) -> bool:
+        """A fault from before the first update counts as last seen then."""
+        return key not in self._since and abs(self._now - self._last.get(key, self._began or 0)) >= length
+
+
+def health_app(
+    troubles: Troubles, registry: CollectorRegistry, faults: Troubles = dict, warnings: Callable[[], list[str]] = list
+) -> FastAPI:
+    """`troubles` are waited out and `faults` need someone, and either gives 503. `warnings` are only shown."""
     app = FastAPI(openapi_url=None)
 
     @app.api_route("/healthz", methods=["GET", "HEAD"])
     async def healthz() -> Response:
-        parts = troubles()
-        well = not any(parts.values())
-        body = {"status": "ok" if well else "waiting", **{part: trouble or "ok" for part, trouble in parts.items()}}
-        return JSONResponse(body, 200 if well else 503)
+        parts, failing = troubles(), faults()
+        status = "failing" if any(failing.values()) else "waiting" if any(parts.values()) else "ok"
+        body: dict[str, object] = {
+            "status": status,
+            **{part: why or "ok" for part, why in {**parts, **failing}.items()},
+        }
+        if found := warnings():
+            body["warnings"] = found
+        return JSONResponse(body, 200 if status == "ok" else 503)
 
     @app.get("/metrics")
     def metrics() -> Response:

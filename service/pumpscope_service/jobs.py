@@ -16,6 +16,11 @@ from pumpscope.notice import Notice
 
 log = logging.getLogger(__name__)
 
+_REPEATED = 3
+"""So many failures in a row make the service unhealthy."""
+_HANGS_AFTER, _HANGS_AFTER_TURNS = 300.0, 360
+"""So does a run that outlasts both these seconds and these of the job's intervals."""
+
 
 class _Every(BaseTrigger):  # type: ignore[misc]
     """APScheduler's own interval lists each run that was missed, which after a clock is first set has no end."""
@@ -41,14 +46,27 @@ class Jobs:
         )
         self._failures = Counter("pumpscope_job_failures", "Runs of a job that failed.", ["name"], registry=registry)
         self._runs: dict[str, threading.Thread] = {}
+        self._allowed: dict[str, float] = {}
+        self._began: dict[str, float] = {}
+        self._failed: dict[str, tuple[int, str]] = {}
         self.stopping = False
         """A long job should look at this now and then."""
 
     def add(self, name: str, work: Callable[[], object], every: float) -> None:
         """Run `work` now, and then every so many seconds. It must be safe to abandon when the process ends."""
         self._failures.labels(name)
+        self._allowed[name] = max(_HANGS_AFTER, _HANGS_AFTER_TURNS * every)
         arguments = (name, work, Notice(log, name))
         self._scheduler.add_job(self._launch, _Every(every), arguments, id=name, next_run_time=datetime.now(UTC))
+
+    def faults(self) -> dict[str, str]:
+        """By name, what is wrong with each job that keeps failing or hangs."""
+        now = time.monotonic()
+        faults = {name: cause for name, (count, cause) in self._failed.copy().items() if count >= _REPEATED}
+        for name, began in self._began.copy().items():
+            if now - began > self._allowed[name]:
+                faults[name] = f"a run has not ended within {self._allowed[name] / 60:.0f} minutes"
+        return faults
 
     def start(self) -> None:
         self._scheduler.start()
@@ -75,12 +93,17 @@ class Jobs:
             self._runs[name].start()
 
     def _run(self, name: str, work: Callable[[], object], notice: Notice) -> None:
+        self._began[name] = time.monotonic()
         try:
             with self._seconds.labels(name).time():
                 work()
+            self._failed.pop(name, None)
             notice.clear("works again")
         except Exception as error:
             self._failures.labels(name).inc()
             if not self.stopping:
                 cause = error if isinstance(error, PumpscopeError) else repr(error)
+                self._failed[name] = self._failed.get(name, (0, ""))[0] + 1, str(cause)
                 notice.warn(f"failed, and will be tried again: {cause}")
+        finally:
+            del self._began[name]

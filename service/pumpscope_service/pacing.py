@@ -33,6 +33,7 @@ class Pacing:
         self._newest: dict[str, int] = {}
         self._urgent: dict[str, None] = {}
         self._busy: set[str] = set()
+        self._failures: dict[str, str] = {}
         self._changed, self._stopping = threading.Condition(), False
         self._thread = threading.Thread(target=self._hurry, name="urgent analysis", daemon=True)
 
@@ -62,7 +63,6 @@ class Pacing:
 
     def rotate(self) -> None:
         """One station's failure does not keep the others from their results."""
-        failures = []
         for name in self._stations:
             with self._changed:
                 # The urgent go first: the two threads would only slow each other. But the rotation must not starve.
@@ -75,8 +75,9 @@ class Pacing:
             except StoreUnavailable:
                 raise
             except Exception as error:
-                failures.append(f"{name}: {error if isinstance(error, PumpscopeError) else repr(error)}")
-        if failures:
+                self._failures[name] = f"{name}: {error if isinstance(error, PumpscopeError) else repr(error)}"
+        # A station that was skipped as busy has not recovered.
+        if failures := list(self._failures.copy().values()):
             raise PumpscopeError("; ".join(failures))
 
     def _is_backlog(self, station: str, oldest: int, newest: int) -> bool:
@@ -103,6 +104,7 @@ class Pacing:
         outlook, heard = None, self._newest.get(name, 0)
         try:
             outlook = self._analyse(self._stations[name])
+            self._failures.pop(name, None)
         finally:
             with self._changed:
                 self._busy.discard(name)

@@ -33,12 +33,13 @@ from pumpscope_service.jobs import Jobs
 from pumpscope_service.monthly import MonthlyReports
 from pumpscope_service.settings import Settings
 from pumpscope_service.shares import Role, sole_analytics
+from pumpscope_service.watchdog import Checks, HeartbeatCall, Watchdog
 from pumpscope_service.web import Web
 
 log = logging.getLogger(__name__)
 
 _MAINTAIN_EVERY = _REPORT_EVERY = _TRIM_EVERY = 60.0
-_CHANGES_EVERY, _CLAIM_EVERY = 5.0, 10.0
+_CHANGES_EVERY, _CLAIM_EVERY, _WATCH_EVERY = 5.0, 10.0, 1.0
 
 
 class Service:
@@ -72,6 +73,11 @@ class Service:
         self._ousted: Claimed | None = None
         self._store_notice = Notice(log, "store")
         self._parts = ExitStack()
+        self.checks = Checks(settings, self.troubles, self._failing)
+        if settings.heartbeat:
+            self.jobs.add(
+                "heartbeat call", HeartbeatCall(settings.heartbeat, self.checks.is_healthy).call, _WATCH_EVERY
+            )
 
     def after_commit(self, hook: CommitHook) -> None:
         """Have `hook` called with the readings of each commit. To miss none, add it before entering."""
@@ -86,6 +92,13 @@ class Service:
             return {"store": self._store_notice.trouble or "starting", "broker": "starting"}
         store = self._ingest.store_trouble if self._ingest else self._store_notice.trouble
         return {"store": store, **({"broker": self._connection.trouble} if self._connection else {})}
+
+    def _failing(self) -> dict[str, str]:
+        failure = self._ingest.failure if self._ingest else None
+        return self.jobs.faults() | ({"ingest": failure} if failure else {})
+
+    def _warnings(self) -> list[str]:
+        return [wording.title for wording in self.checks.warnings().values()]
 
     def describe(self) -> str:
         roles, share = self.settings.roles, self.settings.share
@@ -112,7 +125,8 @@ class Service:
                 inbox = parts.enter_context(closing(Inbox(settings.share.inbox_folder(settings.data))))
             if Role.ANALYTICS in roles:
                 parts.enter_context(sole_analytics(settings.data))
-            web = Web(settings.port, health_app(self.troubles, self.registry), settings.web, settings.data)
+            health = health_app(self.troubles, self.registry, self.checks.faults, self._warnings)
+            web = Web(settings.port, health, settings.web, settings.data)
             web.start()
             parts.callback(web.stop)
             login = None
@@ -152,6 +166,8 @@ class Service:
                 parts.callback(taker.stop)
             if settings.influx:
                 schedule_publishing(self.jobs, self.store, settings, self.registry, self.troubles)
+            self.checks.look_at_disk()
+            self.jobs.add("disk check", self.checks.look_at_disk, _WATCH_EVERY)
             self.jobs.add("heap", trim_heap, _TRIM_EVERY)
             self.jobs.start()
             parts.callback(self.jobs.stop)
@@ -191,6 +207,8 @@ class Service:
         else:
             self._connection = listener(self._mine, self.broker, alarming.hear)
         alarming.schedule(self.jobs)
+        watchdog = Watchdog(settings, self._mine, alarming.book, self.checks, self.publish)
+        self.jobs.add("watchdog", watchdog.check, _WATCH_EVERY)
         self.jobs.add("maintenance", self.store.maintain, _MAINTAIN_EVERY)
         reports = MonthlyReports(self._mine, self.store, settings.routes, self.publish)
         self.jobs.add("monthly reports", partial(reports.make, lambda: self.jobs.stopping), _REPORT_EVERY)

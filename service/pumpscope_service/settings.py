@@ -48,3 +48,7 @@ class Settings:
     roles: Collection[Role] = tuple(Role)
     share: Share = field(default_factory=Share)
     """Which of `stations` this process takes."""
+    heartbeat: str | None = field(default=None, repr=False)
+    """A URL to call each minute while the service is healthy."""
+    broken_files: Mapping[Path, str] = field(default_factory=dict)
+    """The station files that could not be loaded, each with its mistakes."""

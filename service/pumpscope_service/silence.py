@@ -1,4 +1,4 @@
-"""Alarms that no reading raises: an offline agent and a gap that has not ended, both by the clock."""
+"""Alarms that no reading raises: the state of a station's agent and devices, and a gap that has not ended."""
 
 import threading
 from collections.abc import Callable, Mapping, Sequence
@@ -9,11 +9,13 @@ from pumpscope.alarms.recording import Recorder
 from pumpscope.link import Link
 from pumpscope.readings import HOUR, MINUTE, SECOND, Readings
 from pumpscope.station import Station
+from pumpscope.station.alarms import BY_THE_CLOCK
 from pumpscope_analytics.alarms.checks import span
 from pumpscope_analytics.alarms.sensors import DATA_GAP, gap_wording
 from pumpscope_analytics.alarms.state import Episode, Wording
 from pumpscope_analytics.alarms.watch import to_alarm
 from pumpscope_service.breakdown import Breakdown
+from pumpscope_service.field_faults import FieldFaults
 from pumpscope_service.health import Troubles
 
 OFFLINE = Point("agent_offline")
@@ -42,6 +44,7 @@ class Silence:
         self._now, self._lock = recorder.book.now, threading.Lock()
         self._began = self._now()
         self._breakdown = Breakdown(stations, recorder, troubles)
+        self._faults = FieldFaults(stations, recorder)
         self._arrived: dict[str, int] = {}
         self._newest: dict[str, int] = {}
         self._backlogs: dict[str, tuple[int, int]] = {}
@@ -49,6 +52,7 @@ class Silence:
 
     def hear(self, committed: Mapping[str, Readings]) -> None:
         now = self._now()
+        self._faults.hear(committed)
         for station, readings in committed.items():
             times = [
                 series.time for tag, series in readings.items() if tag in self._tags.get(station, ()) and len(series)
@@ -69,10 +73,11 @@ class Silence:
             station = described.at(self._now())
             offline = self._check_link(station, links.get(name), active.get((name, OFFLINE)))
             self._check_gap(station, links.get(name), offline, active.get((name, DATA_GAP)))
+        self._faults.check(links, active)
 
     def is_news(self, alarm: Alarm) -> bool:
         """Whether an active alarm is so now, and not only at the end of what a backlog or an import has brought."""
-        if alarm.kind in (OFFLINE.kind, "inspection_due"):
+        if alarm.kind in BY_THE_CLOCK:
             return True
         station, now = self._stations[alarm.station], self._now()
         outlook = self._recorder.outlook(station.id)

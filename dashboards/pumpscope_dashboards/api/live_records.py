@@ -2,6 +2,8 @@
 
 from typing import Literal
 
+from pydantic import Field
+
 from pumpscope_dashboards.api.records import Millis, Record
 
 
@@ -43,12 +45,17 @@ class AgentLink(Record):
     """Readings that wait at the station."""
     clock: str | None
     """What is wrong with its clock."""
+    devices: dict[str, str] = Field(default_factory=dict)
+    """The error of each device that gives no good reading."""
+    agents: int = 1
+    """How many agents report under the station's id."""
 
 
 class Live(Record):
     station: str
-    status: Literal["live", "stale", "past", "empty"]
-    """`stale` gives the last values that were known, `past` those at a time asked for, and `empty` has no readings."""
+    status: Literal["live", "fault", "stale", "past", "empty"]
+    """`stale` gives the last values that were known, `past` those at a time asked for, and `empty` has no readings.
+    With `fault` readings arrive, but none is good."""
     time: Millis | None
     """Of the newest reading used."""
     values: dict[str, Value]
@@ -56,3 +63,5 @@ class Live(Record):
     signals: dict[str, SignalValue]
     """By their keys in the station file."""
     link: AgentLink | None = None
+    faults: tuple[str, ...] = ()
+    """Why some or all of the present values are missing or cannot be trusted."""

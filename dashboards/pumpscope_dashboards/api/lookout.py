@@ -26,6 +26,18 @@ def _start(learnt: Learnt, time: int) -> int:
     return max(min(learnt.time or time, time), time - _LONGEST_LOOK) - FROZEN_AFTER
 
 
+def _with_faults(live: Live, link: AgentLink | None) -> Live:
+    """Readings of bad quality arrive as punctually as good ones, and must not pass for a live station."""
+    faults, status = [], live.status
+    if link and link.online:
+        faults += [f"The device {name} cannot be read: {error}" for name, error in link.devices.items()]
+        faults += ["Two agents report under this station's id. These values are the first one's."] * (link.agents > 1)
+    read = [signal for key, signal in live.signals.items() if signal.time is not None and key != "signals.price"]
+    if status == "live" and read and all(signal.fault == "bad_quality" for signal in read):
+        status, faults = "fault", faults or ["Every signal is of bad quality. Its device may be off or out of reach."]
+    return live.model_copy(update={"link": link, "status": status, "faults": tuple(faults)})
+
+
 class Lookout:
     def __init__(
         self, plants: Mapping[str, Plant], store: Store, backstage: Backstage, clock: Callable[[], int]
@@ -45,19 +57,20 @@ class Lookout:
     def _look(self, station: Station, past: int | None) -> Live:
         now = self._clock() if past is None else past
         link = Link.from_record(self._store.get_record(station.id, RECORD_KIND)) if past is None else None
-        shown = link and AgentLink.model_validate(link, from_attributes=True)
+        shown = AgentLink.model_validate(link, from_attributes=True) if link else None
         end = now + 1 + (_CLOCK_SLACK if past is None else 0)
         learnt = self._backstage.learnt(station, now)
         readings = self._read(station, _start(learnt, now), end)
         if (newest := newest_reading(station, readings)) is None:
-            return Live(station=station.id, status="empty", time=None, values={}, pumps={}, signals={}, link=shown)
+            empty = Live(station=station.id, status="empty", time=None, values={}, pumps={}, signals={})
+            return _with_faults(empty, shown)
         if newest < now - MINUTE and _start(learnt, newest) < _start(learnt, now):
             readings = self._read(station, _start(learnt, newest), newest + 1)
         if past is None:
             now -= self._lag(station, newest, now)
         found = recent(station, readings, newest, now, bool(link and link.online))
         live = work_out(self._plants[station.id], learnt.peaks, learnt.carry, readings, found)
-        return live.model_copy(update={"link": shown})
+        return _with_faults(live, shown) if past is None else live
 
     def _read(self, station: Station, start: int, end: int) -> Readings:
         found = self._store.read(station.id, start, end, _CONTEXT, station.tags())

@@ -6,15 +6,14 @@ from pumpscope.alarms import Alarm
 from pumpscope.alarms.recording import Recorder
 from pumpscope.link import RECORD_KIND
 from pumpscope.readings import DAY
+from pumpscope.station.alarms import BY_THE_CLOCK
 from pumpscope_dashboards.api.site import Site
-
-_BY_THE_CLOCK = ("agent_offline", "inspection_due")
 
 
 def outdated(site: Site, active: Sequence[Alarm]) -> dict[str, int]:
     """The time of the newest reading, by the id of each such alarm. One of a station that is cut off still counts."""
     ends = {name: _ended(site, name) for name in {alarm.station for alarm in active}}
-    return {a.id: end for a in active if a.kind not in _BY_THE_CLOCK and (end := ends[a.station]) is not None}
+    return {a.id: end for a in active if a.kind not in BY_THE_CLOCK and (end := ends[a.station]) is not None}
 
 
 def _ended(site: Site, name: str) -> int | None:

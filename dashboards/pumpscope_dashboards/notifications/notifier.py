@@ -23,6 +23,7 @@ Publish: TypeAlias = Callable[[str, bytes], bool]
 Send: TypeAlias = Callable[[Message], str | None]
 """Gives why it failed, or None."""
 
+_REPEATED = 5
 FIRST_RETRY, LONGEST_RETRY = 2 * SECOND, 5 * MINUTE
 GIVE_UP_AFTER = DAY
 """On an alarm that is over. One that is still active is tried for as long as it lasts."""
@@ -78,6 +79,12 @@ class Notifier:
             wake.set()
         for thread in self._threads:
             thread.join(1.0)
+
+    def faults(self) -> dict[str, str]:
+        """What is wrong with each route on which a message has failed again and again."""
+        failing = {errand.route for errand in self._outbox.errands() if errand.failures >= _REPEATED}
+        troubles = {name: notice.trouble for name, notice in self._notices.items() if name in failing}
+        return {f"route {name}": trouble for name, trouble in troubles.items() if trouble}
 
     def plan(self, station: str | None = None) -> None:
         """Bring the outbox into line with the alarms of one station, or of all."""

@@ -13,7 +13,7 @@ from pumpscope.alarms.record import SERVICE_DOWN
 from pumpscope.errors import PumpscopeError, did_you_mean
 from pumpscope.priorities import PRIORITIES, Priority
 from pumpscope.secrets import read_secret
-from pumpscope.station.alarms import RULES, Delay
+from pumpscope.station.alarms import OF_THE_SERVICE, RULES, Delay
 from pumpscope.station.fields import Flag, Section, Text, must
 from pumpscope.wire.topics import ACKS, DEVICES, FRAMES, STATUS
 
@@ -51,7 +51,8 @@ class Route(Section):
         return not (self.mqtt or self.after or self.kinds) if self.reports is None else self.reports
 
     def takes(self, alarm: Alarm) -> bool:
-        concerned = not self.stations or alarm.station in self.stations or alarm.point == SERVICE_DOWN
+        of_all = alarm.point == SERVICE_DOWN or alarm.kind in OF_THE_SERVICE
+        concerned = not self.stations or alarm.station in self.stations or of_all
         among = concerned and (not self.kinds or alarm.kind in self.kinds)
         return self.alarms and among and alarm.rank >= PRIORITIES.index(self.priority)
 

@@ -3,12 +3,14 @@
 import logging
 import threading
 import time
+import traceback
 from collections.abc import Collection, Sequence
 
 from paho.mqtt.client import MQTTMessage
 from prometheus_client import CollectorRegistry
 
-from pumpscope.readings import MINUTE
+from pumpscope.notice import Throttle
+from pumpscope.readings import MINUTE, SECOND
 from pumpscope.station import Station
 from pumpscope.store import Store
 from pumpscope.wire.connection import Broker, Connection
@@ -28,6 +30,7 @@ _QUEUE_BYTES = 64_000_000
 _MESSAGE_BYTES = 400
 _MOST_TOPICS = 10_000
 _TICK = 0.5
+_REPEATED = 3
 
 
 class Ingest:
@@ -69,12 +72,21 @@ class Ingest:
         self._queue: list[Message] = []
         self._queued_bytes = 0
         self._latest: dict[str, int] = {}
+        self._probed: dict[str, int] = {}
+        self._failures, self._failure, self._log = 0, "", Throttle(log)
         self._stopping = False
         self._thread = threading.Thread(target=self._run, name="ingest", daemon=True)
 
     @property
     def store_trouble(self) -> str | None:
         return self._writer.notice.trouble
+
+    @property
+    def failure(self) -> str | None:
+        """Why nothing could be taken in several times running, though the store is not down."""
+        if self._failures >= _REPEATED:
+            return self._failure
+        return self._writer.last_refusal if self._writer.refusals >= _REPEATED else None
 
     def start(self) -> None:
         self._thread.start()
@@ -102,7 +114,10 @@ class Ingest:
             return
         packet = given.mid if given.qos else None
         payload = bytes(given.payload[: MAX_PAYLOAD + 1])
-        message = Message(given.topic, payload, now, bool(given.retain), packet, self.connection.count, bool(given.dup))
+        seconds = self.links.second_agents(ours[0]) if ours else frozenset()
+        message = Message(
+            given.topic, payload, now, bool(given.retain), packet, self.connection.count, bool(given.dup), seconds
+        )
         with self._arrival:
             # A broker may hand over its whole queue at once, and a device has no other copy. What bounds its messages
             # is the store's timeout, after which they go to the inbox.
@@ -129,8 +144,19 @@ class Ingest:
         except ValueError:
             return False
         if station in self._mine:
-            self.links.hear(station, status, now)
-            ack = Ack(sender=status.sender, asked=status.asked, time=now, trouble=self.store_trouble)
+            if (rank := self.links.hear(station, status, now)) == "waiting":
+                # An agent sends no frame until it is answered. A greeting makes the earlier one report, if it lives.
+                if abs(now - self._probed.get(station, 0)) >= SECOND:
+                    self._probed[station] = now
+                    self.connection.publish(topic_of(station, ACKS), Ack().encode())
+                return True
+            ack = Ack(
+                sender=status.sender,
+                asked=status.asked,
+                time=now,
+                trouble=self.store_trouble,
+                second_agent=rank == "second" or None,
+            )
         else:
             ack = Ack(sender=status.sender, unknown_station=True)
         if status.state in ("online", "replaying"):
@@ -149,7 +175,12 @@ class Ingest:
                 if stopping or time.monotonic() >= save_at:
                     save_at = time.monotonic() + _TICK / 2
                     self.links.save(time.monotonic())
-            except Exception:  # Nothing was acknowledged, and the next message may fare better.
-                more = False
+                self._failures = 0 if messages else self._failures
+            except Exception as error:  # Nothing was acknowledged, and the next message may fare better.
+                more, self._failures, self._failure = (
+                    False,
+                    self._failures + 1,
+                    f"messages cannot be taken in: {error!r}",
+                )
                 if not self._stopping:
-                    log.exception("%d messages could not be taken in", len(messages))
+                    self._log.warn(type(error).__name__, f"{self._failure}\n{traceback.format_exc()}")

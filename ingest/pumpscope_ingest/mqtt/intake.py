@@ -54,6 +54,8 @@ class Intake:
         self._refused: list[tuple[Message, Reason, str]] = []
         self._said: set[tuple[str, Reason]] = set()
         self._said_from = time.monotonic()
+        self._first_agents: dict[str, tuple[str, set[str]]] = {}
+        """By station, the sender whose readings are stored, and the tags that it has sent."""
 
     def open(self, message: Message) -> Parcel:
         """What is refused gives a parcel with nothing in it, since the broker may still need an answer."""
@@ -74,6 +76,12 @@ class Intake:
             return self.refuse(message, Reason.MALFORMED, str(error))
         if frame.kind is Kind.HISTORY:
             return Parcel(message, {station: blocks}, frame)
+        if self._repeats_first_agent(station, message, frame.sender, blocks):
+            count = count_values(blocks)
+            self.refuse(
+                message, Reason.SECOND_AGENT, "another agent sends the same tags under this station's id", count
+            )
+            return Parcel(message, {station: []}, frame, count)
         timely, aside = [], 0
         for block in blocks:
             keep = (block.time >= EARLIEST_CLOCK) & (block.time <= _latest(message))
@@ -99,6 +107,15 @@ class Intake:
         if self._refused:
             self._inbox.keep_aside(self._refused)
             self._refused = []
+
+    def _repeats_first_agent(self, station: str, message: Message, sender: str, blocks: Sequence[Block]) -> bool:
+        """Two agents' values of one tag would interleave. A second agent's other tags do no harm."""
+        tags = {tag for block in blocks for tag in block.tags}
+        first, sent = self._first_agents.get(station, ("", set()))
+        if sender in message.second_agents:
+            return sender == first or bool(tags & sent)
+        self._first_agents[station] = sender, tags | sent if sender == first else tags
+        return False
 
     def _from_device(self, message: Message) -> Parcel:
         decoded = (self._sparkplug if message.topic.startswith(f"{SPARKPLUG}/") else self._plain).decode(message)

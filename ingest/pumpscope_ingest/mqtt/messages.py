@@ -15,6 +15,8 @@ class Message:
     """The number to acknowledge, if the broker is holding the message for that."""
     connection: int = 0
     repeated: bool = False
+    second_agents: frozenset[str] = frozenset()
+    """The senders that ran beside its station's agent when it came."""
 
 
 @dataclass(frozen=True)
@@ -44,3 +46,4 @@ class Reason(StrEnum):
     WRONG_CLOCK = "wrong_clock"
     UNSTORABLE = "unstorable"
     OVERFLOW = "overflow"
+    SECOND_AGENT = "second_agent"

@@ -46,6 +46,8 @@ class Writer:
         self._newest: dict[str, int] = {}
         self._hook_notice = Notice(log, "after a commit")
         self.notice = Notice(log, "store")
+        self.refusals, self.last_refusal = 0, ""
+        """How many writes the store has refused since it last took one, and why."""
 
     def take(self, messages: Sequence[Message]) -> bool:
         """Store these and whatever waited. Returns whether held readings remain that could be stored at once."""
@@ -105,6 +107,7 @@ class Writer:
         try:
             if readings:
                 self._store.write(readings)
+                self.refusals = 0
                 self.notice.clear("taking readings again")
         except StoreUnavailable:
             raise
@@ -127,6 +130,7 @@ class Writer:
 
     def _reject(self, parcel: Parcel, detail: str) -> None:
         """A frame stays in its agent's spool, and held readings stay in the inbox until the next start."""
+        self.refusals, self.last_refusal = self.refusals + 1, detail
         self._intake.refuse(parcel.message, Reason.UNSTORABLE, detail, parcel.count)
         self._intake.keep_refused()
         if parcel.frame:

@@ -1,6 +1,8 @@
 """The commands edge and serve."""
 
+import logging
 import re
+from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -63,15 +65,15 @@ def serve(
 
     with until_stopped():
         from pumpscope.secrets import read_secret
-        from pumpscope.station import load_station
         from pumpscope.wire.connection import TlsFiles
         from pumpscope_dashboards.notifications.routes import load_routes
         from pumpscope_service.broker_access import SERVICE_USER, USERS_SECRET, parse_users
         from pumpscope_service.ports import LOOPBACK
         from pumpscope_service.settings import EmbeddedSettings, Settings, WebSettings
 
-        stations = [load_station(path) for path in station_files]
-        routes = load_routes([station.id for station in stations])
+        stations, broken = _load_stations(station_files)
+        # The id in a broken file is not known, so a route or a login that names no station here may mean that one.
+        routes = load_routes(None if broken else [station.id for station in stations])
         tls = TlsFiles(mqtt_ca, mqtt_cert, mqtt_key)
         where: Broker | EmbeddedSettings
         if broker is not None:
@@ -88,10 +90,11 @@ def serve(
                 (8883 if mqtt_cert else 1883) if mqtt_port is None else mqtt_port,
                 mqtt_host or LOOPBACK,
                 tls if mqtt_cert or mqtt_key else None,
-                None if users is None else parse_users(users, stations),
+                None if users is None else parse_users(users, stations, skip_unknown=bool(broken)),
             )
 
         from pumpscope_service.service import Service
+        from pumpscope_service.watchdog import HEARTBEAT_SECRET
 
         web = WebSettings(host or LOOPBACK, login, allow_host or ())
         settings = Settings(
@@ -106,6 +109,8 @@ def serve(
             routes=routes,
             roles=role or tuple(Role),
             share=Share.parse(share),
+            heartbeat=read_secret(HEARTBEAT_SECRET),
+            broken_files=broken,
         )
         with Service(settings) as service:
             print(service.describe(), flush=True)
@@ -157,6 +162,27 @@ def edge(
         print(f"The service has stored all {count:,} readings of {station.id}.")
         return None
     raise PumpscopeError("stopped before all was stored; run it again, and nothing will be counted twice")
+
+
+def _load_stations(paths: list[Path]) -> "tuple[list[Station], dict[Path, str]]":
+    """The stations that can be served, and the mistakes of the other files. With no station at all it raises."""
+    from pumpscope.station import load_station
+
+    loaded, broken = {}, {}
+    for path in paths:
+        try:
+            loaded[path] = load_station(path)
+        except Exception as error:  # Whatever one file does to the reader, the other stations must be watched.
+            broken[path] = str(error) if isinstance(error, PumpscopeError) else f"{path}: cannot be read: {error!r}"
+    files = Counter(station.id for station in loaded.values())
+    for path, station in loaded.items():
+        if (count := files[station.id]) > 1:
+            broken[path] = f'{path}: {count} station files have the id "{station.id}"; give each its own'
+    if not (stations := [station for path, station in loaded.items() if path not in broken]):
+        raise PumpscopeError("\n".join(broken.values()))
+    for path, mistakes in broken.items():
+        logging.getLogger(__name__).error("%s\n%s: this station is not watched; the others are", mistakes, path)
+    return stations, broken
 
 
 def _size(text: str) -> int:

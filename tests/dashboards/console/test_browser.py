@@ -232,3 +232,27 @@ def test_a_login_a_role_a_flood_and_a_lost_service(browser, tmp_path):
             expect(page.get_by_role("alert")).to_have_count(0)
             users.remove("maria")
             expect(page.get_by_label("Password")).to_be_visible()
+
+
+def test_a_dead_device_does_not_show_as_live(browser, tmp_path):
+    class Plc(Meters):
+        name, dead = "plc", False
+
+        def poll(self):
+            return [Sample(tag, float("nan"), problem=MARKUP) for tag in DUTY] if self.dead else super().poll()
+
+    plc = Plc()
+    with (
+        Service(Settings([throttled()], tmp_path)) as service,
+        Agent("north", service.broker, tmp_path / "spool", [plc]),
+        visiting(browser, service.url) as page,
+    ):
+        expect(page.locator(".freshness.live")).to_be_visible()
+        plc.dead = True
+        expect(page.get_by_text("No good readings")).to_be_visible()
+        page.get_by_role("link", name="north", exact=True).click()
+        expect(page.get_by_text(f"The device plc cannot be read: {MARKUP}").first).to_be_visible()
+        expect(page.locator(".freshness.live")).to_have_count(0)
+        plc.dead = False
+        expect(page.locator(".freshness.live")).to_be_visible()
+        assert page.complaints == []

@@ -30,7 +30,7 @@ class AlarmCounts(Record):
 
 
 class FleetStation(StationName):
-    status: Literal["live", "stale", "past", "empty", "pending", "failed"]
+    status: Literal["live", "fault", "stale", "past", "empty", "pending", "failed"]
     """As in `live`. `pending` has yet to take its turn, and the service's log says why one `failed`."""
     time: Millis | None
     values: dict[str, Value]
@@ -38,6 +38,8 @@ class FleetStation(StationName):
     """Each pump's state."""
     alarms: AlarmCounts
     day: DayTrend | None
+    faults: tuple[str, ...] = ()
+    """As in `live`."""
 
 
 def alarm_counts(active: Sequence[Alarm]) -> AlarmCounts:
@@ -65,6 +67,7 @@ def _entry(station: Station, standing: Standing | None, alarms: Sequence[Alarm])
         pumps={name: pump.state for name, pump in live.pumps.items()} if live else {},
         alarms=alarm_counts(alarms),
         day=standing.day if standing else None,
+        faults=live.faults if live else (),
     )
 
 

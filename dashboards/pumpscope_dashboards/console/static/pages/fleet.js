@@ -50,7 +50,7 @@ function Row({ station }) {
   const pumps = Object.entries(station.pumps);
   return html`<tr class=${classes(station.status !== "live" && "not-live", alarms.unacknowledged && `priority-${worstPriority(alarms.by_priority)}`)}>
     <th scope="row"><a href=${plantLink(id)}>${station.name}</a><${Freshness} live=${station} zone=${station.timezone} /></th>
-    <td class="standing">${alarms.worst == null ? html`<span class="note">${station.status === "stale" ? "No current alarms" : "No alarms"}</span>` : html`
+    <td class="standing">${alarms.worst == null ? html`<span class="note">${["stale", "fault"].includes(station.status) ? "No current alarms" : "No alarms"}</span>` : html`
       <a href=${link(["alarms"], { station: id })}>
         <span class="counts">${Object.keys(PRIORITIES).filter((priority) => alarms.by_priority[priority]).map((priority) => html`
           <span><${PriorityMark} priority=${priority} />×${alarms.by_priority[priority]}</span>`)}</span>

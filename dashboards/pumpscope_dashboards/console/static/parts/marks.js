@@ -45,6 +45,10 @@ const STATUSES = { empty: "No readings yet", pending: "Reading…", failed: "Can
 
 /** Whether a station's values are of now, and if not, of when. */
 export function Freshness({ live, zone }) {
+  if (live.status === "fault" || (live.status === "live" && live.faults?.length)) {
+    return html`<span class="freshness fault" title=${live.faults.join("\n")}>
+      <${Icon} name="warning" />${live.status === "fault" ? "No good readings" : "Live, with a fault"}</span>`;
+  }
   if (live.status === "live") return html`<span class="freshness live"><i />Live</span>`;
   const text = STATUSES[live.status] ?? `${live.status === "past" ? "As at" : "Last reading"} ${timeText(live.time, zone)}`;
   return html`<span class="freshness"><${Icon} name="clock" />${text}</span>`;

@@ -27,7 +27,7 @@ export function usePeriod(layout, live) {
     end = newest;
     start = RANGES[range] ? end - RANGES[range] : Math.min(layout.first ?? end, end - HOUR);
   }
-  const moving = live.status === "live" && end >= newest;
+  const moving = ["live", "fault"].includes(live.status) && end >= newest;
   const minute = (time) => Math.ceil(time / MINUTE) * MINUTE;
   return {
     ...{ start, end, range, newest },

@@ -42,10 +42,11 @@ export function Notices({ plant: { at, live, layout, error, alarms } }) {
   const notice = (text, action) => html`<p class="notice" role="status"><${Icon} name="clock" /><span>${text}</span>${action}</p>`;
   const { link } = live;
   // Even if it is shelved: the water rises all the same.
-  const flooding = !at && live.status === "live" && alarms.data?.find(({ kind }) => kind === "flood_risk");
+  const flooding = !at && ["live", "fault"].includes(live.status) && alarms.data?.find(({ kind }) => kind === "flood_risk");
   return html`
     ${flooding && html`<p class="trouble flooding"><${PriorityMark} priority=${flooding.priority} />
       <span><b>${flooding.title}.</b> ${flooding.latest ?? flooding.message}</span></p>`}
+    ${live.faults?.map((fault) => html`<p class="trouble" role="status"><${Icon} name="warning" /><span>${fault}</span></p>`)}
     ${error?.status && html`<${Trouble} error=${error} />`}
     ${at && notice(
       live.status === "past" ? `These are the values of ${when(at)}.`

@@ -1,0 +1,156 @@
+"""Two agents under one id, and a device that is dead."""
+
+import math
+import sqlite3
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from pumpscope.alarms import AlarmBook
+from pumpscope.alarms.recording import Recorder
+from pumpscope.link import Link
+from pumpscope.readings import DAY, SECOND, Series
+from pumpscope.station import parse_station
+from pumpscope.store import open_store
+from pumpscope.wire.messages import Status
+from pumpscope_edge.agent import Agent
+from pumpscope_edge.drivers import open_sources
+from pumpscope_edge.source import Sample
+from pumpscope_ingest.mqtt.links import Links
+from pumpscope_service.service import Service
+from pumpscope_service.settings import Settings
+from pumpscope_service.silence import Silence
+from tests.support.live import link_of, station_text, stored
+from tests.support.programs import free_port, wait_until
+from tests.support.stations import START
+
+QUICK = "".join(
+    f'alarms.{kind} = {{ delay = "0 s", off_delay = "0 s" }}\n' for kind in ("duplicate_agent", "device_offline")
+)
+MODBUS = """
+devices.plc = {{ protocol = "modbus-tcp", host = "127.0.0.1", port = {port} }}
+signals.level = {{ tag = "LT1", unit = "m", modbus = {{ address = 0 }} }}
+pumps.P1.signals.running = {{ tag = "RUN", modbus = {{ address = 1 }} }}
+"""
+SPARKPLUG = """
+signals.level = { tag = "LT1", unit = "m", mqtt = { sparkplug = "Water/North" } }
+pumps.P1.signals.running = { tag = "RUN", mqtt = { sparkplug = "Water/North" } }
+"""
+HEAD = 'id = "north"\ntimezone = "UTC"\n'
+
+
+class Steady:
+    name, interval = "steady", 0.1
+
+    def __init__(self, value, tag="LT1"):
+        self._sample = Sample(tag, value)
+
+    def poll(self):
+        return [self._sample]
+
+    def close(self):
+        pass
+
+
+def test_a_second_agent_raises_an_alarm_and_is_not_merged(tmp_path, caplog):
+    with Service(Settings([parse_station(station_text() + QUICK)], tmp_path)) as service, AlarmBook(tmp_path) as book:
+        first = Agent("north", service.broker, tmp_path / "a", [Steady(1.0)])
+        with first:
+            wait_until(lambda: stored(service.store), "the first agent")
+            with (
+                Agent("north", service.broker, tmp_path / "b", [Steady(2.0)]),
+                Agent("north", service.broker, tmp_path / "c", [Steady(3.0, "OTHER")]),
+            ):
+                assert [one.kind for one in wait_until(book.active, "the alarm")] == ["duplicate_agent"]
+                wait_until(lambda: stored(service.store, tag="OTHER"), "a tag that only one agent sends")
+                with closing(sqlite3.connect(tmp_path / "inbox.sqlite")) as inbox:
+                    reasons = wait_until(lambda: inbox.execute("SELECT reason FROM aside").fetchall(), "its frames")
+            wait_until(lambda: not book.active(), "the alarm to clear")
+            assert link_of(service.store).online
+        assert (set(stored(service.store)), set(reasons)) == ({1.0}, {("second_agent",)})
+    assert "another agent reports under this id" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("reports", "ranks", "agents"),
+    [
+        # Each is a sender, a state and a second.
+        ("a online 0, a stopped 1, b online 2", "first first first", 1),
+        ("a online 0, b online 5, b online 7, b online 9, a lost 40", "first waiting waiting first first", 1),
+        ("a online 0, b online 5, a online 5.1, b online 7, b online 9", "first waiting first waiting first", 1),
+        ("a online 0, b replaying 1, a online 10, b replaying 11, b stopped 12", "first " * 5, 1),
+        ("a online 0, b online 5, a online 10, b online 15", "first waiting first second", 2),
+        (
+            "a online 0, b online 5, a online 10, b online 15, a lost 16, b online 25",
+            "first waiting first second first first",
+            1,
+        ),
+        (
+            "a online 0, b online 5, a online 10, b online 15, b online 25, b online 36",
+            "first waiting first second second first",
+            1,
+        ),
+        (
+            "a online 0, b online 5, a online 10, b online 15, a online 20, a online 41",
+            "first waiting first second first first",
+            1,
+        ),
+    ],
+)
+def test_a_restart_or_a_replay_is_not_two_agents(tmp_path, reports, ranks, agents):
+    with open_store(tmp_path) as store:
+        links = Links(["north"], store)
+        found = [
+            links.hear("north", Status(sender=sender, state=state), round(float(second) * SECOND))
+            for sender, state, second in map(str.split, reports.split(","))
+        ]
+    assert (found, links.now()["north"].online, links.now()["north"].agents) == (ranks.split(), True, agents)
+
+
+def test_the_error_of_a_dead_plc_reaches_its_alarm(tmp_path):
+    port = free_port()
+    station = parse_station(HEAD + QUICK.replace('{ delay = "0 s"', '{ delay = "3 s"') + MODBUS.format(port=port))
+    with (
+        Service(Settings([station], tmp_path)) as service,
+        AlarmBook(tmp_path) as book,
+        Agent("north", service.broker, tmp_path / "spool", open_sources(station)) as agent,
+    ):
+        (alarm,) = wait_until(lambda: book.search(kinds=["device_offline"]), "the alarm")
+        assert alarm.variant == "plc" and agent.device_errors()["plc"] in alarm.message and str(port) in alarm.message
+
+
+@pytest.mark.parametrize(("wiring", "name"), [(MODBUS.format(port=502), "plc"), (SPARKPLUG, "Water/North")])
+def test_bad_quality_on_all_its_tags_tells_of_a_dead_device_within_a_minute(tmp_path, wiring, name):
+    station, links = parse_station(HEAD + wiring), {"north": Link(True, START, START)}
+    with AlarmBook(tmp_path, now=lambda: book.time) as book:
+        book.time = START
+        silence = Silence([station], Recorder(book), lambda: links)
+
+        def after(seconds, age=0, **values):
+            time = np.array([book.time - age])
+            silence.hear({"north": {tag: Series(time, np.array([value])) for tag, value in values.items()}})
+            for _ in range(seconds):
+                book.time += SECOND
+                silence.check()
+            return [(one.kind, one.variant, silence.is_news(one)) for one in book.active()]
+
+        assert after(59, age=DAY, LT1=math.nan, RUN=math.nan) == after(59, LT1=math.nan, RUN=1.0) == []
+        assert after(10, LT1=math.nan, RUN=math.nan) == after(59, LT1=1.0) == []
+        assert after(35, LT1=math.nan) == [("device_offline", name, True)]
+        # A restarted service has heard nothing, which does not show that the device is back.
+        silence = Silence([station], Recorder(book), lambda: links)
+        assert after(120) == [("device_offline", name, True)]
+        assert after(61, LT1=1.0, RUN=1.0) == []
+
+
+def test_a_damaged_spool_is_an_alarm_at_the_service(tmp_path):
+    (tmp_path / "spool").mkdir()
+    (tmp_path / "spool" / "spool.sqlite").write_text("not a database\n" * 100)
+    with (
+        Service(Settings([parse_station(station_text())], tmp_path / "data")) as service,
+        AlarmBook(tmp_path / "data") as book,
+        Agent("north", service.broker, tmp_path / "spool", [Steady(1.0)]),
+    ):
+        assert [(one.kind, one.variant) for one in wait_until(book.active, "it")] == [("damaged_file", "spool")]
+        wait_until(lambda: stored(service.store), "readings")
