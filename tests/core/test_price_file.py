@@ -52,11 +52,12 @@ ENTSO_E = """\
         (xlsx(PLAIN), ""),
         (gzip.compress(text(PLAIN).encode()), ""),
         (text([*PLAIN, ["Snitt", 19.25]]), ""),
+        ("time,price\n2026-06-13 00:00,$40.5\n2026-06-13 01:00,-$2\n", ""),
         (ENTSO_E, ""),
         (AREAS, ', column = "DK1/SpotPriceEUR"'),
         (text([["Date", *(f"Hour {n}" for n in range(1, 25))], ["2026-06-13", 40.5, -2, *[""] * 22]]), ""),
     ],
-    ids=["workbook", "gzip", "footer", "ENTSO-E", "areas", "a row a day"],
+    ids=["workbook", "gzip", "footer", "dollars", "ENTSO-E", "areas", "a row a day"],
 )
 def test_prices_come_in_any_form_that_readings_do(tmp_path, content, spot):
     prices = load_station(station_file(tmp_path, content, spot)).tariff.spot.prices

@@ -39,6 +39,8 @@ class Guess:
     unit: str | None
     held_back: str | None = None
     """Why the user must look at it before it can be used."""
+    coded: bool = False
+    """It holds a pump's state as codes or words, of which only the user knows the meaning."""
 
 
 def guess_roles(tags: Sequence[Found]) -> list[Guess]:
@@ -66,6 +68,9 @@ def _guess(found: Found, name: Name) -> Guess:
         name.unit if name.unit and (len(name.unit) > 2 or named or name.unit in ("kW", "Hz")) else None
     )
     known = find_unit(unit) if unit and looks_like_unit(unit) else None
+    codes = found.extent and not found.binary and all(end.is_integer() and 0 <= end < 256 for end in found.extent)
+    if (codes or found.text) and not unit and hints & {"running", "aside", "valve", "tripped", *_NAMED} == {"running"}:
+        return Guess(found, name.pump, "running", None, "list the codes or words that mean running", coded=True)
     if "aside" in hints or found.extent is None:
         return Guess(found, name.pump, None, unit)
     if found.binary and not unit and named in (None, "level"):
@@ -129,7 +134,7 @@ def _checked(guess: Guess) -> Guess:
     if role in COUNTERS and not found.rising:
         return replace(guess, role=None)
     if role in CONTACTS:
-        return replace(guess, held_back=_text_in(found))
+        return replace(guess, held_back=guess.held_back or _text_in(found))
     if guess.unit is None and role != "power_factor":
         return replace(guess, held_back="the file gives no unit")
     try:

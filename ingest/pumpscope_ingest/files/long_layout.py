@@ -14,7 +14,7 @@ from pumpscope.station.export import ExportSettings
 from pumpscope_ingest.files import words
 from pumpscope_ingest.files.cells import Indices, distinct, take
 from pumpscope_ingest.files.grid import Grid
-from pumpscope_ingest.files.headings import rank, split_unit
+from pumpscope_ingest.files.headings import looks_like_unit, rank, split_unit
 from pumpscope_ingest.files.sheet import Ambiguous, Block
 from pumpscope_ingest.files.tags import Wanted
 from pumpscope_ingest.files.trace import Trace, holds_quality, holds_values
@@ -32,6 +32,9 @@ def _headed(grid: Grid, known: tuple[str, ...], columns: Sequence[int]) -> list[
 def find_tag_column(grid: Grid, wanted: Wanted, titled_by_tag: bool) -> int | None:
     others = grid.other_columns
     named = _headed(grid, words.TAG_HEADINGS, others)
+    headed = _main_columns(grid, others, ExportSettings())
+    # A meter's number names the rows only beside a column of values. Elsewhere it may be the meter's count.
+    named += _headed(grid, words.DEVICE_HEADINGS, others) if headed else []
     texts = [column for column in others if not holds_values(grid, column)]
     suffixes = ["", *(suffix for column in others[:50] for suffix in _suffixes(grid, column))]
     hits = {
@@ -48,7 +51,6 @@ def find_tag_column(grid: Grid, wanted: Wanted, titled_by_tag: bool) -> int | No
     named = [c for c in named if c in texts or len(set(grid.cells(c))) < len(grid.cells(c))]
     named.sort(key=lambda column: column not in texts)
     values = [column for column in others if holds_values(grid, column) and column not in named and grid.cells(column)]
-    headed = _headed(grid, words.VALUE_HEADINGS, others) or _typed(grid, others)
     if named and (headed or len(values) == 1):
         return named[0]
     if texts and (headed or (len(values) == 1 and values[0] > texts[0])):
@@ -98,7 +100,9 @@ def long_traces(grid: Grid, tag_column: int, settings: ExportSettings, wanted: W
 
 
 def _suffixes(grid: Grid, column: int) -> tuple[str, ...]:
-    return tuple(f"/{name}" for name in dict.fromkeys([split_unit(grid.label(column))[0], grid.label(column)]))
+    labels = [label for label in reversed(grid.labels(column)) if not looks_like_unit(label)]
+    names = [name for label in (*labels[:1], grid.label(column)) for name in (split_unit(label)[0], label)]
+    return tuple(f"/{name}" for name in dict.fromkeys(names))
 
 
 def _quality_column(grid: Grid, others: Sequence[int], settings: ExportSettings) -> int | None:
@@ -114,7 +118,7 @@ def _quality_column(grid: Grid, others: Sequence[int], settings: ExportSettings)
 
 
 def _typed(grid: Grid, columns: Sequence[int]) -> list[int]:
-    return [column for column in columns if words.TYPED_VALUE_HEADING.fullmatch(words.letters(grid.label(column)))]
+    return [c for c in columns if any(map(words.TYPED_VALUE_HEADING.fullmatch, map(words.letters, grid.labels(c))))]
 
 
 def _main_columns(grid: Grid, others: Sequence[int], settings: ExportSettings) -> list[int]:
@@ -122,8 +126,9 @@ def _main_columns(grid: Grid, others: Sequence[int], settings: ExportSettings) -
     if settings.value_column:
         return [grid.named(settings.value_column, "value_column")]
     typed = [*_headed(grid, ("value",), others)[:1], *_typed(grid, others)]
-    typed.sort(key=lambda column: re.search("str|te?xt", words.fold(grid.label(column))) is not None)
-    return typed or _headed(grid, words.VALUE_HEADINGS, others)[:1]
+    typed.sort(key=lambda column: re.search("str|te?xt", words.fold(" ".join(grid.labels(column)))) is not None)
+    home_assistant = any(grid.label(column) == "entity_id" for column in grid.other_columns)
+    return typed or _headed(grid, (*words.VALUE_HEADINGS, *["state"] * home_assistant), others)[:1]
 
 
 def row_tags(trace: Trace, block: Block, rows: Indices) -> tuple[list[str], Indices]:
@@ -174,7 +179,7 @@ class MixedSeries:
         found: dict[int, tuple[str, str, str]] = {}
         splits = set()
         for (column, tag), samples in self._samples.items():
-            pairs = (pair for pair in combinations(samples, 2) if self._side_by_side(*map(samples.__getitem__, pair)))
+            pairs = ((a, b) for a, b in combinations(samples, 2) if self._side_by_side(column, samples[a], samples[b]))
             # Two columns, such as a pump's name and its address, may tell the same.
             split = tag, frozenset(times.tobytes() + values.tobytes() for times, values in samples.values())
             if split not in splits and column not in found and (pair := next(pairs, None)):
@@ -191,8 +196,10 @@ class MixedSeries:
                 [names],
             )
 
-    def _side_by_side(self, one: tuple[Times, Array], other: tuple[Times, Array]) -> bool:
+    def _side_by_side(self, column: int, one: tuple[Times, Array], other: tuple[Times, Array]) -> bool:
         if self._influx:
             return bool(max(one[0].min(), other[0].min()) <= min(one[0].max(), other[0].max()))
         shared, first, second = np.intersect1d(one[0], other[0], return_indices=True)
-        return len(shared) >= 3 and not np.array_equal(one[1][first], other[1][second], equal_nan=True)
+        # Equal values may be copies, as from two historians. Two pumps are two even then.
+        alike = np.array_equal(one[1][first], other[1][second], equal_nan=True)
+        return len(shared) >= 3 and (not alike or words.letters(self._grid.label(column)) in words.DEVICE_HEADINGS)

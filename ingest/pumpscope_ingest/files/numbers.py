@@ -30,6 +30,7 @@ from pumpscope_ingest.files.words import fold, letters
 
 _GAP = "[ \u00a0\u202f\u2009'’]"
 _PADDING = " \t\u00a0\u202f\u2009\u200b\ufeff'\"="
+_CURRENCY = "[$€£]"
 _SWAP_MARKS = bytes.maketrans(b".,", b",.")
 _SCIENTIFIC = r"^[-+]?\d+(\.\d+)?[eE][-+]?\d+$"
 _QUANTITY = rf"^([-+−]?[0-9.,]+(?:{_GAP}[0-9][0-9.,]*)*(?:[eE][-+]?[0-9]+)?){_GAP}?([^0-9\s.,].*)$"
@@ -49,8 +50,12 @@ def _number_pattern(mark: str) -> str:
 
 
 def _trim(cells: Cells) -> Cells:
-    """Cells without padding, and with a minus sign in place of the accountant's (1.5) and 1.5-."""
+    """Cells without padding or a currency's sign, and with a minus sign in place of the accountant's (1.5) and 1.5-."""
     cells = pc.utf8_trim(cells, _PADDING)
+    if matching(cells, _CURRENCY).any():
+        cells = pc.replace_substring_regex(
+            cells, rf"^([-−(]?){_CURRENCY}{_GAP}?(\d)|(\d){_GAP}?{_CURRENCY}$", r"\1\2\3"
+        )
     if matching(cells, r"^[−–]|[-)]$").any():
         return pc.replace_substring_regex(cells, r"^[−–]([\d.,].*)$|^\((\d[\d., ]*)\)$|^(\d[\d., ]*)-$", r"-\1\2\3")
     return cells
@@ -60,7 +65,7 @@ def mark_evidence(cells: Cells) -> tuple[int, int, Mask]:
     """How many cells need a decimal point, how many a decimal comma, and which, like 1,234, could have either."""
     if not is_text(cells):
         return 0, 0, np.zeros(len(cells), np.bool_)
-    cells = pc.replace_substring_regex(_trim(cells), r"\s*[^\d\s.,eE+'’-]\S*$", "")
+    cells = pc.replace_substring_regex(_trim(cells), rf"{_GAP}*[^-\d\s.,eE+{_GAP[1:-1]}]\S*$", "")
     marked = matching(cells, "[.,]") & ~matching(cells, _SCIENTIFIC)
     point, comma = (marked & matching(cells, _number_pattern(mark)) for mark in ".,")
     return int((point & ~comma).sum()), int((comma & ~point).sum()), point & comma

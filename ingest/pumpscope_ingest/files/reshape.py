@@ -24,6 +24,7 @@ from pumpscope_ingest.files.headings import (
     looks_like_value,
     names_time,
     part_heading,
+    rank,
     zone_named,
 )
 from pumpscope_ingest.files.sheet import HEAD_ROWS, Block, Fit, Request, Row, Sheet
@@ -38,6 +39,7 @@ _SAMPLE_ROWS = 60
 _JSON_DEPTH = 8
 _MINUTES_A_DAY = 1440
 _CLOCK_IN_HEADING = re.compile(r"(?:\d{4}-\d\d-\d\d )?\D*(\d\d?):(\d\d)(?::00[.0]*)?\s*(?:([ap])\.?m\.?)?(?:\D.*)?")
+_NOT_A_NAME = re.compile(r"\d[-\d:. –]*(?:[ap]\.?m\b\.?)?[ab*]?(?![^\W\d_])", re.IGNORECASE)
 _NUMBERED = re.compile(r"(\D*)(\d{1,3})(\D*)")
 
 _Line = tuple[int, Sequence[str], int]
@@ -172,7 +174,8 @@ def _is_dated(row: Row) -> bool:
 
 def _first_time_across(row: Row) -> int | None:
     """The column from which a row holds nothing but times, and perhaps the headings of totals."""
-    fits = looks_like_time if names_time(row[0]) or not row[0] else looks_like_date
+    corner = names_time(row[0]) or rank(row[0], words.TAG_HEADINGS) is not None or (not row[0] and row.line == 1)
+    fits = looks_like_time if corner else looks_like_date
     times = [column for column, cell in enumerate(row.cells) if column and cell and fits(cell)]
     others = [cell for cell in row.cells[times[0] : times[-1]] if cell and not fits(cell)] if times else []
     return times[0] if len({row[column] for column in times}) > 1 + 10 * len(others) else None
@@ -235,9 +238,9 @@ def _with_whole_dates(sheet: Sheet) -> Sheet:
             cells = [row[column] for row in below if row[column]]
             days = undated and sum(day_form(shape_of(cell)) is not None for cell in cells) * 2 > len(cells)
             clocked = [row for row in below if clock_form(shape_of(row[column + 1]))]
-            sparse = sum(not row[column] for row in clocked) * 2 > len(below) and any(map(looks_like_date, cells))
-            if days or sparse:
-                return _dated(sheet, header, column, None, sum(not row[column] for row in clocked) * 2 > len(below))
+            sparse = sum(not row[column] for row in clocked) * 3 > len(below)
+            if days or (sparse and any(map(looks_like_date, cells))):
+                return _dated(sheet, header, column, None, sparse)
     return sheet
 
 
@@ -255,7 +258,7 @@ def _dated(sheet: Sheet, header: Row, column: int, month: int | None, repeat: bo
         last = ""
         for line, cells, fit in _lines(sheet, header):
             date = cells[column] if month is None else _month_and_day(cells, month, column)
-            if repeat and not date and clock_form(shape_of(cells[column + 1])):
+            if repeat and not date and clock_form(shape_of("".join(cells[column + 1 : column + 2]))):
                 date = last
             last = date or last
             whole = f"{date} 00:00" if day_form(shape_of(date)) else date
@@ -270,7 +273,10 @@ def _clock_intervals(header: Row) -> dict[int, int]:
     for column, cell in enumerate(header.cells):
         if ":" in cell and (match := _CLOCK_IN_HEADING.fullmatch(fold(cell))):
             hour = int(match[1]) % 12 + 12 * (match[3] == "p") if match[3] else int(match[1])
-            minutes[column] = (hour * 60 + int(match[2])) or _MINUTES_A_DAY * (len(minutes) > 1)
+            minutes[column] = hour * 60 + int(match[2])
+    evening = max(minutes, key=minutes.__getitem__, default=0)
+    if minutes and minutes[min(minutes)] < minutes[evening]:
+        minutes |= {column: _MINUTES_A_DAY for column in minutes if column > evening and not minutes[column]}
     ordered = sorted(set(minutes.values()))
     if len(ordered) < 3 or ordered[-1] > _MINUTES_A_DAY:
         return {}
@@ -306,32 +312,53 @@ def _with_row_an_interval(sheet: Sheet, zone: tzinfo) -> Sheet:
             return sheet
     else:
         return sheet
-    below, first = _below(sheet, header), min(intervals)
-    dated = (c for c in range(first) if sum(looks_like_time(row[c]) for row in below) * 2 > len(below))
+    below = _below(sheet, header)
+    others = [column for column in range(len(header.cells)) if column not in intervals]
+    dated = (c for c in others if sum(looks_like_time(row[c]) for row in below) * 2 > len(below))
     date = max(dated, key=lambda c: (looks_like_date(below[0][c]), names_time(header[c])), default=None)
-    if date is None or any(map(looks_like_date, header.cells[:first])):
+    if date is None or any(looks_like_date(header[column]) for column in others):
         return sheet
     times = read_times(from_texts([row[date] for row in below]), None, "day-first", UTC)
     if (times.time[times.known] % DAY).any() or any(clock_form(shape_of(cell)) for cell in below[0].cells):
         return sheet
-    labels = [c for c in range(first) if c != date and not words.SUMMARY_ROW.match(fold(header[c]))]
+    # Beside each interval there may be a flag, or another quantity, as in "kWh 00:30" and "kvarh 00:30".
+    quantities: dict[str, list[int]] = {}
+    for column in intervals:
+        quantities.setdefault(_NOT_A_NAME.sub("", header[column]).strip(" _-–()"), []).append(column)
+    quantities = {
+        name: columns
+        for name, columns in quantities.items()
+        if any(looks_like_value(row[column]) for row in below for column in columns)
+    }
+    for columns in quantities.values():
+        steps = np.diff([intervals[column] for column in columns])
+        if steps.max(initial=0) > 0 and steps.min() < -_MINUTES_A_DAY / 2:
+            raise PumpscopeError(
+                f"{sheet.name}: {sheet.row_word} {header.line}: the intervals run past midnight, so the date of each "
+                "is in doubt; export it with days that begin at midnight"
+            )
+    side = [c for c in others if (c < min(intervals)) == (date < min(intervals)) and header[c]]
+    labels = [c for c in side if c != date and not words.SUMMARY_ROW.match(fold(header[c]))]
+    names = [name or "Value" for name in quantities] if len(quantities) > 1 or not labels else ["Value"]
+    usual = {column: f"{minute // 60:02}:{minute % 60:02}" for column, minute in intervals.items()}
 
     def rows() -> Iterator[_Line]:
         yield from _above(sheet, header)
-        yield header.line, [header[date] or "Date", "Time", *(header[c] for c in labels), "Value"], Fit.WHOLE
-        usual = [f"{minute // 60:02}:{minute % 60:02}" for minute in intervals.values()]
+        yield header.line, [header[date] or "Date", "Time", *(header[c] for c in labels), *names], Fit.WHOLE
         for line, cells, fit in _lines(sheet, header):
-            values, about = [cells[column] for column in intervals], [cells[column] for column in labels]
-            length = step * max((place for place, value in enumerate(values, 1) if value), default=0)
-            clocks = _clocks_of_changing_day(cells[date], length, step, zone) or usual
-            for clock, value in zip(clocks, values, strict=False):
-                if value:
-                    yield line, [cells[date], clock, *about, value], fit
+            about = [cells[column] for column in labels]
+            length = step * max((place for place, column in enumerate(intervals, 1) if cells[column]), default=0)
+            clocks = usual | dict(
+                zip(intervals, _clocks_of_changing_day(cells[date], length, step, zone), strict=False)
+            )
+            for place, columns in enumerate(quantities.values()):
+                for column in filter(cells.__getitem__, columns):
+                    yield line, [cells[date], clocks[column], *about, *[""] * place, cells[column]], fit
 
     return _Reshaped(sheet, rows)
 
 
-def _clocks_of_changing_day(date: str, length: int, step: int, zone: tzinfo) -> list[str] | None:
+def _clocks_of_changing_day(date: str, length: int, step: int, zone: tzinfo) -> list[str]:
     """Where numbered intervals fill just the 23 or 25 hours of a day on which the clocks change, their times."""
     orders: tuple[DateOrder, ...] = ("day-first", "month-first") if abs(length - _MINUTES_A_DAY) == 60 else ()
     for order in orders:
@@ -341,4 +368,4 @@ def _clocks_of_changing_day(date: str, length: int, step: int, zone: tzinfo) -> 
             start, end = midnight.astimezone(UTC), (midnight + timedelta(1)).astimezone(UTC)
             if end - start == timedelta(minutes=length):
                 return [f"{(start + timedelta(minutes=n)).astimezone(zone):%H:%M:%S%z}" for n in range(0, length, step)]
-    return None
+    return []

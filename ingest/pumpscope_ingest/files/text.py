@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import AbstractContextManager
-from itertools import islice
+from itertools import islice, takewhile
 from typing import IO
 
 import numpy as np
@@ -73,6 +73,9 @@ class TextSheet:
             rows = [_split_spaced(line) if separator == " " else _split_line(line, separator) for line in lines]
             if find_date_parts([Row(0, tuple(row)) for row in rows]):
                 return separator
+            if separator == " ":
+                # A time inside a JSON object is not a cell of its own.
+                rows = [[*takewhile(lambda cell: "{" not in cell, row)] for row in rows]
             dated[separator] = sum(len(row) > 1 and any(map(looks_like_time, row[:12])) for row in rows)
         if not any(dated.values()):
             usual = (

@@ -40,7 +40,9 @@ VALUE_HEADINGS = _words("""
 _TYPE = r"(?:float|double|dbl|real|num(?:eric|ber)?|analog|long|(?:big)?int(?:eger)?|bool(?:ean)?|digital|discrete"
 TYPED_VALUE_HEADING = re.compile(rf"{_TYPE}|str(?:ing)?|te?xt)v(?:al|alue)?|v(?:al|alue)?{_TYPE}|str(?:ing)?|te?xt)")
 """Databases keep a column of values for each type, as Ignition's "floatvalue" and ThingsBoard's "dbl_v"."""
-DEVICE_HEADINGS = frozenset(_words("pump pumpid pumpno device deviceid meter meterid asset assetid unitid slaveid"))
+DEVICE_HEADINGS = _words("""
+    pump pumpid pumpno device deviceid devicename meter meterid meterno asset assetid entityname unitid slaveid tags
+""")
 QUALITY_HEADINGS = _words("""
     opcquality quality qualitycode dataquality qual dataintegrity statuscode validity valid isgood qualität
     gültigkeit kvalitet laatu qualité calidad qualità kwaliteit качество якість квалитет

@@ -56,6 +56,12 @@ def test_each_cell_may_have_its_own_unit(tmp_path, role, unit, cells, meant):
     assert column(tmp_path, cells, f'{role} = {{ tag = "X", unit = "{unit}" }}') == pytest.approx(meant)
 
 
+@pytest.mark.parametrize("gap", [" ", "\u00a0", "\u202f"])
+def test_spaced_thousands_show_the_decimal_mark(tmp_path, gap):
+    for unit in ("", f"{gap}kW"):
+        assert column(tmp_path, [f"1{gap}200,5{unit}"], 'power = { tag = "X", unit = "kW" }', separator=";") == [1200.5]
+
+
 def test_units_in_cells_with_a_decimal_comma(tmp_path):
     signal = 'power = { tag = "X", unit = "kW" }'
     assert column(tmp_path, ["1,5 MW", "1 250 W"], signal, separator=";") == [1500, 1.25]
@@ -101,6 +107,7 @@ POWER_AND_STATE = 'power = { tag = "kw", unit = "kW" }\nrunning.tag = "run"'
         ),
         ("entity_id,key,ts,bool_v,str_v,long_v,dbl_v,json_v", ["a1,kw,@,~,~,~,30.5,~", "a1,run,@,t,~,~,~,~"]),
         ("time,name,value_text,value_num", ["@,kw,~,30.5", "@,run,Running,~"]),
+        ("time,name,intvalue,floatvalue\n,,-,kW", ["@,kw,~,30.5", "@,run,1,~"]),
         ("time,name,IntValue,RealValue", ["@,kw,0,30.5", "@,run,1,0"]),
     ],
 )
@@ -161,7 +168,9 @@ def test_a_row_for_each_pump_and_a_column_for_each_quantity(tmp_path, export):
     assert found == {"P1/kw": [10] * 4, "P2/kw": [20] * 4, "P2/flow": [2] * 4}
 
 
-@pytest.mark.parametrize("content", [influx(), influx(5), by_pump(), by_pump((1, 2))])
+@pytest.mark.parametrize(
+    "content", [influx(), influx(5), by_pump(), by_pump((1, 2)), by_pump().replace(",20,", ",10,")]
+)
 def test_two_pumps_are_never_merged_under_one_tag(tmp_path, content):
     with pytest.raises(PumpscopeError, match=r'"kw" has readings for both .* tag_column = \['):
         values(tmp_path, content, flow_station(tags=["kw"]))
@@ -297,8 +306,21 @@ def test_a_row_for_each_day_and_a_column_for_each_interval(tmp_path, heading):
     lone = text([["Date", *headings, "Total"], *([*day, 99] for day in DAYS)])
     assert read(flow_station(), save(tmp_path, lone, "Q.csv")) == ({"Q": TWO_DAYS}, [])
     rows = [[meter, *day] if meter == 1012 else [meter, day[0], *[7] * 48] for day in DAYS for meter in (1012, 1013)]
-    both = text([["MPAN", "Date", *headings], *rows])
+    both = text([["Meter", "Date", *headings], *rows])
     assert read(flow_station(tags=["1012"]), save(tmp_path, both)) == ({"1012": TWO_DAYS}, [])
+
+
+def test_other_columns_among_a_days_intervals_stay_apart(tmp_path):
+    header = ["Date", *(f"{name} {clock(n)}" for n in range(48) for name in ("kWh", "kvarh", "Flag"))]
+    rows = [[day[0], *(cell for value in day[1:] for cell in (value, 7, "A"))] for day in DAYS]
+    assert read(flow_station(tags=["kWh"]), save(tmp_path, text([header, *rows]))) == ({"kWh": TWO_DAYS}, [])
+
+
+def test_a_days_intervals_in_another_order(tmp_path):
+    rows = [["Date", *map(clock, range(48))], *DAYS]
+    assert read(flow_station(), save(tmp_path, text([row[::-1] for row in rows]), "Q.csv"))[0] == {"Q": TWO_DAYS}
+    with pytest.raises(PumpscopeError, match="line 1: the intervals run past midnight"):
+        read(flow_station(), save(tmp_path, text([[row[0], *row[13:], *row[1:13]] for row in rows]), "Q.csv"))
 
 
 def test_days_and_intervals_in_a_workbook_either_way_round(tmp_path):
@@ -327,14 +349,22 @@ def test_numbered_tags_are_not_intervals(tmp_path):
         (text([("time", "P1 power"), *zip(MINUTES, ["30 kW", "31 kW", "120 W"], strict=False)]), "P1 power", 30),
         (text([("from", "data"), *((at, '{"p1_kw": 4}') for at in MINUTES)]), "data.p1_kw", 4),
         (text([["Tag", "Unit", *ACROSS], ["P1 power", "kW", 1, 2, 3], ["P1 run", "", 1, 0, 1]]), "P1 power", 1),
+        (f'id,m\n1,"{{""ts"": {START}, ""p1_kw"": 3}}"\n', "m.p1_kw", 3),
+        (f"entity_id,state,x,last_changed\nsensor.p1_kw,5,7,{MINUTES[0]}Z\n", "sensor.p1_kw", 5),
     ],
-    ids=["influx", "row a pump", "units", "json", "turned"],
+    ids=["influx", "row a pump", "units", "json", "turned", "time in json", "home assistant"],
 )
 def test_init_drafts_a_station_that_reads_the_file(tmp_path, content, tag, meant):
     path = save(tmp_path, content)
     draft = draft_station([path], Given(timezone="UTC")).text
     assert tomllib.loads(draft)["pumps"]["P1"]["signals"]["power"] == {"tag": tag, "unit": "kW"}
     assert read(parse_station(draft), path)[0][tag][0] == (START, meant)
+
+
+@pytest.mark.parametrize("states", [(0, 1, 2), ("Stopped", "Running", "Auto")])
+def test_init_asks_which_states_mean_running(tmp_path, states):
+    path = save(tmp_path, text([("time", "P1 state"), *zip(MINUTES, states, strict=False)]))
+    assert '# signals.running = { tag = "P1 state", on = [?] }' in draft_station([path], Given()).text
 
 
 def test_init_asks_for_the_year(tmp_path):
