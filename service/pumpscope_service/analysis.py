@@ -225,7 +225,8 @@ def _catch_up(store: Store, station: Station, recorder: Recorder, heard: int) ->
             invalidate(store, station.id)
             store.settle(station.id, changes)
         return
-    wanted.postponed = source.first_hidden()
+    if afresh or basis.postponed is not None or any(change.end > source.until for change in changes):
+        wanted.postponed = source.first_hidden()
     # Results from before raw readings were dropped cannot be worked out again, so they stay as they are.
     first, last = max(extent[0], store.kept_from(station.id) or extent[0]), extent[1]
     unseen = [(change.start, change.end) for change in changes] + [(max(edited or 0, first), last)] * bool(edited)
