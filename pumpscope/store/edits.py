@@ -12,7 +12,7 @@ from typing import Literal, Self
 import numpy as np
 
 from pumpscope.errors import PumpscopeError
-from pumpscope.readings import Mask, Readings, Series
+from pumpscope.readings import DAY, Mask, Readings, Series
 from pumpscope.store.base import Store
 from pumpscope.store.codec import decode, encode
 from pumpscope.store.copying import reading_windows
@@ -42,6 +42,7 @@ CREATE TABLE parts (
 );
 CREATE INDEX parts_by_edit ON parts (edit, tag, first, last)
 """
+_LONGEST_PART = 8 * DAY
 _NOTHING = Series.of([], [])
 
 
@@ -110,15 +111,14 @@ class EditLog:
         number, effect = self._begin(station, "import", subject, who), Effect()
         try:
             for chunk in chunks:
-                if not (chunk := {tag: series for tag, series in chunk.items() if len(series)}):
-                    continue
-                first = min(int(series.time[0]) for series in chunk.values())
-                last = max(int(series.time[-1]) for series in chunk.values())
-                stored = self._store.read(station, first, last + 1, 0, chunk.keys())
+                span, parts = self._store.span(station), []
+                for tag, new in _pieces(chunk):
+                    first, last, before = int(new.time[0]), int(new.time[-1]), _NOTHING
+                    if span and span[0] <= last and first <= span[1]:
+                        before = _at(self._store.read(station, first, last + 1, 0, [tag]).get(tag, _NOTHING), new)
+                    parts.append((tag, before, Series.join([before, new])))
                 with self._database.writing() as sql:
-                    for tag, new in chunk.items():
-                        before = _at(stored.get(tag, _NOTHING), new)
-                        after = Series.join([before, new])
+                    for tag, before, after in parts:
                         effect.count(before, after)
                         _keep(sql, number, tag, before, after)
                 self._store.write({station: chunk})
@@ -184,6 +184,13 @@ class EditLog:
         with self._database.writing() as sql:
             sql.execute("DELETE FROM parts WHERE edit = ?", (number,))
             sql.execute("DELETE FROM edits WHERE id = ?", (number,))
+
+
+def _pieces(readings: Readings) -> Iterator[tuple[str, Series]]:
+    """Each tag's readings, a few days at a time, since the store may hold millions between two of them."""
+    for tag, series in readings.items():
+        for piece in np.unique(series.time // _LONGEST_PART).tolist():
+            yield tag, series.between(piece * _LONGEST_PART, (piece + 1) * _LONGEST_PART)
 
 
 def _past_later_edits(

@@ -47,7 +47,7 @@ def import_files(
     if isinstance(station_file, Path):
         store.put_record(station.id, _STATION_FILE, 0, station_file.resolve().as_uri())
     if imported.edit is not None:
-        _journal(store, imported.edit, who, "imported", import_effect(imported))
+        _journal(store, imported.edit, who, "imported", f"{imported.count:,} readings. {import_effect(imported)}")
     return replace(imported, notes=(*imported.notes, *(finding.text for finding in unused_readings(store, station))))
 
 
@@ -55,7 +55,7 @@ def import_effect(imported: "Imported") -> str:
     if imported.edit is None:
         return "All were stored already, and no stored value changed."
     plural = "" if imported.changed == 1 else "s"
-    return f"That added {imported.added:,} and changed {imported.changed:,} stored value{plural}."
+    return f"Of these {imported.added:,} are new, and the import changed {imported.changed:,} stored value{plural}."
 
 
 @dataclass(frozen=True)

@@ -149,8 +149,9 @@ class MonthlyReports:
         except NothingStored:
             audit = None
         if audit is None or not audit.summary.period.covered_hours:
-            made.empty = True
-            if kept is not None:
+            made.empty = kept is None
+            if kept is not None and self._made(station, month):
+                made.empty = True
                 folder = self._folder(station, month)
                 withdrawn = folder.rename(folder.with_name(f"{month}.withdrawn-{self._clock()}"))
                 log.warning("%s: %s has no readings any more; its report is now %s", station.id, month, withdrawn)

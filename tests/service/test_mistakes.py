@@ -179,7 +179,7 @@ def test_deleting_everything_leaves_no_result_or_alarm_and_the_station_can_start
 
 def test_an_import_says_what_it_changes_and_its_undo_restores_that(either):
     either.load(hour())
-    assert "added 90 and changed 30 stored values" in either.load(hour(START + 30 * MINUTE, kw=900))
+    assert "90 are new, and the import changed 30 stored values" in either.load(hour(START + 30 * MINUTE, kw=900))
     assert "no stored value changed" in either.load(hour(START + 30 * MINUTE, kw=900))
     assert "removes 90 readings and restores 30 overwritten values" in either.run("undo", 2, "--yes")
     assert either.energy() == either.report()["energy_kwh"] == approx(30)

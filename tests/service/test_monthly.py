@@ -9,6 +9,7 @@ from pumpscope.readings import DAY, HOUR, MINUTE
 from pumpscope.store import open_store
 from pumpscope_dashboards.notifications.routes import Route
 from pumpscope_service.analysis import catch_up
+from pumpscope_service.editing import Deletion
 from pumpscope_service.monthly import MonthlyReports
 from pumpscope_service.report_files import FILE_NAMES, write_audit
 from pumpscope_service.service import Service
@@ -185,3 +186,13 @@ def test_serve_makes_a_missed_month_in_every_format(tmp_path):
     with Service(Settings([steady_station()], tmp_path)):
         wait_until((folder / "summary.json").exists, "the report", 120)
     assert {path.name for path in folder.iterdir()} == set(FILE_NAMES.values())
+
+
+def test_the_report_of_a_month_whose_readings_are_deleted_is_withdrawn(works):
+    works.add(MARCH, APRIL)
+    works.run(APRIL, HOUR)
+    Deletion("north").carry_out(works.store, "ana")
+    for after in (MINUTE, 11 * MINUTE, HOUR):
+        works.run(after=after)
+    assert [path.name[:18] for path in (works.store.folder / "reports/north").iterdir()] == ["2026-03.withdrawn-"]
+    assert not works.sent

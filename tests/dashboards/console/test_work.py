@@ -150,7 +150,7 @@ def test_monthly_reports_are_listed_and_no_other_file_is_served(console):
 def test_an_import_is_journalled_and_can_be_undone(console):
     console.finished(console.upload(("right.csv", csv_of(readings(**DUTY)))))
     wrong = console.finished(console.upload(("wrong.csv", csv_of(readings(**DUTY | {"level": 2.75})))))
-    assert wrong["outcome"]["notes"][0] == "That added 0 and changed 60 stored values."
+    assert wrong["outcome"]["notes"][0] == "Of these 0 are new, and the import changed 60 stored values."
     assert [(one["id"], one["subject"]) for one in console.json("edits")] == [(2, "wrong.csv"), (1, "right.csv")]
     assert "restores 60 overwritten values" in console.json("edits/2/undo")["message"]
     assert console.finished(console.post("edits/2/undo"))["state"] == "done"
