@@ -79,10 +79,6 @@ def continue_ids(database: sqlite3.Connection, table: str, last: int) -> None:
         database.execute("INSERT INTO sqlite_sequence VALUES (?, ?)", (table, last))
 
 
-def is_set_aside(path: Path) -> bool:
-    return _MARK in path.name
-
-
 def damaged_files(folder: Path) -> list[str]:
     """The names of the files that were set aside in a folder, and that nobody has removed yet."""
     return sorted(path.name for path in folder.glob(f"*{_MARK}*") if not path.name.endswith(_SIDES))

@@ -20,6 +20,7 @@ LEAST_ROLES = {
     "post /alarms/{alarm}/inspected": "operator",
     "post /stations/{station}/reports": "operator",
     "post /stations/{station}/imports": "admin",
+    "post /edits/{edit}/undo": "admin",
     "post /stations/{station}/outages": "admin",
     "delete /stations/{station}/outages": "admin",
 }

@@ -1,16 +1,19 @@
 """Payloads are encoded here byte by byte from the specification's field numbers, apart from the code under test."""
 
+import socket
 import struct
 
 import numpy as np
 import pytest
 
+from pumpscope.alarms import AlarmBook
+from pumpscope.station import parse_station
 from pumpscope_ingest.mqtt.inbox import Inbox
 from pumpscope_ingest.mqtt.messages import Message
 from pumpscope_ingest.mqtt.sparkplug import SparkplugNodes
 from pumpscope_service.service import Service
 from pumpscope_service.settings import Settings
-from tests.support.live import device, level_station, now, stored
+from tests.support.live import device, level_station, now, station_text, stored
 from tests.support.mosquitto import Mosquitto
 from tests.support.programs import wait_until
 
@@ -144,3 +147,27 @@ def test_a_node_is_followed_through_a_broker(tmp_path, embedded):
                 node.send("spBv1.0/Water/NDEATH/North", payload(start, None, session(0)))
                 wait_until(lambda: len(stored(service.store)) == 3, "birth, data and death")
             np.testing.assert_equal(stored(service.store), [1, 2, NAN])
+
+
+def test_a_node_that_loses_power_stops_holding_its_values_and_raises_an_alarm(tmp_path):
+    def text(data):
+        return struct.pack(">H", len(data)) + data
+
+    def packet(kind, body):
+        return bytes([kind]) + varint(len(body)) + body
+
+    station = parse_station(station_text(mqtt=LEVEL) + 'alarms.device_offline = { delay = "0 s" }')
+    with Service(Settings([station], tmp_path)) as service, AlarmBook(tmp_path) as book:
+        wait_until(lambda: not any(service.troubles().values()), "the service")
+        will = text(b"spBv1.0/Water/NDEATH/North") + text(payload(now(), None, session(0)))
+        level = metric(double(1), b"Sump/Level", 7, DOUBLE)
+        with socket.create_connection((service.broker.host, service.broker.port)) as node:
+            # A keep-alive of one second, and then the socket stays open and silent.
+            node.sendall(
+                packet(0x10, text(b"MQTT") + bytes([4, 14, 0, 1]) + text(b"node") + will)
+                + packet(0x30, text(b"spBv1.0/Water/NBIRTH/North") + payload(now(), 0, session(0)))
+                + packet(0x30, text(b"spBv1.0/Water/DBIRTH/North/PLC") + payload(now(), 1, level))
+            )
+            (alarm,) = wait_until(book.active, "the alarm")
+        assert (alarm.kind, alarm.variant) == ("device_offline", "Water/North/PLC")
+        np.testing.assert_equal(stored(service.store), [1, NAN])
