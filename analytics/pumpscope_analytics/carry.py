@@ -28,7 +28,9 @@ class Carry(BaseModel):
     running: dict[str, bool] = Field(default_factory=dict)
     """Each pump's last known state."""
     frozen: dict[str, Frozen] = Field(default_factory=dict)
-    """By the signal's key."""
+    """By the signal's key. Under a pump's id or the station's, a repeated row, with the time up to which it stood."""
+    working: tuple[str, ...] = ()
+    """The keys of the signals that have been seen to leave zero."""
     drawdowns: dict[str, tuple[Drawdown, ...]] = Field(default_factory=dict)
     """Each pump's latest."""
     alarms: AlarmState = Field(default_factory=AlarmState)

@@ -16,17 +16,17 @@ from pumpscope_analytics import drawdown
 from pumpscope_analytics.alarms.checks import Scene
 from pumpscope_analytics.alarms.state import AlarmState
 from pumpscope_analytics.alarms.watch import joined, watch
-from pumpscope_analytics.carry import Carry
+from pumpscope_analytics.carry import Carry, Frozen
 from pumpscope_analytics.observed import Observed
 from pumpscope_analytics.operation.station import Operation, operate
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.signals import counters
 from pumpscope_analytics.signals.cleaning import Cleaned
 from pumpscope_analytics.signals.faults import FROZEN_AFTER, SPIKE_NEIGHBOURS, Fault
-from pumpscope_analytics.signals.holds import hold_ends
+from pumpscope_analytics.signals.holds import UNEVEN_NEIGHBOURS, hold_ends
 from pumpscope_analytics.signals.observe import COUNTER_REACH, QUARTER, observe
 from pumpscope_analytics.signals.running import find_starts
-from pumpscope_analytics.signals.scales import Peaks, raise_peaks, unscaled_channels
+from pumpscope_analytics.signals.scales import Peaks, peak_keys, raise_peaks, unscaled_channels
 from pumpscope_analytics.signals.tags import signal_series
 from pumpscope_analytics.spells import tabulate
 
@@ -103,7 +103,7 @@ class Analysis:
             return
         for station, first, last in self.plant.station.stretches(start, end):
             plant = Plant.of(station)
-            keys = {channel.key for channel in unscaled_channels(plant)}
+            keys = peak_keys(plant)
             yield Analysis(plant, {key: peak for key, peak in self.peaks.items() if key in keys}), first, last
 
     def bearing_from(self, others: Peaks, start: int, end: int) -> int | None:
@@ -167,7 +167,7 @@ class Analysis:
             place = 0 if early is None else int(np.searchsorted(early.time, start))
             if early is None or late is None or place == len(early) or early.time[place] >= end:
                 continue
-            back = place if channel.signal.on_change else place - SPIKE_NEIGHBOURS - 2
+            back = place if channel.signal.on_change else place - UNEVEN_NEIGHBOURS - 2
             if channel.role in COUNTERS:
                 ticks = np.flatnonzero(np.diff(early.value[:place]) > 0)
                 back = min(back, int(ticks[-SPIKE_NEIGHBOURS]) if len(ticks) >= SPIKE_NEIGHBOURS else 0)
@@ -235,9 +235,16 @@ class Analysis:
         frozen = {
             key: freeze for key, one in cleaned.items() for freeze, ended in one.freezes if freeze.since < end <= ended
         }
+        frozen |= {
+            part: Frozen(end - 1, since)
+            for one in cleaned.values()
+            for (part, since), until in one.repeats.items()
+            if since < end <= until
+        }
+        working = tuple(key for key, one in cleaned.items() if one.working_from < end)
         resets = {key: one.resets[(one.resets > start) & (one.resets <= end)] for key, one in cleaned.items()}
         carry, horizon = (
-            Carry(running=running, frozen=frozen, drawdowns=drawdowns),
+            Carry(running=running, frozen=frozen, working=working, drawdowns=drawdowns),
             self._horizon(readings) or start - 1,
         )
         return _Operated(

@@ -67,11 +67,10 @@ def test_flow_from_a_stopped_pump_is_not_delivered():
     assert "pumps.P1.signals.flow" in finding(summary, "flow_while_stopped").signals
 
 
-def test_a_contact_that_misses_a_run_loses_no_energy_or_water():
-    summary = audit(
-        one_pump({"running": None, "flow": "m3/s", "power": "kW"}), readings(running=0, flow=0.1, power=POWER)
-    )
-    assert (summary.volume_m3, summary.ledger_kwh["unexplained"]) == approx((360, POWER))
+def test_a_contact_that_misses_a_run_loses_no_energy():
+    given = readings(running=[1] * 20 + [0] * 40, power=POWER)
+    summary = audit(one_pump({"running": None, "power": "kW"}), given)
+    assert (summary.energy_kwh, summary.run_hours) == approx((POWER, 1 / 3))
     assert "power_while_stopped" in kinds(summary)
 
 

@@ -15,7 +15,7 @@ from pumpscope_analytics.alarms.probe import stuck_probe
 from pumpscope_analytics.alarms.state import Wording
 from pumpscope_analytics.phrases import span
 from pumpscope_analytics.signals.faults import LOADS, MAY_REST, Fault
-from pumpscope_analytics.signals.holds import usual_intervals
+from pumpscope_analytics.signals.holds import UNEVEN_NEIGHBOURS, usual_intervals
 from pumpscope_analytics.signals.observe import logged_only_on_change
 from pumpscope_analytics.signals.scales import in_own_unit
 
@@ -47,7 +47,9 @@ def data_gap(scene: Scene) -> Iterator[Check]:
     covered = scene.observed.covered
     heard = np.logical_or.accumulate(covered) | bool(scene.recall("heard"))
     scene.remember("heard", [1] if heard[-1] else [])
-    verdicts = either(heard & ~covered, covered)
+    # A source that repeats its last row has the alarm of a stuck signal.
+    frozen = np.any([scene.never, *(faults == Fault.FROZEN for faults in scene.observed.faults.values())], axis=0)
+    verdicts = either(heard & ~covered & ~frozen, covered)
     yield Check(DATA_GAP, scene.station.rule("data_gap"), verdicts, lambda _: gap_wording(scene.station), exact=True)
 
 
@@ -57,13 +59,11 @@ def silent_from(scene: Scene) -> int | None:
         return None
     logged = [one for one in scene.cleaned.values() if len(one.time) and not one.channel.signal.on_change]
     telling = [one for one in logged if one.channel.role in {"running", "speed", *LOADS}]
+    latest = [(one.time[-UNEVEN_NEIGHBOURS - 1 :], one.channel) for one in telling or logged]
     ends = [
-        int(
-            one.time[-1]
-            + 3 * usual_intervals(one.time[-12:], np.array([len(one.time[-12:]) - 1]), one.channel.signal)[0]
-        )
-        for one in telling or logged
-        if one.channel.role != "price"
+        int(time[-1] + 3 * usual_intervals(time, np.array([len(time) - 1]), channel.signal)[0])
+        for time, channel in latest
+        if channel.role != "price"
     ]
     return max([scene.horizon + SECOND, *ends])
 
@@ -164,7 +164,7 @@ def stuck_signals(scene: Scene) -> Iterator[Check]:
 def _stuck(scene: Scene, channel: Channel) -> Check:
     observed, point = scene.observed, Point("stuck_signal", channel.pump, channel.key)
     faults = observed.faults.get(channel.key)
-    frozen = scene.never if faults is None else faults == Fault.FROZEN
+    frozen = scene.never if faults is None else (faults == Fault.FROZEN) | (faults == Fault.DEAD)
     unmoved = stuck_probe(scene) if point == STUCK_LEVEL else scene.never
     values, unit = scene.signal(channel.role, channel.pump), channel.signal.unit or ""
 
@@ -172,7 +172,9 @@ def _stuck(scene: Scene, channel: Channel) -> Check:
         zero, size = in_own_unit(scene.plant, channel)
         value = (observed.rejected.get(channel.key, values)[row] - zero) / size
         why = (
-            "used to move with every reading, and has stood at {} for over half an hour"
+            "has never read anything but {}, though the pump runs"
+            if faults is not None and faults[row] == Fault.DEAD
+            else "used to move with every reading, and has stood at {} for over half an hour"
             if frozen[row]
             else "has stayed at {} while the pumps ran for long enough to move the water"
         )

@@ -51,7 +51,7 @@ def annuity(rate: float, years: float) -> float:
 
 
 def to_a_year(summary: Summary) -> float:
-    return HOURS_A_YEAR / summary.period.covered_hours
+    return HOURS_A_YEAR / (summary.known_energy_hours or summary.period.covered_hours)
 
 
 def _worth(gain: Gain, factor: float, demand_factor: float, co2: float | None) -> Worth:

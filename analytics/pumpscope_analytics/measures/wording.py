@@ -7,7 +7,7 @@ import numpy as np
 from pumpscope.display import Display, listed, percent, significant, with_unit
 from pumpscope.station import Station
 from pumpscope_analytics.measures.calibration import head_is_measured
-from pumpscope_analytics.measures.economics import to_a_year
+from pumpscope_analytics.measures.economics import HOURS_A_YEAR, to_a_year
 from pumpscope_analytics.measures.records import Kind
 from pumpscope_analytics.measures.scenario import AS_IT_IS, Scenario
 from pumpscope_analytics.measures.shift import Shift
@@ -59,8 +59,10 @@ class Wording:
 
     @property
     def year_basis(self) -> str:
-        hours = with_unit(self.summary.period.covered_hours, "h")
-        return f"A year is the {hours} of data times {to_a_year(self.summary):.3g}, with the same duty and prices."
+        hours = with_unit(HOURS_A_YEAR / to_a_year(self.summary), "h")
+        return (
+            f"A year is the {hours} of known energy times {to_a_year(self.summary):.3g}, at the same duty and prices."
+        )
 
     def action(self, study: Study, scenario: Scenario) -> str:
         parts, show = [], self.display.show

@@ -75,6 +75,12 @@ def _of_station(plant: Plant, observed: Observed, setting: Setting) -> Iterator[
 
 
 def _of_pump(unit: PumpSet, seen: PumpObserved, setting: Setting) -> Iterator[tuple[str, Mask]]:
+    if "flow" in seen.signals and "power" not in seen.signals and unit.curve and not unit.model.settings:
+        nil = seen.steady & (seen.signals["flow"] == 0)
+        if nil.any() and (at_head := flow_from_head(unit, seen, setting)) is not None:
+            # A pump that delivers nothing has its shut-off head, or none, but not that of its zone.
+            share = at_head / whole_run_speed(unit, seen) / unit.curve.best_flow
+            yield "flow", nil & (share > unit.zone[0]) & (share < unit.zone[1])
     if not {"flow", "power"} <= seen.signals.keys():
         return
     flow, power, curve = seen.signals["flow"], seen.signals["power"], unit.curve

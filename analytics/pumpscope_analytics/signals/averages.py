@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from pumpscope.readings import MINUTE, Array, Times
+from pumpscope_analytics.plant import PumpSet
 from pumpscope_analytics.signals.cleaning import Cleaned
 from pumpscope_analytics.signals.holds import around
 
@@ -13,7 +14,9 @@ _UNKNOWN_SHARE = 0.999
 """Marks a reading as an average where nothing tells how much of its interval the pump ran."""
 
 
-def running_shares(signals: Mapping[str, Cleaned], idle_limits: Mapping[str, float]) -> tuple[Cleaned, Array] | None:
+def running_shares(
+    signals: Mapping[str, Cleaned], idle_limits: Mapping[str, float], unit: PumpSet | None = None
+) -> tuple[Cleaned, Array] | None:
     """The pump's most telling signal, and for each of its readings the share of the interval that the pump ran.
 
     The share is 1 for a reading that can be judged against the curve.
@@ -40,7 +43,47 @@ def running_shares(signals: Mapping[str, Cleaned], idle_limits: Mapping[str, flo
 
     if role == "speed" and "power" in signals and len(signals["power"].time):
         _mark_dips(pace, signals["power"], np.flatnonzero(on & (intervals >= MINUTE)), intervals, shares)
+    elif unit is not None:
+        _mark_joint_falls(unit, pace, signals, np.flatnonzero(on & (intervals >= MINUTE)), intervals, shares)
     return pace, shares
+
+
+def _mark_joint_falls(
+    unit: PumpSet, pace: Cleaned, signals: Mapping[str, Cleaned], places: Times, intervals: Times, shares: Array
+) -> None:
+    """A stop within one or two readings, told by flow, head and power that fall together and recover.
+
+    On its curve a pump's head rises as its flow falls, and at a lower speed its power falls faster than its flow.
+    """
+    near = np.nan_to_num(around(pace.value, places, NEIGHBOURS))
+    before, after = near[:, :NEIGHBOURS], near[:, NEIGHBOURS + 1 :]
+    dips = pace.value[places] < 0.95 * np.minimum(before.max(axis=1), after.max(axis=1))
+    places, near = places[dips], near[dips]
+    if not len(places):
+        return
+    middle, whole = pace.time + intervals // 2, places + np.argmax(near, axis=1) - NEIGHBOURS
+
+    def share_of(role: str, less: str = "") -> Array | None:
+        if role not in signals:
+            return None
+        then, usual = (
+            signals[role].at(middle[at]) - (signals[less].at(middle[at]) if less in signals else 0)
+            for at in (places, whole)
+        )
+        return np.asarray(then / usual)
+
+    own, flow = pace.value[places] / pace.value[whole], share_of("flow") if pace.channel.role != "flow" else None
+    head = share_of("head") if "head" in signals else share_of("discharge_pressure", less="suction_pressure")
+    fixed_speed = unit.curve is not None and not unit.has_drive
+    if (flow is None and head is None) or (not fixed_speed and (flow is None or head is None)):
+        return
+    averaged = own < (0.9 if flow is None or head is None else 0.95)
+    if flow is not None:
+        averaged &= (flow > own**1.25 - 0.02) & (flow < own**0.8 + 0.02)
+    if head is not None:
+        # A gauge beyond the check valve falls only to the static head.
+        averaged &= head < (0.99 if fixed_speed and flow is not None else own**0.8 + 0.01)
+    shares[places[averaged]] = np.minimum(shares[places[averaged]], own[averaged])
 
 
 def _mark_dips(

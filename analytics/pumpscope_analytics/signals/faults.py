@@ -6,11 +6,13 @@ import numpy as np
 
 from pumpscope.readings import MINUTE, Array, Mask, Times
 from pumpscope.station import Channel
+from pumpscope.station.signals import COUNTERS
 from pumpscope.units import ZERO_CELSIUS
 from pumpscope_analytics.carry import Frozen
 from pumpscope_analytics.plant import Plant
+from pumpscope_analytics.signals.error_codes import find_error_codes as find_error_codes
 from pumpscope_analytics.signals.holds import around, row_medians
-from pumpscope_analytics.signals.scales import design_scale, rated_speed, to_si
+from pumpscope_analytics.signals.scales import ABOVE_STANDBY, Peaks, design_scale, rated_speed, sustained_level, to_si
 
 
 class Fault(IntEnum):
@@ -19,6 +21,9 @@ class Fault(IntEnum):
     SPIKE = 2
     FROZEN = 3
     CONTRADICTED = 4
+    DROPOUT = 5
+    DEAD = 6
+    NOT_COUNTING = 7
 
 
 FROZEN_AFTER = 30 * MINUTE
@@ -43,13 +48,21 @@ _PHYSICAL_RANGE = {
     "valve_position": (-0.1, 1.1),
     "voltage": (0.0, 40e3),
 }
-_NEGATIVE_CODES = (-999, -9999, -99999, -999999, -32767, -32768, -(2**31))
-_POSITIVE_CODES = (9999, 99999, 999999, 32767, 65535, 2**31 - 1, 2**32 - 1)
+_OUTLIER = 3
+_MOST_OF_SUSTAINED, _STATION_MOST_OF_SUSTAINED = 30, 100
+"""An average over a storm may be many times the usual level, and a station's meter also shows its base load."""
+_MOST_OF_STANDBY = 5000
+_MOST_NOMINAL_SPEED = 10.0
 _MOST_OF_SCALE = {"speed": 1.5, "head": 2.0, "flow": 2.0, "volume": 10.0, "power": 3.0, "energy": 10.0}
 
 
-def believable_range(plant: Plant, channel: Channel, idle_limit: float) -> tuple[float, float]:
-    """The signal's own `range`, else what physics and the station's figures allow, in SI."""
+def believable_range(
+    plant: Plant, channel: Channel, idle_limit: float, peaks: Peaks | None = None
+) -> tuple[float, float]:
+    """The signal's own `range`, else what physics and the station's figures or its own record allow, in SI.
+
+    For a counter it is the range of its rate.
+    """
     signal, role = channel.signal, channel.role
     if signal.range is not None and role not in ("energy", "volume"):
         low, high = sorted(to_si(plant, channel, np.array([signal.raw(bound) for bound in signal.range])))
@@ -59,21 +72,33 @@ def believable_range(plant: Plant, channel: Channel, idle_limit: float) -> tuple
         # A pump can be turned backwards, and a turbine can be driven.
         reverses = role == "speed" or (role == "power" and channel.pump and plant.pumps[channel.pump].model.turbine)
         return (-2.5 if reverses else -0.2) * scale, _MOST_OF_SCALE[role] * scale
-    if role in LOADS and channel.pump is not None:
-        return -10 * idle_limit, np.inf
-    return _PHYSICAL_RANGE.get(role, (-np.inf, np.inf))
+    if role == "speed":
+        return -_MOST_NOMINAL_SPEED, _MOST_NOMINAL_SPEED
+    if role in _PHYSICAL_RANGE or role not in ABOVE_STANDBY:
+        return _PHYSICAL_RANGE.get(role, (-np.inf, np.inf))
+    most = np.inf if peaks is None else _MOST_OF_STANDBY * ABOVE_STANDBY[role]
+    if sustained := sustained_level(peaks or {}, channel):
+        most = sustained * (_MOST_OF_SUSTAINED if channel.pump else _STATION_MOST_OF_SUSTAINED)
+    return (-10 * idle_limit if role in LOADS and channel.pump else -(sustained or most)), most
 
 
-def find_error_codes(raw: Array, counter: bool) -> Mask:
-    """Numbers by which loggers say that they have no reading, unless the signal was near that value anyway."""
-    size = np.abs(raw)
-    if not (size >= 999).any():
-        return np.zeros(len(raw), dtype=bool)
-    coded = (size >= 1e15) | np.isin(raw, _NEGATIVE_CODES if counter else _NEGATIVE_CODES + _POSITIVE_CODES)
-    if not coded.any():
-        return coded
-    latest = np.maximum.accumulate(np.where(coded | np.isnan(raw), 0, np.arange(len(raw))))
-    return np.asarray(coded & ~((np.abs(raw[latest] - raw) < 0.3 * size) & ~coded[latest]))
+def unusable_readings(channel: Channel, raw: Array) -> Mask:
+    """Error codes, and a counter's readings outside its `range`. Other signals' ranges are applied in SI."""
+    signal, counter = channel.signal, channel.role in COUNTERS
+    unusable = find_error_codes(raw, counter and not signal.per_interval)
+    if counter and signal.range is not None:
+        low, high = sorted(signal.raw(bound) for bound in signal.range)
+        unusable = unusable | (raw < low) | (raw > high)
+    return unusable & ~np.isin(raw, signal.on_codes) if signal.on else unusable
+
+
+def find_outliers(value: Array, sustained: float) -> Times:
+    """Readings that leap to several times the highest level that the signal keeps up anywhere in its record."""
+    places = np.flatnonzero(value > _OUTLIER * sustained)
+    if len(value) < 2 or not len(places):
+        return places[:0]
+    usual_step = row_medians(np.abs(around(np.diff(value), places, SPIKE_NEIGHBOURS)))
+    return places[value[places] - sustained > 20 * usual_step]
 
 
 def find_spikes(channel: Channel, value: Array, idle_limit: float) -> Times:

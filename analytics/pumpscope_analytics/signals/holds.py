@@ -2,12 +2,16 @@
 
 import numpy as np
 
-from pumpscope.readings import SECOND, Array, Times
+from pumpscope.readings import MINUTE, SECOND, Array, Times
 from pumpscope.station.signals import Signal
 
 NEIGHBOURS = 5
 """A tag's usual interval is the median of this many on each side, so that its rate may change along a record."""
+UNEVEN_NEIGHBOURS = 12
+"""Among this many intervals on each side, long ones that recur are part of the sampling and not gaps."""
 FOR_EVER = 2**62
+_LONGEST_PAUSE = 20 * MINUTE
+"""Between bursts of readings. Longer pauses must make up a quarter of the intervals to count as sampling."""
 _MOST_INTERVALS = 3
 
 
@@ -24,13 +28,28 @@ def row_medians(rows: Array) -> Array:
     return np.asarray(np.sort(rows, axis=1)[np.arange(len(rows)), np.maximum(known - 1, 0) // 2])
 
 
-def usual_intervals(time: Times, places: Times, signal: Signal | None = None) -> Times:
-    """A tag's usual interval, in ms, about each of some readings. One reading alone is given a second."""
-    if signal is not None and signal.interval is not None:
-        return np.full(len(places), max(round(signal.interval * SECOND), 1))
+def _median_intervals(time: Times, places: Times) -> Times:
     if len(time) < 2:
         return np.full(len(places), SECOND)
     return row_medians(around(np.diff(time), places, NEIGHBOURS)).astype(np.int64)
+
+
+def usual_intervals(time: Times, places: Times, signal: Signal | None = None) -> Times:
+    """The usual interval, in ms, about each of some times: the median. One time alone is given a second.
+
+    For a `signal`'s readings it is its own `interval`, or else the longer intervals of an uneven sampling, so that
+    further readings in between do not turn those into gaps.
+    """
+    if signal is not None and signal.interval is not None:
+        return np.full(len(places), max(round(signal.interval * SECOND), 1))
+    median = _median_intervals(time, places)
+    if signal is None or len(time) < 4:
+        return median
+    others = np.delete(around(np.diff(time), places, UNEVEN_NEIGHBOURS), UNEVEN_NEIGHBOURS, axis=1)
+    longest_first, known = -np.sort(-others, axis=1), np.count_nonzero(~np.isnan(others), axis=1)
+    quartile = longest_first[np.arange(len(places)), np.maximum(known // 4 - 1, 1)]
+    pause = np.minimum(longest_first[:, 1], _LONGEST_PAUSE)
+    return np.asarray(np.fmax(median, np.fmax(quartile, pause)), np.int64)
 
 
 def hold_ends(time: Times, signal: Signal) -> Times:
@@ -41,7 +60,7 @@ def hold_ends(time: Times, signal: Signal) -> Times:
     if signal.on_change:
         return ends
     last = np.array([len(time) - 1])
-    ends[last] = time[last] + usual_intervals(time, last, signal)
+    ends[last] = time[last] + usual_intervals(time, last, signal if signal.interval else None)
     steps = ends - time
     shortest = steps.min()
     if signal.interval is not None:

@@ -1,6 +1,6 @@
 """A station's readings into what was seen of it, row by row."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,7 @@ from pumpscope_analytics.operation.contradictions import without_contradictions
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.signals.averages import running_shares
 from pumpscope_analytics.signals.cleaning import Cleaned, clean
+from pumpscope_analytics.signals.cross_checks import cross_checked, dead_station_signals, overruled_zeros
 from pumpscope_analytics.signals.faults import MAY_REST, Fault
 from pumpscope_analytics.signals.running import running_share
 from pumpscope_analytics.signals.scales import PACE_ROLES, Peaks, idle_limit
@@ -34,7 +35,6 @@ class _Laid:
     cleaned: Cleaned
     holds: Holds
     logged: Holds
-    idle_limit: float
 
     @property
     def channel(self) -> Channel:
@@ -50,13 +50,16 @@ def observe(
     plant: Plant, peaks: Peaks, readings: Readings, start: int, end: int, carry: Carry
 ) -> tuple[Observed, dict[str, Cleaned]]:
     """The rows from `start` to `end`, and each cleaned signal by its key."""
-    timeline, laid = Timeline(), {}
+    timeline, laid, logs, cleaned = Timeline(), {}, {}, {}
     for channel in plant.station.channels():
         series, limit = signal_series(channel.signal, readings), idle_limit(plant, peaks, channel)
-        cleaned = clean(plant, channel, series, limit, carry.frozen.get(channel.key))
-        logged = timeline.add(series.time, channel.signal)
-        holds = timeline.add(cleaned.time, None) if channel.role in COUNTERS else logged
-        laid[channel.key] = _Laid(cleaned, holds, logged, limit)
+        logs[channel.key] = timeline.add(series.time, channel.signal)
+        cleaned[channel.key] = clean(plant, channel, series, limit, carry.frozen.get(channel.key), peaks)
+    for key, signal in cross_checked(plant, cleaned, carry.frozen, carry.working).items():
+        channel, holds = signal.channel, logs[key]
+        if channel.role in COUNTERS or len(signal.time) != len(holds.time):
+            holds = timeline.add(signal.time, None if channel.role in COUNTERS else channel.signal)
+        laid[key] = _Laid(signal, holds, logs[key])
     last = max((int(one.logged.time[-1]) for one in laid.values() if len(one.logged.time)), default=start) + SECOND
     step = QUARTER if plant.station.tariff.keeps_to_quarters() else MINUTE
     only_changes = logged_only_on_change(plant.station)
@@ -79,8 +82,24 @@ def observe(
     def of(pump: str | None) -> dict[str, _Laid]:
         return {one.channel.role: one for one in laid.values() if one.channel.pump == pump}
 
+    def by_role(pump: str | None) -> tuple[dict[str, Cleaned], dict[str, Array]]:
+        own = of(pump).items()
+        return {role: one.cleaned for role, one in own}, {role: values[one.channel.key] for role, one in own}
+
+    overruled: list[tuple[str, Fault, Mask]] = []
+
+    def set_aside(pump: str | None, found: Iterable[tuple[str, Fault, Mask]]) -> None:
+        for key, fault, rows in [(of(pump)[role].channel.key, fault, rows) for role, fault, rows in found]:
+            if rows.any():
+                values[key] = np.where(rows, np.nan, values[key])
+                overruled.append((key, fault, rows))
+
+    for name in plant.pumps:
+        set_aside(name, overruled_zeros(plant, name, *by_role(name), time))
     pumps = {name: _observe_pump(plant, name, of(name), values, time, seconds) for name in plant.pumps}
-    signals = {role: values[one.channel.key] for role, one in of(None).items()}
+    pumping = [pump.steady for name, pump in pumps.items() if not plant.pumps[name].model.turbine]
+    set_aside(None, dead_station_signals(plant, *by_role(None), time, np.any([time < 0, *pumping], axis=0)))
+    signals = by_role(None)[1]
     covered = _covered(plant.station, of(None), signals, pumps, len(time))
     working = np.sum([pump.running for pump in pumps.values()], axis=0) if pumps else np.full(len(time), np.nan)
     for role in COUNTERS & signals.keys():
@@ -102,6 +121,9 @@ def observe(
             faults[key], rejected[key] = fault, one.holds.take(one.cleaned.given)
             if key in on_change:
                 rejected[key] = _unknown_in(rejected[key], silent)
+    for key, kind, rows in overruled:
+        faults[key] = np.where(rows, kind, faults.get(key, Fault.NONE)).astype(np.int8)
+        rejected.setdefault(key, laid[key].holds.take(laid[key].cleaned.given))
     observed = without_contradictions(
         plant, Observed(time, seconds, covered, new_spell, signals, pumps, faults, rejected, reported)
     )
@@ -132,9 +154,9 @@ def _observe_pump(
     plant: Plant, name: str, laid: Mapping[str, _Laid], values: Mapping[str, Array], time: Times, seconds: Array
 ) -> PumpObserved:
     signals = {role: values[one.channel.key] for role, one in laid.items()}
-    limits = {role: one.idle_limit for role, one in laid.items() if role in PACE_ROLES}
+    limits = {role: one.cleaned.idle_limit for role, one in laid.items() if role in PACE_ROLES}
     share = np.ones(len(time))
-    if found := running_shares({role: one.cleaned for role, one in laid.items()}, limits):
+    if found := running_shares({role: one.cleaned for role, one in laid.items()}, limits, plant.pumps[name]):
         share = laid[found[0].channel.role].holds.take(found[1], 1.0)
     bridged = {role: ~laid[role].logged.held() for role in COUNTERS & laid.keys()}
     running = running_share(plant.pumps[name], signals, limits, share, bridged)

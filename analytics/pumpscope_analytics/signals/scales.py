@@ -6,16 +6,31 @@ from typing import TypeAlias
 import numpy as np
 
 from pumpscope.hydraulics.curves import curve_of
-from pumpscope.readings import Array, Readings
+from pumpscope.readings import Array, Readings, Series
 from pumpscope.station import Channel
 from pumpscope.station.signals import COUNTERS
 from pumpscope.units import Dimension
 from pumpscope_analytics.plant import Plant
-from pumpscope_analytics.signals.counters import counter_rates
+from pumpscope_analytics.signals.counters import counter_rates, interval_rates
+from pumpscope_analytics.signals.error_codes import find_error_codes
 from pumpscope_analytics.signals.tags import signal_series
 
 Peaks: TypeAlias = Mapping[str, float]
-"""By signal key, the highest sustained value on record in SI, floored to a power of two so that it seldom moves."""
+"""By signal key, in SI: the highest value of two readings in a row, or with a suffix of `_LEVELS` one that is kept up.
+
+Each is rounded down, so that it seldom moves.
+"""
+_LEVELS = (":varying", ":held")
+"""An error code repeats exactly, so a level at which the readings vary is the better evidence."""
+_IN_A_ROW, _RECURRING, _AMONG = 4, 8, 64
+"""A level is kept up by so many readings in a row, or, in short runs, by so many among so many."""
+ABOVE_STANDBY = {
+    **dict.fromkeys(("power", "energy", "booster_power"), 2000.0),
+    **dict.fromkeys(("flow", "volume"), 0.004),
+    "current": 4.0,
+    "voltage": 50.0,
+}
+"""In SI. A smaller level may be only noise, or a pump that stands by, and tells nothing of a signal's size."""
 
 PACE_ROLES = ("speed", "power", "current", "flow", "energy", "volume", "head")
 """The signals that tell whether a pump runs, the most telling first."""
@@ -76,24 +91,75 @@ def design_scale(plant: Plant, pump: str | None, role: str) -> float | None:
 
 
 def unscaled_channels(plant: Plant) -> list[Channel]:
-    """The pumps' signals whose size only their own record tells."""
+    """The signals whose size only their own record tells."""
     return [
         channel
         for channel in plant.station.channels()
-        if channel.pump and channel.role in PACE_ROLES and design_scale(plant, channel.pump, channel.role) is None
+        if channel.role in ABOVE_STANDBY or (channel.pump and channel.role in PACE_ROLES)
+        if design_scale(plant, channel.pump, channel.role) is None
     ]
+
+
+def peak_keys(plant: Plant) -> set[str]:
+    """The keys of `Peaks` that bear on a station's results."""
+    return {channel.key + suffix for channel in unscaled_channels(plant) for suffix in ("", *_LEVELS)}
+
+
+def _levels(values: Array, least: float) -> tuple[float, float]:
+    """The highest level that `values` keep up while they vary, and the highest at all, in steps of √2; or 0."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        steps = np.floor(2 * np.log2(values))
+    found = [0.0, 0.0]
+    for step in np.unique(steps[values >= least])[::-1]:
+        places = np.flatnonzero((steps >= step) & (steps <= step + 1))
+        changes = np.cumsum(np.append(0, np.diff(values[places]) != 0))
+        for readings, among in (_IN_A_ROW, _IN_A_ROW), (_RECURRING, _AMONG):
+            last = readings - 1
+            close = places[last:] - places[:-last] < among
+            varying = close & (changes[last:] - changes[:-last] >= last // 2 + 1)
+            found = [level or 2 ** (step / 2) * kept.any() for level, kept in zip(found, (varying, close), strict=True)]
+        if found[0]:
+            break
+    return float(found[0]), float(found[1])
 
 
 def raise_peaks(plant: Plant, peaks: Peaks, readings: Readings) -> Peaks:
     """`peaks` with some more readings taken into account."""
     raised = dict(peaks)
     for channel in unscaled_channels(plant):
-        series = signal_series(channel.signal, readings)
-        values = to_si(plant, channel, (counter_rates(series)[0] if channel.role in COUNTERS else series).value)
-        sustained = np.fmax.reduce(np.minimum(values[1:], values[:-1]), initial=0.0)
-        if sustained > 0:
-            raised[channel.key] = max(raised.get(channel.key, 0.0), float(2 ** np.floor(np.log2(sustained))))
+        signal, counter = channel.signal, channel.role in COUNTERS
+        series = signal_series(signal, readings)
+        left_out = find_error_codes(series.value, counter and not signal.per_interval)
+        if signal.range is not None:
+            value = series.value * signal.scale + signal.offset
+            left_out = left_out | (value < signal.range[0]) | (value > signal.range[1])
+        series = Series(series.time, np.where(left_out, np.nan, series.value))
+        if counter:
+            series = interval_rates(series, signal) if signal.per_interval else counter_rates(series)[0]
+        values = to_si(plant, channel, series.value)
+        pair = np.fmax.reduce(np.minimum(values[1:], values[:-1]), initial=0.0)
+        found = {"": float(2 ** np.floor(np.log2(pair))) if pair > 0 else 0.0}
+        if channel.role in ABOVE_STANDBY:
+            found |= zip(_LEVELS, _levels(values, ABOVE_STANDBY[channel.role]), strict=True)
+        for suffix, peak in found.items():
+            if peak > raised.get(channel.key + suffix, 0.0):
+                raised[channel.key + suffix] = peak
     return raised
+
+
+def sustained_level(peaks: Peaks, channel: Channel) -> float | None:
+    """About the highest level, in SI, that a signal keeps up. None if its record shows no more than standing by."""
+    return _sustained(peaks, channel.key)
+
+
+def _sustained(peaks: Peaks, key: str) -> float | None:
+    return next((peaks[key + suffix] for suffix in _LEVELS if key + suffix in peaks), None)
+
+
+def _size(peaks: Peaks, key: str) -> float:
+    """The peak, unless that is far above the level that the signal keeps up, as two wild readings in a row are."""
+    peak, sustained = peaks.get(key, 0.0), _sustained(peaks, key)
+    return sustained if sustained and peak > 3 * sustained else peak
 
 
 def idle_limit(plant: Plant, peaks: Peaks, channel: Channel) -> float:
@@ -105,7 +171,7 @@ def idle_limit(plant: Plant, peaks: Peaks, channel: Channel) -> float:
     scale = design_scale(plant, channel.pump, channel.role)
     if scale is None:
         # A pump that never ran has only noise on record, so its neighbours lend it a scale.
-        neighbours = [peak for key, peak in peaks.items() if key.endswith(f".{channel.role}")]
-        scale = 1.5 * max(peaks.get(channel.key, 0.0), max(neighbours, default=0.0) / 2)
+        neighbours = [_size(peaks, f"pumps.{name}.signals.{channel.role}") for name in plant.pumps]
+        scale = 1.5 * max(_size(peaks, channel.key) if channel.pump else 0.0, max(neighbours, default=0.0) / 2)
         scale *= _UNSCALED_FACTOR.get(channel.role, 1.5)
     return max(_IDLE_SHARE * scale, _LEAST.get(channel.role, 0.0))

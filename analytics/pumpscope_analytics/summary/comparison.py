@@ -10,7 +10,13 @@ import numpy as np
 
 from pumpscope.display import local_time
 from pumpscope.readings import DAY, HOUR, SECOND, WHOLE_STATION, Array, Results, Table
-from pumpscope_analytics.summary.completeness import in_full, like_for_like, pump_tables
+from pumpscope_analytics.summary.completeness import (
+    in_full,
+    like_for_like,
+    pump_tables,
+    pumping_hours,
+    ratio_if_mostly_known,
+)
 from pumpscope_analytics.summary.history import Comparison, Day, Earlier, Period, Rates, Stretch
 from pumpscope_analytics.summary.model import Figures
 from pumpscope_analytics.summary.sums import amount, by_days, ratio, total
@@ -31,6 +37,7 @@ def daily(results: Results, figures: Figures, zone: ZoneInfo) -> list[Day]:
     """What is unknown of the whole period, in `figures`, is unknown of each day too."""
     whole = results[WHOLE_STATION]
     energy = np.where(like_for_like(whole, pump_tables(results)), whole["energy_kwh"], np.nan)
+    pumping = pumping_hours(whole, pump_tables(results))
     lines = {line: whole[f"{line}_kwh"] for line, kwh in figures.ledger_kwh.items() if kwh is not None}
     totals = {key: whole[key] for key in ("energy_kwh", "volume_m3", "cost")}
     return [
@@ -38,7 +45,9 @@ def daily(results: Results, figures: Figures, zone: ZoneInfo) -> list[Day]:
             day=day,
             covered_hours=amount(whole["hours"][rows]),
             **{key: None if getattr(figures, key) is None else total(column[rows]) for key, column in totals.items()},
-            kwh_per_m3=None if figures.kwh_per_m3 is None else ratio(energy[rows], whole["volume_m3"][rows]),
+            kwh_per_m3=None
+            if figures.kwh_per_m3 is None
+            else ratio_if_mostly_known(energy[rows], whole["volume_m3"][rows], pumping[rows]),
             ledger_kwh={line: kwh for line, column in lines.items() if (kwh := total(column[rows])) is not None},
         )
         for day, rows in by_days(whole, zone)

@@ -1,15 +1,20 @@
-"""The spells whose volume and energy leave out no pump, and so can be compared."""
+"""Which totals are complete, and in which spells volume and energy leave out no pump, and so can be compared."""
 
 from collections.abc import Sequence
 from typing import Literal, TypeAlias
 
 import numpy as np
 
-from pumpscope.readings import WHOLE_STATION, Array, Mask, Results, Table
+from pumpscope.readings import HOUR, WHOLE_STATION, Array, Mask, Results, Table
+from pumpscope_analytics.summary.sums import amount, extent, ratio
 
 Quantity: TypeAlias = Literal["flow", "power"]
 
 TOTALS: dict[Quantity, str] = {"flow": "volume_m3", "power": "energy_kwh"}
+INCOMPLETE = 0.01
+"""A total that may leave out more than this share is only a least figure."""
+LEAST_FIGURES = ("volume_m3", "energy_kwh", "cost", "run_hours", "starts")
+_COUNTERS: dict[Quantity, str] = {"flow": "volume", "power": "energy"}
 _BY_METER: dict[Quantity, str] = {"flow": "volume_by_meter_m3", "power": "energy_by_meter_kwh"}
 
 
@@ -52,3 +57,82 @@ def whole_spells(results: Results) -> Mask:
     """The station's spells whose energy can be held against their volume."""
     whole = results[WHOLE_STATION]
     return like_for_like(whole, pump_tables(results)) & (whole["hours"] > 0)
+
+
+def ratio_if_mostly_known(above: Array, below: Array, hours: Array) -> float | None:
+    """One total over another, if the spells in which both are known hold over half of `hours`."""
+    return ratio(above, below) if amount(hours[~np.isnan(above + below)]) >= 0.5 * amount(hours) else None
+
+
+def pumping_hours(own: Table, pumps: Sequence[Table]) -> Array:
+    """Each spell's hours in which any pump ran; with no pumps described, in which water flowed."""
+    running = np.any([pump["run_hours"] > 0 for pump in pumps], axis=0) if pumps else own["flow_m3s"] > 0
+    return np.asarray(own["hours"] * running)
+
+
+def is_no_counter(table: Table, role: str) -> bool:
+    """Whether a counter so often fell that even its rises cannot be taken for counts."""
+    unlike = amount(table[f"{role}_not_counting_hours"])
+    return unlike > 0.1 * (unlike + amount(table["hours"]))
+
+
+def counter_standstill(own: Table, pumps: Sequence[Table], role: str) -> float:
+    """The longest pumping, in hours, through which a counter did not move, if that is too long to be one step."""
+    rate, hours = own[f"signal_{role}"], np.nan_to_num(pumping_hours(own, pumps))
+    longest = float(np.bincount(np.cumsum(rate > 0), np.where(rate == 0, hours, 0.0), minlength=1).max())
+    return longest if longest > max(3.0, 0.05 * hours.sum()) else 0.0
+
+
+def rests_on_counter(own: Table, pumps: Sequence[Table], quantity: Quantity) -> list[tuple[Table, Sequence[Table]]]:
+    """The tables whose counter gives a total of `own`, each with the pumps that it counts."""
+    parts = [(own, pumps)] if metered(own, pumps, quantity).any() or not pumps else [(pump, [pump]) for pump in pumps]
+    return [(table, counted) for table, counted in parts if np.isnan(table[f"signal_{quantity}"]).all()]
+
+
+def least_figures(own: Table, pumps: Sequence[Table], whole: Table) -> list[str]:
+    """The totals of a pump or station that leave out over 1 % of the period or of the running.
+
+    `whole` is the station's table, whose rows reach from the period's start to its end.
+    """
+    if np.isnan(whole["spell_hours"]).all():
+        return []
+    start, end = extent(whole)
+    most, run_hours = INCOMPLETE * (end - start) / HOUR, sum(amount(pump["run_hours"]) for pump in pumps)
+
+    def gap(total: str) -> float:
+        return (end - start) / HOUR - amount(whole["spell_hours"][(whole["hours"] > 0) | ~np.isnan(own[total])])
+
+    def unseen(pump: Table) -> Array:
+        """A pump with no signal of its own is never seen."""
+        return whole["hours"] if np.isnan(pump["hours"]).all() else pump["unknown_state_hours"]
+
+    short = []
+    for quantity, total in TOTALS.items():
+        open_ = ~metered(own, pumps, quantity)
+        running = sum(amount(pump[f"unknown_{quantity}_hours"][open_]) for pump in pumps)
+        lost = gap(total) + sum(amount(unseen(pump)[open_ & np.isnan(pump[total])]) for pump in pumps)
+        lost += 0.0 if pumps else amount(own["hours"][np.isnan(own[total])])
+        role = _COUNTERS[quantity]
+        stood = any(counter_standstill(*part, role) for part in rests_on_counter(own, pumps, quantity))
+        if lost > most or running > INCOMPLETE * run_hours or stood:
+            short.append(total)
+    if "energy_kwh" in short or amount(own["unpriced_kwh"]) > INCOMPLETE * abs(amount(own["energy_kwh"])):
+        short.append("cost")
+    if gap("run_hours") + sum(amount(unseen(pump)) for pump in pumps) > most:
+        short += ["run_hours", "starts"]
+    return short
+
+
+def known_energy_hours(whole: Table, pumps: Sequence[Table]) -> float:
+    """The hours of ordinary duty that the known energy stands for, by which a saving is scaled to a year.
+
+    Time in which a pump ran unmetered counts against them in proportion, since the rests between runs are known.
+    """
+    metered_pumps = [pump for pump in pumps if amount(pump["run_hours"]) > amount(pump["unknown_power_hours"]) * 1.001]
+    known = missed = 0.0
+    for pump in metered_pumps:
+        running, unknown = amount(pump["run_hours"]), amount(pump["unknown_power_hours"])
+        unseen = amount(unseen_hours(pump, "power")) * running / amount(pump["hours"])
+        energy = abs(amount(pump["energy_kwh"]))
+        known, missed = known + energy, missed + energy * (unknown + unseen) / (running - unknown)
+    return amount(whole["hours"]) * (known / (known + missed) if known else 1.0)

@@ -11,6 +11,7 @@ from pumpscope.readings import WHOLE_STATION, Results, Table
 from pumpscope.station import Station
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.summary.comparison import daily
+from pumpscope_analytics.summary.completeness import known_energy_hours
 from pumpscope_analytics.summary.condition import Evidence, evidence, main_condition, pump_condition
 from pumpscope_analytics.summary.data_findings import data_findings
 from pumpscope_analytics.summary.duty import duty_groups
@@ -121,7 +122,7 @@ def _subject(parts: Sequence[Part], results: Results, baseline: Results | None, 
     plant, zone, whole, pumps = Plant.of(station), station.tzinfo, results[WHOLE_STATION], {}
     for name, unit in plant.pumps.items():
         table = results[name]
-        own = figures(table, [table], widths.get(name, {}), unit.motor.assumed)
+        own = figures(table, [table], widths.get(name, {}), unit.motor.assumed, whole)
         idle = 0.0 if own.run_hours == 0 else None
         seen, then = pump_evidence(station, results, name), baseline and pump_evidence(station, baseline, name)
         pumps[name] = PumpSummary(
@@ -150,6 +151,7 @@ def _subject(parts: Sequence[Part], results: Results, baseline: Results | None, 
         if amount(whole["unknown_inflow_hours"]) < 0.03 * amount(whole["hours"])
         else None,
         pumps=pumps,
+        known_energy_hours=known_energy_hours(whole, pumping),
         duty=duty_groups(pumps, results),
         main=main_condition(whole, baseline[WHOLE_STATION] if baseline else None, zone),
     )

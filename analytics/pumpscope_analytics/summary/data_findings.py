@@ -5,14 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from pumpscope.display import listed, local_time, percent, with_unit
-from pumpscope.readings import WHOLE_STATION, Array
+from pumpscope.readings import HOUR, WHOLE_STATION, Array
 from pumpscope.station import Channel
-from pumpscope.station.signals import ROLES
+from pumpscope.station.signals import COUNTERS, ROLES
 from pumpscope.units import UNITS, usual_units
 from pumpscope_analytics.signals.scales import PACE_ROLES, design_scale
+from pumpscope_analytics.summary.completeness import INCOMPLETE, LEAST_FIGURES, counter_standstill, pump_tables
 from pumpscope_analytics.summary.findings import Subject, hours
-from pumpscope_analytics.summary.model import Finding
-from pumpscope_analytics.summary.sums import amount, mean
+from pumpscope_analytics.summary.model import Figures, Finding, Summary
+from pumpscope_analytics.summary.sums import amount, mean, total
 
 _OFTEN = 0.01
 """As a share of the hours. Signals disagree now and then for a moment, as when they are logged seconds apart."""
@@ -51,6 +52,12 @@ _FAULTS = {
         "Check the sensor, its unit and its elevation, and that a pressure is gauge and not absolute.",
     ),
     "spike": ("spiking", "Check its wiring."),
+    "dropout": ("dropping to zero while the other signals went on", "The reading before holds. Check its wiring."),
+    "dead": ("always zero while pumps ran", "Check that the tag is the right one, and that its sensor is connected."),
+    "not_counting": (
+        "rising and falling, unlike a counter,",
+        "If each reading is the amount in its interval, give the signal `per_interval = true`.",
+    ),
 }
 
 
@@ -103,7 +110,7 @@ def _coverage(subject: Subject) -> Iterator[Finding]:
     by_contact = not any(pump.signals.keys() & PACE_ROLES for pump in subject.plant.station.pumps.values())
     always = [(pump.run_hours or 0) > max(0.999 * pump.covered_hours, 24) for pump in summary.pumps.values()]
     if by_contact and len(always) > 1 and all(always):
-        text = "Any value but 0 counts as running. If the contacts use other codes, give them a `scale` and `offset`."
+        text = "Any value but 0 counts as running. If the contacts use other codes, list those that do in `on`."
         yield Finding(kind="never_stopped", topic="data", title="By their contacts, no pump ever stopped", text=text)
     if summary.methods.get("flow", {}).get("system_curve", 0) > 0.5:
         yield Finding(
@@ -120,6 +127,32 @@ def _coverage(subject: Subject) -> Iterator[Finding]:
             title=f"The cost leaves out {with_unit(unpriced, 'kWh')}",
             text="The price signal has gaps. Give `tariff.price` to stand in for them.",
         )
+
+
+def over_asked_period(summary: Summary, start: int, end: int) -> Summary:
+    """The summary of a period such as a month, whose readings may begin late or end early."""
+    period, asked = summary.period, (end - start) / HOUR
+    if asked - period.hours <= INCOMPLETE * asked:
+        return summary
+
+    def short(figures: Figures) -> dict[str, object]:
+        return {"at_least": [key for key in LEAST_FIGURES if getattr(figures, key) is not None]}
+
+    finding = Finding(
+        kind="period_incomplete",
+        topic="data",
+        title=f"The readings cover only {percent(period.covered_hours / asked)} of the period that was asked for",
+        text=f"They run from {period.start:%Y-%m-%d %H:%M} to {period.end:%Y-%m-%d %H:%M}. The totals leave out the "
+        "rest. If a tag was renamed, give its old name in `former_tags`.",
+    )
+    return summary.model_copy(
+        update=short(summary)
+        | {
+            "asked_hours": asked,
+            "pumps": {name: pump.model_copy(update=short(pump)) for name, pump in summary.pumps.items()},
+            "findings": [finding, *summary.findings],
+        }
+    )
 
 
 def _likely_unit(channel: Channel, reads: float, expected: float) -> str:
@@ -149,6 +182,12 @@ def _expected(subject: Subject, channel: Channel) -> float:
     return 0.8 * (design_scale(subject.plant, channel.pump, role) or 0.0) if role != "speed" else 0.0
 
 
+def _never_counted(subject: Subject, rate: Array) -> bool:
+    """Whether a counter stood for a day or more, in which no other signal showed any pumping either."""
+    summary = subject.summary
+    return summary.period.hours >= 23 and total(rate) == 0 and not summary.run_hours and not summary.energy_kwh
+
+
 def _faults(subject: Subject, channel: Channel) -> Iterator[Finding]:
     table, role, tag = subject.results[channel.pump or WHOLE_STATION], channel.role, _tags([channel])
 
@@ -157,15 +196,24 @@ def _faults(subject: Subject, channel: Channel) -> Iterator[Finding]:
 
     for fault, (state, advice) in _FAULTS.items():
         when = table[f"{role}_{fault}_hours"]
-        if amount(when) > {"frozen": 0.05, "contradicted": _OFTEN * subject.summary.period.covered_hours}.get(fault, 0):
+        often = _OFTEN * subject.summary.period.covered_hours
+        if amount(when) > {"frozen": 0.05, "contradicted": often, "dead": often}.get(fault, 0):
             reads = mean(table[f"rejected_{role}"], when) if fault in ("out_of_range", "contradicted") else None
             hint = _likely_unit(channel, reads or 0.0, _expected(subject, channel))
             text = f"It began on {_first(subject, when)}. Those readings are not used. {advice}{hint}"
-            yield finding("unit_mistake" if hint else fault, f"{tag} was {state} for {hours(amount(when))}", text)
+            kind = "unit_mistake" if hint else "contradicted" if fault == "dead" else fault
+            yield finding(kind, f"{tag} was {state} for {hours(amount(when))}", text)
     missing = table[f"{role}_missing_hours"]
     if amount(missing) > _OFTEN * subject.summary.period.covered_hours:
         text = f"It began on {_first(subject, missing)}. Other signals stand in for it where they can."
         yield finding("signal_missing", f"{tag} was missing or bad for {hours(amount(missing))}", text)
+    counted = [table] if channel.pump else pump_tables(subject.results)
+    if role in COUNTERS and (stood := counter_standstill(table, counted, role)):
+        text = "What it should have counted then is missing, unless it caught up later. Check the meter and its link."
+        yield finding("counter_stood", f"{tag} did not count during {hours(stood)} of pumping", text)
+    elif role in COUNTERS and not channel.signal.per_interval and _never_counted(subject, table[f"signal_{role}"]):
+        text = "If pumps ran, the tag is dead, or it gives each interval's amount and needs `per_interval = true`."
+        yield finding("counter_stood", f"{tag} never counted", text)
     if resets := round(amount(table[f"{role}_resets"])):
         title = f"{tag} was reset or rolled over {'once' if resets == 1 else f'{resets} times'}"
         text = (
@@ -173,10 +221,9 @@ def _faults(subject: Subject, channel: Channel) -> Iterator[Finding]:
             "to a reset is lost, unless its rate is the same before and after, and is taken to hold."
         )
         if resets > max(subject.summary.period.covered_hours / 6, 10):
-            rate = "power" if role == "energy" else "flow"
             text += (
-                " So often, it may be no counter, and the total far too low. If it holds each interval's amount, "
-                f"make it a `{rate}` signal with a `scale`."
+                " So often, it may be no counter, and the total far too low. If each reading is the amount in its "
+                "interval, give the signal `per_interval = true`."
             )
         yield finding("counter_reset", title, text)
     if channel.pump is not None and not amount(table[f"{role}_out_of_range_hours"]) + amount(

@@ -8,7 +8,18 @@ from pumpscope.readings import HOUR, Array, Table
 from pumpscope_analytics.operation.cavitation import Cause
 from pumpscope_analytics.operation.estimates import MEASURED, Method
 from pumpscope_analytics.operation.ledger import LINES, SPECIAL_LINES
-from pumpscope_analytics.summary.completeness import TOTALS, Quantity, like_for_like, metered, unseen_hours
+from pumpscope_analytics.summary.completeness import (
+    TOTALS,
+    Quantity,
+    is_no_counter,
+    least_figures,
+    like_for_like,
+    metered,
+    pumping_hours,
+    ratio_if_mostly_known,
+    rests_on_counter,
+    unseen_hours,
+)
 from pumpscope_analytics.summary.model import Figures, Range, Ranges
 from pumpscope_analytics.summary.sums import add_up, amount, mean, ratio, total
 
@@ -127,11 +138,19 @@ def _ledger(
     return ledger, ranges
 
 
-def figures(own: Table, pumps: Sequence[Table], widths: Mapping[str, float], motor_assumed: bool) -> Figures:
-    """`own` is the table of the pump or of the station, and `pumps` those of the pump or pumps that it is made of."""
+def figures(
+    own: Table, pumps: Sequence[Table], widths: Mapping[str, float], motor_assumed: bool, whole: Table | None = None
+) -> Figures:
+    """`own` is the table of the pump or of the station, and `pumps` those of the pump or pumps that it is made of.
+
+    `whole` is the station's table, if `own` is not.
+    """
 
     def of_pumps(column: str) -> Array:
         return np.concatenate([pump[column] for pump in pumps] or [np.empty(0)])
+
+    def typical(values: Array, weights: Array, hours: Array) -> float | None:
+        return ratio_if_mostly_known(values * weights, weights, hours)
 
     steady, run_hours = of_pumps("steady_hours"), total(of_pumps("run_hours"))
     idle = 0.0 if run_hours == 0 else None
@@ -140,13 +159,17 @@ def figures(own: Table, pumps: Sequence[Table], widths: Mapping[str, float], mot
     # A total that misses most of the running would be taken for the whole.
     volume = None if run_hours and unknown["flow"] > _MOST_UNKNOWN * run_hours else volume
     energy = None if run_hours and unknown["power"] > _MOST_UNKNOWN * run_hours else energy
+    if any(is_no_counter(table, "volume") for table, _ in rests_on_counter(own, pumps, "flow")):
+        volume = None
+    if any(is_no_counter(table, "energy") for table, _ in rests_on_counter(own, pumps, "power")):
+        energy = None
     more_energy = _left_out(own, pumps, "power")
     cost = None if energy is None else cost
     methods = _methods(own, pumps)
     ledger, ledger_ranges = _ledger(own, pumps, widths, methods) if energy is not None else (dict.fromkeys(LINES), {})
-    pumping = own["hours"] * (
-        np.any([pump["run_hours"] > 0 for pump in pumps], axis=0) if pumps else own["flow_m3s"] > 0
-    )
+    pumping = pumping_hours(own, pumps)
+    pumping_steadily = pumping * (own["steady_hours"] > 0 if "steady_hours" in own.columns else 1)
+    comparable = np.where(like_for_like(own, pumps) & (energy is not None and volume is not None), 1.0, np.nan)
     worst = of_pumps("cavitation_hours" if amount(of_pumps("cavitation_hours")) else "thin_margin_hours") > 0
     causes = {cause.name.lower(): amount(of_pumps(f"{cause.name.lower()}_hours")[worst]) for cause in Cause if cause}
     margins = of_pumps("least_npsh_margin_m")
@@ -156,11 +179,11 @@ def figures(own: Table, pumps: Sequence[Table], widths: Mapping[str, float], mot
         energy_kwh=energy,
         volume_m3=volume,
         cost=cost,
-        kwh_per_m3=ratio(np.where(like_for_like(own, pumps), own["energy_kwh"], np.nan), own["volume_m3"]),
-        flow_m3s=mean(own["flow_m3s"], pumping * (own["steady_hours"] > 0 if "steady_hours" in own.columns else 1)),
-        head_m=mean(of_pumps("head_m"), steady),
-        efficiency=mean(of_pumps("efficiency"), of_pumps("shaft_kw") * steady),
-        best_flow_share=mean(of_pumps("best_share"), steady),
+        kwh_per_m3=ratio_if_mostly_known(own["energy_kwh"] * comparable, own["volume_m3"], pumping),
+        flow_m3s=typical(own["flow_m3s"], pumping_steadily, pumping_steadily),
+        head_m=typical(of_pumps("head_m"), steady, steady),
+        efficiency=typical(of_pumps("efficiency"), of_pumps("shaft_kw") * steady, steady),
+        best_flow_share=typical(of_pumps("best_share"), steady, steady),
         throttling_kw=mean(own["throttling_kw"], pumping),
         run_hours=run_hours,
         starts=None if starts is None else round(starts),
@@ -187,6 +210,10 @@ def figures(own: Table, pumps: Sequence[Table], widths: Mapping[str, float], mot
         unknown_power_hours=unknown["power"],
     )
     known = [key for key in _RESTS_ON if (energy if key == "ledger_kwh" else getattr(found, key)) is not None]
+    least = least_figures(own, pumps, own if whole is None else whole)
     return found.model_copy(
-        update={"estimated": [key for key in known if estimates & set(_RESTS_ON[key]) and run_hours]}
+        update={
+            "estimated": [key for key in known if estimates & set(_RESTS_ON[key]) and run_hours],
+            "at_least": [key for key in least if getattr(found, key) is not None],
+        }
     )

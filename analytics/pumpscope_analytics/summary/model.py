@@ -49,6 +49,8 @@ class Figures(Record):
     unknown_flow_hours: float
     unknown_power_hours: float
     """Hours of running that the volume, or the energy, leaves out."""
+    at_least: list[str] = []
+    """The totals here that are incomplete, so that the true figure is higher."""
 
 
 class Shares(Record):
@@ -249,3 +251,12 @@ class Summary(Figures):
     judged: Judged | None = None
     """If there are any: the part on which condition and measures are judged."""
     revision: Revision | None = None
+    known_energy_hours: float | None = None
+    """The hours of ordinary duty that the known energy stands for. A saving is scaled to a year by them."""
+    asked_hours: float | None = None
+    """The length of the period that was asked for, if the readings begin later or end earlier than it does."""
+
+    @property
+    def coverage(self) -> float:
+        """The share of the period, as it was asked for, that readings cover."""
+        return self.period.covered_hours / self.asked_hours if self.asked_hours else self.period.coverage

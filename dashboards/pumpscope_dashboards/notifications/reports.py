@@ -21,7 +21,7 @@ def report_message(
     lost = about(saved(display, package), package.estimated) if package else None
     part = f", {days(summary.judged)}" if summary.judged else ""
     lines = [
-        f"Readings: {days(summary.period)}, {percent(summary.period.coverage)} covered",
+        f"Readings: {days(summary.period)}, {percent(summary.coverage)} covered",
         f"Energy: {marked(summary, 'energy_kwh', display.energy_and_cost(summary.energy_kwh, summary.cost))}",
         f"Pumped: {marked(summary, 'volume_m3', display.show('volume', summary.volume_m3))}",
         f"Avoidable{part}: {lost or ('none found' if judged else UNKNOWN)}",
@@ -38,7 +38,7 @@ def report_message(
         lines.insert(0, f"This replaces the report that you were sent, which gave {gave}.")
     lines.append("The whole report is in the console, under Reports.")
     told = {"station": summary.station, "month": month, "revision": summary.revision.number if summary.revision else 0}
-    told_too = {"currency": summary.currency, **headline(summary)}
+    told_too = {"currency": summary.currency, **headline(summary), "at_least": summary.at_least}
     payload = {"format": FORMAT, "event": "report", "alarm": None, "report": told | told_too}
     return Message(
         summary.station,

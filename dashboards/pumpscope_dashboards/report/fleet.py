@@ -9,7 +9,16 @@ from pumpscope_analytics.summary.history import Period, Record
 from pumpscope_analytics.summary.model import Summary
 from pumpscope_dashboards.report.document import Block, Document, Grid, Paragraph, Picture, Section, Tile, Tiles
 from pumpscope_dashboards.report.file_names import without_folders
-from pumpscope_dashboards.report.subject import NOTHING, about, avoidable_share, days, headed, money, package_of
+from pumpscope_dashboards.report.subject import (
+    NOTHING,
+    about,
+    at_least,
+    avoidable_share,
+    days,
+    headed,
+    money,
+    package_of,
+)
 
 _MOST_BARS = 15
 
@@ -33,6 +42,9 @@ class Standing(Record):
     estimated: list[str]
     best_action: str | None
     alarms: int | None
+    at_least: tuple[str, ...] = ()
+    """The totals here that are incomplete."""
+    coverage: float | None = None
 
 
 class Fleet(Record):
@@ -60,6 +72,8 @@ def standing_of(summary: Summary) -> Standing:
         ],
         best_action=actions[0].saving.title if actions else None,
         alarms=summary.alarm_statistics.raised if summary.alarm_statistics else None,
+        at_least=tuple(key for key in summary.at_least if key in Standing.model_fields),
+        coverage=summary.coverage,
     )
 
 
@@ -88,6 +102,7 @@ def _tiles(fleet: Fleet) -> Tiles:
         shown = {name: value for name, value in sums.items() if value} or sums
         first, *more = [with_unit(value, name) for name, value in shown.items()] or [UNKNOWN]
         notes = [*(f"and {text}" for text in more), f"at {len(known)} of {len(fleet.stations)} stations"]
+        label += ", at least" if any(key in one.at_least for one in known) else ""
         return Tile(
             label, about(first, any(mark in one.estimated for one in known)), " ".join(notes), mark == "avoidable"
         )
@@ -146,9 +161,9 @@ def fleet_document(fleet: Fleet, system: System) -> Document:
         [
             one.name,
             days(one.period),
-            percent(one.period.coverage),
-            about(significant(one.energy_kwh), "energy_kwh" in one.estimated),
-            about(with_unit(one.cost, one.currency or ""), "cost" in one.estimated),
+            percent(one.coverage),
+            at_least(about(significant(one.energy_kwh), "energy_kwh" in one.estimated), "energy_kwh" in one.at_least),
+            at_least(about(with_unit(one.cost, one.currency or ""), "cost" in one.estimated), "cost" in one.at_least),
             about(display.specific_energy(one.kwh_per_m3), "kwh_per_m3" in one.estimated),
             "+" * ((one.kwh_per_m3_change or 0) > 0) + percent(one.kwh_per_m3_change),
             UNKNOWN if one.alarms is None else f"{one.alarms:,}",
@@ -191,6 +206,7 @@ def fleet_workbook(fleet: Fleet, system: System) -> bytes:
             "Best action": one.best_action,
             "Alarms": one.alarms,
             "Estimated": ", ".join(one.estimated) or "nothing",
+            "At least": ", ".join(one.at_least) or "nothing",
         }
         for one in fleet.stations
     ]

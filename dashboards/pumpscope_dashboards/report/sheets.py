@@ -60,6 +60,7 @@ def _totals(display: Display, figures: Figures) -> Row:
         "Out of zone, h": figures.out_of_zone_hours,
         "Cavitating, h": figures.cavitation_hours,
         "Estimated": ", ".join(figures.estimated) or "nothing",
+        "At least": ", ".join(figures.at_least) or "nothing",
     }
 
 

@@ -42,8 +42,12 @@ def about(text: str, estimated: bool = True) -> str:
 
 
 def marked(figures: Figures, key: str, text: str) -> str:
-    """A figure with "≈" before it if it is an estimate."""
-    return about(text, key in figures.estimated)
+    """A figure with "≈" before it if it is an estimate, and "at least" if it is an incomplete total."""
+    return at_least(about(text, key in figures.estimated), key in figures.at_least)
+
+
+def at_least(text: str, incomplete: bool) -> str:
+    return f"at least {text}" if incomplete and text not in (UNKNOWN, NOTHING) else text
 
 
 def span(bounds: Range | None, scale: float = 1.0) -> str:

@@ -10,6 +10,7 @@ from pumpscope_analytics.summary.model import Figures, Summary
 from pumpscope_dashboards.ledger_lines import LEDGER_LINES
 from pumpscope_dashboards.report.advice import passed_over, saved
 from pumpscope_dashboards.report.fleet import Fleet
+from pumpscope_dashboards.report.subject import at_least
 
 _MOST_FINDINGS = 6
 
@@ -20,7 +21,7 @@ def _about(text: str, estimated: bool) -> str:
 
 def print_summary(summary: Summary, display: Display) -> None:
     console, period = Console(markup=False, highlight=False, emoji=False), summary.period
-    coverage = percent(period.coverage)
+    coverage = percent(summary.coverage)
     console.print(f"{summary.name}: {period.start:%Y-%m-%d %H:%M} to {period.end:%Y-%m-%d %H:%M}, {coverage} covered\n")
     table = Table(box=None, pad_edge=False)
     table.add_column("Pump", overflow="fold")
@@ -37,7 +38,8 @@ def print_summary(summary: Summary, display: Display) -> None:
             "out_of_zone_hours": significant(part.out_of_zone_hours),
             "cavitation_hours": significant(part.cavitation_hours),
         }
-        table.add_row(Text(name), *(_about(cell, key in part.estimated) for key, cell in cells.items()))
+        shown = (at_least(_about(cell, key in part.estimated), key in part.at_least) for key, cell in cells.items())
+        table.add_row(Text(name), *shown)
     console.print(table)
     if energy := summary.energy_kwh:
         lines = {LEDGER_LINES[line].label: kwh / energy for line, kwh in summary.ledger_kwh.items() if kwh}

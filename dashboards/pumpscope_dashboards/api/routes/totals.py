@@ -4,6 +4,7 @@ from typing import Annotated
 
 import numpy as np
 from fastapi import APIRouter, Query
+from pydantic import Field
 
 from pumpscope.display import Display, System
 from pumpscope.readings import WHOLE_STATION, Results
@@ -21,7 +22,9 @@ from pumpscope_dashboards.api.site import Site, ThePeriod, TheSite, TheStation, 
 router = APIRouter(tags=["History"])
 
 _COLUMNS = {
-    *("hours", "run_hours", "energy_kwh", "volume_m3", "cost", "price"),
+    *("hours", "spell_hours", "run_hours", "energy_kwh", "volume_m3", "cost", "price", "unpriced_kwh"),
+    *("signal_flow", "signal_volume", "signal_power", "signal_energy"),
+    *("energy_not_counting_hours", "volume_not_counting_hours"),
     *("unknown_flow_hours", "unknown_power_hours", "unknown_state_hours"),
     *(f"{line}_kwh" for line in (*LINES, *SPECIAL_LINES)),
     *(pattern.format(method.name.lower()) for pattern in BY_METHOD.values() for method in Method),
@@ -42,6 +45,7 @@ class Ledger(Record):
     estimated: list[str]
     unknown_flow_hours: float
     unknown_power_hours: float
+    at_least: list[str] = Field(default_factory=list)
 
 
 def baseline_results(site: Site, station: Station) -> Results | None:
@@ -63,8 +67,8 @@ def ledger(
     own = results[WHOLE_STATION if pump is None else pump]
     assumed = any(plant.pumps[name].motor.assumed and amount(results[name]["run_hours"]) for name in names)
     with np.errstate(divide="ignore", invalid="ignore"):
-        found = dict(figures(own, [results[name] for name in names], {}, assumed))
-    found["estimated"] = [key for key in found["estimated"] if key in Ledger.model_fields]
+        found = dict(figures(own, [results[name] for name in names], {}, assumed, results[WHOLE_STATION]))
+    found |= {marks: [key for key in found[marks] if key in Ledger.model_fields] for marks in ("estimated", "at_least")}
     return Ledger(covered_hours=amount(own["hours"]), **found)
 
 

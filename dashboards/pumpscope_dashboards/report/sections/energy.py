@@ -7,7 +7,7 @@ from pumpscope_dashboards.ledger_lines import LEDGER_LINES
 from pumpscope_dashboards.report.document import Block, Grid, Paragraph, Picture
 from pumpscope_dashboards.report.energy_charts import VISIBLE, daily_chart, flow_chart
 from pumpscope_dashboards.report.sections.front import has_ledger
-from pumpscope_dashboards.report.subject import Report, headed, marked, span
+from pumpscope_dashboards.report.subject import Report, at_least, headed, marked, span
 
 
 def ledger(report: Report) -> Iterator[Block]:
@@ -29,7 +29,12 @@ def ledger(report: Report) -> Iterator[Block]:
         rows.append([LEDGER_LINES[line].label, LEDGER_LINES[line].meaning, *figures])
     whole = [marked(summary, "energy_kwh", significant(energy)), span(summary.ranges.energy_kwh), percent(1)]
     header = ["Line", "What it is", "kWh", "95 % range", "Share", headed("Cost", report.display.currency)]
-    yield Grid(header, [*rows, ["All", "", *whole, significant(summary.cost)]], figures_from=2, total=True)
+    yield Grid(
+        header,
+        [*rows, ["All", "", *whole, at_least(significant(summary.cost), "cost" in summary.at_least)]],
+        figures_from=2,
+        total=True,
+    )
     below = [
         LEDGER_LINES[line].label.lower() for line, kwh in summary.ledger_kwh.items() if (kwh or 0) < -VISIBLE * energy
     ]

@@ -7,7 +7,7 @@ from pumpscope_analytics.measures.actions import Action, best_actions
 from pumpscope_analytics.summary.comparison import LEAST_COVERAGE
 from pumpscope_analytics.summary.findings import hours
 from pumpscope_analytics.summary.history import Earlier
-from pumpscope_analytics.summary.model import Finding, Range, Summary
+from pumpscope_analytics.summary.model import Finding, Summary
 from pumpscope_analytics.summary.sums import add_up
 from pumpscope_dashboards.ledger_lines import LEDGER_LINES
 from pumpscope_dashboards.report.advice import in_package, passed_over
@@ -109,11 +109,15 @@ def _headline(report: Report) -> Headline:
         used = f"It used {with_unit(summary.energy_kwh, 'kWh')}, which is counted apart."
         return Headline(f"The station generated {with_unit(summary.generated_kwh, 'kWh')}", used)
     if summary.energy_kwh is None:
-        pumped = "" if summary.volume_m3 is None else f" {display.show('volume', summary.volume_m3)}"
+        pumped = (
+            ""
+            if summary.volume_m3 is None
+            else " " + marked(summary, "volume_m3", display.show("volume", summary.volume_m3))
+        )
         title = (
             f"The station pumped{pumped}"
             if pumped
-            else f"The pumps ran for {hours(summary.run_hours)} in all"
+            else f"The pumps ran for {marked(summary, 'run_hours', hours(summary.run_hours))} in all"
             if summary.run_hours
             else "No pumping was seen"
         )
@@ -125,7 +129,8 @@ def _headline(report: Report) -> Headline:
             return Headline(
                 "No saving was found", f"Of the measures that could be priced, none is sure to save.{largest}"
             )
-        return Headline(leading.title if leading else f"The station used {with_unit(summary.energy_kwh, 'kWh')}", told)
+        used = marked(summary, "energy_kwh", with_unit(summary.energy_kwh, "kWh"))
+        return Headline(leading.title if leading else f"The station used {used}", told)
     bill, yearly, share = money(package), money(package.year), avoidable_share(summary, package) or 0.0
     cost = (summary.judged or summary).cost
     # A shift into cheap hours saves money and hardly any energy.
@@ -150,9 +155,13 @@ def _headline(report: Report) -> Headline:
 def _tiles(report: Report) -> Iterator[Tile]:
     summary, display = report.summary, report.display
 
-    def note(bounds: Range | None, short: float, scale: float = 1.0) -> str:
-        partial = bounds and short > 0.01 * (summary.run_hours or 0)
-        return "At least: some running is not counted" if partial else span(bounds, scale)
+    def tile(label: str, key: str, text: str, note: str) -> Tile:
+        return Tile(
+            f"{label}, at least" if key in summary.at_least else label, about(text, key in summary.estimated), note
+        )
+
+    def range_of(key: str, scale: float = 1.0) -> str:
+        return "Some is not counted" if key in summary.at_least else span(getattr(summary.ranges, key), scale)
 
     if turbines := [pump.turbine for pump in summary.pumps.values() if pump.turbine]:
         worth = display.money(add_up(machine.generated_value for machine in turbines))
@@ -161,15 +170,12 @@ def _tiles(report: Report) -> Iterator[Tile]:
         yield from (Tile(f"Efficiency of {pump.name}", percent(pump.efficiency)) for pump in summary.pumps.values())
         return
     if summary.energy_kwh is None and summary.run_hours is not None:
-        yield Tile("Run, all pumps", hours(summary.run_hours), f"Starts: {count(summary.starts)}")
-    energy = marked(summary, "energy_kwh", with_unit(summary.energy_kwh, "kWh"))
+        yield tile("Run, all pumps", "run_hours", hours(summary.run_hours), f"Starts: {count(summary.starts)}")
     co2 = "" if summary.co2_kg is None else f"{with_unit(summary.co2_kg / 1000, 't')} of CO₂"
-    yield Tile(
-        "Energy", energy, "; ".join(filter(None, [note(summary.ranges.energy_kwh, summary.unknown_power_hours), co2]))
-    )
+    note = "; ".join(filter(None, [range_of("energy_kwh"), co2]))
+    yield tile("Energy", "energy_kwh", with_unit(summary.energy_kwh, "kWh"), note)
     extra = f"Plus {display.money(summary.demand.cost)} of demand charge" if summary.demand else ""
-    cost = marked(summary, "cost", display.money(summary.cost))
-    yield Tile("Cost", cost, extra or note(summary.ranges.cost, summary.unknown_power_hours))
+    yield tile("Cost", "cost", display.money(summary.cost), extra or range_of("cost"))
     package, judged = package_of(summary)
     if package is None:
         yield Tile("Avoidable", "none found" if judged else UNKNOWN)
@@ -180,11 +186,10 @@ def _tiles(report: Report) -> Iterator[Tile]:
             f"Avoidable since {summary.judged.start.day} {summary.judged.start:%b}" if summary.judged else "Avoidable"
         )
         yield Tile(label, about(value, package.estimated), span(bill[1] if bill else package.kwh_range), alert=True)
-    volume = marked(summary, "volume_m3", display.show("volume", summary.volume_m3))
-    bounds = note(summary.ranges.volume_m3, summary.unknown_flow_hours, display.number("volume", 1.0))
-    if summary.kwh_per_m3 is not None and not bounds.startswith("At least"):
-        bounds = f"at {marked(summary, 'kwh_per_m3', display.specific_energy(summary.kwh_per_m3))}"
-    yield Tile("Pumped", volume, bounds)
+    note = range_of("volume_m3", display.number("volume", 1.0))
+    if summary.kwh_per_m3 is not None and "volume_m3" not in summary.at_least:
+        note = f"at {marked(summary, 'kwh_per_m3', display.specific_energy(summary.kwh_per_m3))}"
+    yield tile("Pumped", "volume_m3", display.show("volume", summary.volume_m3), note)
 
 
 def _step(report: Report, action: Action) -> Step:
@@ -273,9 +278,9 @@ def _changes(report: Report) -> Iterator[Block]:
     earlier: dict[str, Earlier] = {"last month": comparison.last_month, "last year": comparison.last_year}
     first = [
         days(comparison.current),
-        marked(summary, "energy_kwh", with_unit(now.kwh_per_day, "kWh")),
-        marked(summary, "cost", display.money(now.cost_per_day)),
-        marked(summary, "volume_m3", display.show("volume", now.m3_per_day)),
+        about(with_unit(now.kwh_per_day, "kWh"), "energy_kwh" in summary.estimated),
+        about(display.money(now.cost_per_day), "cost" in summary.estimated),
+        about(display.show("volume", now.m3_per_day), "volume_m3" in summary.estimated),
         marked(summary, "kwh_per_m3", display.specific_energy(now.kwh_per_m3)),
     ]
     rows = [[f"On {days(then)}", *(_signed(share) for _, share in then.change)] for then in earlier.values()]
@@ -314,7 +319,7 @@ def _concerns(summary: Summary, findings: list[Finding]) -> Iterator[Block]:
     if (done := summary.verification) and done.verified and done.kwh is not None:
         titles.insert(0, f"The change of {done.changed} has saved a verified {with_unit(done.kwh, 'kWh')}")
     faults = [finding.title for finding in summary.findings if finding.topic == "data"]
-    data = f"Readings cover {percent(summary.period.coverage)} of the period"
+    data = f"Readings cover {percent(summary.coverage)} of the period"
     if faults:
         data += (
             f". {'. '.join(faults[:2])}{f'. There are {len(faults) - 2} more faults in the data' * (len(faults) > 2)}"

@@ -52,7 +52,7 @@ export function LedgerPanel({ plant, pump, figures }) {
   const ranges = figures?.ranges.ledger_kwh ?? {};
   return html`<${Panel} title="Energy ledger" note="${significant(ledger.covered_hours)} h of readings" class=${classes("fills", poll.old && "old")}>
     <dl class="totals">${TOTALS.filter(([key]) => ledger[key] != null).map(([key, label, kind]) => html`<div>
-      <dt>${label}</dt><dd><${Figure} display=${display} kind=${kind} value=${ledger[key]} estimated=${ledger.estimated.includes(key)} /></dd>
+      <dt>${label}${ledger.at_least.includes(key) && ", at least"}</dt><dd><${Figure} display=${display} kind=${kind} value=${ledger[key]} estimated=${ledger.estimated.includes(key)} /></dd>
     </div>`)}</dl>
     ${ledger.energy_kwh > 0 ? html`<${Lines} display=${display} ledger=${ledger} ranges=${ranges} />`
       : html`<${Empty}>${!ledger.covered_hours ? "Nothing is known of the pumping in this period."

@@ -32,7 +32,7 @@ export function DutyPanel({ plant: { id, display }, poll }) {
       <tbody>${pumps.map(([key, pump]) => html`<tr key=${key}>
         <th scope="row"><a href=${plantLink(id, key)}>${pump.name}</a></th>
         <td class="bars"><div><i class="needed" style=${{ width: `${((pump.run_hours ?? 0) / most) * 100}%` }} /></div></td>
-        <td class="number"><${Figure} display=${display} kind="hours" value=${pump.run_hours} /></td>
+        <td class="number">${pump.at_least.includes("run_hours") && html`<span class="note">at least </span>`}<${Figure} display=${display} kind="hours" value=${pump.run_hours} /></td>
         <td class="number">${pump.starts == null ? html`<${Figure} />` : fixed(pump.starts)}</td>
         ${columns.map(([column, , kind]) => html`<td class="number optional">
           <${Figure} display=${display} kind=${kind} value=${pump[column]} estimated=${pump.estimated.includes(column)} /></td>`)}

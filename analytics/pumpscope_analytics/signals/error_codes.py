@@ -1,0 +1,34 @@
+"""The numbers by which meters and loggers say that they have no reading."""
+
+import numpy as np
+
+from pumpscope.readings import Array, Mask
+
+_NEGATIVE = (-999, -9999, -99999, -999999)
+_POSITIVE = (9999, 99999, 999999)
+_REGISTER_LIMITS = np.array([32767, 32768, 65535, 2**31 - 1, 2**31, 2**32 - 1], dtype=float)
+_SCALED_LIMITS = np.sort(np.outer(_REGISTER_LIMITS, 10.0 ** np.arange(-3, 4)).ravel())
+"""A gateway scales a register's greatest value as it does any other: 0xFFFF becomes 6553.5."""
+_FLOAT32_ERROR = 2e-7
+
+
+def find_error_codes(raw: Array, counter: bool) -> Mask:
+    """Such numbers among a signal's readings, unless the signal was near that value anyway.
+
+    A `counter` passes through every value in time, so only what it can never show is a code.
+    """
+    size = np.abs(raw)
+    if not (size >= _SCALED_LIMITS[0]).any():
+        return np.zeros(len(raw), dtype=bool)
+    # Only a reading that follows a leap can begin a run of codes, which spares the search nearly all of them.
+    firsts = np.append(0, np.flatnonzero(~(np.abs(np.diff(raw)) < 0.3 * size[1:])) + 1)
+    coded = (size[firsts] >= 1e15) | np.isin(raw[firsts], _NEGATIVE if counter else _NEGATIVE + _POSITIVE)
+    above = np.searchsorted(_SCALED_LIMITS, size[firsts] * (1 - _FLOAT32_ERROR)).clip(max=len(_SCALED_LIMITS) - 1)
+    at_limit = np.abs(_SCALED_LIMITS[above] - size[firsts]) <= _FLOAT32_ERROR * size[firsts]
+    coded |= at_limit & (raw[firsts] < 0) if counter else at_limit
+    if not coded.any():
+        return size >= 1e15
+    runs = np.cumsum(np.append(False, raw[1:] != raw[:-1]))
+    found = np.isin(runs, runs[firsts[coded]])
+    latest = np.maximum.accumulate(np.where(found | np.isnan(raw), 0, np.arange(len(raw))))
+    return np.asarray((found & ~((np.abs(raw[latest] - raw) < 0.3 * size) & ~found[latest])) | (size >= 1e15))
