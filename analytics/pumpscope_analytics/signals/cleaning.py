@@ -110,7 +110,7 @@ def _counter(
         rates, resets = interval_rates(series, channel.signal), series.time[:0]
     else:
         size = design_scale(plant, channel.pump, channel.role) or sustained or np.inf
-        counted = count(series, 3 * size / abs(float(to_si(plant, channel, np.ones(1))[0])))
+        counted = count(series, size / abs(float(to_si(plant, channel, np.ones(1))[0])))
         rates, resets = counted.rates, counted.resets
         marks[counted.strayed], marks[counted.not_counting] = Fault.SPIKE, Fault.NOT_COUNTING
     given = to_si(plant, channel, rates.value)

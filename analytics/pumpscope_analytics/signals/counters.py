@@ -63,8 +63,10 @@ def _strays(value: Array) -> Mask:
             continue
         before, after, choices = value[kept[-1]], value[fall], []
         restart = after <= usual
-        if len(below := np.flatnonzero(value[kept] <= after * (1 + _JITTER))) and below[-1] < len(kept) - 1:
-            left, away = kept[below[-1]], kept[below[-1] + 1 :]
+        below = np.flatnonzero(value[kept] <= after * (1 + _JITTER))[::-1]
+        # The count was left at the latest reading that lies below, unless that is itself astray; then at the nearest.
+        for last in {*below[:1], *below[np.argsort(-value[kept[below]], kind="stable")[:1]]} - {len(kept) - 1}:
+            left, away = kept[last], kept[last + 1 :]
             leap = value[away[0]] - value[left]
             leapt = (leap > usual and leap > (before - after) / 2) or leap > 10 * usual > 0
             if value[left] > 0 and (leapt or (len(away) <= 2 and not restart)):
@@ -124,14 +126,17 @@ class Counted(NamedTuple):
     """The readings that do not behave as a counter's."""
 
 
-def count(series: Series, greatest_rate: float = np.inf) -> Counted:
-    """What a counter's readings come to. A step beyond `greatest_rate` after a standstill was counted during it."""
+def count(series: Series, full_rate: float = np.inf) -> Counted:
+    """What a counter's readings come to.
+
+    `full_rate` is about that of a running pump. A step far beyond it after a standstill was counted during that.
+    """
     good, not_counting = np.flatnonzero(~np.isnan(series.value)), _not_counting(series.value)
     strayed = np.zeros(len(series), dtype=bool)
     if not not_counting.all():
         strayed[good] = _strays(series.value[good])
     kept = good[~strayed[good]]
-    rates, resets = _rates(series.time[kept], series.value[kept], greatest_rate)
+    rates, resets = _rates(series.time[kept], series.value[kept], full_rate)
     return Counted(rates, resets[~not_counting[np.searchsorted(series.time, resets)]], strayed, not_counting)
 
 
@@ -151,7 +156,7 @@ def interval_rates(series: Series, signal: Signal) -> Series:
     return Series.of(np.append(time, ends), np.append(series.value / lengths * SECOND, np.full(len(ends), np.nan)))
 
 
-def _rates(time: Times, value: Array, greatest_rate: float) -> tuple[Series, Times]:
+def _rates(time: Times, value: Array, full_rate: float) -> tuple[Series, Times]:
     """A counter that ticks more slowly than it is read has each tick spread over the time since the one before.
 
     If it had stood for longer, the tick is spread over one usual tick's time.
@@ -169,8 +174,8 @@ def _rates(time: Times, value: Array, greatest_rate: float) -> tuple[Series, Tim
         smallest = row_medians(around(steps[ticks - 1], places, 5)) * 1.5 >= steps[ticks - 1]
         stood = (ends - starts > 3 * usual) | ~smallest
         late = np.minimum(time[ticks - 1], np.maximum(ends - usual, starts))
-        caught_up = steps[ticks - 1] / (ends - late) * SECOND > greatest_rate
-        starts = np.where(stood & ~caught_up, late, starts)
+        needed = np.nan_to_num(steps[ticks - 1] / full_rate * SECOND).clip(max=ends - starts).astype(np.int64)
+        starts = np.where(stood, np.where(needed > _LEAP * (ends - late), ends - needed, late), starts)
     edges = np.unique(np.concatenate([time[[0, -1]], starts, ends]))
     rates = np.zeros(len(edges))
     rates[np.searchsorted(edges, starts)] = steps[ticks - 1] / (ends - starts) * SECOND

@@ -38,6 +38,8 @@ def cross_checked(
         checked[key] = _without_outliers(one, _witnesses(plant, one, cleaned))
         if one.channel.role in _STATES and not one.channel.signal.on_change and witnesses:
             checked[key] = _without_dropouts(plant, checked[key], witnesses)
+        if one.channel.role in (*_STATES, "voltage"):
+            checked[key] = _held_across_wild_readings(checked[key])
     for part in (*plant.pumps, WHOLE_STATION):
         group = [key for key, one in checked.items() if part in (WHOLE_STATION, one.channel.pump)]
         checked |= _without_repeats(part, {key: checked[key] for key in group}, frozen)
@@ -82,6 +84,18 @@ def _without_outliers(one: Cleaned, witnesses: Sequence[Cleaned]) -> Cleaned:
     for other in witnesses if len(places) else ():
         places = places[~(other.at(one.time[places]) > 2 * other.sustained)]
     return _marked(one, places, Fault.SPIKE) if len(places) and one.channel.role not in COUNTERS else one
+
+
+def _held_across_wild_readings(one: Cleaned) -> Cleaned:
+    """One or two wild readings between good ones count as missing, so the reading before them holds."""
+    if one.faults is None:
+        return one
+    wild = np.isin(one.faults, (Fault.OUT_OF_RANGE, Fault.SPIKE)) & np.isnan(one.value)
+    first, stop = np.flatnonzero(np.diff(wild, prepend=False, append=False)).reshape(-1, 2).T
+    padded, value = np.concatenate([one.value, [np.nan]]), one.value.copy()
+    short = (stop - first <= _LONGEST_DROPOUT) & ~np.isnan(padded[stop])
+    value[first[short]] = value[stop[short] - 1] = padded[first[short] - 1]
+    return replace(one, value=value)
 
 
 class _Excursions(NamedTuple):
