@@ -88,7 +88,7 @@ function History({ stations }) {
   const row = (edit) => {
     const { name, timezone } = stations.get(edit.station) ?? {};
     const undone = edit.undone == null ? "" : ` Undone ${timeText(edit.undone, timezone)}.`;
-    const task = { state: "done", outcome: { message: `${capital(edit.kind)} ${edit.id}, by ${edit.who}.${undone}` } };
+    const task = { state: "recorded", outcome: { message: `${capital(edit.kind)} ${edit.id}, by ${edit.who}.${undone}` } };
     return html`<${TaskRow} key=${edit.id} task=${task} title=${edit.subject} about="${name}, ${timeText(edit.time, timezone)}">
       ${!undone && may("admin") && html`<button onClick=${() => choose(edit)}>Undo…</button>`}
     <//>`;
