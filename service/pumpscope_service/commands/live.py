@@ -139,7 +139,7 @@ def edge(
     from pumpscope_edge.agent import Agent
     from pumpscope_service.lifetime import sleep_for_ever, until_stopped
 
-    station = load_station(station_file)
+    station = load_station(station_file, prices=False)
     if once:
         if replay:
             raise PumpscopeError("--once reads devices and --replay reads a file; give one of them")
