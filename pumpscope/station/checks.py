@@ -182,9 +182,8 @@ def _check_tags(channel: Channel) -> Iterator[Problem]:
         yield Problem(key, "is a sum, so give modbus, opcua or mqtt on each of its parts")
     if signal.on and channel.role not in CONTACTS:
         yield Problem(f"{key}.on", f"is only for a contact ({', '.join(sorted(CONTACTS))}); remove it")
-    codes = {code for code in signal.on if isinstance(code, float)}
-    if signal.on_words and codes and (1 not in codes or 0 in codes):
-        yield Problem(f"{key}.on", "words are stored as 1 and 0, which these codes read otherwise; give codes or words")
+    if signal.word_codes and 0 in signal.on:
+        yield Problem(f"{key}.on", "every word that is not listed is stored as 0; give either that code or words")
     if signal.per_interval and channel.role not in COUNTERS:
         yield Problem(f"{key}.per_interval", "is only for the counters energy and volume; remove it")
     if signal.per_interval and signal.on_change:

@@ -65,7 +65,7 @@ class ExportSettings(Section):
     ] = ()
     year: Annotated[int, must(lambda year: 1971 <= year <= 2198, "write it in full, like 2026")] | None = None
     """The year of a file's earliest date, where its dates have none."""
-    tag_column: Words | None = None
+    tag_column: Text | Words | None = None
     """The cells of several columns are joined by "/"."""
     value_column: Text | None = None
     quality_column: Text | Literal[False] | None = None
@@ -73,3 +73,7 @@ class ExportSettings(Section):
     bad_values: Words = ()
     on_words: Words = ()
     off_words: Words = ()
+
+    @property
+    def tag_columns(self) -> tuple[str, ...]:
+        return (self.tag_column,) if isinstance(self.tag_column, str) else self.tag_column or ()

@@ -1,6 +1,7 @@
 """Signals: which tag plays which role, and in what unit."""
 
 import re
+import zlib
 from typing import Annotated
 
 from pydantic import BeforeValidator, model_validator
@@ -61,6 +62,8 @@ OTHER = "other_"
 """Begins the name of any signal that has no role. It is kept in its own unit, whatever that is."""
 
 _PRICE_UNIT = re.compile(r"\s*([^/]*?)\s*/\s*([kM])Wh\s*")
+_TRUE_WORDS = {"true": 1.0}
+"""It arrives as 1 from any source that knows booleans."""
 _CENTS = {"c", "ct", "cent", "cents", "¢", "p", "snt", "øre", "öre"}
 
 
@@ -143,14 +146,18 @@ class Signal(Section):
         return (*own, *self.former_tags)
 
     @property
-    def on_words(self) -> frozenset[str]:
-        """The words of `on`. Where there are any, they are stored as 1 and every other word as 0."""
-        return frozenset(word for word in self.on if isinstance(word, str))
+    def word_codes(self) -> dict[str, float]:
+        """The number under which each word of `on` is stored. Words that no signal of the tag lists are stored as 0.
+
+        It depends on the word alone, so that signals which read one tag by different words can tell them apart.
+        """
+        words = (word for word in self.on if isinstance(word, str))
+        return {word: _TRUE_WORDS.get(word, 1e9 + zlib.crc32(word.encode()) % 10**9) for word in words}
 
     @property
     def on_codes(self) -> tuple[float, ...]:
         """The stored values that mean 1, if `on` is given."""
-        return tuple({code if isinstance(code, float) else 1.0 for code in self.on})
+        return (*(code for code in self.on if isinstance(code, float)), *self.word_codes.values())
 
     def raw(self, value: float) -> float:
         """The reading that stands for a value in `unit`."""

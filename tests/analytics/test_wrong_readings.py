@@ -308,7 +308,7 @@ def test_one_status_word_may_give_two_contacts():
         ("power", {"unit": "kW", "sum": [{"tag": "B"}, {"tag": "B"}]}, '"B" twice'),
         ("power", {"tag": "A", "unit": "kW", "on": [1]}, "only for a contact"),
         ("power", {"tag": "A", "unit": "kW", "per_interval": True}, "only for the counters"),
-        ("running", {"tag": "A", "on": [3, "Run"]}, "give codes or words"),
+        ("running", {"tag": "A", "on": [0, "Run"]}, "either that code or words"),
     ],
 )
 def test_a_key_that_does_not_fit_its_signal_is_refused(role, keys, said):

@@ -213,14 +213,10 @@ class Extraction:
     def _values(self, tag: str, cells: Cells) -> Values:
         if tag not in self._readers:
             channels = self._wanted.channels.get(tag, [])
-            if len({channel.signal.on_words for channel in channels}) > 1:
-                raise PumpscopeError(
-                    f'{self.sheet.name}: "{tag}" serves {listed([channel.key for channel in channels])}, which list '
-                    "different words in `on`; a tag's words can be read in only one way, so keep one of these signals"
-                )
             signal = channels[0].signal if channels else None
             roles, unit = [channel.role for channel in channels], signal.unit if signal else None
-            self._readers[tag] = ValueReader(roles, unit, self._mark, self._settings, signal)
+            codes = {word: code for channel in channels for word, code in channel.signal.word_codes.items()}
+            self._readers[tag] = ValueReader(roles, unit, self._mark, self._settings, signal, codes)
         return self._readers[tag].read(cells)
 
     def _check_alike(self, block: Block, tag: str, traces: Sequence[Trace]) -> None:

@@ -23,7 +23,7 @@ def find_layout(sheet: Sheet, wanted: Wanted, settings: ExportSettings) -> Layou
     grid = find_grid(sheet, settings)
     wide = wide_traces(sheet, grid, settings)
     if settings.tag_column:
-        tag_column: int | None = grid.named(settings.tag_column[0], "tag_column")
+        tag_column: int | None = grid.named(settings.tag_columns[0], "tag_column")
     elif any(wanted.find(label) for trace in wide for label in _own_names(sheet, grid, trace)):
         tag_column = None
     else:

@@ -60,7 +60,7 @@ def find_tag_column(grid: Grid, wanted: Wanted, titled_by_tag: bool) -> int | No
 
 def long_traces(grid: Grid, tag_column: int, settings: ExportSettings, wanted: Wanted | None = None) -> list[Trace]:
     """The main column of values, which goes by a row's tag alone, and any others, which add their heading to it."""
-    more = tuple(grid.named(name, "tag_column") for name in (settings.tag_column or ())[1:])
+    more = tuple(grid.named(name, "tag_column") for name in settings.tag_columns[1:])
     others = [column for column in grid.other_columns if column not in (tag_column, *more)]
     quality = _quality_column(grid, others, settings)
     tags = [*map(words.fold, wanted.channels)] if wanted else []

@@ -1,7 +1,7 @@
 """A column of values as numbers: decimal marks, thousands, units, contacts' words and words for bad data."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -92,13 +92,14 @@ class ValueReader:
         mark: str,
         settings: ExportSettings,
         signal: Signal | None = None,
+        word_codes: Mapping[str, float] | None = None,
     ) -> None:
         self._mark, self._any_unit = mark, not roles
         self.unit = unit or ("1" if "power_factor" in roles else None)
         """What cells with a unit of their own are converted to. With no roles, it is the first cells' commonest."""
         # A scale may itself be a change of unit, which must not be made twice.
         self._converts = signal is None or (signal.scale == 1 and signal.offset == 0)
-        self._on = frozenset(map(fold, signal.on_words if signal else ()))
+        self._on = {fold(word): code for word, code in (word_codes or {}).items()}
         self._states: dict[str, float] = {}
         for role, (on, off) in words.ROLE_STATES.items():
             if role in roles or not roles:
@@ -199,7 +200,7 @@ class ValueReader:
         if self._on and text.strip():
             # A word for a lost reading tells nothing of the state, and so must not read as a stop.
             lost = words.is_bad_value(text) and letters(text) not in words.FAULT_STATES
-            return 1.0 if fold(text) in self._on else np.nan if lost else 0.0
+            return self._on.get(fold(text), np.nan if lost else 0.0)
         if letters(text) in self._states:
             return self._states[letters(text)]
         return np.nan if words.is_bad_value(text) else None

@@ -212,7 +212,7 @@ def _turned(sheet: Sheet, settings: ExportSettings) -> Sheet:
     columns: list[Sequence[str]] = list(zip(*table, strict=True))
     zone = next(filter(zone_named, header.cells[:start]), "")
     named = {fold(column[0]): column for column in columns[:start]}
-    if parts := [named[fold(name)] for name in settings.tag_column or () if fold(name) in named]:
+    if parts := [named[fold(name)] for name in settings.tag_columns if fold(name) in named]:
         columns[:start] = [
             ("Tag", *("/".join(filter(None, cells)) for cells in list(zip(*parts, strict=True))[1:]))
         ] + [column if words.letters(column[0]) in words.UNIT_HEADINGS else () for column in columns[1:start]]

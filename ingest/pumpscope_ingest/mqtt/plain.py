@@ -4,7 +4,7 @@ import json
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cache
@@ -28,16 +28,18 @@ class _Route:
     tag: str
     point: MqttPoint
     zone: ZoneInfo
-    on_words: frozenset[str]
+    word_codes: Mapping[str, float]
 
 
 class PlainDevices:
     def __init__(self, stations: Sequence[Station]) -> None:
         self._routes: dict[str, dict[tuple[str, str], _Route]] = defaultdict(dict)
         for station in stations:
+            word_codes: dict[str, dict[str, float]] = defaultdict(dict)
             for signal in (channel.signal for channel in station.inputs()):
+                word_codes[signal.tag] |= signal.word_codes
                 if signal.mqtt and signal.mqtt.topic:
-                    route = _Route(station.id, signal.tag, signal.mqtt, station.tzinfo, signal.on_words)
+                    route = _Route(station.id, signal.tag, signal.mqtt, station.tzinfo, word_codes[signal.tag])
                     self._routes[signal.mqtt.topic][station.id, signal.tag] = route
 
     def decode(self, message: Message) -> Decoded:
@@ -56,7 +58,7 @@ class PlainDevices:
             for scopes in _records(document, route.point) if route.point.value else [()]:
                 try:
                     if not route.point.value:
-                        number = _number(text.strip('"'), route.on_words)
+                        number = _number(text.strip('"'), route.word_codes)
                         values.append(Value(route.station, route.tag, message.arrived, number))
                     elif value := _from_record(route, scopes, message.arrived):
                         values.append(value)
@@ -76,7 +78,7 @@ def _from_record(route: _Route, scopes: Sequence[object], arrived: int) -> Value
         return None
     time = _time(_find(scopes, point.time), route, arrived) if point.time else arrived
     good = point.quality is None or _is_good(_find(scopes, point.quality))
-    return Value(route.station, route.tag, time, _number(given, route.on_words) if good else math.nan)
+    return Value(route.station, route.tag, time, _number(given, route.word_codes) if good else math.nan)
 
 
 def _records(document: object, point: MqttPoint) -> Iterator[tuple[object, ...]]:
@@ -123,12 +125,12 @@ def _is_good(given: object) -> bool:
     return given is _ABSENT or text in _GOOD or text.startswith("good")
 
 
-def _number(given: object, on_words: frozenset[str]) -> float:
+def _number(given: object, word_codes: Mapping[str, float]) -> float:
     word = given.strip().casefold() if isinstance(given, str) else None
     if given is None or (word in _WORDS and math.isnan(_WORDS[word])):
         return math.nan
-    if on_words and word and any(sign.isalpha() for sign in word) and word != "nan":
-        return float(word in on_words)
+    if word_codes and word and any(sign.isalpha() for sign in word) and word != "nan":
+        return word_codes.get(word, 0.0)
     if word in _WORDS:
         return _WORDS[word]
     try:

@@ -10,9 +10,11 @@ import pytest
 from pumpscope.errors import PumpscopeError
 from pumpscope.station import parse_station
 from pumpscope_ingest.draft import Given, draft_station
-from pumpscope_ingest.files import read_frame
+from pumpscope_ingest.files import open_exports, read_frame
+from pumpscope_service.reporting import audit_readings
 from tests.ingest.files.forms import xlsx
 from tests.ingest.files.sample import as_pairs, flow_station, ms, read, save, station, text
+from tests.support import stations
 
 START = ms("2026-06-01T00:00Z")
 MINUTES = [f"2026-06-01 00:{n:02}" for n in range(60)]
@@ -89,9 +91,23 @@ def test_state_codes_in_the_export_table(tmp_path, export, meant):
 def test_a_signals_own_words(tmp_path):
     cells = ["Running", "AUTO ", "Stopped", "ON", "Fault", "Hand 2", "", "I/O Timeout", "4"]
     found = column(tmp_path, cells, 'running = { tag = "X", on = ["Running", "Auto"] }', "off_words = [4]")
-    assert found == [1, 1, 0, 0, 0, 0, None, 4]
-    with pytest.raises(PumpscopeError, match="different words"):
-        column(tmp_path, cells, 'running = { tag = "X", on = ["Auto"] }\ntripped = { tag = "X", on = ["Fault"] }')
+    assert len({0, *found[:2]}) == 3
+    assert found[2:] == [0, 0, 0, 0, None, 4]
+
+
+def test_two_contacts_may_read_one_tag_by_different_words(tmp_path):
+    roles = {"running": {"tag": "X", "on": ["Running", "Auto"]}, "tripped": {"tag": "X", "on": ["Fault"]}}
+    plant = stations.station(pumps={"P1": {"signals": roles}})
+    states = ["Stopped", "running", "Auto", "Fault", "Fault", "Stopped"]
+    path = save(
+        tmp_path, text([("time", "X"), *((f"2026-06-01 0{hour}:00", word) for hour, word in enumerate(states))])
+    )
+    with open_exports(plant, [path]) as exports:
+        summary = audit_readings(plant, exports).summary
+    assert (summary.run_hours, [(alarm.kind, alarm.start.hour) for alarm in summary.alarms]) == (
+        2,
+        [("pump_tripped", 3)],
+    )
 
 
 POWER_AND_STATE = 'power = { tag = "kw", unit = "kW" }\nrunning.tag = "run"'

@@ -3,8 +3,10 @@ import json
 import numpy as np
 import pytest
 
+from pumpscope_analytics.signals.tags import contact_states
 from pumpscope_ingest.mqtt.messages import Message
 from pumpscope_ingest.mqtt.plain import PlainDevices
+from tests.support import stations
 from tests.support.live import level_station
 
 ARRIVED = 1_780_000_009_000
@@ -107,3 +109,11 @@ def test_a_record_that_cannot_be_read_costs_no_other():
 def test_a_whole_number_is_the_same_with_a_decimal_point():
     paths = 'value = "v", quality = "q", where = { unit = 2 }'
     assert decode(paths, {"v": 5, "q": 192.0, "unit": 2.0}) == ([(ARRIVED, 5)], None)
+
+
+def test_a_state_may_arrive_as_a_word():
+    running = {"tag": "X", "on": ["Running"], "mqtt": {"topic": "t"}}
+    plant = stations.station(pumps={"P1": {"signals": {"running": running}}})
+    devices, signal = PlainDevices([plant]), plant.pumps["P1"].signals["running"]
+    heard = [devices.decode(Message("t", word, ARRIVED, False)).values[0].value for word in (b"RUNNING", b"Fault")]
+    assert contact_states(signal, np.array(heard)).tolist() == [1, 0]
