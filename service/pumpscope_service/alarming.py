@@ -79,6 +79,10 @@ class Alarming:
         self._silence.hear(committed)
         self._pacing.hear(committed)
 
+    def faults(self) -> dict[str, str]:
+        """The notification routes that keep failing."""
+        return self._notifier.faults() if self._notifier else {}
+
     def schedule(self, jobs: Jobs) -> None:
         jobs.add("analysis", self._pacing.rotate, self._settings.analyse_every)
         # These are apart so that a store that is down stops neither the clock's alarms nor the notifications.

@@ -68,6 +68,7 @@ class Service:
         self.jobs = Jobs(self.registry)
         self._hooks: list[CommitHook] = []
         self._ingest: Ingest | None = None
+        self._alarming: Alarming | None = None
         self._connection: Connection | None = None
         self._started = False
         self._ousted: Claimed | None = None
@@ -95,7 +96,8 @@ class Service:
 
     def _failing(self) -> dict[str, str]:
         failure = self._ingest.failure if self._ingest else None
-        return self.jobs.faults() | ({"ingest": failure} if failure else {})
+        routes = self._alarming.faults() if self._alarming else {}
+        return self.jobs.faults() | routes | ({"ingest": failure} if failure else {})
 
     def _warnings(self) -> list[str]:
         return [wording.title for wording in self.checks.warnings().values()]
@@ -206,6 +208,7 @@ class Service:
             self.after_commit(alarming.hear)
         else:
             self._connection = listener(self._mine, self.broker, alarming.hear)
+        self._alarming = alarming
         alarming.schedule(self.jobs)
         watchdog = Watchdog(settings, self._mine, alarming.book, self.checks, self.publish)
         self.jobs.add("watchdog", watchdog.check, _WATCH_EVERY)

@@ -186,3 +186,14 @@ def test_broken_station_files_stop_only_their_stations(tmp_path):
         wait_until(lambda: [one.variant for one in book.active()] == [str(files[1])], "the mended files to clear")
     done = pumpscope("serve", files[1], *options)
     assert done.returncode == 1 and "typo.toml" in done.stderr
+
+
+def test_a_route_that_keeps_failing_is_unhealthy(tmp_path, monkeypatch):
+    monkeypatch.setattr("pumpscope_dashboards.notifications.notifier.FIRST_RETRY", 0)
+    with watching(tmp_path) as (service, hook):
+        hook.status = 500
+        monkeypatch.setattr(shutil, "disk_usage", lambda _: (100e9, 99e9, 1e9))
+        assert "answered 500" in wait_until(lambda: health(service.port).get("route hook"), "the fault")
+        assert not service.checks.is_healthy()
+        hook.status = 200
+        wait_until(service.checks.is_healthy, "health")
