@@ -49,6 +49,7 @@ class Intake:
         self, stations: Sequence[Station], inbox: Inbox, metrics: IngestMetrics, publish: Callable[[str, bytes], object]
     ) -> None:
         self._known = {station.id for station in stations}
+        self._prices = {station.id: station.tags() - station.measured_tags() for station in stations}
         self._inbox, self._metrics = inbox, metrics
         self._plain, self._sparkplug = PlainDevices(stations), SparkplugNodes(stations, inbox, publish)
         self._refused: list[tuple[Message, Reason, str]] = []
@@ -75,19 +76,24 @@ class Intake:
         except FrameError as error:
             return self.refuse(message, Reason.MALFORMED, str(error))
         if frame.kind is Kind.HISTORY:
-            return Parcel(message, {station: blocks}, frame)
+            return self._timely(message, station, frame, blocks, -MAX_TIME)
         if self._repeats_first_agent(station, message, frame.sender, blocks):
             count = count_values(blocks)
             self.refuse(
                 message, Reason.SECOND_AGENT, "another agent sends the same tags under this station's id", count
             )
             return Parcel(message, {station: []}, frame, count)
-        timely, aside = [], 0
+        return self._timely(message, station, frame, blocks, EARLIEST_CLOCK)
+
+    def _timely(self, message: Message, station: str, frame: Frame, blocks: Sequence[Block], earliest: int) -> Parcel:
+        """The readings from `earliest` up to the present. Prices are known ahead, and may be of any later time."""
+        timely, aside, prices = [], 0, self._prices[station]
         for block in blocks:
-            keep = (block.time >= EARLIEST_CLOCK) & (block.time <= _latest(message))
-            aside += int(np.count_nonzero(~keep)) * len(block.tags)
-            if keep.any():
-                timely.append(Block(block.tags, block.time[keep], block.values[:, keep]))
+            for part in _by_tag(block) if prices.intersection(block.tags) else [block]:
+                keep = (part.time >= earliest) & ((part.time <= _latest(message)) | prices.issuperset(part.tags))
+                aside += int(np.count_nonzero(~keep)) * len(part.tags)
+                if keep.any():
+                    timely.append(part if keep.all() else Block(part.tags, part.time[keep], part.values[:, keep]))
         if aside:
             self._refuse_times(message, aside)
         return Parcel(message, {station: timely}, frame, aside)
@@ -121,7 +127,13 @@ class Intake:
         decoded = (self._sparkplug if message.topic.startswith(f"{SPARKPLUG}/") else self._plain).decode(message)
         if decoded.problem:
             self.refuse(message, Reason.MALFORMED, decoded.problem.encode(errors="replace").decode())
-        timely = [value for value in decoded.values if EARLIEST_CLOCK <= value.time <= _latest(message)]
+        timely = [
+            value
+            for value in decoded.values
+            if EARLIEST_CLOCK
+            <= value.time
+            <= (MAX_TIME if value.tag in self._prices[value.station] else _latest(message))
+        ]
         if len(timely) < len(decoded.values):
             self._refuse_times(message, len(decoded.values) - len(timely))
         blocks = defaultdict(list)
@@ -132,6 +144,10 @@ class Intake:
     def _refuse_times(self, message: Message, readings: int) -> None:
         detail = f"it is dated before 2020 or over {FUTURE // MINUTE} minutes ahead; set the clock or its time zone"
         self.refuse(message, Reason.WRONG_CLOCK, detail, readings)
+
+
+def _by_tag(block: Block) -> list[Block]:
+    return [Block((tag,), block.time, block.values[row : row + 1]) for row, tag in enumerate(block.tags)]
 
 
 def _latest(message: Message) -> int:

@@ -2,11 +2,13 @@ import sqlite3
 import threading
 import time
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from pumpscope.readings import DAY, Series
+from pumpscope.station import parse_station
 from pumpscope.store import StoreUnavailable, open_store
 from pumpscope.wire.frames import Block, pack
 from pumpscope.wire.framing import MAX_PAYLOAD, Frame, Kind
@@ -15,7 +17,7 @@ from pumpscope_ingest.mqtt import inbox
 from pumpscope_ingest.mqtt import ingest as ingest_module
 from pumpscope_ingest.mqtt.links import SILENCE, Links
 from pumpscope_ingest.mqtt.messages import Message, Reason
-from tests.support.live import EVER, device, ingesting, level_station, link_of, now, stored
+from tests.support.live import EVER, device, ingesting, level_station, link_of, now, station_text, stored
 from tests.support.mosquitto import Mosquitto
 from tests.support.programs import wait_until
 
@@ -257,3 +259,14 @@ def test_a_link_ignores_an_old_will_and_goes_offline_by_silence_even_across_a_re
         Links(["north"], store).save(time.monotonic() + SILENCE + 1)
         link = link_of(store)
         assert (link.online, link.since, link.cause) == (False, 3000, "silent")
+
+
+@pytest.mark.parametrize("kind", [Kind.LIVE, Kind.HISTORY])
+def test_only_prices_may_be_dated_in_the_future(tmp_path, broker, kind):
+    priced = parse_station(station_text() + 'signals.price = { tag = "spot", unit = "EUR/kWh" }')
+    block = Block(("LT1", "spot"), np.array([now(), now() + DAY]), np.array([[1.0, 2.0], [0.1, 0.2]]))
+    with ingesting(tmp_path, broker.address, priced) as ingest, device(broker.address, ACKS) as client:
+        client.send(FRAMES, replace(Frame.decode(frame(1, [0], [0], kind)), body=pack([block])).encode())
+        wait_until(lambda: acknowledged(client) == {1}, "the acknowledgement")
+        assert (stored(ingest.store), stored(ingest.store, tag="spot")) == ([1], [0.1, 0.2])
+    assert [reason for reason, _ in aside(tmp_path)] == ["wrong_clock"]
