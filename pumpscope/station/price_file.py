@@ -5,6 +5,9 @@ from pathlib import Path
 from pumpscope.errors import PumpscopeError
 from pumpscope.station.model import Station
 
+Line = tuple[int, list[str]]
+"""A line's number and its cells. Only programs written against earlier releases use it."""
+
 
 def with_spot_prices(station: Station, station_file: Path) -> Station:
     """The station, holding the prices of the file that its tariff names."""

@@ -1,6 +1,7 @@
 """A station's summary, from exported files or from a store."""
 
 import re
+import time
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ from pumpscope_analytics.engine import analyse_with_alarms
 from pumpscope_analytics.summary import Summary, summarise
 from pumpscope_analytics.summary.comparison import COLUMNS, Read, compare
 from pumpscope_analytics.summary.compose import complete, earlier_range
+from pumpscope_analytics.summary.data_findings import over_asked_period
 from pumpscope_analytics.summary.spanning import parts_of
 from pumpscope_service.analysis import analysed_with, read_only
 from pumpscope_service.inspections import stored_inspections
@@ -105,11 +107,13 @@ def _audit_stored(
             if alarm.start < end and (alarm.end is None or alarm.end > start)
         ]
     if not len(results[WHOLE_STATION]):
-        first, last = (f"{local_time(time, station.tzinfo):%Y-%m-%d}" for time in span)
+        first, last = (f"{local_time(at, station.tzinfo):%Y-%m-%d}" for at in span)
         raise nothing(f"holds nothing of {station.id} in that period, only from {first} to {last}")
     display = Display.of(station, units)
     summary = summarise(station, results, baseline, notes, display)
     summary = _compared(station, summary, partial(analysed.read_results, station.id, columns=COLUMNS))
+    if period and period[0] > EARLIEST and period[1] < LATEST:
+        summary = over_asked_period(summary, period[0], min(period[1], round(time.time() * SECOND)))
     summary = summary.model_copy(update={"findings": [*unused, *summary.findings]})
     return Audit(station, results, _with_alarms(station, summary, alarms), display)
 
@@ -133,7 +137,7 @@ def _compared(station: Station, summary: Summary, read: Read) -> Summary:
 
 
 def _with_alarms(station: Station, summary: Summary, alarms: Sequence[Alarm]) -> Summary:
-    start, end = (round(time.timestamp() * SECOND) for time in (summary.period.start, summary.period.end))
+    start, end = (round(at.timestamp() * SECOND) for at in (summary.period.start, summary.period.end))
     in_order = sorted(alarms, key=lambda alarm: (alarm.start, alarm.point.key))
     # A gap may begin after the last reading of a month, and is then still the month's.
     end = max([end, *(alarm.start for alarm in alarms)])

@@ -4,9 +4,12 @@ from functools import partial
 import pytest
 from pytest import approx
 
+from pumpscope.display import Display
 from pumpscope.errors import PumpscopeError
 from pumpscope.readings import DAY, HOUR, MINUTE
 from pumpscope.store import open_store
+from pumpscope_analytics.summary import Summary
+from pumpscope_dashboards.notifications.reports import report_message
 from pumpscope_dashboards.notifications.routes import Route
 from pumpscope_service.analysis import catch_up
 from pumpscope_service.editing import Deletion
@@ -196,3 +199,12 @@ def test_the_report_of_a_month_whose_readings_are_deleted_is_withdrawn(works):
         works.run(after=after)
     assert [path.name[:18] for path in (works.store.folder / "reports/north").iterdir()] == ["2026-03.withdrawn-"]
     assert not works.sent
+
+
+def test_half_a_month_is_sent_as_a_least_figure_that_covers_half(works):
+    works.add("2026-04-01T00:00+02:00", "2026-04-16T00:00+02:00")
+    works.settle("2026-05-02T00:00+02:00")
+    summary = Summary.model_validate(works.summary("2026-04"))
+    message = report_message(summary, "2026-04", Display.of(works.station), [], None)
+    assert "50.0 % covered" in (body := " ".join(message.body.split())) and "Energy: at least" in body
+    assert "energy_kwh" in works.sent[0]["at_least"]
