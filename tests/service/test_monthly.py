@@ -206,5 +206,5 @@ def test_half_a_month_is_sent_as_a_least_figure_that_covers_half(works):
     works.settle("2026-05-02T00:00+02:00")
     summary = Summary.model_validate(works.summary("2026-04"))
     message = report_message(summary, "2026-04", Display.of(works.station), [], None)
-    assert "50.0 % covered" in (body := " ".join(message.body.split())) and "Energy: at least" in body
+    assert "50 % covered" in (body := " ".join(message.body.split())) and "Energy: at least" in body
     assert "energy_kwh" in works.sent[0]["at_least"]
