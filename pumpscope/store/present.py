@@ -3,7 +3,9 @@
 The newest reading tells how far a record reaches, so a single one from next month would make every alarm look over.
 """
 
-from collections.abc import Collection
+import threading
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from pumpscope.readings import MINUTE, Readings
@@ -22,6 +24,38 @@ def future_from(*live: int) -> int:
         # This computer's own clock has not been set, so it cannot tell.
         return LATEST
     return max([now + _TOLERANCE, *(time + 1 for time in live if time <= now + _FASTEST_CLOCK)])
+
+
+class StationClock:
+    """How far a station's live readings reach. A fast clock is followed, but only for as long as it stays fast.
+
+    A tag that was dated ahead and then returns to the present shows that its earlier times were wrong.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._newest = threading.Lock(), dict[str, int]()
+        self._set_back = False
+
+    def hear(self, readings: Readings) -> None:
+        now = clock()
+        # A backlog says nothing of the clock as it is now.
+        ends = {tag: int(series.time[-1]) for tag, series in readings.items() if len(series)}
+        ends = {tag: end for tag, end in ends.items() if now - _TOLERANCE <= end <= now + _FASTEST_CLOCK}
+        with self._lock:
+            if any(self._newest.get(tag, 0) > max(end, now) + _TOLERANCE for tag, end in ends.items()):
+                self._newest, self._set_back = {}, True
+            self._newest |= {tag: max(end, self._newest.get(tag, 0)) for tag, end in ends.items()}
+
+    @contextmanager
+    def reach(self) -> Iterator[tuple[int, bool]]:
+        """The newest time, and whether the clock has gone back since the last such block that did not fail."""
+        with self._lock:
+            newest, set_back, self._set_back = max(self._newest.values(), default=0), self._set_back, False
+        try:
+            yield newest, set_back
+        except BaseException:
+            self._set_back = self._set_back or set_back
+            raise
 
 
 @dataclass(frozen=True)

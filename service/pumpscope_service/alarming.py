@@ -12,7 +12,7 @@ from pumpscope.link import Link
 from pumpscope.readings import MINUTE, Readings
 from pumpscope.station import Station
 from pumpscope.store import Store
-from pumpscope.store.present import future_from
+from pumpscope.store.present import StationClock
 from pumpscope_dashboards.notifications.notifier import Notifier, Publish
 from pumpscope_dashboards.notifications.outbox import Outbox
 from pumpscope_service.analysis import serving, up_to_date
@@ -59,7 +59,7 @@ class Alarming:
             self._parts = parts.pop_all()
         self._inspected: dict[str, tuple[int, Mapping[Point, Sequence[int]]]] = {}
         self._taken_over: set[str] = set()
-        self._heard: dict[str, int] = {}
+        self._clocks = {station.id: (StationClock(), station.measured_tags()) for station in settings.stations}
 
     def __enter__(self) -> Self:
         if self._notifier:
@@ -73,9 +73,9 @@ class Alarming:
         self._parts.close()
 
     def hear(self, committed: Mapping[str, Readings]) -> None:
-        for station, readings in committed.items():
-            ends = (int(series.time[-1]) for series in readings.values() if len(series))
-            self._heard[station] = future_from(self._heard.get(station, 0), *ends) - 1
+        for station in committed.keys() & self._clocks.keys():
+            clock, measured = self._clocks[station]
+            clock.hear({tag: series for tag, series in committed[station].items() if tag in measured})
         self._silence.hear(committed)
         self._pacing.hear(committed)
 
@@ -91,7 +91,10 @@ class Alarming:
         jobs.add("alarm mirror", lambda: mirror_alarms(self._store, self._recorder), _MIRROR_EVERY)
 
     def _analyse(self, station: Station) -> Outlook | None:
-        with up_to_date(self._store, station, self.book, heard=self._heard.get(station.id, 0)):
+        with (
+            self._clocks[station.id][0].reach() as (heard, set_back),
+            up_to_date(self._store, station, self.book, heard=heard, set_back=set_back),
+        ):
             outlook = self._recorder.outlook(station.id)
         if self._notifier:
             self._notifier.plan(station.id)

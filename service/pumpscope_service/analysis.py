@@ -76,18 +76,24 @@ def station_lock(store: Store, station: str) -> FileLock:
 
 @contextmanager
 def up_to_date(
-    store: Store, station: Station, book: AlarmBook | None = None, afresh: bool = False, heard: int = 0
+    store: Store,
+    station: Station,
+    book: AlarmBook | None = None,
+    afresh: bool = False,
+    heard: int = 0,
+    set_back: bool = False,
 ) -> Iterator[Recorder]:
     """Bring a station's results and alarms up to date, and keep other processes from altering them inside the block.
 
     One who calls this often should hand in the folder's `book`, which is otherwise opened each time. Nothing dated
     in the future is analysed, but a device's clock may be a little fast: `heard` is the time of its newest reading.
+    With `set_back` that clock has been put right, and what was analysed ahead of the present is taken back.
     """
     with nullcontext(book) if book else AlarmBook(store.folder) as opened, station_lock(store, station.id):
         recorder = Recorder(opened)
         if afresh:
             invalidate(store, station.id)
-        _catch_up(store, station, recorder, heard)
+        _catch_up(store, station, recorder, _Work.of(store, station, recorder, heard, set_back))
         yield recorder
 
 
@@ -193,11 +199,11 @@ class _Work:
     """The first dated change of the station file that is new."""
 
     @classmethod
-    def of(cls, store: Store, station: Station, recorder: Recorder, heard: int = 0) -> "_Work":
+    def of(cls, store: Store, station: Station, recorder: Recorder, heard: int = 0, set_back: bool = False) -> "_Work":
         basis, wanted = _Basis.stored(store, station.id), _Basis.of(station)
         outlook, changes = recorder.outlook(station.id), store.changes(station.id)
         horizon = outlook.horizon if outlook else 0
-        until = future_from(heard, horizon)
+        until = future_from(heard, 0 if set_back else horizon)
         if basis.postponed is not None and basis.postponed < until:
             changes = [*changes, Change(0, basis.postponed, until)]
         # The book has a file of its own, which may have been lost or restored apart from the store.
@@ -210,8 +216,7 @@ class _Work:
         return bool(self.changes) or self.afresh or self.edited is not None
 
 
-def _catch_up(store: Store, station: Station, recorder: Recorder, heard: int) -> None:
-    work = _Work.of(store, station, recorder, heard)
+def _catch_up(store: Store, station: Station, recorder: Recorder, work: _Work) -> None:
     if not work.needed:
         return
     basis, wanted, source, changes = work.basis, work.wanted, work.source, work.changes
