@@ -69,3 +69,25 @@ def test_without_prices_the_reader_is_not_loaded(tmp_path):
     script = "import sys, pumpscope.station as s; s.load_station(sys.argv[1], prices=False); print(*sys.modules)"
     done = subprocess.run([sys.executable, "-c", script, station_file(tmp_path, "")], capture_output=True, text=True)
     assert "pumpscope.station.tariff" in done.stdout and "pyarrow" not in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("heading", "row"),
+    [
+        ("Date,Hour", "2026-06-13,{end}"),
+        ("Date,Hour Ending", "2026-06-13,{end:02}:00"),
+        ("time", "2026-06-13 {end:02}:00"),
+        ("Date,Hour", "2026-06-13,{start}"),
+        ("time", "13.06.2026 {start:02}:00 - 13.06.2026 {end:02}:00"),
+    ],
+)
+def test_the_first_hour_of_a_day_begins_at_midnight_however_it_is_numbered(tmp_path, heading, row):
+    rows = "".join(f"{row.format(start=hour, end=hour + 1)},{100 + hour}\n" for hour in range(24))
+    prices = load_station(station_file(tmp_path, f"{heading},price\n{rows}")).tariff.spot.prices
+    assert (prices.start[0], prices.end[-1]) == (ms("2026-06-12T22:00Z"), ms("2026-06-13T22:00Z"))
+
+
+def test_central_european_time_in_the_heading_holds_for_a_station_elsewhere(tmp_path):
+    path = station_file(tmp_path, ENTSO_E)
+    path.write_text(path.read_text().replace("Europe/Oslo", "Europe/Helsinki"))
+    assert load_station(path).tariff.spot.prices.start[0] == ms("2026-06-12T22:00Z")

@@ -12,7 +12,18 @@ from pumpscope.errors import PumpscopeError
 from pumpscope.readings import Array, Mask, Times
 from pumpscope.station.export import DateOrder, ExportSettings, parse_zone
 from pumpscope_ingest.files import limits, words
-from pumpscope_ingest.files.cells import Cells, Indices, distinct, groups, take, text_at
+from pumpscope_ingest.files.cells import (
+    Cells,
+    Indices,
+    distinct,
+    filled,
+    groups,
+    is_text,
+    matching,
+    raw_values,
+    take,
+    text_at,
+)
 from pumpscope_ingest.files.conventions import HalfConvertedDates, Years, find_date_order, find_decimal_mark
 from pumpscope_ingest.files.headings import bare_unit, looks_like_number, split_unit
 from pumpscope_ingest.files.layout import find_layout
@@ -29,6 +40,9 @@ from pumpscope_ingest.files.timeline import PlacedRows, Timeline
 from pumpscope_ingest.files.times import read_times
 from pumpscope_ingest.files.trace import Trace
 from pumpscope_ingest.files.workbook import WorkbookSheet
+
+_FEWEST_FILLERS = 10
+_MIDNIGHTS = {hour: rf"^\s*(\S+[ T])?0?{hour}(:00)+\s*$" for hour in ("0", "24")}
 
 
 @dataclass(frozen=True)
@@ -58,6 +72,9 @@ class Extraction:
         self.date_order = settings.date_order
         self.guessed_mark = False
         """Whether the decimal mark rests on custom alone."""
+        self.midnights: set[str] = set()
+        """How a file of prices writes midnight: "0", "24" or both."""
+        self._filled: set[str] = set()
         self._notes: list[str] = []
         self._bad: Counter[str] = Counter()
         self._units: dict[tuple[str, str], None] = {}
@@ -144,6 +161,10 @@ class Extraction:
         timeline = self._timelines[time]
         read = partial(read_times, *time.cells(block))
         stamps = read(self.date_order, timeline.zone)
+        if [channel.role for channels in self._wanted.channels.values() for channel in channels] == ["price"]:
+            date, clock = time.cells(block)
+            if is_text(cells := date if clock is None else clock):
+                self.midnights |= {hour for hour, form in _MIDNIGHTS.items() if matching(cells, form).any()}
         if self.date_order is None and stamps.swappable.any():
             # A footer's date has no values beside it, and its order does not matter.
             rows = np.flatnonzero(stamps.swappable)[:6].tolist()
@@ -248,6 +269,9 @@ class Extraction:
         typed = [self._values(tag, column) for column in cells]
         values = first_of(typed) if trace.null_is_empty else typed[0]
         number, keep, unreadable = values.number, values.present, values.unreadable
+        if trace.tag_column is None and len(self._traces) > 1 and np.isnan(number).any():
+            keep = np.ones(len(number), np.bool_) if keep is None else keep
+            keep = keep & ~self._fillers(tag, cells[0], number, keep)
         if trace.quality_column is not None:
             bad = self._bad_quality(block, trace.quality_column, rows)
             number = np.where(bad, np.nan, number)
@@ -272,6 +296,21 @@ class Extraction:
             kept = slice(None) if keep is None else keep
             self._mixed.add(tag, np.arange(len(block.lines))[among][kept], time[kept], number[kept])
         yield (tag, time, number) if keep is None or keep.all() else (tag, time[keep], number[keep])
+
+    def _fillers(self, tag: str, cells: Cells, number: Array, present: Mask) -> Mask:
+        """The nulls with which a join of series on their times fills the rows of the others. They are no readings.
+
+        A null that marks a lost reading is the exception in its column. A filler follows most of the readings.
+        """
+        good = ~np.isnan(number) & present
+        if is_text(cells):
+            nulls = matching(cells, words.NULL)
+        else:
+            nulls = filled(cells) & np.isnan(raw_values(cells, np.float64))
+        followed = np.count_nonzero(good[:-1] & nulls[1:])
+        if followed >= _FEWEST_FILLERS and followed * 2 > np.count_nonzero(good):
+            self._filled.add(tag)
+        return nulls if tag in self._filled else np.zeros_like(good)
 
     def _not_a_number(self, tag: str, trace: Trace, line: int, text: str) -> PumpscopeError:
         column = f'column "{tag}"' if trace.tag_column is None else f'column "{self._grid.label(trace.column)}" ({tag})'
@@ -312,6 +351,9 @@ class Extraction:
             if quality.unknown_words:
                 unknown = listed([f'"{word[:30]}"' for word in sorted(quality.unknown_words)])
                 yield f'{name}: in column "{quality.heading}" {unknown} was taken as bad; {fix}.'
+        if self._filled:
+            tags = listed([f'"{tag}"' for tag in sorted(self._filled)])
+            yield f"{name}: a null follows most readings of {tags}, so nulls there were read as empty cells."
         if bad := +self._bad:
             shares = listed([f'{count:,} of "{tag}"' for tag, count in bad.most_common()])
             yield f"{name}: left out {counted(bad.total(), 'reading')} of bad quality ({shares})."

@@ -91,7 +91,9 @@ def names_time(heading: str) -> bool:
 
 
 def zone_named(heading: str) -> tzinfo | None:
-    """The zone of a heading such as "Time (UTC)" or "Date Time, GMT-05:00"."""
+    """The zone of a heading such as "Time (UTC)" or "Date Time, GMT-05:00", or ENTSO-E's "MTU (CET/CEST)"."""
+    if european := re.search(r"\b([WCE])ET ?/ ?\1EST\b", heading):
+        return parse_zone({"W": "Europe/Lisbon", "C": "Europe/Brussels", "E": "Europe/Helsinki"}[european[1]])
     match = re.search(r"(?:(?<![a-zA-Z])(?i:utc|gmt)|UTC|(?<=[a-z])Utc)(?![a-z])\s?([-+]\d\d?(?::?\d\d)?)?", heading)
     try:
         return None if match is None else parse_zone(match[1]) if match[1] else UTC

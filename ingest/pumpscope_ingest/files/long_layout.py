@@ -21,6 +21,7 @@ from pumpscope_ingest.files.trace import Trace, holds_quality, holds_values
 
 _SERIES_A_TAG = 20
 _SAMPLE_READINGS = 2000
+_FEWEST_TURNS = 10
 
 
 def _headed(grid: Grid, known: tuple[str, ...], columns: Sequence[int]) -> list[int]:
@@ -199,7 +200,20 @@ class MixedSeries:
     def _side_by_side(self, column: int, one: tuple[Times, Array], other: tuple[Times, Array]) -> bool:
         if self._influx:
             return bool(max(one[0].min(), other[0].min()) <= min(one[0].max(), other[0].max()))
+        of_devices = words.letters(self._grid.label(column)) in words.DEVICE_HEADINGS
+        if of_devices and _polled_in_turn(one, other):
+            return True
         shared, first, second = np.intersect1d(one[0], other[0], return_indices=True)
         # Equal values may be copies, as from two historians. Two pumps are two even then.
         alike = np.array_equal(one[1][first], other[1][second], equal_nan=True)
-        return len(shared) >= 3 and (not alike or words.letters(self._grid.label(column)) in words.DEVICE_HEADINGS)
+        return len(shared) >= 3 and (not alike or of_devices)
+
+
+def _polled_in_turn(one: tuple[Times, Array], other: tuple[Times, Array]) -> bool:
+    """Whether the rows of two series alternate, and their values jump far more together than they do apart."""
+    order = np.argsort(np.append(one[0], other[0]), kind="stable")
+    own, values = order < len(one[0]), np.append(one[1], other[1])[order]
+    if np.count_nonzero(np.diff(own)) < 1.5 * max(min(len(one[0]), len(other[0])), _FEWEST_TURNS):
+        return False
+    together, *apart = (np.nansum(np.abs(np.diff(part))) for part in (values, values[own], values[~own]))
+    return bool(together > sum(apart))

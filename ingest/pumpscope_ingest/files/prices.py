@@ -107,6 +107,9 @@ def _read(path: Path, spot: SpotFile, settings: ExportSettings, zone: tzinfo) ->
     for note in walk.notes:
         if "signals.price" in note:
             _log.warning("%s", note.replace("signals.price", "tariff.spot"))
+    # Hours that run up to 24, and not from 0, are the ends of their intervals.
+    if walk.midnights == {"24"}:
+        prices = Series(prices.time - _lengths(-prices.time[::-1])[::-1], prices.value)
     return prices, walk.guessed_mark
 
 

@@ -160,7 +160,8 @@ def with_whole_dates(head: Sequence[Row], parts: Parts) -> list[Row]:
 
 def _is_absolute(time: TimeColumns, row: Row) -> bool:
     form = date_form(shape_of(row[time.date]))
-    return time.zone is not None or (form is not None and bool(form.sign or form.zone))
+    fixed = time.zone is not None and time.zone.utcoffset(None) is not None
+    return fixed or (form is not None and bool(form.sign or form.zone))
 
 
 def choose_times(found: Sequence[TimeColumns], others: Sequence[int], body: Sequence[Row]) -> list[TimeColumns]:

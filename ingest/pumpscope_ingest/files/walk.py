@@ -42,6 +42,7 @@ class Walk:
     guessed_encoding: str | None = None
     _orders: set[DateOrder] = field(default_factory=set)
     guessed_mark: bool = False
+    midnights: set[str] = field(default_factory=set)
     broken_rows: list[str] = field(default_factory=list)
     """For each sheet that had any, the place and fault of the first row that began with a date and was skipped."""
 
@@ -105,6 +106,7 @@ class Walk:
         self.notes += extraction.notes()
         self.local_time |= extraction.local_time
         self.guessed_mark |= extraction.guessed_mark
+        self.midnights |= extraction.midnights
         self.broken_rows += extraction.broken_rows
         if extraction.date_order:
             self._orders.add(extraction.date_order)

@@ -29,7 +29,7 @@ def _words(text: str) -> tuple[str, ...]:
 TAG_HEADINGS = _words("""
     tagname tag tagpath varname variablename variabelnavn variable pointname point signalname signal itemid item
     datapoint nodeid sensorname sensor channel parameter metric field name path tagid pointid sensorid series key id
-    entityid topic mpan nmi meterid meternumber
+    measurename metricname entityid topic mpan nmi meterid meternumber
     messstelle variablenname tagg tunnus etiqueta тег таг параметр сигнал переменная имя
 """)
 VALUE_HEADINGS = _words("""
@@ -38,7 +38,9 @@ VALUE_HEADINGS = _words("""
     vrednost значение значення вредност стойност
 """)
 _TYPE = r"(?:float|double|dbl|real|num(?:eric|ber)?|analog|long|(?:big)?int(?:eger)?|bool(?:ean)?|digital|discrete"
-TYPED_VALUE_HEADING = re.compile(rf"{_TYPE}|str(?:ing)?|te?xt)v(?:al|alue)?|v(?:al|alue)?{_TYPE}|str(?:ing)?|te?xt)")
+TYPED_VALUE_HEADING = re.compile(
+    rf"{_TYPE}|str(?:ing)?|te?xt)v(?:al|alue)?|(?:measure)?v(?:al|alue)?{_TYPE}|str(?:ing)?|te?xt)"
+)
 """Databases keep a column of values for each type, as Ignition's "floatvalue" and ThingsBoard's "dbl_v"."""
 DEVICE_HEADINGS = _words("""
     pump pumpid pumpno device deviceid devicename meter meterid meterno asset assetid entityname unitid slaveid tags
@@ -94,6 +96,8 @@ BAD_VALUES = frozenset(
     fehler ungültig keinedaten ka feil ugyldig virhe erreur ошибка нетданных нд нетсвязи недостоверно грешка
     """)
 )
+NULL = r"(?i)^\s*(undefined|null|none|nan|n/?a|#n/a|\\n)\s*$"
+"""What Grafana, databases, pandas and R write where a series has no value."""
 BAD_VALUE_FORM = re.compile(
     # Signs alone; a spreadsheet's error in any language; OPC's and Ignition's qualities; PI's numbered errors.
     r"[-–—−_?*#.x/\\∞ ]+$|-?1[.,]#|#[^\W\d].{0,20}$|err:\d+$|\\n$|(?:bad|uncertain|error)(?:\b|_)|\[-\d+\]"

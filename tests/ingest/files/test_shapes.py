@@ -386,3 +386,30 @@ def test_init_asks_which_states_mean_running(tmp_path, states):
 def test_init_asks_for_the_year(tmp_path):
     draft = draft_station([save(tmp_path, "time,P1 kW\n6/14 9:00,1\n")], Given(timezone="UTC"))
     assert f"# year = {datetime.now(UTC).year}\n" in draft.text and "Set year under [export]" in " ".join(draft.notes)
+
+
+POWER = 'power = { tag = "X", unit = "kW" }'
+
+
+@pytest.mark.parametrize("null", ["undefined", "null", "NULL", "NaN", "NA"])
+def test_the_nulls_of_series_joined_on_their_times_are_no_gaps(tmp_path, null):
+    rows = [row for at in MINUTES for row in ((f"{at}:00", "30", null), (f"{at}:05", null, "2"))]
+    assert values(tmp_path, [("time", "X", "Y"), *rows], described(POWER))["X"] == [30] * 60
+
+
+def test_a_null_now_and_then_is_still_a_gap(tmp_path):
+    rows = [(at, "30" if n % 5 else "null", "2") for n, at in enumerate(MINUTES)]
+    found = values(tmp_path, [("time", "X", "Y"), *rows], described(POWER))["X"]
+    assert (len(found), found.count(30)) == (60, 48)
+
+
+def test_pumps_that_are_polled_in_turn_are_not_merged(tmp_path):
+    rows = [row for at in MINUTES for row in ((f"{at}:00", "P1", "30"), (f"{at}:03", "P2", "60"))]
+    with pytest.raises(PumpscopeError, match='has readings for both "P1" and "P2"'):
+        values(tmp_path, [("time", "pump", "X"), *rows], described(POWER))
+
+
+def test_the_typed_columns_of_timestream(tmp_path):
+    head = ("measure_name", "time", "measure_value::double", "measure_value::bigint")
+    rows = [("X", MINUTES[0], "30.5", ""), ("X", MINUTES[1], "", "31")]
+    assert values(tmp_path, [head, *rows], described(POWER))["X"] == [30.5, 31]
