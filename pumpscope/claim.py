@@ -4,6 +4,7 @@ import sqlite3
 from contextlib import ExitStack
 from pathlib import Path
 
+from pumpscope.damage import Damaged
 from pumpscope.errors import PumpscopeError
 
 
@@ -24,6 +25,10 @@ def claim_database(path: Path, schema: str, version: int, taken: str) -> sqlite3
             lock = sqlite3.connect(path.with_suffix(".lock"), timeout=0.5, check_same_thread=False)
             on_failure.callback(lock.close)
             lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
+            # SQLite would take an emptied file for a new one, and nobody would hear of the loss.
+            if _is_empty(path):
+                raise Damaged(f"{path}: is damaged (it is empty)")
+            on_failure.callback(_remove_if_empty, path)
             database = sqlite3.connect(path, check_same_thread=False, factory=_Claimed)
             database.lock = lock
             on_failure.callback(database.close)
@@ -46,3 +51,13 @@ def claim_database(path: Path, schema: str, version: int, taken: str) -> sqlite3
             raise PumpscopeError(f"{path.parent}: {taken}") from None
         raise PumpscopeError(f"{path}: cannot be opened for writing: {error}") from None
     return database
+
+
+def _is_empty(path: Path) -> bool:
+    return path.is_file() and not path.stat().st_size
+
+
+def _remove_if_empty(path: Path) -> None:
+    """A file that a full disk left unwritten must not look damaged at the next start."""
+    if _is_empty(path):
+        path.unlink()

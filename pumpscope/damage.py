@@ -1,4 +1,4 @@
-"""Setting a damaged SQLite queue aside, so that the program that writes it can go on with a new one."""
+"""Setting a damaged SQLite file aside, so that the program that writes it can go on with a new one."""
 
 import logging
 import sqlite3
@@ -20,9 +20,15 @@ _SYMPTOMS = ("no such table", "no such column", "unsupported file format", "Coul
 _Opened = TypeVar("_Opened")
 
 
+class Damaged(PumpscopeError):
+    """A SQLite file cannot be read whole."""
+
+
 def is_damage(error: BaseException | None) -> bool:
     """Whether an error, or one that led to it, shows a damaged file. A full disk or a lock is not damage."""
     while error is not None and not isinstance(error, sqlite3.Error):
+        if isinstance(error, Damaged):
+            return True
         error = error.__context__
     code = getattr(error, "sqlite_errorcode", 0) & 0xFF
     return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB) or str(error).startswith(_SYMPTOMS)

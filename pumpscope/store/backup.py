@@ -74,7 +74,8 @@ def restore(backup: Path, data: Path, influx: str | None, bucket: str | None, ov
                 with open_store(unpacked, create=False) as source:
                     readings = copy_store(source, target)
                 names = [path.relative_to(unpacked) for path in other_files(unpacked)]
-                kept = [name for name in names if (data / name).exists() and not overwrite]
+                present = [name for name in names if (data / name).exists() and (data / name).stat().st_size]
+                kept = [] if overwrite else present
                 for name in set(names) - set(kept):
                     _put_back(unpacked / name, data / name)
             target.maintain()

@@ -3,11 +3,13 @@
 import sqlite3
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from pathlib import Path
 
-from pumpscope.errors import PumpscopeError
+from filelock import FileLock
+
+from pumpscope.damage import Damaged as Damaged
 from pumpscope.store.base import StoreUnavailable
 
 _PATIENCE = 60.0
@@ -105,6 +107,28 @@ class Database:
                 time.sleep(0.02)
 
 
+def create_database(path: Path, fill: Callable[[Database], None], mode: int = 0o644) -> None:
+    """Make a file if there is none. It takes its name only once it is whole, so an empty file is always damage."""
+    if path.exists():
+        return
+    try:
+        with FileLock(path.with_suffix(".lock")):
+            if not path.exists():
+                new = path.with_suffix(".new")
+                new.touch(mode)
+                with closing(Database(new)) as database:
+                    fill(database)
+                    database.run("PRAGMA wal_checkpoint(TRUNCATE)")
+                # A log that has outlived its file must not be applied to this one.
+                for side in ("-wal", "-shm"):
+                    path.with_name(path.name + side).unlink(missing_ok=True)
+                new.replace(path)
+    except OSError as error:
+        raise StoreUnavailable(
+            f"{path}: cannot be opened for writing ({error.strerror}); check the folder's permissions and free space"
+        ) from None
+
+
 def copy_database(source: Path, target: Path) -> None:
     """SQLite's own copy is consistent, and safe while other processes have either file open."""
     with explained(source), closing(sqlite3.connect(source, timeout=_PATIENCE)) as old:
@@ -140,10 +164,6 @@ def explained(path: Path) -> Iterator[None]:
         if not error.object.startswith(b"malformed database schema"):
             raise
         raise damaged(path, "its list of tables cannot be read") from None
-
-
-class Damaged(PumpscopeError):
-    """A SQLite file cannot be read whole."""
 
 
 def damaged(path: Path, cause: object) -> Damaged:

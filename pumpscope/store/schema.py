@@ -2,16 +2,12 @@
 
 import sqlite3
 from collections.abc import Callable, Sequence
-from contextlib import closing
 from functools import partial
 from importlib.resources import files
 from pathlib import Path
 
-from filelock import FileLock
-
 from pumpscope.errors import PumpscopeError
-from pumpscope.store.base import StoreUnavailable
-from pumpscope.store.database import Database
+from pumpscope.store.database import Database, create_database
 
 STORE_FILE = "store.sqlite"
 _APPLICATION_ID = 1347636547
@@ -30,24 +26,7 @@ MIGRATIONS: tuple[Migration, ...] = (partial(_run_file, "1.sql"),)
 
 
 def create_store(path: Path) -> None:
-    """Make a store if there is none. It takes its name only once it is whole, so an empty file is always damage."""
-    if path.exists():
-        return
-    try:
-        with FileLock(path.with_suffix(".lock")):
-            if not path.exists():
-                new = path.with_suffix(".new")
-                with closing(Database(new)) as database:
-                    upgrade(database)
-                    database.run("PRAGMA wal_checkpoint(TRUNCATE)")
-                # A log that has outlived its store must not be applied to this one.
-                for side in ("-wal", "-shm"):
-                    path.with_name(path.name + side).unlink(missing_ok=True)
-                new.replace(path)
-    except OSError as error:
-        raise StoreUnavailable(
-            f"{path}: cannot be opened for writing ({error.strerror}); check the folder's permissions and free space"
-        ) from None
+    create_database(path, upgrade)
 
 
 def upgrade(database: Database, migrations: Sequence[Migration] = MIGRATIONS) -> None:

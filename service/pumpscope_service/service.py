@@ -12,6 +12,8 @@ from prometheus_client import CollectorRegistry, ProcessCollector
 from starlette.responses import PlainTextResponse
 
 from pumpscope.alarms import AlarmBook
+from pumpscope.alarms.tables import BOOK_FILE
+from pumpscope.damage import open_or_replace
 from pumpscope.errors import PumpscopeError
 from pumpscope.heap import trim_heap
 from pumpscope.link import RECORD_KIND, Link
@@ -147,6 +149,9 @@ class Service:
                 self._claim(parts)
             if settings.keep_days is not None:
                 self.store.set_retention(settings.keep_days or None)
+            if Role.ANALYTICS in roles:
+                # The stations must be watched even if their history of alarms is lost.
+                open_or_replace(settings.data / BOOK_FILE, lambda: AlarmBook(settings.data))[0].close()
             if Role.WEB in roles:
                 self._show_console(parts, web)
             else:

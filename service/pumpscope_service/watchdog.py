@@ -92,9 +92,9 @@ class Checks:
             found[_DAMAGED] = Wording(
                 "A damaged file of Pumpscope's was set aside",
                 f"Set aside in {self._settings.data}: {', '.join(self._damaged)}. "
-                "Readings or messages that waited there may be lost.",
+                "What it held may be lost: waiting readings or messages, users, or the history of alarms.",
                 "A power cut, or a failing disk.",
-                "Check the disk, and remove the file to clear this alarm.",
+                "Check the disk, restore users or alarms from a backup, and remove the file to clear this alarm.",
             )
         return found
 

@@ -12,12 +12,13 @@ from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Receive, Scope, Send
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
+from pumpscope.damage import open_or_replace
 from pumpscope.errors import PumpscopeError
 from pumpscope.notice import Throttle
 from pumpscope.secrets import read_secret
 from pumpscope_dashboards.access.guard import Guard, host_name, user_of
 from pumpscope_dashboards.access.roles import Role
-from pumpscope_dashboards.access.users import UserBook
+from pumpscope_dashboards.access.users import USERS_FILE, UserBook
 from pumpscope_service.ports import LOOPBACK, connection_limit, is_loopback, listen
 from pumpscope_service.settings import WebSettings
 
@@ -60,7 +61,7 @@ def _guard(settings: WebSettings, data: Path) -> Guard:
     local = is_loopback(settings.host)
     if local and not settings.login and not hosts:
         return Guard()
-    users = UserBook(data)
+    users, _ = open_or_replace(data / USERS_FILE, lambda: UserBook(data))
     try:
         _ensure_a_way_in(users, data)
     except PumpscopeError:

@@ -151,3 +151,16 @@ def test_a_notification_queue(tmp_path, damage, in_use):
     with closing(Outbox(tmp_path)) as again:
         assert again.errands() == expected
     assert len(damaged_files(tmp_path)) == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "opening"),
+    [("spool", lambda folder: Spool(folder, "north")), ("inbox", Inbox), ("notifications", Outbox)],
+)
+def test_an_emptied_queue_is_not_taken_for_a_new_one(tmp_path, name, opening):
+    opening(tmp_path).close()
+    opening(tmp_path).close()
+    assert not damaged_files(tmp_path)
+    os.truncate(tmp_path / f"{name}.sqlite", 0)
+    opening(tmp_path).close()
+    assert [found.partition(".")[0] for found in damaged_files(tmp_path)] == [name]

@@ -15,8 +15,10 @@ from pumpscope.readings import MINUTE, Series
 from pumpscope.station import parse_station
 from pumpscope.store import open_store
 from pumpscope.store.backup import back_up, restore
+from pumpscope.store.edits import EditLog
 from pumpscope.store.integrity import check_folder
 from pumpscope.store.salvage import salvage
+from pumpscope_dashboards.access.users import UserBook
 from pumpscope_service.analysis import catch_up, up_to_date
 from pumpscope_service.cli import main
 from tests.support.stored import ALWAYS, JUNE
@@ -150,3 +152,18 @@ def test_an_analysis_that_fails_on_damage_fails_each_time(data):
         for _ in range(2):
             with pytest.raises(PumpscopeError, match="is damaged"), up_to_date(store, parse_station(TEXT)):
                 pass
+
+
+@pytest.mark.parametrize("name", ["users", "alarms", "edits"])
+def test_an_emptied_file_beside_the_store_is_refused_and_a_restore_brings_it_back(data, tmp_path, name):
+    def opened():
+        with open_store(data) as store, UserBook(data), AlarmBook(data) as book, EditLog(store):
+            return [one.reason for one in book.outages()]
+
+    opened()
+    backed_up(data, tmp_path / "b.zip")
+    (data / f"{name}.sqlite").write_bytes(b"")
+    with pytest.raises(PumpscopeError, match=rf"{name}\.sqlite: is damaged \(it is empty\)"):
+        opened()
+    assert restore(tmp_path / "b.zip", data, None, None, False).files == (f"{name}.sqlite",)
+    assert opened() == ["Overhaul"]

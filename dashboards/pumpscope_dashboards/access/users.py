@@ -19,7 +19,7 @@ from argon2.exceptions import InvalidHashError, VerificationError
 
 from pumpscope.errors import PumpscopeError, did_you_mean
 from pumpscope.readings import HOUR, MINUTE
-from pumpscope.store.database import Database
+from pumpscope.store.database import Database, check_length, create_database
 from pumpscope_dashboards.access.roles import Role, User
 
 USERS_FILE = "users.sqlite"
@@ -69,17 +69,20 @@ class UserBook:
         self._checking = threading.Lock()
         try:
             data.mkdir(parents=True, exist_ok=True)
-            with suppress(FileExistsError):
-                self.path.touch(0o600, exist_ok=False)
         except OSError as error:
             raise PumpscopeError(f"{data}: cannot be written to: {error.strerror}") from None
+        create_database(self.path, self._prepare, 0o600)
+        check_length(self.path)
         self._database = Database(self.path)
         try:
-            with self._database.writing() as sql:
-                self._upgrade(sql)
+            self._prepare(self._database)
         except PumpscopeError:
             self.close()
             raise
+
+    def _prepare(self, database: Database) -> None:
+        with database.writing() as sql:
+            self._upgrade(sql)
 
     def _upgrade(self, sql: Connection) -> None:
         if not sql.execute("SELECT 1 FROM sqlite_master").fetchone():

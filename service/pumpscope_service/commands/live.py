@@ -1,6 +1,7 @@
 """The commands edge and serve."""
 
 import logging
+import os
 import re
 from collections import Counter
 from pathlib import Path
@@ -169,7 +170,8 @@ def _load_stations(paths: list[Path]) -> "tuple[list[Station], dict[Path, str]]"
     from pumpscope.station import load_station
 
     loaded, broken = {}, {}
-    for path in paths:
+    # A file that is named twice, as by two patterns, is not two stations with one id.
+    for path in {os.path.realpath(path): path for path in paths}.values():
         try:
             loaded[path] = load_station(path)
         except Exception as error:  # Whatever one file does to the reader, the other stations must be watched.

@@ -2,17 +2,19 @@
 
 import logging
 
+import httpx
 import numpy as np
 from pytest import approx
 
 from pumpscope.alarms import AlarmBook
+from pumpscope.alarms.recording import Recorder
 from pumpscope.readings import DAY, HOUR, MINUTE, SECOND
 from pumpscope.station import parse_station
 from pumpscope.store import open_store
 from pumpscope_dashboards.notifications.routes import Route
 from pumpscope_edge.agent import Agent
 from pumpscope_service.service import Service
-from pumpscope_service.settings import Settings
+from pumpscope_service.settings import Settings, WebSettings
 from tests.support.live import EVER, now
 from tests.support.programs import pumpscope, wait_until
 from tests.support.recipients import webhook
@@ -62,3 +64,39 @@ def test_future_rows_another_files_report_and_a_deletion_leave_the_live_alarms_s
     assert len(hook.heard) == 2
     assert 'former_tags = ["old_name"]' in caplog.text
     assert "dated in the future" in caplog.text
+
+
+def test_emptied_files_of_users_and_alarms_are_told_of_and_neither_open_the_console_nor_stop_the_alarms(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setenv("PUMPSCOPE_ADMIN_PASSWORD", "a long password")
+    for name in ("users.sqlite", "alarms.sqlite"):
+        (tmp_path / name).touch()
+    with (
+        Service(Settings([parse_station(TEXT)], tmp_path, web=WebSettings(login=True), analyse_every=0.5)) as service,
+        AlarmBook(tmp_path) as book,
+        Agent("north", service.broker, tmp_path / "spool") as agent,
+    ):
+        agent.send_history([readings(start=now() - 10 * MINUTE, step=10, rows=60, kw=0, high=0, trip=1)])
+        wait_until(lambda: {"pump_tripped", "damaged_file"} <= {one.kind for one in book.active()}, "both alarms")
+        (told,) = (one.message for one in book.active() if one.kind == "damaged_file")
+        assert "users.sqlite" in told and "alarms.sqlite" in told
+        assert httpx.get(f"{service.url}/metrics", trust_env=False).status_code == 401
+
+
+def test_rows_a_few_minutes_ahead_silence_nothing_once_the_clock_is_right_again(tmp_path):
+    def horizon():
+        outlook = Recorder(book).outlook("north")
+        return outlook.horizon if outlook else 0
+
+    with (
+        Service(Settings([parse_station(TEXT)], tmp_path, analyse_every=0.5)) as service,
+        AlarmBook(tmp_path) as book,
+        Agent("north", service.broker, tmp_path / "spool") as agent,
+    ):
+        start = now()
+        agent.send_history([readings(start=start + 11 * MINUTE, step=10, rows=18, kw=30, high=0, trip=0)])
+        wait_until(lambda: horizon() > start + 11 * MINUTE, "a fast clock to be followed")
+        agent.send_history([readings(start=now() - 10 * MINUTE, step=10, rows=61, kw=0, high=1, trip=1)])
+        wait_until(lambda: sorted(one.kind for one in book.active()) == ["high_level", "pump_tripped"], "both alarms")
+        assert horizon() < start + 11 * MINUTE
