@@ -118,6 +118,8 @@ def test_paths_may_come_in_any_collection(tmp_path):
 def test_notes_are_given_as_warnings():
     long = WIDE.rename_axis("time").reset_index().melt("time", var_name="tag")
     both = pd.concat([long.assign(station="north"), long.assign(station="south", value=long["value"] / 2)])
+    with pytest.raises(PumpscopeError, match='readings for both "north" and "south"'):
+        audit(PLANT, both)
     with pytest.warns(PumpscopeWarning, match="in 94 readings, another row gives a different value") as caught:
-        result = audit(PLANT, both)
+        result = audit(PLANT, both.drop(columns="station"))
     assert [(str(one.message), one.filename) for one in caught] == [(note, __file__) for note in result.notes]

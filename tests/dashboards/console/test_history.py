@@ -31,7 +31,9 @@ def test_a_lost_power_meter_does_not_lower_the_ledgers_specific_energy(open_cons
     pumps = {name: {"signals": signals(name, power="kW")} for name in "AB"}
     console = open_console(plant := station(signals=signals(flow="m3/h"), pumps=pumps))
     console.store(readings(flow=1000, Apower=50, Bpower=[50] * 60 + [np.nan] * 120), plant.id)
-    assert console.json(f"stations/{plant.id}/ledger", **period(0, 3 * HOUR))["kwh_per_m3"] == approx(0.1)
+    mostly, hardly = (console.json(f"stations/{plant.id}/ledger", **period(0, end)) for end in (90 * MINUTE, 3 * HOUR))
+    assert (mostly["kwh_per_m3"], hardly["kwh_per_m3"]) == (approx(0.1), None)
+    assert "energy_kwh" in hardly["at_least"]
 
 
 def test_a_period_with_no_readings_is_unknown(console):
