@@ -31,6 +31,8 @@ class Carry(BaseModel):
     """By the signal's key. Under a pump's id or the station's, a repeated row, with the time up to which it stood."""
     working: tuple[str, ...] = ()
     """The keys of the signals that have been seen to leave zero."""
+    rested: tuple[str, ...] = ()
+    """The keys of the speeds that have been seen at zero."""
     drawdowns: dict[str, tuple[Drawdown, ...]] = Field(default_factory=dict)
     """Each pump's latest."""
     alarms: AlarmState = Field(default_factory=AlarmState)

@@ -23,7 +23,7 @@ from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.signals import counters
 from pumpscope_analytics.signals.cleaning import Cleaned
 from pumpscope_analytics.signals.faults import FROZEN_AFTER, SPIKE_NEIGHBOURS, Fault
-from pumpscope_analytics.signals.holds import UNEVEN_NEIGHBOURS, hold_ends
+from pumpscope_analytics.signals.holds import LOOK_BACK, UNEVEN_NEIGHBOURS, hold_ends
 from pumpscope_analytics.signals.observe import COUNTER_REACH, QUARTER, observe
 from pumpscope_analytics.signals.running import find_starts
 from pumpscope_analytics.signals.scales import Peaks, peak_keys, raise_peaks, unscaled_channels
@@ -124,7 +124,7 @@ class Analysis:
 
     @property
     def _context(self) -> int:
-        return _CONTEXT + (counters.LONGEST_DROPOUT if self._has_counters else 0)
+        return _CONTEXT + (counters.LONGEST_DROPOUT if self._has_counters else LOOK_BACK)
 
     def _next_length(self, length: int, rows: int) -> int:
         """How long to make the window after one of this length and so many rows."""
@@ -242,9 +242,10 @@ class Analysis:
             if since < end <= until
         }
         working = tuple(key for key, one in cleaned.items() if one.working_from < end)
+        rested = tuple(key for key, one in cleaned.items() if one.rested_from < end)
         resets = {key: one.resets[(one.resets > start) & (one.resets <= end)] for key, one in cleaned.items()}
         carry, horizon = (
-            Carry(running=running, frozen=frozen, working=working, drawdowns=drawdowns),
+            Carry(running=running, frozen=frozen, working=working, rested=rested, drawdowns=drawdowns),
             self._horizon(readings) or start - 1,
         )
         return _Operated(

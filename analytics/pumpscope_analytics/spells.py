@@ -86,6 +86,8 @@ def _signal_columns(plant: Plant, observed: Observed, pump: str | None, resets: 
             )
             columns[f"rejected_{role}"] = observed.mean(rejected)
         columns |= _rare_hours(observed, **{f"{role}_missing": missing})
+        if channel.signal.per_interval:
+            columns[f"{role}_per_interval"] = columns[f"signal_{role}"] * 0 + 1
         if len(resets.get(channel.key, ())):
             # A reset belongs to the step that ends with it.
             spells = np.searchsorted(observed.time[observed.firsts], resets[channel.key] - 1, side="right") - 1

@@ -331,3 +331,145 @@ def test_no_check_depends_on_where_windows_are_cut():
         tables.append(window.results)
     joined = {part: Table.join(results[part] for results in tables) for part in tables[0]}
     assert_same_results(joined, analyse(plant, source))
+
+
+def cycles(run, rest, rows):
+    return np.resize(np.repeat([1.0, 0.0], [run, rest]), rows)
+
+
+def counted(power, step=60):
+    return 40000 + np.append(0, np.cumsum(power)[:-1]) * step / 3600
+
+
+@pytest.mark.parametrize(("run", "rest", "after"), [(4, 8, 506), (120, 60, 542)], ids=["short runs", "after a start"])
+def test_a_row_that_is_repeated_from_early_in_a_run_is_a_gap(run, rest, after):
+    on = cycles(run, rest, 1008)
+    given = readings(600, running=repeated(on, after), power=repeated(noisy(30, 1008) * on, after))
+    summary = audit(pump(running=None, power="kW"), given)
+    # The freeze is found after twelve readings.
+    assert (summary.run_hours, "run_hours" in summary.at_least) == (approx((on[:after].sum() + 11) / 6), True)
+
+
+def test_a_frozen_level_shows_a_repeated_row_unless_it_stands_at_its_top():
+    plant = station(pumps={"P1": {"signals": signals(running=None)}}, signals=signals(level="m"))
+    level = spoiled(noisy(2, 600, spread=0.05), 299, 2)
+    assert audit(plant, readings(600, running=1, level=repeated(level, 300))).run_hours == approx(311 / 6)
+    assert audit(plant, readings(600, running=1, level=spoiled(level, slice(300, None), 4))).run_hours == approx(100)
+
+
+def test_a_ramp_to_a_steady_value_is_no_freeze():
+    power = np.concatenate([np.zeros(100), np.linspace(10, 30, 20), np.full(2880, 30)])
+    assert audit(pump(power="kW"), readings(10, power=power)).energy_kwh == approx(power.sum() / 360)
+
+
+@pytest.mark.parametrize(
+    ("power", "wild"),
+    [
+        (noisy(0.75, 1440) * cycles(20, 20, 1440), [4095.9] * 2),
+        (noisy(1.5, 1440) * cycles(20, 20, 1440), [8888.8] * 5),
+        (noisy(15, 1440) * cycles(2, 28, 1440), [2e6] * 2),
+        (np.full(1440, 30.0), [4095.9] * 5),
+        (np.full(1440, 30.0), [999.9] * 5),
+        (noisy(30, 1440), noisy(30000, 10)),
+    ],
+    ids=["small", "small and longer", "short runs", "steady", "nines", "in watts"],
+)
+def test_wild_readings_do_not_set_the_scale(power, wild):
+    summary = audit(pump(power="kW"), readings(power=spoiled(power, slice(402, 402 + len(wild)), wild)))
+    assert (summary.energy_kwh, summary.run_hours) == approx((power.sum() / 60, np.mean(power > 0) * 24), rel=0.01)
+
+
+def test_a_storm_of_some_hours_needs_no_second_meter():
+    flow = spoiled(noisy(50, 720), [500, 501, 502], [400, 550, 300])
+    assert audit(station(signals=signals(flow="m3/h")), readings(3600, flow=flow)).volume_m3 == approx(flow.sum())
+
+
+def test_a_large_pump_may_run_briefly_beside_a_small_base_load():
+    power = np.where(cycles(12, 132, 1440), noisy(600, 1440), noisy(2.6, 1440))
+    assert audit(pump(power="kW"), readings(600, power=power)).energy_kwh == approx(power.sum() / 6)
+
+
+def test_an_error_code_in_one_phase_is_not_added_to_the_others():
+    plant = with_signal("power", unit="kW", sum=[{"tag": "L1"}, {"tag": "L2"}, {"tag": "L3"}])
+    given = readings(L1=spoiled(np.full(120, 10), slice(50, 60), 65.535), L2=10, L3=10)
+    assert audit(plant, given).energy_kwh == approx(55)
+
+
+@pytest.mark.parametrize(
+    "amounts",
+    [np.full(24, 15), np.round(noisy(15, 96, spread=0.025)), 5 + 10 * cycles(16, 32, 192)],
+    ids=["constant", "rounded", "two levels"],
+)
+def test_amounts_that_repeat_are_no_counter_either(amounts):
+    summary = audit(pump(energy="kWh"), readings(1800, energy=amounts))
+    assert summary.energy_kwh is None
+    assert any("per_interval" in found.text for found in summary.findings)
+
+
+@pytest.mark.parametrize("on", [np.ones(96), cycles(4, 4, 96)])
+def test_a_count_that_is_marked_per_interval_gives_no_total(on):
+    plant = with_signal("energy", tag="E", unit="kWh", per_interval=True)
+    summary = audit(plant, readings(1800, E=counted(30 * on, 1800)))
+    assert summary.energy_kwh is None
+    assert "per_interval" in finding(summary, "not_counting").text
+
+
+@pytest.mark.parametrize("dead", ["running", "power"])
+def test_a_speed_that_starts_and_stops_overrules_a_dead_tag(dead):
+    given = readings(speed=50 * (1 - cycles(30, 30, 240)), **{dead: 0})
+    summary = audit(pump(speed="Hz", **{dead: LIVE[dead][0]}), given)
+    assert (summary.run_hours, summary.energy_kwh) == (approx(2), None)
+
+
+def test_a_set_speed_does_not_overrule_a_contact():
+    assert audit(pump(speed="Hz", running=None), readings(speed=50, running=0)).run_hours == 0
+
+
+def test_no_power_at_all_beside_a_stations_flow_is_unknown():
+    plant = station(pumps={"P1": {"signals": signals(power="kW")}}, signals=signals(flow="m3/h"))
+    summary = audit(plant, readings(power=0, flow=noisy(300)))
+    assert (summary.energy_kwh, finding(summary, "contradicted").signals) == (None, ["pumps.P1.signals.power"])
+
+
+@pytest.mark.parametrize(
+    ("role", "unit", "values", "kwh"),
+    [("energy", "kWh", counted(np.full(241, 30))[:-1], 119.5), ("current", "A", 55, 60), ("flow", "m3/h", 300, 60)],
+)
+def test_a_power_meter_that_dies_with_no_contact_beside_it_is_noticed(role, unit, values, kwh):
+    given = readings(power=spoiled(np.full(240, 30), slice(120, None), 0), **{role: values})
+    summary = audit(pump(power="kW", **{role: unit}), given)
+    # The first zero may be a stop that the other signal has yet to show.
+    assert summary.energy_kwh == approx(kwh, abs=0.51)
+    assert role == "energy" or "energy_kwh" in summary.at_least
+
+
+def test_signals_that_are_read_at_other_times_do_not_contradict_each_other():
+    on = np.roll(cycles(17, 21, 1440), 5)
+    plant = station(
+        models={"m": model()}, pumps={"P1": {"model": "m", "signals": signals(running=None, power="kW", flow="m3/h")}}
+    )
+    summary = audit(plant, readings(running=on, flow=360 * on) | readings(900, power=POWER * on[::15]))
+    assert (summary.energy_kwh, summary.at_least) == (approx(POWER * on[::15].sum() / 4), [])
+    power = 30 * np.roll(cycles(5, 10, 1440), 3)
+    summary = audit(pump(power="kW", energy="kWh"), readings(power=power) | readings(900, energy=counted(power)[::15]))
+    assert (summary.energy_kwh, summary.run_hours) == approx((240, 8))
+
+
+def test_a_counter_that_goes_on_denies_a_dropout():
+    given = readings(600, power=spoiled(np.full(144, 30), [20, 50], 0), energy=counted(np.full(144, 30), 600))
+    summary = audit(pump(power="kW", energy="kWh"), given)
+    assert (summary.energy_kwh, summary.starts) == approx((720, 0))
+
+
+def test_two_hours_of_no_flow_are_no_dropout():
+    summary = audit(
+        pump(running=None, flow="m3/h"), readings(3600, running=1, flow=spoiled(noisy(360, 48), [20, 21], 0))
+    )
+    assert summary.volume_m3 == approx(46 * 360, rel=0.005)
+    assert [alarm.kind for alarm in summary.alarms] == ["no_flow"]
+
+
+def test_long_bursts_of_readings_do_not_make_gaps_of_the_pauses():
+    seconds = (np.arange(192)[:, None] * 900 + np.arange(20)).ravel()
+    summary = audit(pump(power="kW"), {"power": Series.of(START + seconds * 1000, np.full(len(seconds), 30.0))})
+    assert summary.energy_kwh == approx(30 * 48, rel=0.011)

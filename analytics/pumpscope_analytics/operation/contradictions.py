@@ -84,7 +84,6 @@ def _of_pump(unit: PumpSet, seen: PumpObserved, setting: Setting) -> Iterator[tu
     if not {"flow", "power"} <= seen.signals.keys():
         return
     flow, power, curve = seen.signals["flow"], seen.signals["power"], unit.curve
-    yield "power", seen.steady & (flow > 5 * seen.idle_limits["flow"]) & (power < seen.idle_limits["power"] / 3)
     if curve is None or curve.powers is None or unit.model.settings:
         return
     # Only a flow far left of the best can hide a meter that reads too little, which spares most rows the curves.

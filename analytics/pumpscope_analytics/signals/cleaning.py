@@ -35,12 +35,16 @@ class Cleaned:
     faults: NDArray[np.int8] | None
     freezes: list[tuple[Frozen, int]] = field(default_factory=list)
     resets: Times = field(default_factory=lambda: np.empty(0, np.int64))
+    ticks: Times | None = None
+    """When a counter's reading changed. Its rate does not tell, since a step may be spread back over a standstill."""
     idle_limit: float = 0.0
     """Up to this it reads as a stopped pump."""
     sustained: float = np.inf
     """The highest level that it keeps up anywhere in the record, where no model gives its size."""
     working_from: int = -FOR_EVER
     """Before this time it has never read anything but zero."""
+    rested_from: int = FOR_EVER
+    """When a speed first read zero, which shows that it is not just the drive's set speed."""
     repeats: Mapping[tuple[str, int], int] = field(default_factory=dict)
     """Until when its source repeated a row, by the pump or station and the time at which that was found."""
     carried_freezes: tuple[int, ...] = ()
@@ -71,7 +75,8 @@ def clean(
     low, high = believable_range(plant, channel, idle_limit, peaks)
     if channel.role in COUNTERS:
         usable = Series(series.time, np.where(unusable, np.nan, series.value))
-        return replace(_counter(plant, channel, usable, unusable, (low, high), sustained), idle_limit=idle_limit)
+        counter = _counter(plant, channel, usable, unusable, (low, high), sustained)
+        return replace(counter, idle_limit=idle_limit, ticks=series.time[1:][np.abs(np.diff(usable.value)) > 0])
     given = to_si(plant, channel, series.value)
     faults = ((given < low) | (given > high) | unusable).astype(np.int8)
     freezes: list[tuple[Frozen, int]] = []

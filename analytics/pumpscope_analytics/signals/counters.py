@@ -6,6 +6,7 @@ import numpy as np
 
 from pumpscope.readings import SECOND, Array, Mask, Series, Times
 from pumpscope.station.signals import Signal
+from pumpscope_analytics.signals.error_codes import find_error_codes
 from pumpscope_analytics.signals.holds import around, row_medians, usual_intervals
 
 LONGEST_DROPOUT = 2000
@@ -14,6 +15,7 @@ _JITTER = 1e-4
 _LEAP = 3
 """A step of this many times the counter's usual larger ones was not counted."""
 _COUNTING_NEIGHBOURS = 8
+_COUNTED_REPEATS = (0, 16, 32, 48, 64)
 _STEADY = 0.2
 """Two rates within this share of each other count as the same."""
 _MODULI = sorted([*(10.0**power for power in range(3, 13)), 2.0**15, 2.0**16, 2.0**24, 2.0**31, 2.0**32])
@@ -26,7 +28,10 @@ def _falls(value: Array) -> Times:
 
 def _not_counting(value: Array) -> Mask:
     """Readings among which the value falls about as often as it rises, as the amounts of single intervals do."""
-    filled = np.flatnonzero(np.abs(value) > 0)
+    index = np.arange(len(value))
+    repeats = index - np.maximum.accumulate(np.where(np.diff(value, prepend=np.nan) == 0, 0, index))
+    # Rounded amounts often repeat, so a standstill counts as only a few readings.
+    filled = np.flatnonzero((np.abs(value) > 0) & np.isin(repeats, _COUNTED_REPEATS) & ~find_error_codes(value, False))
     falls, found = _falls(value[filled]), np.zeros(len(value), dtype=bool)
     if len(falls) >= 3:
         places = np.arange(len(filled))

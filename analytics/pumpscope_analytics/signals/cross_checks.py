@@ -7,13 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from pumpscope.constants import WHOLE_STATION
-from pumpscope.readings import MINUTE, Array, Mask, Times
+from pumpscope.readings import HOUR, MINUTE, Array, Mask, Times
 from pumpscope.station.signals import COUNTERS
-from pumpscope_analytics.carry import Frozen
-from pumpscope_analytics.plant import Plant
+from pumpscope_analytics.carry import Carry, Frozen
+from pumpscope_analytics.plant import Plant, PumpSet
 from pumpscope_analytics.signals.cleaning import Cleaned
-from pumpscope_analytics.signals.faults import FROZEN_AFTER, LOADS, SPIKE_NEIGHBOURS, Fault, find_outliers
-from pumpscope_analytics.signals.holds import FOR_EVER
+from pumpscope_analytics.signals.faults import (
+    FROZEN_AFTER,
+    LOADS,
+    SPIKE_NEIGHBOURS,
+    Fault,
+    find_outliers,
+    in_slow_event,
+)
+from pumpscope_analytics.signals.holds import FOR_EVER, LOOK_BACK
 from pumpscope_analytics.signals.scales import ABOVE_STANDBY, design_scale, to_si
 
 _STATES = ("running", "speed", "power", "current", "flow")
@@ -25,14 +32,14 @@ _LONGEST_DROPOUT = 2
 """In readings."""
 
 
-def cross_checked(
-    plant: Plant, cleaned: Mapping[str, Cleaned], frozen: Mapping[str, Frozen], working: Collection[str]
-) -> dict[str, Cleaned]:
-    """The signals by key, less outliers, lone dropouts and repeated rows.
-
-    `frozen` and `working` are carried from the window before.
-    """
-    checked = {key: replace(one, working_from=_working_from(plant, one, working)) for key, one in cleaned.items()}
+def cross_checked(plant: Plant, cleaned: Mapping[str, Cleaned], carry: Carry) -> dict[str, Cleaned]:
+    """The signals by key, less outliers, lone dropouts and repeated rows."""
+    checked = {
+        key: replace(
+            one, working_from=_working_from(plant, one, carry.working), rested_from=_rested_from(one, carry.rested)
+        )
+        for key, one in cleaned.items()
+    }
     for key, one in list(checked.items()):
         witnesses = _witnesses(plant, one, checked)
         checked[key] = _without_outliers(one, _witnesses(plant, one, cleaned))
@@ -42,7 +49,7 @@ def cross_checked(
             checked[key] = _held_across_wild_readings(checked[key])
     for part in (*plant.pumps, WHOLE_STATION):
         group = [key for key, one in checked.items() if part in (WHOLE_STATION, one.channel.pump)]
-        checked |= _without_repeats(part, {key: checked[key] for key in group}, frozen)
+        checked |= _without_repeats(part, {key: checked[key] for key in group}, carry.frozen)
     return checked
 
 
@@ -61,13 +68,19 @@ def _working_from(plant: Plant, one: Cleaned, working: Collection[str]) -> int:
     return max(first, int(one.time[alive[0]]) - FROZEN_AFTER) if channel.role in COUNTERS else first
 
 
+def _rested_from(one: Cleaned, rested: Collection[str]) -> int:
+    if one.channel.role != "speed":
+        return FOR_EVER
+    return -FOR_EVER if one.channel.key in rested else int(one.time[one.value <= one.idle_limit].min(initial=FOR_EVER))
+
+
 def _witnesses(plant: Plant, one: Cleaned, cleaned: Mapping[str, Cleaned]) -> list[Cleaned]:
     """The other signals that would move with this one at a start or a stop."""
     own = one.channel
     return [
         other
         for key, other in cleaned.items()
-        if key != own.key and other.channel.role in _STATES and len(other.time)
+        if key != own.key and other.channel.role in (*_STATES, *COUNTERS) and len(other.time)
         if own.pump in (None, other.channel.pump) or len(plant.pumps) == 1
     ]
 
@@ -79,8 +92,9 @@ def _marked(one: Cleaned, readings: Mask | Times, fault: Fault, stand_in: Array 
 
 
 def _without_outliers(one: Cleaned, witnesses: Sequence[Cleaned]) -> Cleaned:
-    """A leap far above the record's own level is believed only if another meter leaps with it, as in a storm."""
+    """A leap far above the record's own level is believed only if another meter leaps with it, or if it lasts."""
     places = find_outliers(one.value, one.sustained)
+    places = places[~in_slow_event(one.time, one.value, places)]
     for other in witnesses if len(places) else ():
         places = places[~(other.at(one.time[places]) > 2 * other.sustained)]
     return _marked(one, places, Fault.SPIKE) if len(places) and one.channel.role not in COUNTERS else one
@@ -148,9 +162,12 @@ def _without_dropouts(plant: Plant, one: Cleaned, witnesses: Sequence[Cleaned]) 
         if channel.role in ("running", "speed") and not channel.signal.on_change:
             # A short run can fall between two samples of a contact, and still show in a meter's average.
             denies &= down | (end - start < 10 * MINUTE)
+        if channel.role in COUNTERS:
+            # Only a counter that ticks as often as the signal is read would have shown the stop.
+            denies &= np.searchsorted(other.time, end, side="right") - np.searchsorted(other.time, start) > stop - first
         runs = low > other.idle_limit
         alike = runs == (level > one.idle_limit) if one.channel.pump else runs | ~down
-        borne_out |= ~steady & ~np.isnan(high)
+        borne_out |= ~steady & ~np.isnan(high) & (channel.role not in COUNTERS)
         denied_by[channel.pump] = denied_by.get(channel.pump, False) | (denies & alike)
     wrong = np.any(list(denied_by.values()), axis=0)
     if one.channel.pump is None:
@@ -158,6 +175,9 @@ def _without_dropouts(plant: Plant, one: Cleaned, witnesses: Sequence[Cleaned]) 
         by_all = np.all([wrong & denied_by.get(name, False) for name in plant.pumps or [None]], axis=0)
         wrong &= down | by_all | denied_by.get(None, False)
     wrong &= ~borne_out
+    if one.channel.role == "flow":
+        # A pump can run and deliver nothing, and two readings of that over an hour must be heard.
+        wrong &= ~(down & (stop - first > 1) & (end - one.time[first] >= HOUR))
     # The readings between two dropouts look like a short run of their own.
     wrong[1:] &= ~(wrong[:-1] & (first[1:] == stop[:-1]))
     for fault, found in (Fault.DROPOUT, wrong & down), (Fault.SPIKE, wrong & ~down):
@@ -177,10 +197,11 @@ def _without_repeats(part: str, group: Mapping[str, Cleaned], frozen: Mapping[st
         if until <= since:
             continue
         for key, one in group.items():
+            counts = one.channel.role in COUNTERS and not one.channel.signal.per_interval
             if one.channel.role in COUNTERS or one.channel.signal.on_change:
                 one = one.cut_at(since, until)
             inside = (one.time >= since) & (one.time < until) & ~np.isnan(one.value)
-            one = _marked(one, inside & (one.value == 0) if one.channel.role in COUNTERS else inside, Fault.FROZEN)
+            one = _marked(one, inside & (one.value == 0) if counts else inside, Fault.FROZEN)
             group[key] = replace(one, repeats={**one.repeats, (part, since): until})
     return group
 
@@ -191,30 +212,52 @@ def _suspect_freezes(part: str, group: Sequence[Cleaned], carried: Frozen | None
         yield carried.since, int(carried.value)
     freezes = [(one, freeze.since, ended) for one in group for freeze, ended in one.freezes]
     for one, since, _ in freezes:
+        before = one.given[: np.searchsorted(one.time, since, side="right")][-LOOK_BACK:]
         together = sum(found <= since < ended for _, found, ended in freezes)
         runs = any(other.at(since) > other.idle_limit for other in group if other.channel.role in ("running", "speed"))
         is_load = one.channel.role in LOADS
-        telling = (is_load and part == WHOLE_STATION) or (together > 1 and (is_load or runs))
-        if telling and since not in one.carried_freezes:
+        # A gauge at the top of its range stands too, as in a flood.
+        alone = part == WHOLE_STATION and (is_load or np.any(before > before[-1:] + 0.01 * np.abs(before)))
+        if (is_load or runs) and (alone or together > 1) and since not in one.carried_freezes:
             yield since, since - FROZEN_AFTER
 
 
 def _next_change(one: Cleaned, time: int) -> int:
     """When a signal's value first changes after `time`."""
+    if one.ticks is not None:
+        return int(one.ticks[one.ticks > time].min(initial=FOR_EVER))
     first = max(int(np.searchsorted(one.time, time, side="right")) - 1, 0)
     times, given = one.time[first:], one.given[first:]
     known = ~np.isnan(given)
-    changed = given[known] > 0 if one.channel.role in COUNTERS else given[known] != given[known][:1]
+    changed = given[known] != given[known][:1]
     return max(int(times[known][changed.argmax()]), time) if changed.any() else FOR_EVER
 
 
-def _clearly_runs(plant: Plant, one: Cleaned, value: Array) -> Mask:
-    """Where a signal reads more than noise, a leak or standing by could explain."""
+def _clearly_runs(plant: Plant, one: Cleaned, value: Array, standby: float = 1.0) -> Mask:
+    """Where a signal reads more than noise, a leak or this share of standing by could explain."""
     channel = one.channel
     if channel.role == "running":
         return np.asarray(value == 1)
-    least = 0.0 if design_scale(plant, channel.pump, channel.role) else ABOVE_STANDBY[channel.role]
+    least = 0.0 if design_scale(plant, channel.pump, channel.role) else standby * ABOVE_STANDBY[channel.role]
     return value > max((2 if channel.role == "current" else 5) * one.idle_limit, least)
+
+
+def _belied(zero: Cleaned, other: Cleaned, rows: Mask, time: Times) -> Mask:
+    """Those `rows` in which one signal is at zero and the other is not, for more reason than their timing.
+
+    Either may have yet to show a start or a stop, and the other may be an average over a run and a rest.
+    """
+    places, rows = np.flatnonzero(rows), rows.copy()
+    if len(places) and not zero.channel.signal.on_change:
+        taken = zero.time[np.searchsorted(zero.time, time[places], side="right") - 1]
+        rows[places] &= other.at(taken) > other.idle_limit
+    if len(places) and (other.channel.role in COUNTERS or not other.channel.signal.on_change):
+        latest, each = np.unique(np.searchsorted(other.time, time[places], side="right") - 1, return_inverse=True)
+        reach = 0 if other.channel.role == "running" else 1
+        start, end = (other.time[(latest + step).clip(0, len(other.time) - 1)] for step in (-reach, reach))
+        seen = (end <= zero.time[-1]) | (end == other.time[-1]) | zero.channel.signal.on_change
+        rows[places] &= (seen & (_span(zero, start, end)[1] <= zero.idle_limit))[each]
+    return rows
 
 
 def overruled_zeros(
@@ -223,31 +266,45 @@ def overruled_zeros(
     """Rows in which one of a pump's signals reads zero though the pump runs. The mappings are by role.
 
     A signal that has never left zero is overruled by any one other, unless a working one agrees with it. A signal
-    that used to work is overruled by two, and a power or current also by the contact alone. A flow meter that used
-    to work is believed, since a pump can run and deliver nothing.
+    that used to work is overruled by two, and a power or current also by the contact, current or kWh counter alone.
+    A flow meter that used to work is believed, since a pump can run and deliver nothing.
     """
     dead = {role: time < one.working_from for role, one in cleaned.items() if one.working_from > time[0]}
     states = [role for role in _STATES if role in signals]
     unit = plant.pumps[name]
-    if unit.model.turbine or (not dead and len(states) < 2):
+    if unit.model.turbine or (not dead and len(states) + ("energy" in signals) < 2):
         return
     # A drive may show its set speed at rest, and a counter's steps reach into the time around a run.
     voters = [role for role in signals if role in LOADS | {"running"}]
-    runs = {role: _clearly_runs(plant, cleaned[role], signals[role]) for role in voters}
-    votes = np.sum(list(runs.values()), axis=0, dtype=np.int8) + np.zeros(len(time), np.int8)
-    counts = [_clearly_runs(plant, cleaned[role], signals[role]) for role in COUNTERS & signals.keys() if dead]
+    runs = {role: _clearly_runs(plant, cleaned[role], signals[role]) for role in {*voters, *COUNTERS & signals.keys()}}
+    alive = [*runs.values(), *_lesser_signs(plant, unit, cleaned, signals, time)] if dead else []
     stands = {role: (signals[role] <= cleaned[role].idle_limit) & ~dead.get(role, np.False_) for role in states}
     for role, value in signals.items():
         # Head or power on a curve tell a dead flow meter from a pump that delivers nothing; see `contradictions`.
         by_curve = role == "flow" and unit.curve and (signals.keys() - dead) & {"power", "head", "discharge_pressure"}
         if role in dead and not by_curve:
             agreed = np.any([stands[other] for other in states if other != "flow"], axis=0)
-            yield role, Fault.DEAD, dead[role] & ~np.isnan(value) & np.any([votes > 0, *counts], axis=0) & ~agreed
-        if role in states and role != "flow" and (nil := stands[role] & (votes > 0)).any():
-            nil &= value <= cleaned[role].idle_limit / 3
+            yield role, Fault.DEAD, dead[role] & ~np.isnan(value) & np.any(alive, axis=0) & ~agreed
+        if role in states and role != "flow":
+            nil = stands[role] & (value <= cleaned[role].idle_limit / 3)
+            against = {other: _belied(cleaned[role], cleaned[other], nil & runs[other], time) for other in runs}
+            alone = [against[other] for other in against.keys() & {"running", "current", "energy"} if role in LOADS]
             agreed = np.any([stands[other] for other in states if other != role], axis=0)
-            by_contact = (role in LOADS) & runs.get("running", np.False_) & ~agreed
-            yield role, Fault.CONTRADICTED, nil & ((votes > 1) | by_contact)
+            by_two = np.sum([against[other] for other in voters], axis=0) > 1
+            if role == "power" and {"speed", "flow"} <= signals.keys():
+                by_two = by_two | (against["flow"] & (signals["speed"] > cleaned["speed"].idle_limit))
+            yield role, Fault.CONTRADICTED, nil & (by_two | (np.any(alone, axis=0) & ~agreed))
+
+
+def _lesser_signs(
+    plant: Plant, unit: PumpSet, cleaned: Mapping[str, Cleaned], signals: Mapping[str, Array], time: Times
+) -> Iterator[Mask]:
+    """Signs that a pump runs which are enough only against a signal that has never left zero."""
+    small = [_clearly_runs(plant, cleaned[role], signals[role], 1 / 8) for role in LOADS & signals.keys()]
+    yield np.sum([time < 0, *small], axis=0) > 1
+    if speed := cleaned.get("speed"):
+        decides = "running" not in signals and not (unit.rated_power and "power" in signals)
+        yield (signals["speed"] > 5 * speed.idle_limit) & (decides | (time >= speed.rested_from))
 
 
 def dead_station_signals(

@@ -4,8 +4,8 @@ import numpy as np
 
 from pumpscope.readings import Array, Mask
 
-_NEGATIVE = (-999, -9999, -99999, -999999)
-_POSITIVE = (9999, 99999, 999999)
+_POSITIVE = (999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999, 9999999, 99999999)
+_NEGATIVE = (-999, -999.25, *(-code for code in _POSITIVE))
 _REGISTER_LIMITS = np.array([32767, 32768, 65535, 2**31 - 1, 2**31, 2**32 - 1], dtype=float)
 _SCALED_LIMITS = np.sort(np.outer(_REGISTER_LIMITS, 10.0 ** np.arange(-3, 4)).ravel())
 """A gateway scales a register's greatest value as it does any other: 0xFFFF becomes 6553.5."""

@@ -11,8 +11,16 @@ from pumpscope.units import ZERO_CELSIUS
 from pumpscope_analytics.carry import Frozen
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.signals.error_codes import find_error_codes as find_error_codes
-from pumpscope_analytics.signals.holds import around, row_medians
-from pumpscope_analytics.signals.scales import ABOVE_STANDBY, Peaks, design_scale, rated_speed, sustained_level, to_si
+from pumpscope_analytics.signals.holds import LOOK_BACK, around, row_medians
+from pumpscope_analytics.signals.scales import (
+    ABOVE_STANDBY,
+    Peaks,
+    ceiling,
+    design_scale,
+    rated_speed,
+    sustained_level,
+    to_si,
+)
 
 
 class Fault(IntEnum):
@@ -77,6 +85,7 @@ def believable_range(
     if role in _PHYSICAL_RANGE or role not in ABOVE_STANDBY:
         return _PHYSICAL_RANGE.get(role, (-np.inf, np.inf))
     most = np.inf if peaks is None else _MOST_OF_STANDBY * ABOVE_STANDBY[role]
+    most = min(most, ceiling(peaks or {}, channel.key))
     if sustained := sustained_level(peaks or {}, channel):
         most = sustained * (_MOST_OF_SUSTAINED if channel.pump else _STATION_MOST_OF_SUSTAINED)
     return (-10 * idle_limit if role in LOADS and channel.pump else -(sustained or most)), most
@@ -99,6 +108,13 @@ def find_outliers(value: Array, sustained: float) -> Times:
         return places[:0]
     usual_step = row_medians(np.abs(around(np.diff(value), places, SPIKE_NEIGHBOURS)))
     return places[value[places] - sustained > 20 * usual_step]
+
+
+def in_slow_event(time: Times, value: Array, places: Times) -> Mask:
+    """Whether a reading has another of its size, but not its copy, some minutes beside it, as in a storm."""
+    ratio = around(value, places, 1) / value[places, None]
+    apart = np.abs(around(time, places, 1) - time[places, None]) >= 5 * MINUTE
+    return np.asarray(np.any(apart & (ratio != 1) & (ratio > 1 / _OUTLIER) & (ratio < _OUTLIER), axis=1))
 
 
 def find_spikes(channel: Channel, value: Array, idle_limit: float) -> Times:
@@ -128,6 +144,16 @@ def find_spikes(channel: Channel, value: Array, idle_limit: float) -> Times:
     return places[spike & (usual_value > idle_limit) if role in LOADS else spike]
 
 
+def _was_lively(before: Array) -> bool:
+    """Whether the latest of some readings moved up and down with nearly every one."""
+    before = before[~np.isnan(before)][-_LIVELY_READINGS:]
+    steps = np.diff(before)
+    if len(np.unique(before)) < _FROZEN_READINGS or np.count_nonzero(steps) < 0.75 * len(before):
+        return False
+    # A few readings that only rise may be a ramp up to a steady value.
+    return len(before) == _LIVELY_READINGS or bool(min(np.mean(steps > 0), np.mean(steps < 0)) >= 0.2)
+
+
 def find_frozen(
     channel: Channel, time: Times, value: Array, idle_limit: float, carried: Frozen | None
 ) -> tuple[Mask, list[tuple[Frozen, int]]]:
@@ -143,12 +169,12 @@ def find_frozen(
     stops = np.append(firsts[1:], len(value))
     onsets: dict[int, int] = {}
     long = (stops - firsts > _FROZEN_READINGS) & (time[stops - 1] - time[firsts] >= FROZEN_AFTER)
-    for run in np.flatnonzero(long & (firsts >= _LIVELY_READINGS)).tolist():
+    is_load = channel.role in LOADS
+    for run in np.flatnonzero(long & (value[firsts] > idle_limit if is_load else True)).tolist():
         first = firsts[run]
-        before = value[first - _LIVELY_READINGS : first]
-        before = before[~np.isnan(before)]
-        lively = np.count_nonzero(np.diff(before)) >= 0.75 * _LIVELY_READINGS and len(np.unique(before)) >= 12
-        if lively and (channel.role in MAY_REST or value[first] > idle_limit):
+        before = value[max(first - LOOK_BACK, 0) : first]
+        # A load is judged by its earlier runs, since it stands at zero between them.
+        if _was_lively(before[before > idle_limit] if is_load else before):
             onsets[run] = time[max(first + _FROZEN_READINGS, np.searchsorted(time, time[first] + FROZEN_AFTER))]
     if carried is not None:
         run = max(int(np.searchsorted(time[firsts], carried.since, side="right")) - 1, 0)

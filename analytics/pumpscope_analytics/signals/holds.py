@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from pumpscope.readings import MINUTE, SECOND, Array, Times
+from pumpscope.readings import HOUR, MINUTE, SECOND, Array, Times
 from pumpscope.station.signals import Signal
 
 NEIGHBOURS = 5
 """A tag's usual interval is the median of this many on each side, so that its rate may change along a record."""
 UNEVEN_NEIGHBOURS = 12
 """Among this many intervals on each side, long ones that recur are part of the sampling and not gaps."""
+LOOK_BACK = 200
+"""In readings: how far back a check may look for what a signal used to do."""
 FOR_EVER = 2**62
 _LONGEST_PAUSE = 20 * MINUTE
 """Between bursts of readings. Longer pauses must make up a quarter of the intervals to count as sampling."""
@@ -49,7 +51,15 @@ def usual_intervals(time: Times, places: Times, signal: Signal | None = None) ->
     longest_first, known = -np.sort(-others, axis=1), np.count_nonzero(~np.isnan(others), axis=1)
     quartile = longest_first[np.arange(len(places)), np.maximum(known // 4 - 1, 1)]
     pause = np.minimum(longest_first[:, 1], _LONGEST_PAUSE)
-    return np.asarray(np.fmax(median, np.fmax(quartile, pause)), np.int64)
+    return np.asarray(np.fmax.reduce([median, quartile, pause, _pause_before_burst(time, places)]), np.int64)
+
+
+def _pause_before_burst(time: Times, places: Times) -> Times:
+    """Readings within a minute are one poll, however many. For the last of them, the pause before the first; or 0."""
+    first = np.searchsorted(time, time[places] - MINUTE)
+    burst = (first > 0) & (places - first > UNEVEN_NEIGHBOURS // 2) & (places - first < LOOK_BACK)
+    pause = time[first] - time[first - 1]
+    return np.where(burst & (pause <= HOUR), pause, 0)
 
 
 def hold_ends(time: Times, signal: Signal) -> Times:

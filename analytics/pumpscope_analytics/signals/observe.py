@@ -55,7 +55,7 @@ def observe(
         series, limit = signal_series(channel.signal, readings), idle_limit(plant, peaks, channel)
         logs[channel.key] = timeline.add(series.time, channel.signal)
         cleaned[channel.key] = clean(plant, channel, series, limit, carry.frozen.get(channel.key), peaks)
-    for key, signal in cross_checked(plant, cleaned, carry.frozen, carry.working).items():
+    for key, signal in cross_checked(plant, cleaned, carry).items():
         channel, holds = signal.channel, logs[key]
         if channel.role in COUNTERS or len(signal.time) != len(holds.time):
             holds = timeline.add(signal.time, None if channel.role in COUNTERS else channel.signal)

@@ -18,10 +18,16 @@ from pumpscope_analytics.signals.tags import signal_series
 Peaks: TypeAlias = Mapping[str, float]
 """By signal key, in SI: the highest value of two readings in a row, or with a suffix of `_LEVELS` one that is kept up.
 
+With the suffix `_MOVING` it is the highest of two readings in a row that differ. With `_LASTING` it is the highest
+that half of `_AMONG` readings keep up while they vary, well above a station's lighting and heating.
+
 Each is rounded down, so that it seldom moves.
 """
 _LEVELS = (":varying", ":held")
 """An error code repeats exactly, so a level at which the readings vary is the better evidence."""
+_MOVING, _LASTING = ":moving", ":lasting"
+_MOST_OF_MOVING, _MOST_OF_LASTING = 200, 500
+"""No pump runs at so many times a level at which it is seen to work."""
 _IN_A_ROW, _RECURRING, _AMONG = 4, 8, 64
 """A level is kept up by so many readings in a row, or, in short runs, by so many among so many."""
 ABOVE_STANDBY = {
@@ -102,18 +108,23 @@ def unscaled_channels(plant: Plant) -> list[Channel]:
 
 def peak_keys(plant: Plant) -> set[str]:
     """The keys of `Peaks` that bear on a station's results."""
-    return {channel.key + suffix for channel in unscaled_channels(plant) for suffix in ("", *_LEVELS)}
+    return {
+        channel.key + suffix for channel in unscaled_channels(plant) for suffix in ("", *_LEVELS, _MOVING, _LASTING)
+    }
 
 
-def _levels(values: Array, least: float) -> tuple[float, float]:
-    """The highest level that `values` keep up while they vary, and the highest at all, in steps of √2; or 0."""
+def _levels(values: Array, least: float, *spans: tuple[int, int]) -> tuple[float, float]:
+    """The highest level that `values` keep up while they vary, and the highest at all, in steps of √2; or 0.
+
+    Each of `spans` is so many readings among so many.
+    """
     with np.errstate(divide="ignore", invalid="ignore"):
         steps = np.floor(2 * np.log2(values))
     found = [0.0, 0.0]
     for step in np.unique(steps[values >= least])[::-1]:
         places = np.flatnonzero((steps >= step) & (steps <= step + 1))
         changes = np.cumsum(np.append(0, np.diff(values[places]) != 0))
-        for readings, among in (_IN_A_ROW, _IN_A_ROW), (_RECURRING, _AMONG):
+        for readings, among in spans:
             last = readings - 1
             close = places[last:] - places[:-last] < among
             varying = close & (changes[last:] - changes[:-last] >= last // 2 + 1)
@@ -121,6 +132,11 @@ def _levels(values: Array, least: float) -> tuple[float, float]:
         if found[0]:
             break
     return float(found[0]), float(found[1])
+
+
+def _rounded_peak(values: Array) -> float:
+    peak = np.fmax.reduce(values, initial=0.0)
+    return float(2 ** np.floor(np.log2(peak))) if peak > 0 else 0.0
 
 
 def raise_peaks(plant: Plant, peaks: Peaks, readings: Readings) -> Peaks:
@@ -137,10 +153,12 @@ def raise_peaks(plant: Plant, peaks: Peaks, readings: Readings) -> Peaks:
         if counter:
             series = interval_rates(series, signal) if signal.per_interval else counter_rates(series)[0]
         values = to_si(plant, channel, series.value)
-        pair = np.fmax.reduce(np.minimum(values[1:], values[:-1]), initial=0.0)
-        found = {"": float(2 ** np.floor(np.log2(pair))) if pair > 0 else 0.0}
-        if channel.role in ABOVE_STANDBY:
-            found |= zip(_LEVELS, _levels(values, ABOVE_STANDBY[channel.role]), strict=True)
+        pairs = np.minimum(values[1:], values[:-1])
+        found = {"": _rounded_peak(pairs)}
+        if least := ABOVE_STANDBY.get(channel.role):
+            found |= zip(_LEVELS, _levels(values, least, (_IN_A_ROW, _IN_A_ROW), (_RECURRING, _AMONG)), strict=True)
+            found[_MOVING] = _rounded_peak(pairs[(values[1:] != values[:-1]) & (pairs >= least / 8)])
+            found[_LASTING] = _levels(values, 5 * least, (_AMONG // 2, _AMONG))[0]
         for suffix, peak in found.items():
             if peak > raised.get(channel.key + suffix, 0.0):
                 raised[channel.key + suffix] = peak
@@ -152,14 +170,25 @@ def sustained_level(peaks: Peaks, channel: Channel) -> float | None:
     return _sustained(peaks, channel.key)
 
 
+def ceiling(peaks: Peaks, key: str) -> float:
+    """In SI, what lies so far above a signal's work that it is a code or a misread, however long it lasts."""
+    if lasting := peaks.get(key + _LASTING):
+        return _MOST_OF_LASTING * lasting
+    moving = peaks.get(key + _MOVING)
+    return _MOST_OF_MOVING * max(moving, ABOVE_STANDBY[key.rpartition(".")[2]]) if moving else np.inf
+
+
 def _sustained(peaks: Peaks, key: str) -> float | None:
-    return next((peaks[key + suffix] for suffix in _LEVELS if key + suffix in peaks), None)
+    levels = (peaks.get(key + suffix, np.inf) for suffix in (*_LEVELS, _LASTING))
+    return next((level for level in levels if level < ceiling(peaks, key) / 2), None)
 
 
 def _size(peaks: Peaks, key: str) -> float:
     """The peak, unless that is far above the level that the signal keeps up, as two wild readings in a row are."""
     peak, sustained = peaks.get(key, 0.0), _sustained(peaks, key)
-    return sustained if sustained and peak > 3 * sustained else peak
+    if sustained and peak > 3 * sustained:
+        return sustained
+    return peak if peak < ceiling(peaks, key) / 2 else peaks[key + _MOVING]
 
 
 def idle_limit(plant: Plant, peaks: Peaks, channel: Channel) -> float:

@@ -5,6 +5,7 @@ import numpy as np
 from pumpscope.readings import Array, Readings, Series, Times
 from pumpscope.station import Station
 from pumpscope.station.signals import Signal
+from pumpscope_analytics.signals.error_codes import find_error_codes
 from pumpscope_analytics.signals.holds import hold_ends, usual_intervals
 
 _NO_READINGS = Series.of([], [])
@@ -64,6 +65,10 @@ def _added(signal: Signal, parts: list[Series]) -> Series:
         time = np.unique(np.concatenate([part.time for part in parts]))
     elif not all(np.array_equal(part.time, time) for part in parts):
         early = (_SAME_POLL * usual_intervals(time, np.arange(len(time)), signal)).astype(np.int64)
-    total = np.sum([_held_at(part, signal, time, early) for part in parts], axis=0)
+    values = [_held_at(part, signal, time, early) for part in parts]
     # Each part has the signal's offset, and the conversion to SI adds only one.
-    return Series(time, total + (len(parts) - 1) * signal.offset / signal.scale)
+    total = np.sum(values, axis=0) + (len(parts) - 1) * signal.offset / signal.scale
+    for value in values:
+        # Added to the other parts, an error code would no longer be known for one.
+        total = np.where(find_error_codes(value, counter=False), value, total)
+    return Series(time, total)

@@ -5,8 +5,8 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from pumpscope.readings import HOUR, WHOLE_STATION, Array, Mask, Results, Table
-from pumpscope_analytics.summary.sums import amount, extent, ratio
+from pumpscope.readings import HOUR, MINUTE, WHOLE_STATION, Array, Mask, Results, Table
+from pumpscope_analytics.summary.sums import amount, extent, mean, ratio
 
 Quantity: TypeAlias = Literal["flow", "power"]
 
@@ -14,6 +14,8 @@ TOTALS: dict[Quantity, str] = {"flow": "volume_m3", "power": "energy_kwh"}
 INCOMPLETE = 0.01
 """A total that may leave out more than this share is only a least figure."""
 LEAST_FIGURES = ("volume_m3", "energy_kwh", "cost", "run_hours", "starts")
+_LEAST_RISES = 12
+_STATES = ("running", "speed", "power", "current", "flow")
 _COUNTERS: dict[Quantity, str] = {"flow": "volume", "power": "energy"}
 _BY_METER: dict[Quantity, str] = {"flow": "volume_by_meter_m3", "power": "energy_by_meter_kwh"}
 
@@ -76,6 +78,31 @@ def is_no_counter(table: Table, role: str) -> bool:
     return unlike > 0.1 * (unlike + amount(table["hours"]))
 
 
+def is_count_in_place_of_amounts(table: Table, role: str) -> bool:
+    """Whether a signal with `per_interval` rose through the whole period and hardly ever fell, as only a count does."""
+    known = table[f"{role}_per_interval"] > 0
+    for length in (15 * MINUTE, HOUR) if known.any() else ():
+        block = np.unique(table.time[known] // length, return_inverse=True)[1]
+        means = np.bincount(block, table[f"signal_{role}"][known]) / np.bincount(block)
+        steps, rounding = np.diff(means), 1e-9 * np.abs(means).max()
+        rises, falls = np.count_nonzero(steps > rounding), np.count_nonzero(steps < -rounding)
+        if rises >= _LEAST_RISES and falls <= 0.05 * rises:
+            return True
+    return False
+
+
+def is_meaningless(own: Table, pumps: Sequence[Table], whole: Table, quantity: Quantity) -> bool:
+    """Whether a total rests on a counter that does not count, or is an energy of zero while water was pumped."""
+    role, counters = _COUNTERS[quantity], rests_on_counter(own, pumps, quantity)
+    if any(is_no_counter(table, role) or is_count_in_place_of_amounts(table, role) for table, _ in counters):
+        return True
+    if amount(whole[TOTALS[quantity]]) or amount(whole["hours"]) < 1:
+        return False
+    # With nothing else to show that the pumps stood, counters that all stand may as well be dead.
+    seen = any(not np.isnan(table[f"signal_{state}"]).all() for table in (own, *pumps) for state in _STATES)
+    return (bool(counters) and not seen) or (quantity == "power" and amount(own["volume_m3"]) > 0)
+
+
 def counter_standstill(own: Table, pumps: Sequence[Table], role: str) -> float:
     """The longest pumping, in hours, through which a counter did not move, if that is too long to be one step."""
     rate, hours = own[f"signal_{role}"], np.nan_to_num(pumping_hours(own, pumps))
@@ -87,6 +114,14 @@ def rests_on_counter(own: Table, pumps: Sequence[Table], quantity: Quantity) -> 
     """The tables whose counter gives a total of `own`, each with the pumps that it counts."""
     parts = [(own, pumps)] if metered(own, pumps, quantity).any() or not pumps else [(pump, [pump]) for pump in pumps]
     return [(table, counted) for table, counted in parts if np.isnan(table[f"signal_{quantity}"]).all()]
+
+
+def _missed_run_hours(pump: Table) -> float:
+    """The time in which a pump counts as stopped, but draws power against its contact, or has none and full flow."""
+    if not np.isnan(pump["signal_running"]).all():
+        return amount(pump["power_while_stopped_hours"])
+    usual = mean(pump["signal_flow"], pump["run_hours"]) or np.inf
+    return amount(pump["hours"][(pump["run_hours"] == 0) & (pump["signal_flow"] > 0.7 * usual)])
 
 
 def least_figures(own: Table, pumps: Sequence[Table], whole: Table) -> list[str]:
@@ -106,6 +141,7 @@ def least_figures(own: Table, pumps: Sequence[Table], whole: Table) -> list[str]
         """A pump with no signal of its own is never seen."""
         return whole["hours"] if np.isnan(pump["hours"]).all() else pump["unknown_state_hours"]
 
+    missed = [pump for pump in pumps if _missed_run_hours(pump) > max(0.25 * amount(pump["run_hours"]), most)]
     short = []
     for quantity, total in TOTALS.items():
         open_ = ~metered(own, pumps, quantity)
@@ -114,11 +150,12 @@ def least_figures(own: Table, pumps: Sequence[Table], whole: Table) -> list[str]
         lost += 0.0 if pumps else amount(own["hours"][np.isnan(own[total])])
         role = _COUNTERS[quantity]
         stood = any(counter_standstill(*part, role) for part in rests_on_counter(own, pumps, quantity))
-        if lost > most or running > INCOMPLETE * run_hours or stood:
+        uncounted = open_.any() and any(np.isnan(pump["signal_running"]).all() for pump in missed)
+        if lost > most or running > INCOMPLETE * run_hours or stood or uncounted:
             short.append(total)
     if "energy_kwh" in short or amount(own["unpriced_kwh"]) > INCOMPLETE * abs(amount(own["energy_kwh"])):
         short.append("cost")
-    if gap("run_hours") + sum(amount(unseen(pump)) for pump in pumps) > most:
+    if gap("run_hours") + sum(amount(unseen(pump)) for pump in pumps) > most or missed:
         short += ["run_hours", "starts"]
     return short
 

@@ -10,7 +10,13 @@ from pumpscope.station import Channel
 from pumpscope.station.signals import COUNTERS, ROLES
 from pumpscope.units import UNITS, usual_units
 from pumpscope_analytics.signals.scales import PACE_ROLES, design_scale
-from pumpscope_analytics.summary.completeness import INCOMPLETE, LEAST_FIGURES, counter_standstill, pump_tables
+from pumpscope_analytics.summary.completeness import (
+    INCOMPLETE,
+    LEAST_FIGURES,
+    counter_standstill,
+    is_count_in_place_of_amounts,
+    pump_tables,
+)
 from pumpscope_analytics.summary.findings import Subject, hours
 from pumpscope_analytics.summary.model import Figures, Finding, Summary
 from pumpscope_analytics.summary.sums import amount, mean, total
@@ -112,6 +118,15 @@ def _coverage(subject: Subject) -> Iterator[Finding]:
     if by_contact and len(always) > 1 and all(always):
         text = "Any value but 0 counts as running. If the contacts use other codes, list those that do in `on`."
         yield Finding(kind="never_stopped", topic="data", title="By their contacts, no pump ever stopped", text=text)
+    if summary.volume_m3 and total(subject.results[WHOLE_STATION]["energy_kwh"]) == 0 and not summary.run_hours:
+        named = [channel for channel in subject.plant.station.channels() if channel.role in _POWER]
+        yield Finding(
+            kind="contradicted",
+            topic="data",
+            signals=[channel.key for channel in named],
+            title="Water flowed, but no power was ever drawn",
+            text=f"The energy is unknown. Check {_tags(named)}, and the zero of the flow meter.",
+        )
     if summary.methods.get("flow", {}).get("system_curve", 0) > 0.5:
         yield Finding(
             kind="flow_assumed",
@@ -183,9 +198,10 @@ def _expected(subject: Subject, channel: Channel) -> float:
 
 
 def _never_counted(subject: Subject, rate: Array) -> bool:
-    """Whether a counter stood for a day or more, in which no other signal showed any pumping either."""
+    """Whether a counter stood and no other signal showed any pumping: for a day, or with none to show a rest."""
     summary = subject.summary
-    return summary.period.hours >= 23 and total(rate) == 0 and not summary.run_hours and not summary.energy_kwh
+    doubted = summary.period.hours >= 23 or (summary.energy_kwh is None and summary.volume_m3 is None)
+    return doubted and total(rate) == 0 and not summary.run_hours and not summary.energy_kwh
 
 
 def _faults(subject: Subject, channel: Channel) -> Iterator[Finding]:
@@ -214,6 +230,9 @@ def _faults(subject: Subject, channel: Channel) -> Iterator[Finding]:
     elif role in COUNTERS and not channel.signal.per_interval and _never_counted(subject, table[f"signal_{role}"]):
         text = "If pumps ran, the tag is dead, or it gives each interval's amount and needs `per_interval = true`."
         yield finding("counter_stood", f"{tag} never counted", text)
+    if is_count_in_place_of_amounts(table, role):
+        text = "Its total is not used. If each reading is the count so far, take `per_interval` off the signal."
+        yield finding("not_counting", f"{tag} only ever rose, unlike the amounts of intervals", text)
     if resets := round(amount(table[f"{role}_resets"])):
         title = f"{tag} was reset or rolled over {'once' if resets == 1 else f'{resets} times'}"
         text = (

@@ -11,13 +11,12 @@ from pumpscope_analytics.operation.ledger import LINES, SPECIAL_LINES
 from pumpscope_analytics.summary.completeness import (
     TOTALS,
     Quantity,
-    is_no_counter,
+    is_meaningless,
     least_figures,
     like_for_like,
     metered,
     pumping_hours,
     ratio_if_mostly_known,
-    rests_on_counter,
     unseen_hours,
 )
 from pumpscope_analytics.summary.model import Figures, Range, Ranges
@@ -159,10 +158,9 @@ def figures(
     # A total that misses most of the running would be taken for the whole.
     volume = None if run_hours and unknown["flow"] > _MOST_UNKNOWN * run_hours else volume
     energy = None if run_hours and unknown["power"] > _MOST_UNKNOWN * run_hours else energy
-    if any(is_no_counter(table, "volume") for table, _ in rests_on_counter(own, pumps, "flow")):
-        volume = None
-    if any(is_no_counter(table, "energy") for table, _ in rests_on_counter(own, pumps, "power")):
-        energy = None
+    whole = own if whole is None else whole
+    volume = None if is_meaningless(own, pumps, whole, "flow") else volume
+    energy = None if is_meaningless(own, pumps, whole, "power") else energy
     more_energy = _left_out(own, pumps, "power")
     cost = None if energy is None else cost
     methods = _methods(own, pumps)
@@ -210,7 +208,7 @@ def figures(
         unknown_power_hours=unknown["power"],
     )
     known = [key for key in _RESTS_ON if (energy if key == "ledger_kwh" else getattr(found, key)) is not None]
-    least = least_figures(own, pumps, own if whole is None else whole)
+    least = least_figures(own, pumps, whole)
     return found.model_copy(
         update={
             "estimated": [key for key in known if estimates & set(_RESTS_ON[key]) and run_hours],
