@@ -92,7 +92,7 @@ def is_count_in_place_of_amounts(table: Table, role: str) -> bool:
 
 
 def is_meaningless(own: Table, pumps: Sequence[Table], whole: Table, quantity: Quantity) -> bool:
-    """Whether a total rests on a counter that does not count, or is an energy of zero while water was pumped."""
+    """Whether a total rests on a counter that does not count, or is an energy of zero while water flowed."""
     role, counters = _COUNTERS[quantity], rests_on_counter(own, pumps, quantity)
     if any(is_no_counter(table, role) or is_count_in_place_of_amounts(table, role) for table, _ in counters):
         return True
@@ -100,7 +100,8 @@ def is_meaningless(own: Table, pumps: Sequence[Table], whole: Table, quantity: Q
         return False
     # With nothing else to show that the pumps stood, counters that all stand may as well be dead.
     seen = any(not np.isnan(table[f"signal_{state}"]).all() for table in (own, *pumps) for state in _STATES)
-    return (bool(counters) and not seen) or (quantity == "power" and amount(own["volume_m3"]) > 0)
+    idle = bool(pumps) and not amount(own["run_hours"]) and not amount(own["generated_kwh"])
+    return (bool(counters) and not seen) or (quantity == "power" and idle and amount(own["volume_m3"]) > 0)
 
 
 def counter_standstill(own: Table, pumps: Sequence[Table], role: str) -> float:

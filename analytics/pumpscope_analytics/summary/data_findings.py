@@ -118,7 +118,8 @@ def _coverage(subject: Subject) -> Iterator[Finding]:
     if by_contact and len(always) > 1 and all(always):
         text = "Any value but 0 counts as running. If the contacts use other codes, list those that do in `on`."
         yield Finding(kind="never_stopped", topic="data", title="By their contacts, no pump ever stopped", text=text)
-    if summary.volume_m3 and total(subject.results[WHOLE_STATION]["energy_kwh"]) == 0 and not summary.run_hours:
+    undrawn = total(subject.results[WHOLE_STATION]["energy_kwh"]) == 0 and summary.run_hours == 0
+    if undrawn and summary.volume_m3 and summary.energy_kwh is None:
         named = [channel for channel in subject.plant.station.channels() if channel.role in _POWER]
         yield Finding(
             kind="contradicted",
