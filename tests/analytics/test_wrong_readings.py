@@ -473,3 +473,9 @@ def test_long_bursts_of_readings_do_not_make_gaps_of_the_pauses():
     seconds = (np.arange(192)[:, None] * 900 + np.arange(20)).ravel()
     summary = audit(pump(power="kW"), {"power": Series.of(START + seconds * 1000, np.full(len(seconds), 30.0))})
     assert summary.energy_kwh == approx(30 * 48, rel=0.011)
+
+
+def test_a_run_of_seconds_that_leaves_a_trace_in_the_flow_is_no_spike():
+    given = readings(900, speed=spoiled(np.zeros(48), 20, 1.3), flow=spoiled(np.zeros(48), 20, 0.02))
+    summary = audit(pump(speed="Hz", flow="m3/h"), given)
+    assert (summary.starts, kinds(summary)) == (1, set())

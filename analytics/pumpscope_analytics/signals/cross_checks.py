@@ -168,6 +168,8 @@ def _without_dropouts(plant: Plant, one: Cleaned, witnesses: Sequence[Cleaned]) 
         runs = low > other.idle_limit
         alike = runs == (level > one.idle_limit) if one.channel.pump else runs | ~down
         borne_out |= ~steady & ~np.isnan(high) & (channel.role not in COUNTERS)
+        # A run of seconds leaves only a trace in a meter's average.
+        borne_out |= ~down & (high > 0) & (other.at(start) == 0) & (other.at(end) == 0)
         denied_by[channel.pump] = denied_by.get(channel.pump, False) | (denies & alike)
     wrong = np.any(list(denied_by.values()), axis=0)
     if one.channel.pump is None:

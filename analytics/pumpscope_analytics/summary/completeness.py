@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from pumpscope.readings import HOUR, MINUTE, WHOLE_STATION, Array, Mask, Results, Table
-from pumpscope_analytics.summary.sums import amount, extent, mean, ratio
+from pumpscope_analytics.summary.sums import amount, extent, mean, ratio, total
 
 Quantity: TypeAlias = Literal["flow", "power"]
 
@@ -101,7 +101,8 @@ def is_meaningless(own: Table, pumps: Sequence[Table], whole: Table, quantity: Q
     # With nothing else to show that the pumps stood, counters that all stand may as well be dead.
     seen = any(not np.isnan(table[f"signal_{state}"]).all() for table in (own, *pumps) for state in _STATES)
     idle = bool(pumps) and not amount(own["run_hours"]) and not amount(own["generated_kwh"])
-    return (bool(counters) and not seen) or (quantity == "power" and idle and amount(own["volume_m3"]) > 0)
+    stood = any(total(table[f"signal_{role}"]) == 0 for table, _ in counters)
+    return (stood and not seen) or (quantity == "power" and idle and amount(own["volume_m3"]) > 0)
 
 
 def counter_standstill(own: Table, pumps: Sequence[Table], role: str) -> float:
@@ -135,8 +136,8 @@ def least_figures(own: Table, pumps: Sequence[Table], whole: Table) -> list[str]
     start, end = extent(whole)
     most, run_hours = INCOMPLETE * (end - start) / HOUR, sum(amount(pump["run_hours"]) for pump in pumps)
 
-    def gap(total: str) -> float:
-        return (end - start) / HOUR - amount(whole["spell_hours"][(whole["hours"] > 0) | ~np.isnan(own[total])])
+    def gap(column: str) -> float:
+        return (end - start) / HOUR - amount(whole["spell_hours"][(whole["hours"] > 0) | ~np.isnan(own[column])])
 
     def unseen(pump: Table) -> Array:
         """A pump with no signal of its own is never seen."""
@@ -144,16 +145,16 @@ def least_figures(own: Table, pumps: Sequence[Table], whole: Table) -> list[str]
 
     missed = [pump for pump in pumps if _missed_run_hours(pump) > max(0.25 * amount(pump["run_hours"]), most)]
     short = []
-    for quantity, total in TOTALS.items():
+    for quantity, column in TOTALS.items():
         open_ = ~metered(own, pumps, quantity)
         running = sum(amount(pump[f"unknown_{quantity}_hours"][open_]) for pump in pumps)
-        lost = gap(total) + sum(amount(unseen(pump)[open_ & np.isnan(pump[total])]) for pump in pumps)
-        lost += 0.0 if pumps else amount(own["hours"][np.isnan(own[total])])
+        lost = gap(column) + sum(amount(unseen(pump)[open_ & np.isnan(pump[column])]) for pump in pumps)
+        lost += 0.0 if pumps else amount(own["hours"][np.isnan(own[column])])
         role = _COUNTERS[quantity]
         stood = any(counter_standstill(*part, role) for part in rests_on_counter(own, pumps, quantity))
         uncounted = open_.any() and any(np.isnan(pump["signal_running"]).all() for pump in missed)
         if lost > most or running > INCOMPLETE * run_hours or stood or uncounted:
-            short.append(total)
+            short.append(column)
     if "energy_kwh" in short or amount(own["unpriced_kwh"]) > INCOMPLETE * abs(amount(own["energy_kwh"])):
         short.append("cost")
     if gap("run_hours") + sum(amount(unseen(pump)) for pump in pumps) > most or missed:

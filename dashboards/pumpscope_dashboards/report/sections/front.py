@@ -185,7 +185,9 @@ def _tiles(report: Report) -> Iterator[Tile]:
         label = (
             f"Avoidable since {summary.judged.start.day} {summary.judged.start:%b}" if summary.judged else "Avoidable"
         )
-        yield Tile(label, about(value, package.estimated), span(bill[1] if bill else package.kwh_range), alert=True)
+        note = span(bill[1] if bill else package.kwh_range)
+        note = "Of what is counted" if "energy_kwh" in summary.at_least else note
+        yield Tile(label, about(value, package.estimated), note, alert=True)
     note = range_of("volume_m3", display.number("volume", 1.0))
     if summary.kwh_per_m3 is not None and "volume_m3" not in summary.at_least:
         note = f"at {marked(summary, 'kwh_per_m3', display.specific_energy(summary.kwh_per_m3))}"
