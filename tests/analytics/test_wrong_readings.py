@@ -367,12 +367,23 @@ def test_a_ramp_to_a_steady_value_is_no_freeze():
     [
         (noisy(0.75, 1440) * cycles(20, 20, 1440), [4095.9] * 2),
         (noisy(1.5, 1440) * cycles(20, 20, 1440), [8888.8] * 5),
+        (noisy(1.5, 1440) * cycles(20, 20, 1440), [99.99] * 3),
+        (noisy(1.5, 1440) * cycles(20, 20, 1440), [700, 52000, 9000]),
         (noisy(15, 1440) * cycles(2, 28, 1440), [2e6] * 2),
         (np.full(1440, 30.0), [4095.9] * 5),
         (np.full(1440, 30.0), [999.9] * 5),
         (noisy(30, 1440), noisy(30000, 10)),
     ],
-    ids=["small", "small and longer", "short runs", "steady", "nines", "in watts"],
+    ids=[
+        "small",
+        "small and longer",
+        "small and low",
+        "small and varying",
+        "short runs",
+        "steady",
+        "nines",
+        "in watts",
+    ],
 )
 def test_wild_readings_do_not_set_the_scale(power, wild):
     summary = audit(pump(power="kW"), readings(power=spoiled(power, slice(402, 402 + len(wild)), wild)))

@@ -13,6 +13,7 @@ from pumpscope.units import Dimension
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.signals.counters import counter_rates, interval_rates
 from pumpscope_analytics.signals.error_codes import find_error_codes
+from pumpscope_analytics.signals.holds import around
 from pumpscope_analytics.signals.tags import signal_series
 
 Peaks: TypeAlias = Mapping[str, float]
@@ -20,12 +21,13 @@ Peaks: TypeAlias = Mapping[str, float]
 
 With the suffix `_MOVING` it is the highest of two readings in a row that differ. With `_LASTING` it is the highest
 that half of `_AMONG` readings keep up while they vary, well above a station's lighting and heating.
+With `_SWITCHED` it is the highest to which the signal starts from nothing, which tells a small pump from standing by.
 
 Each is rounded down, so that it seldom moves.
 """
 _LEVELS = (":varying", ":held")
 """An error code repeats exactly, so a level at which the readings vary is the better evidence."""
-_MOVING, _LASTING = ":moving", ":lasting"
+_MOVING, _LASTING, _SWITCHED = ":moving", ":lasting", ":switched"
 _MOST_OF_MOVING, _MOST_OF_LASTING = 200, 500
 """No pump runs at so many times a level at which it is seen to work."""
 _IN_A_ROW, _RECURRING, _AMONG = 4, 8, 64
@@ -109,7 +111,9 @@ def unscaled_channels(plant: Plant) -> list[Channel]:
 def peak_keys(plant: Plant) -> set[str]:
     """The keys of `Peaks` that bear on a station's results."""
     return {
-        channel.key + suffix for channel in unscaled_channels(plant) for suffix in ("", *_LEVELS, _MOVING, _LASTING)
+        channel.key + suffix
+        for channel in unscaled_channels(plant)
+        for suffix in ("", *_LEVELS, _MOVING, _LASTING, _SWITCHED)
     }
 
 
@@ -139,6 +143,16 @@ def _rounded_peak(values: Array) -> float:
     return float(2 ** np.floor(np.log2(peak))) if peak > 0 else 0.0
 
 
+def _switched_level(values: Array, least: float) -> float:
+    """The highest steady level of at least `least` that has some readings of nothing beside it; or 0."""
+    edges = np.flatnonzero(np.diff(values >= least)) + 1
+    near = around(values, edges, _IN_A_ROW + 1)
+    # The readings at the edge may be averages across it.
+    sides = np.stack([near[:, :_IN_A_ROW], near[:, -_IN_A_ROW:]])
+    low, high = sides.min(axis=2), sides.max(axis=2)
+    return _rounded_peak(low[(low >= least) & (high <= 2 * low) & (high[::-1] <= 0.05 * low)])
+
+
 def raise_peaks(plant: Plant, peaks: Peaks, readings: Readings) -> Peaks:
     """`peaks` with some more readings taken into account."""
     raised = dict(peaks)
@@ -158,6 +172,7 @@ def raise_peaks(plant: Plant, peaks: Peaks, readings: Readings) -> Peaks:
         if least := ABOVE_STANDBY.get(channel.role):
             found |= zip(_LEVELS, _levels(values, least, (_IN_A_ROW, _IN_A_ROW), (_RECURRING, _AMONG)), strict=True)
             found[_MOVING] = _rounded_peak(pairs[(values[1:] != values[:-1]) & (pairs >= least / 8)])
+            found[_SWITCHED] = _switched_level(values, least / 8)
             found[_LASTING] = _levels(values, 5 * least, (_AMONG // 2, _AMONG))[0]
         for suffix, peak in found.items():
             if peak > raised.get(channel.key + suffix, 0.0):
@@ -179,7 +194,7 @@ def ceiling(peaks: Peaks, key: str) -> float:
 
 
 def _sustained(peaks: Peaks, key: str) -> float | None:
-    levels = (peaks.get(key + suffix, np.inf) for suffix in (*_LEVELS, _LASTING))
+    levels = (peaks.get(key + suffix, np.inf) for suffix in (*_LEVELS, _LASTING, _SWITCHED))
     return next((level for level in levels if level < ceiling(peaks, key) / 2), None)
 
 
