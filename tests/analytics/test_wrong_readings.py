@@ -490,3 +490,19 @@ def test_a_run_of_seconds_that_leaves_a_trace_in_the_flow_is_no_spike():
     given = readings(900, speed=spoiled(np.zeros(48), 20, 1.3), flow=spoiled(np.zeros(48), 20, 0.02))
     summary = audit(pump(speed="Hz", flow="m3/h"), given)
     assert (summary.starts, kinds(summary)) == (1, set())
+
+
+def test_a_logger_that_writes_only_during_runs_does_not_hold_through_the_rests():
+    minutes = (np.arange(48)[:, None] * 30 + np.arange(10)).ravel()
+    summary = audit(pump(power="kW"), {"power": Series.of(START + minutes * MINUTE, noisy(30, len(minutes)))})
+    # The last reading of each run holds for three minutes, and that of the record for one.
+    assert summary.run_hours * 60 == approx(47 * 12 + 10)
+
+
+def test_a_flow_meter_that_dies_leaves_a_least_figure():
+    given = readings(power=noisy(30), flow=spoiled(noisy(300), slice(60, None), 0))
+    assert audit(pump(power="kW", flow="m3/h"), given).at_least == ["volume_m3"]
+
+
+def test_a_counter_that_only_drops_out_in_two_hours_has_counted_nothing():
+    assert audit(pump(energy="kWh"), readings(3600, energy=[40482.83, 0, 40482.83])).energy_kwh == 0

@@ -14,6 +14,8 @@ LOOK_BACK = 200
 FOR_EVER = 2**62
 _LONGEST_PAUSE = 20 * MINUTE
 """Between bursts of readings. Longer pauses must make up a quarter of the intervals to count as sampling."""
+_BURST = 50
+"""Readings are a burst if they lie this many times closer than its pauses. A logger of runs alone is slower."""
 _MOST_INTERVALS = 3
 
 
@@ -50,7 +52,7 @@ def usual_intervals(time: Times, places: Times, signal: Signal | None = None) ->
     others = np.delete(around(np.diff(time), places, UNEVEN_NEIGHBOURS), UNEVEN_NEIGHBOURS, axis=1)
     longest_first, known = -np.sort(-others, axis=1), np.count_nonzero(~np.isnan(others), axis=1)
     quartile = longest_first[np.arange(len(places)), np.maximum(known // 4 - 1, 1)]
-    pause = np.minimum(longest_first[:, 1], _LONGEST_PAUSE)
+    pause = np.where(longest_first[:, 1] >= _BURST * median, np.minimum(longest_first[:, 1], _LONGEST_PAUSE), 0)
     return np.asarray(np.fmax.reduce([median, quartile, pause, _pause_before_burst(time, places)]), np.int64)
 
 

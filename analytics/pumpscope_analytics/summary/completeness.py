@@ -15,6 +15,8 @@ INCOMPLETE = 0.01
 """A total that may leave out more than this share is only a least figure."""
 LEAST_FIGURES = ("volume_m3", "energy_kwh", "cost", "run_hours", "starts")
 _LEAST_RISES = 12
+_LONG_STANDSTILL = 6
+"""In hours."""
 _STATES = ("running", "speed", "power", "current", "flow")
 _COUNTERS: dict[Quantity, str] = {"flow": "volume", "power": "energy"}
 _BY_METER: dict[Quantity, str] = {"flow": "volume_by_meter_m3", "power": "energy_by_meter_kwh"}
@@ -101,7 +103,9 @@ def is_meaningless(own: Table, pumps: Sequence[Table], whole: Table, quantity: Q
     # With nothing else to show that the pumps stood, counters that all stand may as well be dead.
     seen = any(not np.isnan(table[f"signal_{state}"]).all() for table in (own, *pumps) for state in _STATES)
     idle = bool(pumps) and not amount(own["run_hours"]) and not amount(own["generated_kwh"])
-    stood = any(total(table[f"signal_{role}"]) == 0 for table, _ in counters)
+    stood = amount(whole["hours"]) >= _LONG_STANDSTILL and any(
+        total(table[f"signal_{role}"]) == 0 for table, _ in counters
+    )
     return (stood and not seen) or (quantity == "power" and idle and amount(own["volume_m3"]) > 0)
 
 
@@ -153,6 +157,9 @@ def least_figures(own: Table, pumps: Sequence[Table], whole: Table) -> list[str]
         role = _COUNTERS[quantity]
         stood = any(counter_standstill(*part, role) for part in rests_on_counter(own, pumps, quantity))
         uncounted = open_.any() and any(np.isnan(pump["signal_running"]).all() for pump in missed)
+        if quantity == "flow":
+            # With no power curve to bear it out, running at no flow may be a meter that has died.
+            running += sum(amount(pump["no_flow_hours"][open_ & np.isnan(pump["curve_shaft_kw"])]) for pump in pumps)
         if lost > most or running > INCOMPLETE * run_hours or stood or uncounted:
             short.append(column)
     if "energy_kwh" in short or amount(own["unpriced_kwh"]) > INCOMPLETE * abs(amount(own["energy_kwh"])):

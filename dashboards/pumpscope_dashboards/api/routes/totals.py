@@ -26,6 +26,7 @@ _COLUMNS = {
     *("signal_flow", "signal_volume", "signal_power", "signal_energy"),
     *("energy_not_counting_hours", "volume_not_counting_hours", "energy_per_interval", "volume_per_interval"),
     *("signal_running", "signal_speed", "signal_current", "power_while_stopped_hours", "generated_kwh"),
+    *("no_flow_hours", "curve_shaft_kw"),
     *("unknown_flow_hours", "unknown_power_hours", "unknown_state_hours"),
     *(f"{line}_kwh" for line in (*LINES, *SPECIAL_LINES)),
     *(pattern.format(method.name.lower()) for pattern in BY_METHOD.values() for method in Method),
