@@ -91,7 +91,10 @@ class HeldReadings:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Results in rows with strictly rising times. NaN, like an absent column, means unknown."""
+    """Columns of values, in rows with strictly rising times. NaN, like an absent column, means unknown.
+
+    The analysis's results are of the subclass `results.ResultTable`, which knows their columns.
+    """
 
     time: Times
     columns: Mapping[str, Array]
@@ -111,10 +114,10 @@ class Table:
         column = self.columns.get(name)
         return np.full(len(self), np.nan) if column is None else column
 
-    def rows(self, keep: Mask | slice) -> "Table":
-        return Table(self.time[keep], {name: column[keep] for name, column in self.columns.items()})
+    def rows(self, keep: Mask | slice) -> Self:
+        return type(self)(self.time[keep], {name: column[keep] for name, column in self.columns.items()})
 
-    def between(self, start: int, end: int) -> "Table":
+    def between(self, start: int, end: int) -> Self:
         return self.rows(slice(*np.searchsorted(self.time, [start, end])))
 
 

@@ -9,26 +9,28 @@ from pumpscope.ahead import one_ahead
 from pumpscope.alarms.outlook import Outlook
 from pumpscope.alarms.record import Alarm
 from pumpscope.heap import trim_heap
-from pumpscope.readings import DAY, HOUR, Mask, Readings, ReadingSource, Results, Table, Times
+from pumpscope.readings import DAY, HOUR, Mask, Readings, ReadingSource, Results, Times
+from pumpscope.results import Fault, ResultTable
 from pumpscope.station import Station
 from pumpscope.station.signals import COUNTERS
-from pumpscope_analytics import drawdown
+from pumpscope_analytics.alarm_state import AlarmState
 from pumpscope_analytics.alarms.checks import Scene
-from pumpscope_analytics.alarms.state import AlarmState
 from pumpscope_analytics.alarms.watch import joined, watch
-from pumpscope_analytics.carry import Carry, Frozen
+from pumpscope_analytics.intervals.tabulation import tabulate
 from pumpscope_analytics.observed import Observed
+from pumpscope_analytics.operation import drawdown
+from pumpscope_analytics.operation.sensor_validation import observe
 from pumpscope_analytics.operation.station import Operation, operate
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.signals import counters
+from pumpscope_analytics.signals.alignment import COUNTER_REACH, QUARTER
 from pumpscope_analytics.signals.cleaning import Cleaned
-from pumpscope_analytics.signals.faults import FROZEN_AFTER, SPIKE_NEIGHBOURS, Fault
-from pumpscope_analytics.signals.holds import LOOK_BACK, UNEVEN_NEIGHBOURS, hold_ends
-from pumpscope_analytics.signals.observe import COUNTER_REACH, QUARTER, observe
+from pumpscope_analytics.signals.faults import FROZEN_AFTER, SPIKE_NEIGHBOURS
 from pumpscope_analytics.signals.running import find_starts
+from pumpscope_analytics.signals.sampling import LOOK_BACK, UNEVEN_NEIGHBOURS, hold_ends
 from pumpscope_analytics.signals.scales import Peaks, peak_keys, raise_peaks, unscaled_channels
 from pumpscope_analytics.signals.tags import signal_series
-from pumpscope_analytics.spells import tabulate
+from pumpscope_analytics.window_state import Freeze, WindowState
 
 VERSION = 4
 """Raised whenever the same readings would give other results, so that stores work theirs out again."""
@@ -40,11 +42,11 @@ _FIRST_WINDOW, _LONGEST_WINDOW = 6 * HOUR, 32 * DAY
 
 
 @dataclass(frozen=True, eq=False)
-class Window:
+class AnalysisWindow:
     start: int
     end: int
     results: Results
-    carry: Carry
+    window_state: WindowState
     """What the window that begins at `end` needs."""
     alarms: list[Alarm]
     """All that were active in the window. One that is still active at its end has no end."""
@@ -65,9 +67,9 @@ class _Operated:
     cleaned: dict[str, Cleaned]
     horizon: int
     reach: int
-    carry: Carry
+    window_state: WindowState
 
-    def judged(self, alarms: AlarmState) -> Window:
+    def judged(self, alarms: AlarmState) -> AnalysisWindow:
         plant, operation, end = self.plant, self.operation, self.end
         results = tabulate(plant, operation, self.starts, self.resets)
         scene = Scene(
@@ -75,8 +77,8 @@ class _Operated:
         )
         with np.errstate(divide="ignore", invalid="ignore"):
             watched = watch(scene, alarms)
-        carry = self.carry.model_copy(update={"alarms": watched.state})
-        return Window(self.start, end, results, carry, watched.alarms, watched.outlook)
+        window_state = self.window_state.model_copy(update={"alarms": watched.state})
+        return AnalysisWindow(self.start, end, results, window_state, watched.alarms, watched.outlook)
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,56 +189,69 @@ class Analysis:
                 end = max(end, int(hold_ends(series.time, channel.signal)[-1]))
         return _floor(span[0]), _floor(end - 1) + QUARTER
 
-    def windows(self, source: ReadingSource, start: int, end: int, carry: Carry | None = None) -> Iterator[Window]:
+    def windows(
+        self, source: ReadingSource, start: int, end: int, window_state: WindowState | None = None
+    ) -> Iterator[AnalysisWindow]:
         """Analyse from `start` to `end`, both on a quarter of an hour, in windows of a size that suits the data."""
-        carry = carry or Carry()
-        changes, alarms = {era.start for era in self.plant.station.eras[1:]}, carry.alarms
-        operated = self._operated(source, start, end, carry)
+        window_state = window_state or WindowState()
+        changes, alarms = {era.start for era in self.plant.station.eras[1:]}, window_state.alarms
+        operated = self._operated(source, start, end, window_state)
         # A window's operation needs nothing of the alarms before it, so over a long range the two go side by side.
         for one in one_ahead(operated) if end - start > _FIRST_WINDOW else operated:
             window = one.judged(alarms)
             yield self._before_change(source, window) if window.end in changes else window
-            alarms = window.carry.alarms
+            alarms = window.window_state.alarms
 
-    def _operated(self, source: ReadingSource, start: int, end: int, carry: Carry) -> Generator[_Operated, None, None]:
+    def _operated(
+        self, source: ReadingSource, start: int, end: int, window_state: WindowState
+    ) -> Generator[_Operated, None, None]:
         length = _FIRST_WINDOW
         for then, at, last in self._stretches(start, end):
             while at < last:
-                one = then._operate(source, at, min(at + length, last), carry)
+                one = then._operate(source, at, min(at + length, last), window_state)
                 yield one
-                at, carry, length = one.end, one.carry, then._next_length(length, len(one.operation.observed))
+                at, window_state, length = (
+                    one.end,
+                    one.window_state,
+                    then._next_length(length, len(one.operation.observed)),
+                )
 
-    def _before_change(self, source: ReadingSource, window: Window) -> Window:
+    def _before_change(self, source: ReadingSource, window: AnalysisWindow) -> AnalysisWindow:
         """An alarm that the changed station no longer watches for, as of a pump that is gone, ends with the change."""
         if window.outlook or all(alarm.end for alarm in window.alarms):
             return window
         changed, start, end = next(self._stretches(window.end, window.end + QUARTER))
         going_on = {
-            alarm.id for alarm in changed._operate(source, start, end, window.carry).judged(window.carry.alarms).alarms
+            alarm.id
+            for alarm in changed._operate(source, start, end, window.window_state)
+            .judged(window.window_state.alarms)
+            .alarms
         }
         alarms = [alarm if alarm.end or alarm.id in going_on else replace(alarm, end=start) for alarm in window.alarms]
         return replace(window, alarms=alarms)
 
-    def _operate(self, source: ReadingSource, start: int, end: int, carry: Carry) -> _Operated:
+    def _operate(self, source: ReadingSource, start: int, end: int, window_state: WindowState) -> _Operated:
         plant = self.plant
         readings = source.read(start - self._reach - FROZEN_AFTER, end + self._reach + 1, self._context)
         with np.errstate(divide="ignore", invalid="ignore"):
-            observed, cleaned = observe(plant, self.peaks, readings, start - self._reach, end + self._reach + 1, carry)
-            drawdowns = carry.drawdowns
+            observed, cleaned = observe(
+                plant, self.peaks, readings, start - self._reach, end + self._reach + 1, window_state
+            )
+            drawdowns = window_state.drawdowns
             if drawdown.uses_drawdown(plant):
                 level = cleaned["signals.level"]
-                observed, drawdowns = drawdown.add_drawdown(plant, observed, level, start, end, carry.drawdowns)
+                observed, drawdowns = drawdown.add_drawdown(plant, observed, level, start, end, window_state.drawdowns)
             observed = _with_filling(plant, observed).rows(slice(*np.searchsorted(observed.time, [start, end])))
         starts, running = {}, {}
         for name, seen in observed.pumps.items():
-            starts[name], last = find_starts(seen.running, carry.running.get(name))
+            starts[name], last = find_starts(seen.running, window_state.running.get(name))
             if last is not None:
                 running[name] = last
         frozen = {
             key: freeze for key, one in cleaned.items() for freeze, ended in one.freezes if freeze.since < end <= ended
         }
         frozen |= {
-            part: Frozen(end - 1, since)
+            part: Freeze(end - 1, since)
             for one in cleaned.values()
             for (part, since), until in one.repeats.items()
             if since < end <= until
@@ -244,12 +259,12 @@ class Analysis:
         working = tuple(key for key, one in cleaned.items() if one.working_from < end)
         rested = tuple(key for key, one in cleaned.items() if one.rested_from < end)
         resets = {key: one.resets[(one.resets > start) & (one.resets <= end)] for key, one in cleaned.items()}
-        carry, horizon = (
-            Carry(running=running, frozen=frozen, working=working, rested=rested, drawdowns=drawdowns),
+        window_state, horizon = (
+            WindowState(running=running, frozen=frozen, working=working, rested=rested, drawdowns=drawdowns),
             self._horizon(readings) or start - 1,
         )
         return _Operated(
-            plant, start, end, operate(plant, observed), starts, resets, cleaned, horizon, self._reach, carry
+            plant, start, end, operate(plant, observed), starts, resets, cleaned, horizon, self._reach, window_state
         )
 
 
@@ -267,7 +282,7 @@ def analyse_with_alarms(station: Station, source: ReadingSource) -> Analysed:
     trim_heap()
     return Analysed(
         {
-            part: Table.join(window.results[part] for window in windows if part in window.results)
+            part: ResultTable.join(window.results[part] for window in windows if part in window.results)
             for part in dict.fromkeys(part for window in windows for part in window.results)
         },
         joined(window.alarms for window in windows),

@@ -50,8 +50,8 @@ class Observed:
     seconds: Array
     covered: Mask
     """The rows in which anything is known of the pumping."""
-    new_spell: Mask
-    """A spell is a run of rows, within one quarter of an hour, in which no pump starts or stops."""
+    new_interval: Mask
+    """An interval is a run of rows, within one quarter of an hour, in which no pump starts or stops."""
     signals: Mapping[str, Array]
     pumps: Mapping[str, PumpObserved]
     faults: Mapping[str, NDArray[np.int8]] = field(default_factory=dict)
@@ -65,12 +65,12 @@ class Observed:
         return len(self.time)
 
     def rows(self, keep: slice | Times) -> "Observed":
-        """Some of the rows. Each spell must be kept whole or left out."""
+        """Some of the rows. Each interval must be kept whole or left out."""
         return Observed(
             self.time[keep],
             self.seconds[keep],
             self.covered[keep],
-            self.new_spell[keep],
+            self.new_interval[keep],
             _pick(self.signals, keep),
             {name: pump.rows(keep) for name, pump in self.pumps.items()},
             _pick(self.faults, keep),
@@ -80,15 +80,15 @@ class Observed:
 
     def of_pump(self, name: str) -> "Observed":
         """The same rows with one pump's signals alone."""
-        return Observed(self.time, self.seconds, self.covered, self.new_spell, {}, {name: self.pumps[name]})
+        return Observed(self.time, self.seconds, self.covered, self.new_interval, {}, {name: self.pumps[name]})
 
     @cached_property
     def firsts(self) -> Times:
-        """The first row of each spell."""
-        return np.flatnonzero(self.new_spell)
+        """The first row of each interval."""
+        return np.flatnonzero(self.new_interval)
 
     @cached_property
-    def spell_seconds(self) -> Array:
+    def interval_seconds(self) -> Array:
         return np.add.reduceat(self.seconds, self.firsts)
 
     @cached_property
@@ -96,11 +96,11 @@ class Observed:
         return bool(np.all(self.seconds == 1))
 
     def integrate(self, values: Array | Mask) -> tuple[Array, Array]:
-        """For each spell, the integral of `values` over seconds (NaN if none is known), and the seconds known."""
+        """For each interval, the integral of `values` over seconds (NaN if none is known), and the seconds known."""
         amounts = np.asarray(values, np.float64) if self._each_a_second else values * self.seconds
         sums = np.add.reduceat(amounts, self.firsts)
         if not np.isnan(sums).any():
-            return sums, self.spell_seconds
+            return sums, self.interval_seconds
         unknown = np.isnan(values)
         if unknown.all():
             return sums, np.zeros(len(sums))
@@ -109,10 +109,10 @@ class Observed:
         return np.where(known > 0, sums, np.nan), known
 
     def mean(self, values: Array) -> Array:
-        """Each spell's mean over the time for which `values` is known."""
+        """Each interval's mean over the time for which `values` is known."""
         sums, known = self.integrate(values)
         return sums / np.where(known > 0, known, np.nan)
 
-    def spread(self, of_spells: NDArray[Any]) -> NDArray[Any]:
-        """Each row's value, from one for each spell."""
-        return np.repeat(of_spells, np.diff(self.firsts, append=len(self)))
+    def spread(self, of_intervals: NDArray[Any]) -> NDArray[Any]:
+        """Each row's value, from one for each interval."""
+        return np.repeat(of_intervals, np.diff(self.firsts, append=len(self)))

@@ -1,6 +1,6 @@
 """Lengths of time and water levels as a sentence gives them."""
 
-from pumpscope.display import Display
+from pumpscope.display import Display, with_unit
 from pumpscope.readings import HOUR, MINUTE, SECOND
 
 
@@ -19,3 +19,7 @@ def span(millis: float) -> str:
 def height(display: Display, level: float) -> str:
     """A level to the centimetre: three figures of a height above the sea would not tell one mark from the next."""
     return f"{display.number('head', level):.2f}\N{NO-BREAK SPACE}{display.unit('head')}".replace("-", "−")
+
+
+def hours(value: float | None) -> str:
+    return with_unit(value, "h")

@@ -132,7 +132,10 @@ class Plant:
         return cls(station, {name: PumpSet.of(station, name) for name in station.pumps})
 
     def at_settings(self, places: Mapping[str, int]) -> "Plant":
-        pumps = {name: unit.at_setting(places[name]) if name in places else unit for name, unit in self.pumps.items()}
+        pumps = {
+            name: pump_set.at_setting(places[name]) if name in places else pump_set
+            for name, pump_set in self.pumps.items()
+        }
         return replace(self, pumps=pumps, as_designed=self.as_designed and self.as_designed.at_settings(places))
 
     @property

@@ -32,7 +32,19 @@ class Tables(NamedTuple):
 @cache
 def tables() -> Tables:
     files = [tomllib.loads(path.read_text("utf-8")) for path in sorted(Path(__file__).parent.glob("*.toml"))]
-    return Tables(*({key: new for file in files for key, new in file.get(part, {}).items()} for part in Tables._fields))
+    found = Tables(
+        *({key: new for file in files for key, new in file.get(part, {}).items()} for part in Tables._fields)
+    )
+    # What was given other arguments or attributes may have moved again since.
+    for renamed in found.arguments, found.attributes:
+        renamed.clear()
+    for part, key, words in (
+        (p, k, w) for file in files for p in Tables._fields[2:] for k, w in file.get(p, {}).items()
+    ):
+        module, _, path = key.partition(":")
+        name, dot, method = path.partition(".")
+        getattr(found, part).setdefault(":".join(_follow(found, module, name)) + dot + method, {}).update(words)
+    return found
 
 
 @cache
@@ -40,20 +52,20 @@ def _changed_modules() -> frozenset[str]:
     return frozenset(key.partition(":")[0] for table in tables() for key in table)
 
 
-def present_place(module: str, name: str) -> tuple[str, str]:
+def _follow(known: Tables, module: str, name: str) -> tuple[str, str]:
     """The module that now holds what `module` had under `name`, and its name there."""
     while True:
-        if moved := tables().names.get(f"{module}:{name}"):
+        if moved := known.names.get(f"{module}:{name}"):
             module, name = moved.split(":")
-        elif module in tables().modules:
-            module = tables().modules[module]
+        elif module in known.modules:
+            module = known.modules[module]
         else:
             return module, name
 
 
 def _look_up(module: str, name: str) -> Any:
     """The `__getattr__` of a module that has lost names."""
-    place, new_name = present_place(module, name)
+    place, new_name = _follow(tables(), module, name)
     if name.startswith("__") or (place, new_name) == (module, name):
         raise AttributeError(f"module {module!r} has no attribute {name!r}")
     return getattr(import_module(place), new_name)

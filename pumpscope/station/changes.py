@@ -101,5 +101,5 @@ def _keys(table: Mapping[str, Any], tables: bool = False) -> list[str]:
         inner = (
             _keys(value, tables) if isinstance(value, dict) and (tables or not {"values", "tag"} & value.keys()) else []
         )
-        keys += [key] * (tables or not inner) + [f"{key}.{rest}" for rest in inner]
+        keys += ([key] if tables or not inner else []) + [f"{key}.{rest}" for rest in inner]
     return keys

@@ -22,8 +22,8 @@ from pumpscope.store.folder import EARLIEST, LATEST
 from pumpscope.store.present import PastReadings, future_from
 from pumpscope.store.scratch import scratch_store
 from pumpscope_analytics.alarms.watch import joined
-from pumpscope_analytics.carry import Carry
 from pumpscope_analytics.engine import VERSION, Analysis
+from pumpscope_analytics.window_state import WindowState
 from pumpscope_service.mirror import mirror_alarms
 from pumpscope_service.months import disturb
 from pumpscope_service.shares import refuse_if_served_elsewhere
@@ -174,11 +174,11 @@ def _digest(station: Station) -> str:
     return hashlib.sha256(_Basis.of(station).model_dump_json().encode()).hexdigest()
 
 
-def checkpoint_before(store: Store, station: str, time: int) -> tuple[dict[str, float], Carry, int | None]:
+def checkpoint_before(store: Store, station: str, time: int) -> tuple[dict[str, float], WindowState, int | None]:
     """The peaks that the analysis has learnt, its carry at the last checkpoint up to `time`, and when that was."""
     peaks = _Basis.stored(store, station).peaks
     found = max(filter(None, (store.get_record(station, kind, time) for kind in (_DAILY, _LATEST))), default=None)
-    return (peaks, Carry.model_validate_json(found[1]), found[0]) if found else (peaks, Carry(), None)
+    return (peaks, WindowState.model_validate_json(found[1]), found[0]) if found else (peaks, WindowState(), None)
 
 
 def _fingerprint(station: Station) -> str:
@@ -234,7 +234,7 @@ def _catch_up(store: Store, station: Station, recorder: Recorder, work: _Work) -
         wanted.postponed = source.first_hidden()
     # Results from before raw readings were dropped cannot be worked out again, so they stay as they are.
     first, last = max(extent[0], store.kept_from(station.id) or extent[0]), extent[1]
-    unseen = [(change.start, change.end) for change in changes] + [(max(edited or 0, first), last)] * bool(edited)
+    unseen = [(change.start, change.end) for change in changes] + ([(max(edited or 0, first), last)] if edited else [])
     for start, end in [extent] if afresh else unseen:
         analysis = analysis.having_seen(source, start, min(end, last))
     wanted.peaks = dict(analysis.peaks)
@@ -319,30 +319,30 @@ def _recompute(
     usable = [
         found for found in (store.get_record(station, _DAILY, begin), latest) if found and first <= found[0] <= begin
     ]
-    start, carry = first, Carry()
+    start, window_state = first, WindowState()
     if usable:
         start, text = max(usable)
-        carry = Carry.model_validate_json(text)
+        window_state = WindowState.model_validate_json(text)
     newest = begin if touched[1] >= last and begin > last - DAY else latest[0] if latest else None
 
-    checkpoints: list[tuple[str, int, Carry]] = []
+    checkpoints: list[tuple[str, int, WindowState]] = []
     began, alarms, outlook = start, [], None
     while start < last:
         if start == newest:
-            checkpoints.append((_LATEST, start, carry))
+            checkpoints.append((_LATEST, start, window_state))
         stop = min((start // DAY + 1) * DAY, last, newest if newest and newest > start else last)
-        for window in analysis.windows(source, start, stop, carry):
+        for window in analysis.windows(source, start, stop, window_state):
             if window.end > begin:
                 disturb(store, analysis.plant.station, max(window.start, begin), window.end)
             store.write_results(station, window.start, window.end, window.results)
-            carry, outlook = window.carry, window.outlook or outlook
+            window_state, outlook = window.window_state, window.outlook or outlook
             alarms.append(window.alarms)
         start = stop
         if start % DAY == 0:
-            checkpoint = (start, carry.model_dump_json())
+            checkpoint = (start, window_state.model_dump_json())
             if start >= touched[1] and store.get_record(station, _DAILY, start) == checkpoint:
                 break
-            checkpoints.append((_DAILY, start, carry))
+            checkpoints.append((_DAILY, start, window_state))
     _record(recorder, station, joined(alarms), (began, start), outlook)
     if start >= last:
         store.drop_records(station, _DAILY, last + 1, LATEST)

@@ -9,8 +9,8 @@ from pumpscope.display import listed
 from pumpscope.readings import MINUTE
 from pumpscope.station import Station
 from pumpscope.station.alarms import RULES
+from pumpscope_analytics.alarm_state import AlarmMessage, Episode
 from pumpscope_analytics.alarms.checks import span
-from pumpscope_analytics.alarms.state import Episode, Wording
 from pumpscope_analytics.alarms.watch import to_alarm
 from pumpscope_service.health import Troubles
 
@@ -48,7 +48,7 @@ class Breakdown:
     def _raise(self, down: Mapping[str, str], now: int) -> None:
         station = station_for(SERVICE_DOWN, self._stations, self._recorder.book)
         parts = listed([f"its {part}" for part in sorted(down)])
-        wording = Wording(
+        wording = AlarmMessage(
             f"Pumpscope has lost {parts}, and watches no station",
             f"No reading could be taken in for over {span(_RULE.delay)}. "
             + " ".join(f"{part.capitalize()}: {why}." for part, why in sorted(down.items())),

@@ -11,7 +11,7 @@ from pumpscope.link import Link
 from pumpscope.readings import HOUR, Readings
 from pumpscope.station import Station
 from pumpscope.station.devices import devices_for
-from pumpscope_analytics.alarms.state import Episode, Wording
+from pumpscope_analytics.alarm_state import AlarmMessage, Episode
 from pumpscope_analytics.alarms.watch import to_alarm
 from pumpscope_service.health import Delays
 
@@ -75,7 +75,7 @@ class FieldFaults:
                 return any(good for tag, (_, good) in self._latest[station].items() if tag in tags)
         return link is None or link.online
 
-    def _faults(self, station: str, link: Link | None) -> dict[Point, Wording]:
+    def _faults(self, station: str, link: Link | None) -> dict[Point, AlarmMessage]:
         with self._lock:
             bad = {tag for tag, (_, good) in self._latest[station].items() if not good}
         errors = {
@@ -88,7 +88,7 @@ class FieldFaults:
             errors |= link.devices
         faults = {Point(_DEVICE, variant=name): _device_wording(name, error) for name, error in errors.items()}
         if link and link.online and link.agents > 1:
-            faults[_TWO_AGENTS] = Wording(
+            faults[_TWO_AGENTS] = AlarmMessage(
                 "Two agents report under this station's id",
                 "Only the readings of the agent that came first are stored, and it may be the wrong one. "
                 "Where the other sends the same tags, its readings are kept aside.",
@@ -97,7 +97,7 @@ class FieldFaults:
                 "The second agent says in its log that it is the second.",
             )
         if link and link.online and link.damaged:
-            faults[_SPOOL] = Wording(
+            faults[_SPOOL] = AlarmMessage(
                 "The agent's spool was damaged",
                 f"It was set aside as {link.damaged}. Readings that had not been sent may be lost.",
                 "A power cut, or a failing disk or memory card.",
@@ -106,8 +106,8 @@ class FieldFaults:
         return faults
 
 
-def _device_wording(name: str, error: str) -> Wording:
-    return Wording(
+def _device_wording(name: str, error: str) -> AlarmMessage:
+    return AlarmMessage(
         f"The device {name} cannot be read",
         f"It gives no good reading: {error}",
         "The device has lost its power or its network, or its address or settings have changed.",

@@ -7,7 +7,7 @@ from pathlib import Path
 from pumpscope.errors import PumpscopeError
 from pumpscope.station import Station
 from pumpscope.store import Store, open_store
-from pumpscope_dashboards.report.fleet import Standing, standing_of
+from pumpscope_dashboards.report.fleet import StationRanking, ranking_of
 from pumpscope_service.analysis import catch_up
 from pumpscope_service.reporting import NothingStored, audit_readings, audit_stored, month_range
 
@@ -21,14 +21,14 @@ class Stored:
     def open(self) -> Store:
         return open_store(self.data, self.influx, self.bucket, create=False)
 
-    def standing(self, month: str | None, station: Station) -> Standing | str:
+    def standing(self, month: str | None, station: Station) -> StationRanking | str:
         """Or why the station is left out."""
         period = None if month is None else month_range(station, month)
         with self.open() as store:
             if place := store.served_elsewhere(station.id):
                 return f"It is served from {place}."
             try:
-                return standing_of(audit_stored(station, store, period).summary)
+                return ranking_of(audit_stored(station, store, period).summary)
             except NothingStored as error:
                 return f"The store {error.cause}." if error.cause.startswith("holds") else error.cause
 
@@ -45,7 +45,7 @@ class Stored:
         return held
 
 
-def exported_standing(exports: Path, station: Station, ids: Collection[str] = ()) -> Standing | str:
+def exported_standing(exports: Path, station: Station, ids: Collection[str] = ()) -> StationRanking | str:
     """From the files named ID.* in `exports`, and those in its folder ID. Or why the station is left out.
 
     An id may hold dots, so a file is that of the longest of the fleet's `ids` that it begins with.
@@ -66,4 +66,4 @@ def exported_standing(exports: Path, station: Station, ids: Collection[str] = ()
     if not (files := sorted(path for path in files if path.suffix != ".toml")):
         return f"No export is named {station.id}.*, or lies in a folder {station.id}."
     with open_exports(station, files, f"the station file of {station.id}") as source:
-        return standing_of(audit_readings(station, source, source.notes).summary)
+        return ranking_of(audit_readings(station, source, source.notes).summary)

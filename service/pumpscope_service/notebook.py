@@ -12,8 +12,8 @@ from pydantic import BaseModel
 from pumpscope.errors import PumpscopeError
 from pumpscope.readings import WHOLE_STATION
 from pumpscope.station import Station, load_station
-from pumpscope_analytics.measures.records import Saving
 from pumpscope_analytics.summary.model import Finding, ListedAlarm, PumpSummary, Summary
+from pumpscope_analytics.summary.savings_model import Saving
 from pumpscope_ingest.files import open_exports, read_frame
 from pumpscope_service.reporting import Audit, audit_readings
 

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING
 from pumpscope.display import System
 from pumpscope.errors import PumpscopeError
 from pumpscope.store.output import whole_file
+from pumpscope_dashboards.report.context import ReportContext
 from pumpscope_dashboards.report.document import Document
-from pumpscope_dashboards.report.subject import Report
 from pumpscope_service.reporting import Audit
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ def parse_formats(text: str | None) -> list[str]:
 
 
 def write_audit(audit: Audit, folder: Path, formats: Collection[str] = tuple(FILE_NAMES)) -> list[Path]:
-    report = Report(audit.station, audit.summary, audit.results, audit.display)
+    report = ReportContext(audit.station, audit.summary, audit.results, audit.display)
 
     def document() -> Document:
         from pumpscope_dashboards.report.content import compose
@@ -40,7 +40,7 @@ def write_audit(audit: Audit, folder: Path, formats: Collection[str] = tuple(FIL
         return compose(report)
 
     def workbook() -> bytes:
-        from pumpscope_dashboards.report.sheets import sheets
+        from pumpscope_dashboards.report.worksheets import sheets
         from pumpscope_dashboards.report.xlsx import to_xlsx
 
         return to_xlsx(audit.summary.name, sheets(report))

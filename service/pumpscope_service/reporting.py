@@ -17,12 +17,13 @@ from pumpscope.store import Store
 from pumpscope.store.folder import EARLIEST, LATEST
 from pumpscope_analytics.alarms.inspections import inspection_alarms
 from pumpscope_analytics.alarms.statistics import alarm_statistics, listed_alarms
+from pumpscope_analytics.audit import summarise
 from pumpscope_analytics.engine import analyse_with_alarms
-from pumpscope_analytics.summary import Summary, summarise
+from pumpscope_analytics.summary import Summary
 from pumpscope_analytics.summary.comparison import COLUMNS, Read, compare
-from pumpscope_analytics.summary.compose import complete, earlier_range
 from pumpscope_analytics.summary.data_findings import over_asked_period
-from pumpscope_analytics.summary.spanning import parts_of
+from pumpscope_analytics.summary.dated_changes import subperiods_of
+from pumpscope_analytics.summary.tables import complete, earlier_range
 from pumpscope_service.analysis import analysed_with, read_only
 from pumpscope_service.inspections import stored_inspections
 from pumpscope_service.months import Month
@@ -50,7 +51,7 @@ class Audit:
         """The part of the period on which measures are judged."""
         if self.summary.judged is None:
             return self
-        results = parts_of(self.station, self.results)[-1].results
+        results = subperiods_of(self.station, self.results)[-1].results
         return Audit(self.station, results, summarise(self.station, results, display=self.display), self.display)
 
 
@@ -129,7 +130,7 @@ def _dropped_notes(store: Store, station: Station, period: tuple[int, int] | Non
 
 
 def _at_end(station: Station, results: Results) -> Station:
-    return parts_of(station, results)[-1].station if len(results[WHOLE_STATION]) else station
+    return subperiods_of(station, results)[-1].station if len(results[WHOLE_STATION]) else station
 
 
 def _compared(station: Station, summary: Summary, read: Read) -> Summary:

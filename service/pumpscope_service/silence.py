@@ -10,9 +10,9 @@ from pumpscope.link import Link
 from pumpscope.readings import HOUR, MINUTE, SECOND, Readings
 from pumpscope.station import Station
 from pumpscope.station.alarms import BY_THE_CLOCK
+from pumpscope_analytics.alarm_state import AlarmMessage, Episode
 from pumpscope_analytics.alarms.checks import span
 from pumpscope_analytics.alarms.sensors import DATA_GAP, gap_wording
-from pumpscope_analytics.alarms.state import Episode, Wording
 from pumpscope_analytics.alarms.watch import to_alarm
 from pumpscope_service.breakdown import Breakdown
 from pumpscope_service.field_faults import FieldFaults
@@ -107,7 +107,7 @@ class Silence:
         if "broker" in self._breakdown.parts:
             return False
         room = "" if link.hours_left is None else f" Its spool had room for {span(link.hours_left * HOUR)}."
-        wording = Wording(
+        wording = AlarmMessage(
             "The station's agent is offline",
             f"It has been offline for over {span(rule.delay)}.{room}",
             _CAUSES.get(link.cause or "", _CAUSES["silent"]),

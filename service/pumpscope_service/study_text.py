@@ -3,8 +3,8 @@
 from textwrap import fill
 
 from pumpscope.display import Display, percent, significant, with_unit
-from pumpscope_analytics.measures.records import Saving, Span, Stage, Verification, Worth
 from pumpscope_analytics.summary.model import Summary
+from pumpscope_analytics.summary.savings_model import Saving, Span, Stage, Verification, Worth
 
 _WIDTH = 100
 
@@ -29,7 +29,7 @@ def _worths(saving: Saving, currency: str) -> str:
 
     period, year = cells(saving), cells(saving.year)
     rows = [[label, text, year[label] or ""] for label, text in period.items() if text]
-    return _columns([["Saved" + " (estimated)" * saving.estimated, "In the period", "In a year"], *rows])
+    return _columns([["Saved" + (" (estimated)" if saving.estimated else ""), "In the period", "In a year"], *rows])
 
 
 def _stages(table: list[Stage], display: Display) -> str:
@@ -45,7 +45,7 @@ def _stages(table: list[Stage], display: Display) -> str:
                 between((display.number("flow", stage.flow_m3s[0]), display.number("flow", stage.flow_m3s[1]))),
                 between(stage.power_kw),
                 between((display.number("head", stage.valve_loss_m[0]), display.number("head", stage.valve_loss_m[1]))),
-                pumps + " (beyond a limit)" * (not stage.within_limits),
+                pumps + (" (beyond a limit)" if not stage.within_limits else ""),
             ]
         )
     return _columns(rows)

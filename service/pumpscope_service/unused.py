@@ -25,7 +25,7 @@ def unused_readings(store: Store, station: Station, period: tuple[int, int] | No
     if firsts:
         last = max(int(series.time[0]) for series in store.read(station.id, end, end, 1, firsts.keys()).values())
         names = [f'"{tag}"' for tag in sorted(firsts)]
-        tags = listed(names[:_MOST_NAMED] + [f"{len(names) - _MOST_NAMED} more"] * (len(names) > _MOST_NAMED))
+        tags = listed(names[:_MOST_NAMED] + ([f"{len(names) - _MOST_NAMED} more"] if len(names) > _MOST_NAMED else []))
         yield Finding(
             kind="unused_readings",
             topic="data",

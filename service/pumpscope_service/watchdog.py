@@ -20,7 +20,7 @@ from pumpscope.notice import Notice
 from pumpscope.readings import SECOND
 from pumpscope.station import Station
 from pumpscope.station.alarms import OF_THE_SERVICE
-from pumpscope_analytics.alarms.state import Episode, Wording
+from pumpscope_analytics.alarm_state import AlarmMessage, Episode
 from pumpscope_analytics.alarms.watch import to_alarm
 from pumpscope_dashboards.notifications.messages import Event, message_of
 from pumpscope_dashboards.notifications.notifier import Publish, sender
@@ -70,9 +70,9 @@ class Checks:
     def is_healthy(self) -> bool:
         return not self.faults() and not any(self.troubles().values())
 
-    def warnings(self) -> dict[Point, Wording]:
+    def warnings(self) -> dict[Point, AlarmMessage]:
         found = {
-            Point("station_file", variant=str(path)): Wording(
+            Point("station_file", variant=str(path)): AlarmMessage(
                 f"The station of {path.name} is not watched",
                 mistakes[:2000],
                 "Its station file has a mistake, or cannot be read.",
@@ -82,14 +82,14 @@ class Checks:
             for path, mistakes in self._settings.broken_files.items()
         }
         if self._is_low():
-            found[Point("disk_space")] = Wording(
+            found[Point("disk_space")] = AlarmMessage(
                 "Pumpscope's disk is nearly full",
                 f"The disk of {self._settings.data} has {self._free / 1e6:,.0f} MB free.",
                 "Readings, reports or other programs' files have grown.",
                 "Free some space, or keep fewer readings with --keep-days. On a full disk no station is watched.",
             )
         if self._damaged:
-            found[_DAMAGED] = Wording(
+            found[_DAMAGED] = AlarmMessage(
                 "A damaged file of Pumpscope's was set aside",
                 f"Set aside in {self._settings.data}: {', '.join(self._damaged)}. "
                 "What it held may be lost: waiting readings or messages, users, or the history of alarms.",
@@ -166,7 +166,7 @@ class Watchdog:
     def _is_over(self, point: Point, now: int) -> bool:
         return self._delays.absent_for(point, self._stations[0].at(now).rule(point.kind).off_delay)
 
-    def _raise(self, point: Point, wording: Wording, now: int, cut_off: bool) -> None:
+    def _raise(self, point: Point, wording: AlarmMessage, now: int, cut_off: bool) -> None:
         rule, since, station = self._stations[0].at(now).rule(point.kind), self._delays.since(point), self._stations[0]
         if not rule.enabled or now - since < rule.delay:
             return
@@ -197,15 +197,15 @@ class Watchdog:
                 page.told ^= {route.name}
 
 
-def _wording(part: str, why: str) -> Wording:
+def _wording(part: str, why: str) -> AlarmMessage:
     if part == _DISK:
-        return Wording(
+        return AlarmMessage(
             "Pumpscope's disk is full, and it watches no station",
             f"Nothing can be stored: {why}.",
             "Readings, reports or other programs' files have filled it.",
             "Free some space. Until then no alarm can be raised from readings. Agents keep theirs meanwhile.",
         )
-    return Wording(
+    return AlarmMessage(
         f"Pumpscope keeps failing at: {part}",
         why[:2000],
         "A damaged file, a failing disk or server, or a fault in Pumpscope.",

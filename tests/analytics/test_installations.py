@@ -10,8 +10,8 @@ from pytest import approx
 from pumpscope.examples import example_text, load_example
 from pumpscope.readings import DAY, HOUR, HeldReadings, Table
 from pumpscope.station import build_station
-from pumpscope_analytics.carry import Carry
 from pumpscope_analytics.engine import Analysis, analyse
+from pumpscope_analytics.window_state import WindowState
 from pumpscope_edge.simulator.scenarios import simulation_of
 from pumpscope_edge.simulator.scripted import SCRIPTS, ScriptedSimulation
 from tests.support.audits import assert_same_results, audit, kinds
@@ -52,10 +52,10 @@ def test_each_example_is_quiet_until_its_fault_raises_its_alarm(name, kind):
 def test_results_with_settings_do_not_depend_on_the_windows():
     plant = load_example("powerplant")
     source = HeldReadings(simulation_of("powerplant", START, START + DAY).run(START + DAY, 60))
-    analysis, carry, found = Analysis.of(plant), Carry(), []
+    analysis, window_state, found = Analysis.of(plant), WindowState(), []
     for start, end in pairwise(range(START, START + DAY + 1, 2 * HOUR)):
-        (window,) = analysis.windows(source, start, end, carry)
-        carry = window.carry
+        (window,) = analysis.windows(source, start, end, window_state)
+        window_state = window.window_state
         found.append(window.results)
     expected = analyse(plant, source)
     assert_same_results({part: Table.join(window[part] for window in found) for part in expected}, expected)

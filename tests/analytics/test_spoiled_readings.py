@@ -7,8 +7,8 @@ import pytest
 from pytest import approx
 
 from pumpscope.readings import HeldReadings, Series
+from pumpscope_analytics.audit import summarise
 from pumpscope_analytics.engine import analyse
-from pumpscope_analytics.summary import summarise
 from tests.support.stations import START, model, signals, station
 
 ROWS, STEP = 2000, 60

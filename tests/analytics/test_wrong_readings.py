@@ -324,10 +324,10 @@ def test_no_check_depends_on_where_windows_are_cut():
     given = readings(running=on, power=power, flow=flow, energy=spoiled(500 + np.cumsum(on) / 2, [239, 240], 9e6))
     plant, source = pump(running=None, power="kW", flow="m3/h", energy="kWh"), HeldReadings(given)
     end = START + 1200 * MINUTE
-    analysis, carry, tables = Analysis.of(plant).having_seen(source, START, end), None, []
+    analysis, window_state, tables = Analysis.of(plant).having_seen(source, START, end), None, []
     for start in range(START, end, HOUR):
-        (window,) = analysis.windows(source, start, start + HOUR, carry)
-        carry = window.carry
+        (window,) = analysis.windows(source, start, start + HOUR, window_state)
+        window_state = window.window_state
         tables.append(window.results)
     joined = {part: Table.join(results[part] for results in tables) for part in tables[0]}
     assert_same_results(joined, analyse(plant, source))

@@ -12,8 +12,8 @@ from pumpscope.examples import load_example
 from pumpscope.readings import DAY, HOUR, MINUTE, HeldReadings, Series, Table
 from pumpscope.store import open_store
 from pumpscope_analytics.alarms.watch import joined
-from pumpscope_analytics.carry import Carry
 from pumpscope_analytics.engine import Analysis, analyse_with_alarms
+from pumpscope_analytics.window_state import WindowState
 from pumpscope_edge.simulator.scenarios import SCENARIOS
 from pumpscope_service.analysis import catch_up
 from pumpscope_service.reporting import audit_stored, month_range
@@ -88,10 +88,10 @@ def test_results_do_not_depend_on_the_windows(record):
     plant, given, expected = record
     source, analysis = HeldReadings(given), Analysis.of(plant)
     first, last = analysis.extent(source)
-    analysis, carry, found = analysis.having_seen(source, first, last), Carry(), []
+    analysis, window_state, found = analysis.having_seen(source, first, last), WindowState(), []
     for start, end in pairwise([*range(first, last, 75 * MINUTE), last]):
-        (window,) = analysis.windows(source, start, end, carry)
-        carry = Carry.model_validate_json(window.carry.model_dump_json())
+        (window,) = analysis.windows(source, start, end, window_state)
+        window_state = WindowState.model_validate_json(window.window_state.model_dump_json())
         found.append(window)
     parts = {part: Table.join(window.results[part] for window in found) for part in expected.results}
     assert_same_results(parts, expected.results)

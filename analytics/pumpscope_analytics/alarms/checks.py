@@ -13,13 +13,13 @@ from pumpscope.display import Display, with_unit
 from pumpscope.readings import HOUR, Array, Mask, Results, Times
 from pumpscope.station import Station
 from pumpscope.station.alarms import Rule
-from pumpscope_analytics.alarms.state import Wording
+from pumpscope_analytics.alarm_state import AlarmMessage
+from pumpscope_analytics.intervals.prices import prices
 from pumpscope_analytics.observed import Observed
 from pumpscope_analytics.operation.station import Operation
 from pumpscope_analytics.phrases import height as height
 from pumpscope_analytics.phrases import span as span
 from pumpscope_analytics.plant import Plant
-from pumpscope_analytics.prices import prices
 from pumpscope_analytics.signals.cleaning import Cleaned
 
 
@@ -78,7 +78,7 @@ class Check:
     point: Point
     rule: Rule
     verdicts: Verdicts
-    tell: Callable[[int], Wording]
+    tell: Callable[[int], AlarmMessage]
     """The alarm's words, if it is raised in this row."""
     under: Sequence[Point] = ()
     """The points of which it is a consequence. Their rules must come earlier."""

@@ -7,12 +7,19 @@ import numpy as np
 from pumpscope.alarms.record import Point
 from pumpscope.display import listed, percent
 from pumpscope.readings import DAY, HOUR, MINUTE, SECOND, WHOLE_STATION, Array, Times
+from pumpscope_analytics.alarm_state import AlarmMessage
 from pumpscope_analytics.alarms.checks import Check, Clock, Scene, above
 from pumpscope_analytics.alarms.hydraulic import flow_lag
 from pumpscope_analytics.alarms.runs import shortfalls
-from pumpscope_analytics.alarms.state import Wording
-from pumpscope_analytics.summary.compose import baseline_range, pump_evidence
-from pumpscope_analytics.summary.condition import TOLERANCE, Evidence, Expected, by_baseline, by_design
+from pumpscope_analytics.summary.condition import (
+    TOLERANCE,
+    MeasuredPoints,
+    ReferencePoints,
+    by_baseline,
+    by_design,
+    pump_evidence,
+)
+from pumpscope_analytics.summary.tables import baseline_range
 
 _RUN_COUNTS_FOR = 40 * MINUTE
 """A sump's pump may run for minutes a day, but each run is a test of its own."""
@@ -69,7 +76,7 @@ def degraded(scene: Scene, name: str) -> Iterator[Check]:
 
     histories = _histories(scene, name, clock, off / limit, max(rule.delay, HOUR))
 
-    def tell(spell: int) -> Wording:
+    def tell(spell: int) -> AlarmMessage:
         now, found = int(clock.time[spell]), histories[spell]
         kinds = ("less head", "less efficiency") if not np.isnan(by_head[spell]) else ("more power", "less flow")
         past = [what for what in kinds if worst[what][spell] > limit]
@@ -79,7 +86,7 @@ def degraded(scene: Scene, name: str) -> Iterator[Check]:
             _excess(table["wear_kwh"] / table["hours"], table["power_kw"], gaps, designed)[spell], _row(scene, now)
         )
         told = listed([f"{percent(gaps[what][spell])} {what}" for what in past])
-        return Wording(
+        return AlarmMessage(
             f"{name} is {'' if found == 'off its curve' else 'probably '}{found}",
             f"It shows {told} than {'its curve gives' if designed else 'in the baseline period'}; "
             f"up to {allowed:.3g}\N{NO-BREAK SPACE}% is allowed.{scene.wasted(*loss)}",
@@ -122,7 +129,7 @@ def _histories(scene: Scene, name: str, clock: Clock, off: Array, test: int) -> 
     return found
 
 
-def _gaps(seen: Evidence, expected: Expected) -> dict[str, Array]:
+def _gaps(seen: MeasuredPoints, expected: ReferencePoints) -> dict[str, Array]:
     """In the order of `TOLERANCE`."""
     head, power = seen.head / expected.head, seen.power / expected.power
     return {
@@ -143,7 +150,7 @@ def _row(scene: Scene, time: int) -> int:
     return int(np.searchsorted(scene.observed.time, time, side="right")) - 1
 
 
-def _baseline(scene: Scene, name: str, seen: Evidence, spells: Times) -> Evidence:
+def _baseline(scene: Scene, name: str, seen: MeasuredPoints, spells: Times) -> MeasuredPoints:
     """The baseline's spells so far, pooled by flow."""
     key = f"baseline {name}"
     bands = {int(row[0]): row[1:] for row in np.reshape(scene.recall(key), (-1, 9))}
@@ -154,4 +161,4 @@ def _baseline(scene: Scene, name: str, seen: Evidence, spells: Times) -> Evidenc
         bands[band] = bands.get(band, 0.0) + np.append(hours, np.nan_to_num(values[spell]) * hours)
     sums = np.array([[band, *bands[band]] for band in sorted(bands)]).reshape(-1, 9)
     scene.remember(key, sums.ravel())
-    return Evidence(sums[:, 1], *(sums[:, 5:] / sums[:, 1:5]).T)
+    return MeasuredPoints(sums[:, 1], *(sums[:, 5:] / sums[:, 1:5]).T)

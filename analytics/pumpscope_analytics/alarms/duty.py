@@ -8,11 +8,11 @@ import numpy as np
 from pumpscope.alarms.record import Point
 from pumpscope.display import listed, percent, with_unit
 from pumpscope.readings import DAY, HOUR, WHOLE_STATION, Array, Times
+from pumpscope_analytics.alarm_state import AlarmMessage
 from pumpscope_analytics.alarms.checks import Check, Clock, Scene, Verdicts, above, limit_or
-from pumpscope_analytics.alarms.state import Wording
 from pumpscope_analytics.phrases import span
 from pumpscope_analytics.signals.scales import PACE_ROLES
-from pumpscope_analytics.summary.duty import LEAST_HOURS, MOST_IMBALANCE
+from pumpscope_analytics.summary.duty_balance import LEAST_HOURS, MOST_IMBALANCE
 
 _MOST_STARTS = 30.0
 """An hour, where the station file does not give the motor's own limit."""
@@ -30,9 +30,9 @@ def too_many_starts(scene: Scene, name: str) -> Iterator[Check]:
         counted = np.searchsorted(starts, time, side="right") - np.searchsorted(starts, time - HOUR, side="right")
         return np.where(np.isnan(scene.observed.pumps[name].running), np.nan, counted)
 
-    def tell(row: int) -> Wording:
+    def tell(row: int) -> AlarmMessage:
         count, whose = counts()[row], "its motor allows" if limit == of_motor else "the limit is"
-        return Wording(
+        return AlarmMessage(
             f"{name} starts too often",
             f"It has started {count:g} times in an hour, and {whose} {limit:g}.",
             "The start and stop levels are too close, a check valve lets the main run back, or one pump does all "
@@ -92,11 +92,11 @@ def _imbalance(scene: Scene, model: str | None, group: list[str]) -> Check:
     excused = 2 * (24 * _DAYS - on_record) / on_record + (rule.deadband or 0)
     apart[(apart > limit) & (apart <= excused)] = np.nan
 
-    def tell(day: int) -> Wording:
+    def tell(day: int) -> AlarmMessage:
         most, least = int(hours[:, day].argmax()), int(hours[:, day].argmin())
         whole_record = on_record[day] > 24 * (_DAYS - 0.5)
         period = f"the last {_DAYS} days" if whole_record else f"{span(on_record[day] * HOUR)} of readings"
-        return Wording(
+        return AlarmMessage(
             f"{listed(group)} share the work unevenly",
             f"In {period} {group[most]} ran {with_unit(hours[most, day], 'h')} and {group[least]} "
             f"{with_unit(hours[least, day], 'h')}. They differ by {percent(apart[day])} of the mean, over the limit "

@@ -10,12 +10,11 @@ from pumpscope.alarms.record import Point
 from pumpscope.display import percent, with_unit
 from pumpscope.priorities import PRIORITIES
 from pumpscope.readings import Array, Mask
+from pumpscope.results import MEASURED, CavitationCause, Method
 from pumpscope.station.alarms import Rule
+from pumpscope_analytics.alarm_state import AlarmMessage
 from pumpscope_analytics.alarms.checks import Check, Scene, above, below, either
-from pumpscope_analytics.alarms.state import Wording
-from pumpscope_analytics.operation.cavitation import Cause
-from pumpscope_analytics.operation.estimates import MEASURED, Method
-from pumpscope_analytics.operation.points import least_flow
+from pumpscope_analytics.operation.operating_point import least_flow
 from pumpscope_analytics.phrases import span
 from pumpscope_analytics.summary.findings import CAUSES
 
@@ -62,7 +61,7 @@ def no_flow(scene: Scene, name: str) -> Iterator[Check]:
     told = ~np.isnan(points.flow) & (pump.flow.method[pump.rows] != Method.SYSTEM_CURVE)
     still = _judged(scene, name, np.where(told, points.no_flow, np.nan), rule)
 
-    def tell(row: int) -> Wording:
+    def tell(row: int) -> AlarmMessage:
         place, display = _place(scene, name, row), scene.display
         loss = scene.cost(pump.power.value[row] / 1e3, row)
         head = points.head.value[place] / points.curve_head[place] if points.head.independent[place] else np.nan
@@ -84,7 +83,7 @@ def no_flow(scene: Scene, name: str) -> Iterator[Check]:
         message = (
             f"It has run for {span(rule.delay)} with a flow of {_flow(scene, name, row)}, where it should deliver."
         )
-        return Wording(
+        return AlarmMessage(
             title,
             message + scene.wasted(*loss),
             cause,
@@ -107,9 +106,9 @@ def cavitation(scene: Scene, name: str) -> Iterator[Check]:
     margin, off = _judged(scene, name, suction.margin, rule), scene.observed.pumps[name].off
     wanted, display = scene.station.npsh_margin, scene.display
 
-    def tell(limit: float, title: str, row: int) -> Wording:
-        cause, action = CAUSES[Cause(suction.cause[_place(scene, name, row)]).name.lower()]
-        return Wording(
+    def tell(limit: float, title: str, row: int) -> AlarmMessage:
+        cause, action = CAUSES[CavitationCause(suction.cause[_place(scene, name, row)]).name.lower()]
+        return AlarmMessage(
             f"{name} {title}",
             f"NPSH available less NPSH required is {display.show('head', margin[row])}, under the limit of "
             f"{display.show('head', limit)}, at a flow of {_flow(scene, name, row)}.",
@@ -139,16 +138,16 @@ def out_of_zone(scene: Scene, name: str) -> Iterator[Check]:
     if curve is None:
         return
     rule, points = scene.station.rule("out_of_zone", name), scene.operation.pumps[name].points
-    share, off = _judged(scene, name, points.best_share, rule), scene.observed.pumps[name].off
+    share, off = _judged(scene, name, points.bep_ratio, rule), scene.observed.pumps[name].off
     low, high = curve.zone
 
-    def tell(side: str, limit: float, row: int) -> Wording:
+    def tell(side: str, limit: float, row: int) -> AlarmMessage:
         loss = scene.cost(points.ledger["off_design"][_place(scene, name, row)] / 1e3, row)
         message = (
             f"Its flow of {_flow(scene, name, row)} is {percent(share[row])} of its best-efficiency flow at this "
             f"speed; the zone is {percent(low)} to {percent(high)}.{scene.wasted(*loss)}"
         )
-        return Wording(
+        return AlarmMessage(
             f"{name} runs {side} of its zone", message, *_SIDES[side], share[row] * 100, limit * 100, "%", *loss
         )
 
@@ -169,10 +168,10 @@ def throttling(scene: Scene, name: str) -> Iterator[Check]:
     shares = np.where(total > 0, valve / total * (valve >= _LEAST_VALVE_LOSS), np.nan)
     share, limit = _judged(scene, name, shares, rule), rule.limit or 0.0
 
-    def tell(row: int) -> Wording:
+    def tell(row: int) -> AlarmMessage:
         place = _place(scene, name, row)
         loss = scene.cost(points.ledger["throttling"][place] / 1e3, row)
-        return Wording(
+        return AlarmMessage(
             f"{name} is throttled",
             f"Its valve takes {display.show('head', valve[place])} of its {display.show('head', total[place])} of "
             f"head, or {percent(share[row])}, over the limit of {percent(limit)}.{scene.wasted(*loss)}",
@@ -197,8 +196,8 @@ def motor_overload(scene: Scene, name: str) -> Iterator[Check]:
     own = pump.power.rows(pump.rows).by(Method.METER, Method.COUNTER, Method.CURRENT)
     load, limit = _judged(scene, name, np.where(own, pump.points.shaft / rated, np.nan), rule), rule.limit or 0.0
 
-    def tell(row: int) -> Wording:
-        return Wording(
+    def tell(row: int) -> AlarmMessage:
+        return AlarmMessage(
             f"The motor of {name} is overloaded",
             f"It gives {with_unit(load[row] * rated / 1e3, 'kW')} at the shaft, {percent(load[row])} of its rating, "
             f"over the limit of {percent(limit)}.",

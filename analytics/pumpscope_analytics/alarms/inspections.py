@@ -9,10 +9,10 @@ from pumpscope.display import day_start, local_time, with_unit
 from pumpscope.readings import DAY, HOUR, SECOND, Results
 from pumpscope.station import Station
 from pumpscope.station.alarms import Inspection
-from pumpscope_analytics.alarms.state import Episode, Wording
+from pumpscope_analytics.alarm_state import AlarmMessage, Episode
 from pumpscope_analytics.alarms.watch import to_alarm
 from pumpscope_analytics.phrases import span
-from pumpscope_analytics.signals.observe import QUARTER
+from pumpscope_analytics.signals.alignment import QUARTER
 
 
 def inspection_alarms(
@@ -36,16 +36,22 @@ def inspection_alarms(
                 yield to_alarm(station, point, rule.priority, Episode(onset, start, wording, end=following))
 
 
-def _dues(station: Station, inspection: Inspection, results: Results, last: int) -> Iterator[tuple[int, Wording]]:
+def _dues(station: Station, inspection: Inspection, results: Results, last: int) -> Iterator[tuple[int, AlarmMessage]]:
     title = f"Inspection due: {inspection.name}" + (f", {inspection.pump}" if inspection.pump else "")
     since = f"since {local_time(last, station.tzinfo):%Y-%m-%d}"
     told = "Its interval has run out.", inspection.action or "Carry it out, and record that it is done."
     if inspection.every is not None:
         every = round(inspection.every * SECOND)
-        yield last + every, Wording(title, f"{span(every)} have passed {since}.", *told, every / DAY, every / DAY, "d")
+        yield (
+            last + every,
+            AlarmMessage(title, f"{span(every)} have passed {since}.", *told, every / DAY, every / DAY, "d"),
+        )
     if inspection.run_hours is not None and inspection.pump and inspection.pump in results:
         table, limit = results[inspection.pump].between(last, 2**62), inspection.run_hours * SECOND / HOUR
         reached = int(np.searchsorted(np.round(np.nancumsum(table["run_hours"]), 6), limit))
         if reached < len(table):
             message = f"{inspection.pump} has run for {with_unit(limit, 'h')} {since}."
-            yield (int(table.time[reached]) // QUARTER + 1) * QUARTER, Wording(title, message, *told, limit, limit, "h")
+            yield (
+                (int(table.time[reached]) // QUARTER + 1) * QUARTER,
+                AlarmMessage(title, message, *told, limit, limit, "h"),
+            )

@@ -8,8 +8,8 @@ import numpy as np
 from pumpscope.alarms.record import Point
 from pumpscope.display import percent
 from pumpscope.readings import Array
+from pumpscope_analytics.alarm_state import AlarmMessage
 from pumpscope_analytics.alarms.checks import Check, Scene, above, below, either, limit_or
-from pumpscope_analytics.alarms.state import Wording
 from pumpscope_analytics.summary.installations import (
     FOULED_CONDENSER,
     LEAST_CONDENSER_FLOW,
@@ -32,10 +32,10 @@ def _share_check(
     rule = scene.station.rule(point.kind, name)
     shares, limit = scene.settled(name, scene.operation.pumps[name].on_all_rows(shares), rule), limit_or(rule, limit)
 
-    def tell(row: int) -> Wording:
+    def tell(row: int) -> AlarmMessage:
         title, what, cause, action = words
         message = f"{what.format(percent(shares[row]))}, {'under' if low else 'over'} the limit of {percent(limit)}."
-        return Wording(title, message, cause, action, shares[row] * 100, limit * 100, "%")
+        return AlarmMessage(title, message, cause, action, shares[row] * 100, limit * 100, "%")
 
     return Check(
         point,
@@ -76,10 +76,10 @@ def jet_pump(scene: Scene, name: str) -> Iterator[Check]:
 
 
 def turbine(scene: Scene, name: str) -> Iterator[Check]:
-    unit = scene.plant.pumps[name]
-    if not unit.model.turbine:
+    pump_set = scene.plant.pumps[name]
+    if not pump_set.model.turbine:
         return
-    check = partial(_share_check, scene, shares=scene.operation.pumps[name].points.best_share, under=[])
+    check = partial(_share_check, scene, shares=scene.operation.pumps[name].points.bep_ratio, under=[])
     title, what = f"{name} runs off its design point", "Its flow is {} of its best"
     short = (
         title,
@@ -87,14 +87,14 @@ def turbine(scene: Scene, name: str) -> Iterator[Check]:
         "Too little water or head reaches it, so its efficiency falls fast.",
         "Clear its intake, or store the water and run it in turns.",
     )
-    yield check(point=Point("off_design", name, None, "low"), limit=unit.zone[0], low=True, words=short)
+    yield check(point=Point("off_design", name, None, "low"), limit=pump_set.zone[0], low=True, words=short)
     over = (
         title,
         what,
         "The head is higher than it was chosen for, which loads its generator.",
         "Close in the valve ahead of it, and open the bypass.",
     )
-    yield check(point=Point("off_design", name, None, "high"), limit=unit.zone[1], low=False, words=over)
+    yield check(point=Point("off_design", name, None, "high"), limit=pump_set.zone[1], low=False, words=over)
 
 
 def unstable(scene: Scene, name: str) -> Iterator[Check]:
@@ -102,11 +102,11 @@ def unstable(scene: Scene, name: str) -> Iterator[Check]:
     if not model.unstable and not any(setting.unstable for setting in model.settings):
         return
     rule, points = scene.station.rule("unstable", name), pump.points
-    inside = scene.settled(name, pump.on_all_rows(np.where(np.isnan(points.best_share), np.nan, points.unstable)), rule)
+    inside = scene.settled(name, pump.on_all_rows(np.where(np.isnan(points.bep_ratio), np.nan, points.unstable)), rule)
 
-    def tell(row: int) -> Wording:
+    def tell(row: int) -> AlarmMessage:
         flow = pump.flow.value[row]
-        return Wording(
+        return AlarmMessage(
             f"{name} runs in its unstable region",
             f"Its flow of {scene.display.show('flow', flow)} lies in the saddle of its curve at this setting.",
             "The head is too high for it: the condenser is blocked, the siphon is broken, a valve is part "
@@ -128,14 +128,14 @@ def condenser(scene: Scene) -> Iterator[Check]:
     clean = scene.plant.condenser_loss(np.where(whole.flow > LEAST_CONDENSER_FLOW * design.flow, whole.flow, np.nan))
     shares, limit = 1 + whole.delivery.condenser_fouling / clean, limit_or(rule, FOULED_CONDENSER)
 
-    def tell(row: int) -> Wording:
+    def tell(row: int) -> AlarmMessage:
         lines = [
             pump.on_all_rows(pump.points.ledger["condenser_fouling"])[row]
             for pump in whole.pumps.values()
             if not pump.points.generating
         ]
         loss = scene.cost(float(np.nansum(lines)) / 1e3, row)
-        return Wording(
+        return AlarmMessage(
             "The condenser is fouled",
             f"It loses {percent(shares[row])} of a clean one's head at this flow, over the limit of "
             f"{percent(limit)}.{scene.wasted(*loss)}",

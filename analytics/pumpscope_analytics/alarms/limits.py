@@ -11,9 +11,9 @@ from pumpscope.readings import Array, Mask
 from pumpscope.station import Channel
 from pumpscope.station.alarms import Limit, Rule
 from pumpscope.station.signals import CONTACTS
+from pumpscope_analytics.alarm_state import AlarmMessage
 from pumpscope_analytics.alarms.checks import Check, Scene, above, below
 from pumpscope_analytics.alarms.sensors import called
-from pumpscope_analytics.alarms.state import Wording
 from pumpscope_analytics.signals.faults import LEVELS
 from pumpscope_analytics.signals.scales import in_own_unit
 
@@ -67,11 +67,11 @@ def _by_role(scene: Scene, channel: Channel, told: _ByRole) -> Check:
     unit, limit = channel.signal.unit_as(channel.role), rule.limit or 0.0
     values, resting = _judged(scene, channel, rule, told.while_running)
 
-    def tell(row: int) -> Wording:
+    def tell(row: int) -> AlarmMessage:
         value, most = ((figure - unit.offset) / unit.factor for figure in (values[row], limit))
         name = channel.signal.unit or ""
         message = f"{called(channel)} reads {with_unit(value, name)}, over the limit of {with_unit(most, name)}."
-        return Wording(told.title.format(pump=pump), message, told.cause, told.action, value, most, name)
+        return AlarmMessage(told.title.format(pump=pump), message, told.cause, told.action, value, most, name)
 
     causes = [Point("no_flow", pump)] if channel.role == "vibration" else []
     return Check(
@@ -107,8 +107,8 @@ def _of_signal(
         width = min(width, _LEVEL_SPAN / size)
     deadband = _DEADBAND * width if given.deadband is None else given.deadband
 
-    def tell(row: int) -> Wording:
-        return Wording(
+    def tell(row: int) -> AlarmMessage:
+        return AlarmMessage(
             given.title or f"{called(channel)} is too {'high' if side == 'above' else 'low'}",
             f"{called(channel)} reads {f'{values[row]:.5g} {unit}'.strip()}, {side} the limit of "
             f"{f'{limit:g} {unit}'.strip()}.",

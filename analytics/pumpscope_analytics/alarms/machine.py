@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pumpscope.readings import DAY, Mask, Times
+from pumpscope_analytics.alarm_state import AlarmMessage, Episode, Timer
 from pumpscope_analytics.alarms.checks import Check, Clock
-from pumpscope_analytics.alarms.state import Episode, Timer, Wording
 
 # Delays are counted in whole µs, so that they end in the same row wherever the windows are cut.
 _FINE = 1000
@@ -166,11 +166,11 @@ def _last(mask: Mask) -> int | None:
     return len(mask) - 1 - back if len(mask) and mask[-1 - back] else None
 
 
-def _rounded(wording: Wording) -> Wording:
+def _rounded(wording: AlarmMessage) -> AlarmMessage:
     """To five figures: the last digits of a sum depend on the order in which it was taken."""
     figures = {
         name: float(f"{value:.5g}") if np.isfinite(value) else None
         for name, value in wording._asdict().items()
         if value is not None and not isinstance(value, str)
     }
-    return Wording(**wording._asdict() | figures)
+    return AlarmMessage(**wording._asdict() | figures)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pumpscope.readings import MINUTE, SECOND, Array, Mask
+from pumpscope.results import Fault
 from pumpscope_analytics.alarms.checks import Scene, changes
-from pumpscope_analytics.signals.faults import Fault
 
 _KEY = "signals.level"
 CLOSELY = 2 * MINUTE
@@ -46,7 +46,7 @@ def stuck_probe(scene: Scene) -> Mask:
     This finds a probe too coarse to look frozen. It needs a sump that is pumped between marks: a drive may rightly
     hold a level still.
     """
-    if not supervised(scene) or any(unit.has_drive for unit in scene.plant.pumps.values()):
+    if not supervised(scene) or any(pump_set.has_drive for pump_set in scene.plant.pumps.values()):
         return scene.never
     level, pumping = shown_level(scene), scene.pumping
     value, was_pumping, *before = scene.recall("probe", np.nan, 0, 0, 0)
@@ -72,6 +72,6 @@ def _emptying_time(scene: Scene) -> float | None:
     """The ms in which the smallest pump would draw the sump from start to stop, with no inflow."""
     control = scene.station.control
     volumes = scene.plant.stored_volume(np.array([control.stop, control.start[0]], dtype=float))
-    flows = [unit.curve.last_flow / 2 if unit.curve else np.nan for unit in scene.plant.pumps.values()]
+    flows = [pump_set.curve.last_flow / 2 if pump_set.curve else np.nan for pump_set in scene.plant.pumps.values()]
     time = np.nan if volumes is None else float((volumes[1] - volumes[0]) / np.min(flows) * SECOND)
     return None if np.isnan(time) else time

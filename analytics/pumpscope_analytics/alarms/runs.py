@@ -7,7 +7,7 @@ import numpy as np
 
 from pumpscope.readings import HOUR, WHOLE_STATION, Array, Times
 from pumpscope_analytics.alarms.checks import Scene
-from pumpscope_analytics.signals.holds import usual_intervals
+from pumpscope_analytics.signals.sampling import usual_intervals
 
 _WANTED_ERROR = 0.03
 _MOST_RUNS = 48

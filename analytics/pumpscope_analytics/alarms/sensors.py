@@ -8,15 +8,16 @@ import numpy as np
 from pumpscope.alarms.record import Point
 from pumpscope.display import listed
 from pumpscope.readings import MINUTE, SECOND, Mask
+from pumpscope.results import Fault
 from pumpscope.station import Channel, Station
 from pumpscope.station.signals import COUNTERS, OTHER
+from pumpscope_analytics.alarm_state import AlarmMessage
 from pumpscope_analytics.alarms.checks import Check, Others, Scene, Verdicts, either
 from pumpscope_analytics.alarms.probe import stuck_probe
-from pumpscope_analytics.alarms.state import Wording
 from pumpscope_analytics.phrases import span
-from pumpscope_analytics.signals.faults import LOADS, MAY_REST, Fault
-from pumpscope_analytics.signals.holds import UNEVEN_NEIGHBOURS, usual_intervals
-from pumpscope_analytics.signals.observe import logged_only_on_change
+from pumpscope_analytics.signals.alignment import logged_only_on_change
+from pumpscope_analytics.signals.faults import LOADS, MAY_REST
+from pumpscope_analytics.signals.sampling import UNEVEN_NEIGHBOURS, usual_intervals
 from pumpscope_analytics.signals.scales import in_own_unit
 
 DATA_GAP = Point("data_gap")
@@ -31,9 +32,9 @@ def called(channel: Channel) -> str:
     return f'The {what} signal "{channel.signal.tag}"' + (f" of {channel.pump}" if channel.pump else "")
 
 
-def gap_wording(station: Station) -> Wording:
+def gap_wording(station: Station) -> AlarmMessage:
     delay = station.rule("data_gap").delay
-    return Wording(
+    return AlarmMessage(
         "No readings",
         f"Nothing has been known of the pumping for over {span(delay)}.",
         "The station has lost its power or its link, or its logger cannot reach the controller.",
@@ -80,10 +81,10 @@ def bad_signals(scene: Scene) -> Iterator[Check]:
     some = [mask for mask in lost if mask.any()]
     many = np.sum(some, axis=0) >= _SEVERAL if len(some) >= _SEVERAL else scene.never
 
-    def tell_of_several(row: int) -> Wording:
+    def tell_of_several(row: int) -> AlarmMessage:
         tags = [f'"{channel.signal.tag}"' for channel, mask in zip(channels, lost, strict=True) if mask[row]]
         shown = tags if len(tags) <= 6 else [*tags[:5], f"{len(tags) - 5} more"]
-        return Wording(
+        return AlarmMessage(
             f"{len(tags)} signals are lost",
             f"{listed(shown)} have had no good reading for {span(rule.delay)}, while others go on.",
             "A device, an input card or their supply has failed, or the tags are not those of the station file.",
@@ -115,15 +116,15 @@ def _lost(scene: Scene, channel: Channel) -> Mask:
 def _bad_signal(scene: Scene, channel: Channel, lost: Mask, several: Point) -> Check:
     rule, faults = scene.station.rule("bad_signal", channel.pump), scene.observed.faults.get(channel.key)
 
-    def tell(row: int) -> Wording:
+    def tell(row: int) -> AlarmMessage:
         if faults is not None and faults[row] == Fault.OUT_OF_RANGE:
-            return Wording(
+            return AlarmMessage(
                 f"{called(channel)} is out of range",
                 f"It has read beyond belief for {span(rule.delay)}, and is left out of the analysis.",
                 "A broken loop or sensor, or a wrong unit, scale or range in the station file.",
                 "Compare it with a local gauge, and check its unit and scale.",
             )
-        return Wording(
+        return AlarmMessage(
             f"{called(channel)} is lost",
             f"It has had no good reading for {span(rule.delay)}, while others go on.",
             "The sensor, its wiring or its input has failed, or the tag is not that of the station file.",
@@ -140,9 +141,9 @@ def stuck_signals(scene: Scene) -> Iterator[Check]:
     some = [check.verdicts.bad for check in checks if check.verdicts.bad.any()]
     many = np.sum(some, axis=0) >= _SEVERAL if len(some) >= _SEVERAL else scene.never
 
-    def tell(row: int) -> Wording:
+    def tell(row: int) -> AlarmMessage:
         count = sum(bool(mask[row]) for mask in some)
-        return Wording(
+        return AlarmMessage(
             f"{count} signals are stuck",
             f"{count} signals that used to move with every reading have all stood still for half an hour.",
             "A controller or a gateway has stopped, and goes on giving its last values.",
@@ -168,7 +169,7 @@ def _stuck(scene: Scene, channel: Channel) -> Check:
     unmoved = stuck_probe(scene) if point == STUCK_LEVEL else scene.never
     values, unit = scene.signal(channel.role, channel.pump), channel.signal.unit or ""
 
-    def tell(row: int) -> Wording:
+    def tell(row: int) -> AlarmMessage:
         zero, size = in_own_unit(scene.plant, channel)
         value = (observed.rejected.get(channel.key, values)[row] - zero) / size
         why = (
@@ -178,7 +179,7 @@ def _stuck(scene: Scene, channel: Channel) -> Check:
             if frozen[row]
             else "has stayed at {} while the pumps ran for long enough to move the water"
         )
-        return Wording(
+        return AlarmMessage(
             f"{called(channel)} is stuck",
             f"It {why.format(f'{value:.5g} {unit}'.strip())}.",
             "The sensor is fouled or has failed, or its input has stopped being read.",

@@ -7,10 +7,10 @@ import numpy as np
 
 from pumpscope.alarms.record import Point
 from pumpscope.readings import HOUR, MINUTE, SECOND, Array, Mask
+from pumpscope_analytics.alarm_state import AlarmMessage
 from pumpscope_analytics.alarms.checks import Check, Others, Scene, Verdicts, any_of, changes, either, limit_or
 from pumpscope_analytics.alarms.probe import fresh, shown_level, sound_level
 from pumpscope_analytics.alarms.sensors import STUCK_LEVEL
-from pumpscope_analytics.alarms.state import Wording
 from pumpscope_analytics.phrases import height, span
 
 _RISE_STEP = 5 * MINUTE
@@ -56,7 +56,7 @@ _SIDES = (
 def tripped(scene: Scene, name: str) -> Iterator[Check]:
     if "tripped" in scene.station.pumps[name].signals:
         contact = scene.reported("tripped", name)
-        wording = Wording(
+        wording = AlarmMessage(
             f"{name} has tripped",
             f'Its trip contact "{scene.station.pumps[name].signals["tripped"].tag}" is made. It is out of the rota.',
             "Its protection has acted: overload, heat, moisture, or a fault in the supply.",
@@ -90,12 +90,14 @@ def _level(scene: Scene, side: _Side, mark: float, probed: bool) -> Check:
         stuck = np.isnan(level)
         return Others(good, bad | (open_ & ~stuck), open_ & stuck & (side.role in scene.station.signals))
 
-    def tell(row: int) -> Wording:
+    def tell(row: int) -> AlarmMessage:
         said = [f"The {side.name} float is made."] if made[row] else []
         if not np.isnan(level[row]):
             said.append(f"The level is {height(display, level[row])}, and the limit is {height(display, mark)}.")
         figures = (display.number("head", level[row]), display.number("head", mark), display.unit("head"))
-        return Wording(side.title, " ".join(said), side.cause, side.action, *(figures if probed else (None, None, "")))
+        return AlarmMessage(
+            side.title, " ".join(said), side.cause, side.action, *(figures if probed else (None, None, ""))
+        )
 
     # A float may be made for a single reading before the pumps answer it, so it waits only for a delay that is set.
     tuning = scene.station.alarms.get(side.kind)
@@ -119,8 +121,8 @@ def _float(scene: Scene, side: _Side, mark: float) -> Check:
     key = f"float {side.role}"
     proven = scene.last_time(f"{key} late", late) <= scene.last_time(f"{key} made", contact == 1)
 
-    def tell(row: int) -> Wording:
-        return Wording(
+    def tell(row: int) -> AlarmMessage:
+        return AlarmMessage(
             f"The {side.name} float disagrees with the level probe",
             f"The float, set at {height(display, mark)}, is {'made' if early[row] else 'not made'} while the probe "
             f"reads {height(display, level[row])}. They may differ by {display.show('head', slack)}.",
@@ -154,10 +156,10 @@ def flood_risk(scene: Scene) -> Iterator[Check]:
     # Past the alarm mark, and with no flood mark to reckon to, the high-level alarm says all that is known.
     bad = flat_out & (left < limit) & ((level < mark) | (control.flood is not None))
 
-    def tell(row: int) -> Wording:
+    def tell(row: int) -> AlarmMessage:
         when = f"in about {span(left[row])}" if left[row] else "already"
         running = sum(bool(seen.on[row]) for seen in pumps.values())
-        return Wording(
+        return AlarmMessage(
             "Inflow exceeds what the pumps can take",
             f"With {running} of {len(pumps)} pumps running the level is {height(display, level[row])} and rises by "
             f"{display.show('head', rise[row] / took[row] * HOUR)} an hour. It {'reaches' if left[row] else 'is at'} "

@@ -10,11 +10,11 @@ from pumpscope.alarms.record import Point
 from pumpscope.control import Sensed
 from pumpscope.display import listed
 from pumpscope.readings import Array, Mask, Times
+from pumpscope_analytics.alarm_state import AlarmMessage
 from pumpscope_analytics.alarms.checks import Check, Scene, any_of, either, limit_or
 from pumpscope_analytics.alarms.probe import CLOSELY, fresh, sound_level, supervised
 from pumpscope_analytics.alarms.sensors import STUCK_LEVEL
 from pumpscope_analytics.alarms.shadow import Seen, Shadow
-from pumpscope_analytics.alarms.state import Wording
 from pumpscope_analytics.phrases import height, span
 
 _SLACK, _LEAST_SLACK = 0.04, 0.03
@@ -102,7 +102,7 @@ def _failed_to_start(scene: Scene, name: str, followed: _Followed) -> Check:
         # A call that one noisy reading made lapses with it.
         bad = bad & (high | (level >= starts[np.minimum(followed.running, len(starts) - 1)]))
 
-    def tell(row: int) -> Wording:
+    def tell(row: int) -> AlarmMessage:
         mark = starts[min(followed.running[row], len(starts) - 1)]
         by_level = level[row] >= mark
         why = (
@@ -110,7 +110,7 @@ def _failed_to_start(scene: Scene, name: str, followed: _Followed) -> Check:
             if by_level
             else "The high float is made"
         )
-        return Wording(
+        return AlarmMessage(
             f"{name} has failed to start",
             f"{why}. It is the turn of {name}, which has not started in {span(rule.delay)} and shows no trip.",
             "It is switched off or in manual, has no supply, or its starter or its run contact has failed.",
@@ -131,14 +131,14 @@ def _failed_to_stop(scene: Scene, name: str, followed: _Followed) -> Check:
     bad = seen.steady & (low | (followed.known & (followed.called == 0) & ~scene.closed("manual", name)))
     bad &= ~scene.closed("tripped", name)
 
-    def tell(row: int) -> Wording:
+    def tell(row: int) -> AlarmMessage:
         why = (
             "The low float is made"
             if low[row]
             else f"The level has been below the stop level of {height(display, stop)}"
         )
         now = "" if np.isnan(level[row]) else f" The level is {height(display, level[row])}."
-        return Wording(
+        return AlarmMessage(
             f"{name} has failed to stop",
             f"{why}, and {name} has run on for {span(rule.delay)}.{now}",
             "It is in manual, or its contactor is welded shut.",
@@ -164,8 +164,8 @@ def _early_restarts(scene: Scene, followed: _Followed) -> Iterator[Check]:
 def _early_restart(scene: Scene, name: str, level: Array, locked: Mask, start: float) -> Check:
     display = scene.display
 
-    def tell(row: int) -> Wording:
-        return Wording(
+    def tell(row: int) -> AlarmMessage:
+        return AlarmMessage(
             f"{name} restarted too early after a dry-run stop",
             f"It started at a level of {height(display, level[row])}. After a dry-run stop it must wait for "
             f"{height(display, start)}.",
@@ -185,9 +185,9 @@ def _standby(scene: Scene, followed: _Followed, causes: list[Point]) -> Check:
     rule, pumps = scene.station.rule("standby_called"), scene.observed.pumps
     duty = limit_or(rule, min(len(scene.station.control.start), len(pumps) - 1))
 
-    def tell(row: int) -> Wording:
+    def tell(row: int) -> AlarmMessage:
         level = followed.level[row]
-        return Wording(
+        return AlarmMessage(
             "The standby pump is called",
             f"{listed([name for name, seen in pumps.items() if seen.on[row]])} run together, where {duty:g} should "
             f"do{'' if np.isnan(level) else f', at a level of {height(scene.display, level)}'}.",
@@ -208,8 +208,8 @@ def _no_alternation(scene: Scene, followed: _Followed, causes: list[Point]) -> C
     rule, names = scene.station.rule("no_alternation"), list(scene.plant.pumps)
     limit = max(rule.limit or 0.0, 2)
 
-    def tell(row: int) -> Wording:
-        return Wording(
+    def tell(row: int) -> AlarmMessage:
+        return AlarmMessage(
             "The pumps do not alternate",
             f"{names[followed.lead[row]]} has led {followed.leads[row]} cycles in a row, though another pump was free.",
             "The alternator has failed or is set to one pump, or the others are switched off.",

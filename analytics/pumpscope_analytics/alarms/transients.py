@@ -8,8 +8,8 @@ from pumpscope.alarms.record import Point
 from pumpscope.display import percent
 from pumpscope.hydraulics.curves import curve_of
 from pumpscope.readings import MINUTE, Array, Mask
+from pumpscope_analytics.alarm_state import AlarmMessage
 from pumpscope_analytics.alarms.checks import Check, Scene, above, either, limit_or
-from pumpscope_analytics.alarms.state import Wording
 from pumpscope_analytics.design.transient import REVERSE_SPEED, VACUUM, zone_heads
 from pumpscope_analytics.phrases import span
 
@@ -19,14 +19,14 @@ _UP_TO_SPEED = 0.9
 
 
 def reverse_speed(scene: Scene, name: str) -> Iterator[Check]:
-    unit = scene.plant.pumps[name]
-    if "speed" not in unit.pump.signals or unit.model.turbine:
+    pump_set = scene.plant.pumps[name]
+    if "speed" not in pump_set.pump.signals or pump_set.model.turbine:
         return
     rule = scene.station.rule("reverse_speed", name)
     speed, limit = -scene.signal("speed", name), limit_or(rule, REVERSE_SPEED)
 
-    def tell(row: int) -> Wording:
-        return Wording(
+    def tell(row: int) -> AlarmMessage:
+        return AlarmMessage(
             f"{name} turned backwards too fast",
             f"Back flow drove it at {percent(speed[row])} of its rated speed, over the limit of {percent(limit)}.",
             "Its check valve or the vacuum breaker failed to act when it stopped.",
@@ -43,10 +43,13 @@ def vacuum(scene: Scene) -> Iterator[Check]:
     if "condenser_top_pressure" not in scene.station.signals:
         return
     rule, display = scene.station.rule("condenser_vacuum", None), scene.display
-    head, limit = -scene.signal("condenser_top_pressure") / scene.operation.setting.water.weight, limit_or(rule, VACUUM)
+    head, limit = (
+        -scene.signal("condenser_top_pressure") / scene.operation.conditions.water.weight,
+        limit_or(rule, VACUUM),
+    )
 
-    def tell(row: int) -> Wording:
-        return Wording(
+    def tell(row: int) -> AlarmMessage:
+        return AlarmMessage(
             "The vacuum in the condenser is too deep",
             f"It is {display.show('head', head[row])} of water, over the limit of {display.show('head', limit)}.",
             "The vacuum breaker stayed shut as a pump stopped, or the outlet's level is low.",
@@ -68,16 +71,16 @@ def _before(scene: Scene, key: str, values: Array) -> Array:
 
 def starts_and_stops(scene: Scene, name: str) -> Iterator[Check]:
     """Judged only at a station whose file says how its pumps start."""
-    unit, seen, way = scene.plant.pumps[name], scene.observed.pumps[name], scene.station.transient.start
-    if way is None or unit.model.turbine:
+    pump_set, seen, way = scene.plant.pumps[name], scene.observed.pumps[name], scene.station.transient.start
+    if way is None or pump_set.model.turbine:
         return
     rule, show, pump = scene.station.rule("bad_transient", name), scene.display.show, scene.operation.pumps[name]
     since = scene.observed.time - scene.last_time(f"last start {name}", scene.starts[name])
 
     def check(variant: str, bad: Mask, title: str, message: str, action: str, figure: Array | None = None) -> Check:
-        def tell(row: int) -> Wording:
+        def tell(row: int) -> AlarmMessage:
             text = message if figure is None else message.format(show("head", figure[row]))
-            return Wording(
+            return AlarmMessage(
                 f"{name} {title}", text, "The sequence was not kept, or a valve is slow.", action, None, None, ""
             )
 
@@ -96,7 +99,7 @@ def starts_and_stops(scene: Scene, name: str) -> Iterator[Check]:
             f"Its valve should be {wanted} then.",
             "Check the valve's interlock.",
         )
-    if "speed" in seen.signals and unit.pump.drive_efficiency is None and not unit.model.settings:
+    if "speed" in seen.signals and pump_set.pump.drive_efficiency is None and not pump_set.model.settings:
         limit = limit_or(rule, None) * 1000
         slow = (
             seen.on
@@ -113,11 +116,11 @@ def starts_and_stops(scene: Scene, name: str) -> Iterator[Check]:
             "Stop it. Check the supply's voltage, and the head that it starts against.",
         )
 
-    models = [unit.model.at(setting) for setting in unit.model.settings] or [unit.model]
+    models = [pump_set.model.at(setting) for setting in pump_set.model.settings] or [pump_set.model]
     curves = [curve_of(model) for model in models]
     if not all(curves):
         return
-    place = unit.setting_in_force(seen)
+    place = pump_set.setting_in_force(seen)
     least, most = np.array(
         [zone_heads(model, curve) for model, curve in zip(models, curves, strict=True) if curve] + [(np.nan, np.nan)]
     ).T

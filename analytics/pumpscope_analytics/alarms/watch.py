@@ -10,6 +10,7 @@ from pumpscope.alarms.record import Alarm, Point, alarm_id
 from pumpscope.priorities import Priority
 from pumpscope.readings import DAY
 from pumpscope.station import Station
+from pumpscope_analytics.alarm_state import AlarmState, Episode, Timer
 from pumpscope_analytics.alarms import (
     condition,
     duty,
@@ -23,8 +24,7 @@ from pumpscope_analytics.alarms import (
 )
 from pumpscope_analytics.alarms.checks import Checker, Scene, each_pump
 from pumpscope_analytics.alarms.machine import Shadow, run
-from pumpscope_analytics.alarms.state import AlarmState, Episode, Timer
-from pumpscope_analytics.signals.holds import FOR_EVER
+from pumpscope_analytics.signals.sampling import FOR_EVER
 
 CHECKERS: tuple[Checker, ...] = (
     # Causes stand before their consequences.

@@ -133,8 +133,7 @@ def design_jet(duty: JetDuty, display: Display) -> Study:
             f"Choose {'a booster' if two_win else 'one pump'}: one pump reaches "
             f"{percent(single.hydraulic_efficiency)}, and with a booster of "
             f"{show('head', rival.booster_head_m)}, {percent(rival.hydraulic_efficiency)}."
-            + f" The booster given reaches {percent(boosted.hydraulic_efficiency)}."
-            * (rival is not boosted),
+            + (f" The booster given reaches {percent(boosted.hydraulic_efficiency)}." if rival is not boosted else ""),
         ),
         Check(
             "cavitation",

@@ -35,15 +35,15 @@ class Site:
             (found for found in (level, station.control.stop, station.source.level) if found is not None), None
         )
         lacking = [
-            *(["a water level (--level, control.stop or source.level)"] * (level is None)),
-            *(["outlet.level"] * (station.outlet.level is None)),
-            *(["a pump"] * (not pumps_of(plant))),
+            *(["a water level (--level, control.stop or source.level)"] if level is None else []),
+            *(["outlet.level"] if station.outlet.level is None else []),
+            *(["a pump"] if not pumps_of(plant) else []),
             *(f"a curve for {name}" for name in pumps_of(plant) if plant.pumps[name].curve is None),
-            *(["the mains' pipes"] * (not all(map(plant.has_pipework, pumps_of(plant))))),
+            *(["the mains' pipes"] if not all(map(plant.has_pipework, pumps_of(plant))) else []),
         ]
         if lacking or level is None:
             raise PumpscopeError(f"{station.id}: this study needs {'; '.join(lacking)}")
-        site = cls(replace(plant, pumps={name: _at_full(unit) for name, unit in plant.pumps.items()}), level)
+        site = cls(replace(plant, pumps={name: _at_full(pump_set) for name, pump_set in plant.pumps.items()}), level)
         if (most := max(float(site.curve(name).heads.max()) for name in pumps_of(plant))) <= site.static_head:
             show = Display.of(station).show
             raise PumpscopeError(
@@ -111,15 +111,15 @@ class Site:
         return Plot(title, FLOW, HEAD, traces)
 
 
-def _at_full(unit: PumpSet) -> PumpSet:
+def _at_full(pump_set: PumpSet) -> PumpSet:
     """On the curve of the speed or blade angle that gives the most flow."""
-    curves = [curve for setting in unit.model.settings if (curve := curve_of(unit.model.at(setting)))]
-    return replace(unit, curve=max(curves, key=lambda curve: curve.last_flow)) if curves else unit
+    curves = [curve for setting in pump_set.model.settings if (curve := curve_of(pump_set.model.at(setting)))]
+    return replace(pump_set, curve=max(curves, key=lambda curve: curve.last_flow)) if curves else pump_set
 
 
 def pumps_of(plant: Plant) -> list[str]:
     """Those that deliver straight to the header: no turbine, and none that drives a jet pump."""
-    return [name for name, unit in plant.pumps.items() if not unit.model.turbine and not unit.pump.jet]
+    return [name for name, pump_set in plant.pumps.items() if not pump_set.model.turbine and not pump_set.pump.jet]
 
 
 def regimes(plant: Plant) -> Iterator[list[str]]:

@@ -44,7 +44,7 @@ def design_sump(plant: Plant, flow: float | None, display: Display) -> Study:
     stored = plant.stored_volume(np.array([low.level, high.level]))
     volume = np.nan if stored is None else float(stored[1] - stored[0])
     worst = float(starts_per_hour(volume, flow, flow / 2))
-    allowed = min((unit.model.max_starts_per_hour or np.inf for unit in plant.pumps.values()), default=np.inf)
+    allowed = min((pump_set.model.max_starts_per_hour or np.inf for pump_set in plant.pumps.values()), default=np.inf)
     allowed = np.nan if np.isinf(allowed) else allowed
 
     # The pumps as chosen cycle at their own flow, whatever is wanted of them, and the largest cycles fastest.
@@ -119,7 +119,7 @@ def _working_range(low: Site, high: Site, wanted: float, display: Display) -> tu
             zones.append(site.in_zone(flows))
             margins += [float(site.margin(*one)) for one in flows.items()]
             speeds += [speed for speed in (in_branch, in_main) if not np.isnan(speed)]
-            alone += [total] * (len(running) == 1)
+            alone += [total] if len(running) == 1 else []
     columns = [
         Column("running", "Running"),
         Column("level_m", "Level", "level"),
@@ -178,7 +178,9 @@ def _mark_checks(plant: Plant, display: Display) -> Iterator[Check]:
     if len(control.start) > len(pumps_of(plant)):
         yield Check("start_marks", False, "There are more start marks than pumps.")
     submerged = [
-        unit.elevation for unit in plant.pumps.values() if not unit.pump.suction and not np.isnan(unit.elevation)
+        pump_set.elevation
+        for pump_set in plant.pumps.values()
+        if not pump_set.pump.suction and not np.isnan(pump_set.elevation)
     ]
     if submerged:
         cover = marks[0] - max(submerged)

@@ -110,7 +110,7 @@ def _pump(site: Site, name: str, display: Display) -> tuple[list[Value], list[Ch
             "start_mode",
             (start == "closed_valve") == radial if given else None,
             f"{label}: a {'centrifugal' if radial else 'mixed-flow or axial'} pump {advice}."
-            + " Give transient.start to have this checked." * (not given),
+            + (" Give transient.start to have this checked." if not given else ""),
         )
     ]
     figures, plots = dict.fromkeys(("margin", "seconds", "head", "above", "below"), np.nan), []
@@ -163,8 +163,7 @@ def _pump(site: Site, name: str, display: Display) -> tuple[list[Value], list[Ch
                     figures["head"] <= most and (None if start == "bypass" else True),
                     f"{label}: the head reaches {show('head', figures['head'])} in the start, and its zone "
                     f"ends at {show('head', most)}."
-                    + " That is if the bypass passes the best flow."
-                    * (start == "bypass"),
+                    + (" That is if the bypass passes the best flow." if start == "bypass" else ""),
                 )
             )
         torque, speed = Column("torque", "Torque", "kN·m"), Column("speed", "Speed", "%")
@@ -195,7 +194,9 @@ def _pump(site: Site, name: str, display: Display) -> tuple[list[Value], list[Ch
 def _change_check(low: Site, name: str, label: str, above: float, below: float, display: Display) -> Check:
     """Whether the head at the low speed lies in the window, for any number of like pumps running."""
     show, model = display.show, low.plant.pumps[name].model
-    like = [other for other, unit in low.plant.pumps.items() if unit.pump.model == low.plant.pumps[name].pump.model]
+    like = [
+        other for other, pump_set in low.plant.pumps.items() if pump_set.pump.model == low.plant.pumps[name].pump.model
+    ]
     for other in like:
         low = _with_model(low, other, model)
     heads = [float(low.curve(name).head(low.flows(like[:count])[like[0]])) for count in range(1, len(like) + 1)]
@@ -205,7 +206,7 @@ def _change_check(low: Site, name: str, label: str, above: float, below: float, 
         f"head is {settled}."
     )
     fit = [str(count) for count, head in enumerate(heads, 1) if above < head < below]
-    text += f" So change only with {' or '.join(fit)} running." * (0 < len(fit) < len(heads))
+    text += f" So change only with {' or '.join(fit)} running." if 0 < len(fit) < len(heads) else ""
     return Check("speed_change", bool(fit), text)
 
 

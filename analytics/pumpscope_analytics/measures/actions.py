@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from pumpscope_analytics.measures.records import Appraisal, Saving
+from pumpscope_analytics.summary.savings_model import Appraisal, Saving, avoidable
 
 
 @dataclass(frozen=True)
@@ -12,11 +12,6 @@ class Action:
     worth: Appraisal
     needs_drives: bool
     """`worth` is what it adds once the drives, which are then an action too, are fitted."""
-
-
-def avoidable(savings: Sequence[Saving]) -> Saving | None:
-    """The package, whose `kwh` and `cost` are what could have been avoided. None if no measure is worth doing."""
-    return next((saving for saving in savings if saving.kind == "package"), None)
 
 
 def best_actions(savings: Sequence[Saving], count: int = 3) -> list[Action]:

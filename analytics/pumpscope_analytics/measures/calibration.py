@@ -31,28 +31,28 @@ class Calibration:
 def machines_of(plant: Plant, names: list[str], seen: Recorded) -> list[Machine]:
     machines, water, limits = [], plant.water(), plant.station.measures
     for column, name in enumerate(names):
-        unit, on = plant.pumps[name], seen.on[:, column]
-        curve = unit.curve
+        pump_set, on = plant.pumps[name], seen.on[:, column]
+        curve = pump_set.curve
         assert curve is not None
         flows, speeds, heads = (values[on, column] for values in (seen.flows, seen.speeds, seen.heads))
-        losses = unit.branch_loss(curve.flows, water)
-        if not plant.has_pipework(name) and not unit.pump.discharge:
+        losses = pump_set.branch_loss(curve.flows, water)
+        if not plant.has_pipework(name) and not pump_set.pump.discharge:
             above = np.mean(heads - seen.valves[on, column] - np.nan_to_num(seen.static[on]))
             own = max(min(_UNSEEN_BRANCH * np.mean(heads), above / 2), 0.0)
             losses = losses + own * (curve.flows / np.mean(flows)) ** 2
-        rating = unit.model.motor_power or np.inf
+        rating = pump_set.model.motor_power or np.inf
         machines.append(
             Machine(
                 name,
                 curve,
-                unit.motor,
-                unit.has_drive,
+                pump_set.motor,
+                pump_set.has_drive,
                 losses,
-                unit.suction_loss(curve.flows, water),
+                pump_set.suction_loss(curve.flows, water),
                 least_speed=min(limits.least_speed, float(np.percentile(speeds, 2))),
                 top_speed=max(1.0, float(np.percentile(speeds, 98))),
                 most_shaft=max(rating, float(np.percentile(seen.shafts[on, column], 98))),
-                saddle_end=max(unit.model.unstable or (0.0,)),
+                saddle_end=max(pump_set.model.unstable or (0.0,)),
             )
         )
     return machines
@@ -138,7 +138,7 @@ def restored(plant: Plant, machines: Sequence[Machine], fit: Calibration, summar
             heads[n] = fit.head_shares[sound_twins].mean() if by_drawdown and sound_twins else max(heads[n], 1.0)
         if found.power is not None:
             # With no drive efficiency given, the drive's loss is counted as the pump's, and no overhaul mends that.
-            unit = plant.pumps[machine.name]
-            drive = _USUAL_DRIVE_EFFICIENCY if unit.has_drive and unit.pump.drive_efficiency is None else 1.0
+            pump_set = plant.pumps[machine.name]
+            drive = _USUAL_DRIVE_EFFICIENCY if pump_set.has_drive and pump_set.pump.drive_efficiency is None else 1.0
             powers[n] = (heads[n] if told else 1.0) / drive
     return heads, powers

@@ -9,11 +9,11 @@ import numpy as np
 from pumpscope.display import percent, with_unit
 from pumpscope.station.measures import Outlay
 from pumpscope_analytics.measures.economics import LIFE_YEARS
-from pumpscope_analytics.measures.records import Kind
 from pumpscope_analytics.measures.scenario import AS_IT_IS, Scenario
 from pumpscope_analytics.measures.study import Study
 from pumpscope_analytics.measures.verdict import Declined
 from pumpscope_analytics.summary.model import Summary
+from pumpscope_analytics.summary.savings_model import Kind
 
 _NOTABLE = 0.05
 """As a share of the energy, of the run hours, or of the mains' resistance."""

@@ -8,8 +8,8 @@ from math import hypot
 import numpy as np
 
 from pumpscope.station import Station
-from pumpscope_analytics.measures.records import Appraisal, Kind, Span, Worth
 from pumpscope_analytics.summary.model import Summary, WeekShares
+from pumpscope_analytics.summary.savings_model import Appraisal, Kind, Span, Worth
 
 HOURS_A_YEAR = 8760
 LIFE_YEARS: dict[Kind, float] = {

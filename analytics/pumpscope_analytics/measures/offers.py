@@ -11,13 +11,13 @@ from pumpscope_analytics.measures.candidates import Candidate, considered
 from pumpscope_analytics.measures.economics import LIFE_YEARS, Gain, overhaul_due
 from pumpscope_analytics.measures.package import best_package, energy_concerned, require_cheaper
 from pumpscope_analytics.measures.pricing import Pricing
-from pumpscope_analytics.measures.records import Assessment, Kind, NotOffered, Part, Saving
 from pumpscope_analytics.measures.scenario import AS_IT_IS, Scenario
 from pumpscope_analytics.measures.turbine import price_turbine, with_turbine
 from pumpscope_analytics.measures.verdict import Declined, is_sure, require_sure
 from pumpscope_analytics.measures.wording import Wording
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.summary.model import Summary
+from pumpscope_analytics.summary.savings_model import Assessment, Kind, NotOffered, Part, Saving
 
 _PAY_WITH_DRIVES = ("overhaul", "clean_main", "second_main")
 _IF_NONE: dict[Kind, str] = {
@@ -41,9 +41,9 @@ def assess(plant: Plant, results: Results, summary: Summary, display: Display | 
             try:
                 candidate = propose(pricing.study)
                 # Staging that saves nothing today may do so once other measures have changed the pumps.
-                for_package += [candidate] * (kind == "staging")
+                for_package += [candidate] if kind == "staging" else []
                 savings.append(_offer(pricing, candidate, drives))
-                for_package += [candidate] * (kind != "staging")
+                for_package += [candidate] if kind != "staging" else []
                 drives = candidate.scenario if kind == "vfd" else drives
             except Declined as why:
                 decline(kind, pumps, why)

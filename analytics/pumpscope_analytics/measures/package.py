@@ -6,11 +6,11 @@ from pumpscope.display import listed, percent
 from pumpscope_analytics.measures.candidates import Candidate
 from pumpscope_analytics.measures.economics import Gain
 from pumpscope_analytics.measures.pricing import Pricing
-from pumpscope_analytics.measures.records import Part, Saving
 from pumpscope_analytics.measures.scenario import AS_IT_IS, Scenario
 from pumpscope_analytics.measures.shift import Shift
 from pumpscope_analytics.measures.verdict import LEAST_SHARE, Declined, is_sure
 from pumpscope_analytics.summary.model import Summary
+from pumpscope_analytics.summary.savings_model import Part, Saving
 
 _RIVALS = {"vfd", "trim"}
 _FREE = ("staging", "tariff_shift")
@@ -72,7 +72,8 @@ def best_package(pricing: Pricing, candidates: list[Candidate], may_shift: bool)
     return package.model_copy(
         update={
             "pumps": [name for name in pricing.summary.pumps if any(name in part.pumps for part in parts)],
-            "action": f"{titles[0].upper()}{titles[1:]}." + " They are solved as one station." * (len(parts) > 1),
+            "action": f"{titles[0].upper()}{titles[1:]}."
+            + (" They are solved as one station." if len(parts) > 1 else ""),
             "parts": parts,
             "break_even_cost": value,
             "net_present_value": None if value is None or investment is None else value - investment,

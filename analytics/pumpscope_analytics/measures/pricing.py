@@ -6,7 +6,6 @@ from functools import cached_property
 from pumpscope.readings import WHOLE_STATION, Results
 from pumpscope_analytics.measures.economics import NO_GAIN, Gain, appraise
 from pumpscope_analytics.measures.recorded import has_one_curve
-from pumpscope_analytics.measures.records import Appraisal, Kind, Saving
 from pumpscope_analytics.measures.scenario import AS_IT_IS, Scenario
 from pumpscope_analytics.measures.shift import Shift, shift_to_cheap_hours
 from pumpscope_analytics.measures.stages import stage_table
@@ -15,6 +14,7 @@ from pumpscope_analytics.measures.verdict import Declined
 from pumpscope_analytics.measures.wording import Wording, sentences
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.summary.model import Summary
+from pumpscope_analytics.summary.savings_model import Appraisal, Kind, Saving
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +34,9 @@ class Pricing:
         if self._study is not None:
             return self._study
         units = self.plant.pumps.values()
-        if units and all(unit.model.turbine for unit in units):
+        if units and all(pump_set.model.turbine for pump_set in units):
             raise Declined("not_applicable", "The station has no pumps, only turbines.")
-        if any(unit.model.settings or unit.pump.jet for unit in units):
+        if any(pump_set.model.settings or pump_set.pump.jet for pump_set in units):
             raise Declined("unknown", "Measures are not solved for jet pumps, or for pumps with several settings.")
         if not any(map(has_one_curve, units)):
             raise Declined(

@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 
 from pumpscope.readings import HOUR, WHOLE_STATION, Array, Mask, Results, Table, Times
+from pumpscope_analytics.intervals.replay import plausible_intervals
 from pumpscope_analytics.operation.station import Operation
 from pumpscope_analytics.plant import Plant, PumpSet
-from pumpscope_analytics.replay import trusted_spells
 
 _LEAST_VALVE_LOSS, _LEAST_VALVE_SHARE = 0.3, 0.03
 """In m, and as a share of the head. Two gauges' errors could make a smaller loss."""
@@ -51,8 +51,8 @@ class Recorded:
     def of(cls, plant: Plant, results: Results, names: list[str], excess_is_valve: bool = False) -> Self:
         """`names` are the pumps that have curves. A spell in which any other runs is left out."""
         whole = results[WHOLE_STATION]
-        sound = trusted_spells(results) & (whole["hours"] > 0)
-        for name in (name for name, unit in plant.pumps.items() if not unit.model.turbine):
+        sound = plausible_intervals(results) & (whole["hours"] > 0)
+        for name in (name for name, pump_set in plant.pumps.items() if not pump_set.model.turbine):
             table = results[name]
             sound &= (table["run_hours"] == 0) | (_on_its_curve(table) & (name in names))
         rows = np.flatnonzero(sound & np.any([results[name]["run_hours"] > 0 for name in names], axis=0))
@@ -89,10 +89,10 @@ class Recorded:
         )
 
 
-def has_one_curve(unit: PumpSet) -> bool:
+def has_one_curve(pump_set: PumpSet) -> bool:
     """Whether a machine is a plain pump whose curves, with its power, are known."""
-    special = unit.model.turbine or unit.model.settings or unit.pump.jet
-    return not special and unit.curve is not None and unit.curve.powers is not None
+    special = pump_set.model.turbine or pump_set.model.settings or pump_set.pump.jet
+    return not special and pump_set.curve is not None and pump_set.curve.powers is not None
 
 
 def figures_of(operation: Operation, names: list[str]) -> dict[str, Array]:
@@ -107,7 +107,7 @@ def figures_of(operation: Operation, names: list[str]) -> dict[str, Array]:
         ]
         for pump, points in ((operation.pumps[name], operation.pumps[name].points) for name in names)
     ]
-    return dict(zip(_MEASURED, [operation.setting.static_head, *np.transpose(columns, (1, 2, 0))], strict=True))
+    return dict(zip(_MEASURED, [operation.conditions.static_head, *np.transpose(columns, (1, 2, 0))], strict=True))
 
 
 def _on_its_curve(table: Table) -> Mask:

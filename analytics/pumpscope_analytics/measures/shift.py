@@ -13,10 +13,10 @@ from pumpscope_analytics.measures.economics import Gain
 from pumpscope_analytics.measures.schedule import EnergyCurve, cheapest
 from pumpscope_analytics.measures.verdict import Declined
 from pumpscope_analytics.plant import Plant
+from pumpscope_analytics.summary.completeness import complete_intervals as complete_intervals
 from pumpscope_analytics.summary.completeness import pump_tables
-from pumpscope_analytics.summary.completeness import whole_spells as whole_spells
 from pumpscope_analytics.summary.model import Summary
-from pumpscope_analytics.summary.sums import amount
+from pumpscope_analytics.summary.tables import amount
 
 _BANDS, _LEAST_BAND = 10, 0.01
 """The flows seen are cut into so many bands. One with less than this share of the running is no way of running."""
@@ -60,7 +60,7 @@ def shift_to_cheap_hours(plant: Plant, results: Results, summary: Summary, kwh: 
     if np.ptp(price) <= 1e-6 * np.abs(price).max():
         raise Declined("not_applicable", "The price is the same in every hour.")
     levels = _level_limits(plant)
-    sound = whole_spells(results) & ~np.isnan(kwh + whole["volume_m3"] + whole["price"] + whole["level_m"])
+    sound = complete_intervals(results) & ~np.isnan(kwh + whole["volume_m3"] + whole["price"] + whole["level_m"])
     lift_share = 0.0 if throttled else _lift_share(results)
     hours = _by_hours(plant, results, sound, kwh)
     if len(hours.number) < _LEAST_HOURS or not hours.volume.sum() > 0 or not hours.kwh.sum() > 0:
@@ -73,7 +73,9 @@ def shift_to_cheap_hours(plant: Plant, results: Results, summary: Summary, kwh: 
     stands = amount(whole["hours"][sound & (whole["volume_m3"] <= 0)]) > _LEAST_BAND * amount(whole["hours"][sound])
     least = (0.0 if stands else volumes[0]) if settings.least_flow is None else settings.least_flow * 3600
     most = min(volumes[-1], (settings.most_flow or np.inf) * 3600)
-    limits = [unit.model.max_starts_per_hour for unit in plant.pumps.values() if unit.model.max_starts_per_hour]
+    limits = [
+        pump_set.model.max_starts_per_hour for pump_set in plant.pumps.values() if pump_set.model.max_starts_per_hour
+    ]
     starts = min(limits, default=_USUAL_STARTS_AN_HOUR)
     # Switching between two flows ΔQ apart, z times an hour, swings the store by up to ΔQ/4z.
     swing = np.diff(np.append(min(least, volumes[0]), volumes)).max() / (4 * starts)

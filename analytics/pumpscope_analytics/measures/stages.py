@@ -8,9 +8,9 @@ import numpy as np
 from pumpscope.readings import Array
 from pumpscope_analytics.measures.calibration import fit_system
 from pumpscope_analytics.measures.choice import open_valve_loss, stage_afresh
-from pumpscope_analytics.measures.records import Span, Stage
 from pumpscope_analytics.measures.scenario import Scenario
 from pumpscope_analytics.measures.study import Study
+from pumpscope_analytics.summary.savings_model import Span, Stage
 
 _STEPS = 80
 

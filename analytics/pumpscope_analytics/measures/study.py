@@ -17,7 +17,7 @@ from pumpscope_analytics.measures.solver import Changed, Plan, Rig, Solution
 from pumpscope_analytics.measures.trials import STEP, Trials
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.summary.model import Summary
-from pumpscope_analytics.summary.sums import amount, mean, total
+from pumpscope_analytics.summary.tables import amount, mean, total
 
 _THROTTLES = 0.02
 """A pump counts as throttled if it is for this share of its hours."""
@@ -54,7 +54,7 @@ class Study:
     @classmethod
     def of(cls, plant: Plant, results: Results, summary: Summary, excess_is_valve: bool = False) -> "Study | None":
         """None if no spell can be modelled. Only pumps that were seen on their curves take part."""
-        names = [name for name, unit in plant.pumps.items() if has_one_curve(unit)]
+        names = [name for name, pump_set in plant.pumps.items() if has_one_curve(pump_set)]
         if not names:
             return None
         ran = Recorded.of(plant, results, names).on.sum(axis=0)

@@ -7,13 +7,13 @@ from typing import Self
 import numpy as np
 
 from pumpscope.readings import Array, Results, Times
+from pumpscope_analytics.intervals.replay import observed_from
 from pumpscope_analytics.measures.calibration import Calibration, calibrate
 from pumpscope_analytics.measures.duty import Duty
 from pumpscope_analytics.measures.machine import Machine
 from pumpscope_analytics.measures.recorded import Recorded, figures_of
 from pumpscope_analytics.operation.station import operate
 from pumpscope_analytics.plant import Plant
-from pumpscope_analytics.replay import observed_from
 from pumpscope_analytics.summary import ranges
 from pumpscope_analytics.summary.model import Summary
 from pumpscope_analytics.summary.ranges import STEP as STEP
@@ -45,12 +45,12 @@ class Trials:
         spells, kwh = _sample(seen)
         sample, names = seen.take(spells), [machine.name for machine in machines]
         observed = observed_from(plant, results, sample.rows)
-        operation = operate(plant, observed, doubting=False)
+        operation = operate(plant, observed, check_plausibility=False)
         figures, sample_fit = figures_of(operation, names), calibrate(plant, machines, sample, summary)
         base = Duty.of(plant, machines, sample, fit, summary)
         duties, energies = [base], [kwh]
         for trial_plant, trial_observed in ranges.trials(plant, observed):
-            trial = operate(trial_plant, trial_observed, doubting=False)
+            trial = operate(trial_plant, trial_observed, check_plausibility=False)
             moved = sample.moved(figures, figures_of(trial, names))
             trial_fit = fit.moved(sample_fit, calibrate(trial_plant, machines, moved, summary))
             duties.append(Duty.of(trial_plant, machines, moved, trial_fit, summary))

@@ -8,8 +8,8 @@ from pumpscope.hydraulics.water import Values
 from pumpscope.readings import WHOLE_STATION, Array
 from pumpscope_analytics.measures.economics import LIFE_YEARS, Gain
 from pumpscope_analytics.measures.pricing import Pricing
-from pumpscope_analytics.measures.records import Part, Saving
 from pumpscope_analytics.measures.verdict import Declined
+from pumpscope_analytics.summary.savings_model import Part, Saving
 
 _ERROR = 0.2
 """Of the energy, at 95 %: a pump's duty as a turbine is known only from correlations until it is tested."""

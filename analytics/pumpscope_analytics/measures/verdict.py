@@ -2,7 +2,7 @@
 
 from pumpscope.display import percent, with_unit
 from pumpscope_analytics.measures.economics import Gain
-from pumpscope_analytics.measures.records import Cause
+from pumpscope_analytics.summary.savings_model import Cause
 
 LEAST_SHARE = 0.005
 """Of the energy concerned. A smaller saving is lost in the sample on which its range is worked out."""

@@ -13,9 +13,9 @@ from pumpscope.display import Display, day_start, percent, with_unit
 from pumpscope.readings import WHOLE_STATION, Array, Mask, Results
 from pumpscope.station import Station
 from pumpscope.station.measures import Verify
-from pumpscope_analytics.measures.records import Fit, Verification
-from pumpscope_analytics.summary.completeness import pump_tables, whole_spells
-from pumpscope_analytics.summary.sums import amount, by_days, day_range, ratio, total
+from pumpscope_analytics.summary.completeness import complete_intervals, pump_tables
+from pumpscope_analytics.summary.savings_model import Fit, Verification
+from pumpscope_analytics.summary.tables import amount, by_days, day_range, ratio, total
 
 _LEAST_DAYS = 7
 _LEAST_HOURS = 20.0
@@ -54,7 +54,7 @@ def _days(results: Results, span: tuple[int, int], zone: ZoneInfo) -> _Days:
     whole = results[WHOLE_STATION]
     kwh, volume = whole["energy_kwh"], whole["volume_m3"]
     # Energy that was read off a curve would only give the curve back.
-    sound = whole_spells(results) & ~np.isnan(kwh + volume)
+    sound = complete_intervals(results) & ~np.isnan(kwh + volume)
     sound &= _by_methods(results, "energy_by_{}_kwh", ("curve",)) <= 0.5 * np.abs(kwh)
     by_curves = _by_methods(results, "volume_by_{}_m3", ("head", "power", "head_and_power", "system_curve"))
     whole = whole.rows(sound)
@@ -149,7 +149,7 @@ def verify_saving(
     text = (
         f"In {len(after.dates)} days from {after.dates[0]}, the station used "
         f"{display.energy_and_cost(abs(kwh), cost and cost * np.sign(kwh))} {'less' if kwh >= 0 else 'more'} than the "
-        f"baseline gives for the same volume{' and head' * with_head}, give or take {with_unit(width, 'kWh')}."
+        f"baseline gives for the same volume{' and head' if with_head else ''}, give or take {with_unit(width, 'kWh')}."
     )
     return Verification(
         changed=changed,

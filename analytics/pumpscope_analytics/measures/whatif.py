@@ -8,13 +8,13 @@ from pumpscope.display import Display
 from pumpscope.errors import PumpscopeError
 from pumpscope.readings import WHOLE_STATION, Results
 from pumpscope_analytics.measures.pricing import Pricing
-from pumpscope_analytics.measures.records import Saving
 from pumpscope_analytics.measures.scenario import AS_IT_IS, Scenario
 from pumpscope_analytics.measures.study import Study
 from pumpscope_analytics.measures.verdict import Declined
 from pumpscope_analytics.measures.wording import Wording
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.summary.model import Summary
+from pumpscope_analytics.summary.savings_model import Saving
 
 _MOST_SHORTFALL = 0.02
 """As a share of the hours. A smaller shortfall is priced, and told among the limits."""

@@ -8,12 +8,12 @@ from pumpscope.display import Display, listed, percent, significant, with_unit
 from pumpscope.station import Station
 from pumpscope_analytics.measures.calibration import head_is_measured
 from pumpscope_analytics.measures.economics import HOURS_A_YEAR, to_a_year
-from pumpscope_analytics.measures.records import Kind
 from pumpscope_analytics.measures.scenario import AS_IT_IS, Scenario
 from pumpscope_analytics.measures.shift import Shift
 from pumpscope_analytics.measures.study import Study
 from pumpscope_analytics.phrases import height
 from pumpscope_analytics.summary.model import Summary
+from pumpscope_analytics.summary.savings_model import Kind
 
 _TITLES: dict[Kind, tuple[str, str]] = {
     "vfd": ("Fit variable-speed drives", "Fit variable-speed drives to {}"),
@@ -118,7 +118,7 @@ class Wording:
         if then.overloaded > few:
             parts.append(f"Motors would be over their rating for {with_unit(then.overloaded, 'pump-hours')}.")
         if then.most_running > now.most_running:
-            spare = ", which leaves no standby" * (then.most_running == len(self.station.pumps))
+            spare = ", which leaves no standby" if then.most_running == len(self.station.pumps) else ""
             parts.append(f"Up to {then.most_running} pumps run at once, against {now.most_running} now{spare}.")
         if then.throttled > few and scenario.drives:
             least = percent(self.station.measures.least_speed)

@@ -1,7 +1,6 @@
 """The margin of NPSH available over NPSH required, and what eats it."""
 
 from dataclasses import dataclass
-from enum import IntEnum
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,21 +8,13 @@ from numpy.typing import NDArray
 from pumpscope.hydraulics.pump import allowable_lift, total_head
 from pumpscope.hydraulics.water import ROOM_TEMPERATURE, vapour_pressure
 from pumpscope.readings import Array
+from pumpscope.results import CavitationCause
 from pumpscope_analytics.observed import PumpObserved
-from pumpscope_analytics.operation.setting import Setting
+from pumpscope_analytics.operation.conditions import SiteConditions
 from pumpscope_analytics.plant import Plant, PumpSet
-from pumpscope_analytics.signals.timeline import first_known
+from pumpscope_analytics.unknowns import first_known
 
 _LEAST_UPSET = 0.5
-
-
-class Cause(IntEnum):
-    NONE = 0
-    LOW_LEVEL = 1
-    HIGH_FLOW = 2
-    LOW_FLOW = 3
-    SUCTION_LOSS = 4
-    WARM_WATER = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,26 +22,26 @@ class Suction:
     margin: Array
     """NPSHa − NPSHr, in m."""
     cause: NDArray[np.int8]
-    """Where the margin is under the station's `npsh_margin`: its `Cause`."""
+    """Where the margin is under the station's `npsh_margin`: its `CavitationCause`."""
 
 
 def judge_suction(
-    plant: Plant, unit: PumpSet, seen: PumpObserved, setting: Setting, flow: Array, speed: Array
+    plant: Plant, pump_set: PumpSet, seen: PumpObserved, conditions: SiteConditions, flow: Array, speed: Array
 ) -> Suction:
     """NPSHa comes from the suction gauge, else from the level and the suction pipe's design loss.
 
     The cause is the largest upset (flow off its best, loss beyond the design's, warm water), if that makes up half
     of the shortfall. Otherwise it is the lift or the suction line's loss, whichever takes more.
     """
-    curve, water = unit.curve, setting.water
+    curve, water = pump_set.curve, conditions.water
     cause = np.zeros(len(flow), dtype=np.int8)
     if curve is None or curve.npshrs is None:
         return Suction(np.full(len(flow), np.nan), cause)
-    lift, design_loss = unit.elevation - setting.level, unit.suction_loss(flow, water)
+    lift, design_loss = pump_set.elevation - conditions.level, pump_set.suction_loss(flow, water)
     lift_and_loss = lift + design_loss
     if "suction_pressure" in seen.signals:
-        gauge = unit.gauge("suction_pressure")
-        above_axis = float(np.nan_to_num(gauge.elevation - unit.elevation))
+        gauge = pump_set.gauge("suction_pressure")
+        above_axis = float(np.nan_to_num(gauge.elevation - pump_set.elevation))
         gauged = -total_head(seen.signals["suction_pressure"], above_axis, flow, gauge.diameter, water.density)
         lift_and_loss = first_known(gauged, lift_and_loss)
     required = curve.npshr(flow, speed)
@@ -60,18 +51,22 @@ def judge_suction(
     if short.any():
         rated_best = 0.6 * curve.last_flow if np.isnan(curve.best_flow) else curve.best_flow
         best, squared = rated_best * speed, speed * speed
-        off_best = required + design_loss - (curve.npshr(rated_best) + unit.suction_loss(rated_best, water)) * squared
+        off_best = (
+            required + design_loss - (curve.npshr(rated_best) + pump_set.suction_loss(rated_best, water)) * squared
+        )
         lift = first_known(lift, lift_and_loss - design_loss)
         warmth = (water.vapour_pressure - vapour_pressure(ROOM_TEMPERATURE)) / water.weight
-        beyond_design = lift_and_loss - lift - design_loss if unit.pump.suction else 0.0
+        beyond_design = lift_and_loss - lift - design_loss if pump_set.pump.suction else 0.0
         upsets = {
-            Cause.HIGH_FLOW: off_best * (flow > best),
-            Cause.LOW_FLOW: off_best * (flow <= best),
-            Cause.SUCTION_LOSS: beyond_design,
-            Cause.WARM_WATER: warmth,
+            CavitationCause.HIGH_FLOW: off_best * (flow > best),
+            CavitationCause.LOW_FLOW: off_best * (flow <= best),
+            CavitationCause.SUCTION_LOSS: beyond_design,
+            CavitationCause.WARM_WATER: warmth,
         }
         taken = np.array([np.broadcast_to(head, len(flow))[short] for head in upsets.values()])
         telling = taken.max(axis=0) >= np.maximum((plant.station.npsh_margin - margin[short]) / 2, _LEAST_UPSET)
-        standing = np.where(lift >= lift_and_loss - lift, Cause.LOW_LEVEL, Cause.SUCTION_LOSS)[short]
+        standing = np.where(lift >= lift_and_loss - lift, CavitationCause.LOW_LEVEL, CavitationCause.SUCTION_LOSS)[
+            short
+        ]
         cause[short] = np.where(telling, np.array(list(upsets))[taken.argmax(axis=0)], standing)
     return Suction(margin, cause)

@@ -1,36 +1,11 @@
 """A quantity that knows, row by row, how it was found."""
 
 from collections.abc import Callable
-from enum import IntEnum
 
 import numpy as np
 
 from pumpscope.readings import Array, Mask, Times
-
-
-class Method(IntEnum):
-    """The lower-case names are keys of summary.json and parts of stored column names."""
-
-    UNKNOWN = 0
-    STOPPED = 1
-    METER = 2
-    COUNTER = 3
-    GAUGES = 4
-    GAUGE_AND_LEVEL = 5
-    CURRENT = 6
-    STATION_METER = 7
-    DRAWDOWN = 8
-    RECENT_DRAWDOWN = 9
-    HEAD_AND_POWER = 10
-    HEAD = 11
-    POWER = 12
-    SYSTEM_CURVE = 13
-    CURVE = 14
-    MAIN_LOSS = 15
-
-
-MEASURED = frozenset({Method.STOPPED, Method.METER, Method.COUNTER, Method.GAUGES})
-"""All other methods give estimates."""
+from pumpscope.results import Method
 
 
 class Estimate:

@@ -6,23 +6,7 @@ import numpy as np
 
 from pumpscope.hydraulics.pump import head_loss_power
 from pumpscope.readings import Array
-from pumpscope_analytics.signals.timeline import first_known
-
-LINES = (
-    "lift",
-    "friction",
-    "fouling",
-    "throttling",
-    "excess_head",
-    "pump_best",
-    "off_design",
-    "wear",
-    "motor_drive",
-    "no_flow",
-    "unexplained",
-)
-SPECIAL_LINES = ("motive", "condenser_fouling")
-"""Lines that only a station with a jet pump, or with a condenser, has."""
+from pumpscope_analytics.unknowns import first_known
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,20 +1,21 @@
 """The whole station's operation: flows and powers settled together, then each pump's point."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, is_dataclass, replace
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from pumpscope.readings import Array, Mask
+from pumpscope.readings import Array, Mask, Times
+from pumpscope.results import Method
 from pumpscope_analytics.observed import Observed
-from pumpscope_analytics.operation.doubts import flows_disagree
-from pumpscope_analytics.operation.estimates import Estimate, Method
-from pumpscope_analytics.operation.flows import pump_flows, station_flow
-from pumpscope_analytics.operation.head_split import Delivery
-from pumpscope_analytics.operation.points import PumpOperation, find_points
-from pumpscope_analytics.operation.powers import curve_power, measured_power, power_shares, station_power
-from pumpscope_analytics.operation.setting import Setting
-from pumpscope_analytics.operation.stitching import stitch
+from pumpscope_analytics.operation.conditions import SiteConditions
+from pumpscope_analytics.operation.estimates import Estimate
+from pumpscope_analytics.operation.flow import pump_flows, station_flow
+from pumpscope_analytics.operation.head import Delivery
+from pumpscope_analytics.operation.operating_point import PumpOperation, find_points
+from pumpscope_analytics.operation.plausibility import flows_disagree
+from pumpscope_analytics.operation.power import curve_power, measured_power, power_shares, station_power
 from pumpscope_analytics.operation.turbines import operate_turbine
 from pumpscope_analytics.plant import Plant
 
@@ -22,7 +23,7 @@ from pumpscope_analytics.plant import Plant
 @dataclass(frozen=True, eq=False)
 class Operation:
     observed: Observed
-    setting: Setting
+    conditions: SiteConditions
     pumps: Mapping[str, PumpOperation]
     flow: Array
     """The station's. It is the sum of the pumps' meters, else the station's meter, else the sum of the estimates."""
@@ -31,31 +32,39 @@ class Operation:
     delivery: Delivery
 
 
-def operate(plant: Plant, observed: Observed, doubting: bool = True) -> Operation:
+def operate(plant: Plant, observed: Observed, check_plausibility: bool = True) -> Operation:
     """Work out every row. Without `doubting`, signals that contradict each other are taken as they are."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        turbines = [name for name, unit in plant.pumps.items() if unit.model.turbine]
+        turbines = [name for name, pump_set in plant.pumps.items() if pump_set.model.turbine]
         if not turbines:
-            return _at_each_setting(plant, observed, doubting)
+            return _at_each_setting(plant, observed, check_plausibility)
         names = [name for name in plant.pumps if name not in turbines]
         pumping = replace(observed, pumps={name: observed.pumps[name] for name in names})
-        whole = _at_each_setting(replace(plant, pumps={name: plant.pumps[name] for name in names}), pumping, doubting)
-        machines = {name: operate_turbine(plant, name, observed, whole.setting, doubting) for name in turbines}
+        whole = _at_each_setting(
+            replace(plant, pumps={name: plant.pumps[name] for name in names}), pumping, check_plausibility
+        )
+        machines = {
+            name: operate_turbine(plant, name, observed, whole.conditions, check_plausibility) for name in turbines
+        }
         return replace(
             whole, observed=observed, pumps={name: {**whole.pumps, **machines}[name] for name in plant.pumps}
         )
 
 
-def _at_each_setting(plant: Plant, observed: Observed, doubting: bool) -> Operation:
+def _at_each_setting(plant: Plant, observed: Observed, check_plausibility: bool) -> Operation:
     """Rows with the same blade angles or motor speeds are worked out together, on the curves of those."""
-    names = [name for name, unit in plant.pumps.items() if unit.model.settings]
+    names = [name for name, pump_set in plant.pumps.items() if pump_set.model.settings]
     if not names:
-        return _operate(plant, observed, doubting)
+        return _operate(plant, observed, check_plausibility)
     chosen = np.array([plant.pumps[name].setting_in_force(observed.pumps[name]) for name in names])
     combinations, which = np.unique(chosen, axis=1, return_inverse=True)
     places = [np.flatnonzero(which.ravel() == number) for number in range(combinations.shape[1])]
     parts = [
-        _operate(plant.at_settings(dict(zip(names, combination.tolist(), strict=True))), observed.rows(rows), doubting)
+        _operate(
+            plant.at_settings(dict(zip(names, combination.tolist(), strict=True))),
+            observed.rows(rows),
+            check_plausibility,
+        )
         for combination, rows in zip(combinations.T, places, strict=True)
     ]
     pumps = {}
@@ -67,7 +76,7 @@ def _at_each_setting(plant: Plant, observed: Observed, doubting: bool) -> Operat
         pumps[name] = PumpOperation(flow, power, on, observed.of_pump(name).rows(on), points)
     return Operation(
         observed,
-        Setting.of(plant, observed),
+        SiteConditions.of(plant, observed),
         pumps,
         stitch([part.flow for part in parts], places),
         stitch([part.metered_flow for part in parts], places),
@@ -75,28 +84,28 @@ def _at_each_setting(plant: Plant, observed: Observed, doubting: bool) -> Operat
     )
 
 
-def _operate(plant: Plant, observed: Observed, doubting: bool) -> Operation:
-    setting = Setting.of(plant, observed)
-    powers = {name: measured_power(unit, observed.pumps[name]) for name, unit in plant.pumps.items()}
-    flows = pump_flows(plant, observed, setting, powers) if plant.pumps else {}
-    _estimate_powers(plant, observed, setting, flows, powers)
+def _operate(plant: Plant, observed: Observed, check_plausibility: bool) -> Operation:
+    conditions = SiteConditions.of(plant, observed)
+    powers = {name: measured_power(pump_set, observed.pumps[name]) for name, pump_set in plant.pumps.items()}
+    flows = pump_flows(plant, observed, conditions, powers) if plant.pumps else {}
+    _estimate_powers(plant, observed, conditions, flows, powers)
 
     unknown = np.full(len(observed), np.nan)
     total = np.sum([flow.value for flow in flows.values()], axis=0) if flows else unknown
     metered, disagree = np.zeros(len(observed), dtype=bool), np.zeros(len(observed), dtype=bool)
     if (meter := station_flow(observed)) is not None:
         own = [flow.by(Method.STOPPED, Method.METER, Method.COUNTER) for flow in flows.values()]
-        has_own = any(unit.pump.signals.keys() & {"flow", "volume"} for unit in plant.pumps.values())
+        has_own = any(pump_set.pump.signals.keys() & {"flow", "volume"} for pump_set in plant.pumps.values())
         metered = ~np.isnan(meter) & ~(np.all(own, axis=0) & has_own)
-        if doubting and has_own:
+        if check_plausibility and has_own:
             disagree = flows_disagree(observed, np.where(metered, np.nan, total), meter)
         total = np.where(metered, meter, total)
-    station, header, fouled = plant.station, setting.header, unknown
+    station, header, fouled = plant.station, conditions.header, unknown
     if "header_pressure" in observed.signals:
-        header = header + plant.header_velocity_head(total, setting.water)
+        header = header + plant.header_velocity_head(total, conditions.water)
     if station.condenser and "condenser_pressure" in observed.signals:
-        fouled = observed.signals["condenser_pressure"] / setting.water.weight - plant.condenser_loss(total)
-    in_common = plant.design.mains_loss(total, setting.water) if station.mains or station.condenser else None
+        fouled = observed.signals["condenser_pressure"] / conditions.water.weight - plant.condenser_loss(total)
+    in_common = plant.design.mains_loss(total, conditions.water) if station.mains or station.condenser else None
     delivery = Delivery(np.zeros(len(total)) if in_common is None else in_common, header, fouled, disagree)
 
     pumps = {}
@@ -104,7 +113,9 @@ def _operate(plant: Plant, observed: Observed, doubting: bool) -> Operation:
         rows = np.flatnonzero(seen.on)
         running = observed.of_pump(name).rows(rows)
         flow, power = flows[name].rows(rows), powers[name].rows(rows)
-        points = find_points(plant, name, running, setting.rows(rows), flow, power, delivery.rows(rows), doubting)
+        points = find_points(
+            plant, name, running, conditions.rows(rows), flow, power, delivery.rows(rows), check_plausibility
+        )
         if (booster := seen.signals.get("booster_power")) is not None and "motive" in points.ledger:
             # All that a booster draws goes into the motive flow.
             boost = np.nan_to_num(booster)
@@ -115,15 +126,19 @@ def _operate(plant: Plant, observed: Observed, doubting: bool) -> Operation:
                 points, ledger={line: watts + lines.get(line, 0.0) for line, watts in points.ledger.items()}
             )
         pumps[name] = PumpOperation(flows[name], powers[name], rows, running, points)
-    return Operation(observed, setting, pumps, total, metered, delivery)
+    return Operation(observed, conditions, pumps, total, metered, delivery)
 
 
 def _estimate_powers(
-    plant: Plant, observed: Observed, setting: Setting, flows: Mapping[str, Estimate], powers: Mapping[str, Estimate]
+    plant: Plant,
+    observed: Observed,
+    conditions: SiteConditions,
+    flows: Mapping[str, Estimate],
+    powers: Mapping[str, Estimate],
 ) -> None:
     wanting = [name for name, power in powers.items() if (power.unknown & observed.pumps[name].on).any()]
     by_curve = {
-        name: curve_power(plant.pumps[name], observed.pumps[name], setting, flows[name].value) for name in wanting
+        name: curve_power(plant.pumps[name], observed.pumps[name], conditions, flows[name].value) for name in wanting
     }
     shares = (
         power_shares(plant, observed, {name: power.value for name, power in powers.items()}, by_curve)
@@ -131,10 +146,32 @@ def _estimate_powers(
         else {}
     )
     for name, power in powers.items():
-        unit, seen = plant.pumps[name], observed.pumps[name]
+        pump_set, seen = plant.pumps[name], observed.pumps[name]
         power.fill(Method.STATION_METER, shares.get(name), seen.on)
         power.fill(Method.CURVE, by_curve.get(name), seen.on)
-        by_current = "current" in seen.signals and ("voltage" in seen.signals or unit.model.voltage)
-        has_curve = unit.curve is not None and unit.curve.powers is not None
+        by_current = "current" in seen.signals and ("voltage" in seen.signals or pump_set.model.voltage)
+        has_curve = pump_set.curve is not None and pump_set.curve.powers is not None
         if has_curve or by_current or seen.signals.keys() & {"power", "energy"} or station_power(observed) is not None:
             power.fill(Method.STOPPED, 0.0, seen.off)
+
+
+Part = TypeVar("Part")
+
+
+def stitch(parts: Sequence[Part], places: Sequence[Times]) -> Part:
+    """One record like the `parts`, whose arrays hold each part's values at its places. The places fill every row."""
+    first: Any = parts[0]
+    whole: Any
+    if isinstance(first, np.ndarray):
+        whole = np.empty(sum(map(len, places)), dtype=first.dtype)
+        whole[np.concatenate(places)] = np.concatenate(cast(Any, parts))
+    elif isinstance(first, Mapping):
+        whole = {key: stitch([cast(Any, part)[key] for part in parts], places) for key in first}
+    elif isinstance(first, Estimate):
+        whole = Estimate(0)
+        vars(whole).update(stitch([vars(part) for part in parts], places))
+    elif is_dataclass(first):
+        whole = cast(Any, type(first))(**stitch([vars(part) for part in parts], places))
+    else:
+        whole = first
+    return cast(Part, whole)

@@ -7,21 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pumpscope.readings import Array, Series, Times
+from pumpscope.results import Fault
 from pumpscope.station import Channel
 from pumpscope.station.signals import CONTACTS, COUNTERS
-from pumpscope_analytics.carry import Frozen
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.signals.counters import count, interval_rates
-from pumpscope_analytics.signals.faults import (
-    Fault,
-    believable_range,
-    find_frozen,
-    find_spikes,
-    unusable_readings,
-)
-from pumpscope_analytics.signals.holds import FOR_EVER
+from pumpscope_analytics.signals.faults import believable_range, find_frozen, find_spikes, unusable_readings
+from pumpscope_analytics.signals.sampling import FOR_EVER
 from pumpscope_analytics.signals.scales import Peaks, design_scale, sustained_level, to_si
 from pumpscope_analytics.signals.tags import contact_states
+from pumpscope_analytics.window_state import Freeze
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +28,7 @@ class Cleaned:
     given: Array
     """As `value`, with the faulty readings left in."""
     faults: NDArray[np.int8] | None
-    freezes: list[tuple[Frozen, int]] = field(default_factory=list)
+    freezes: list[tuple[Freeze, int]] = field(default_factory=list)
     resets: Times = field(default_factory=lambda: np.empty(0, np.int64))
     ticks: Times | None = None
     """When a counter's reading changed. Its rate does not tell, since a step may be spread back over a standstill."""
@@ -67,7 +62,7 @@ def clean(
     channel: Channel,
     series: Series,
     idle_limit: float,
-    carried: Frozen | None,
+    carried: Freeze | None,
     peaks: Peaks | None = None,
 ) -> Cleaned:
     """Judge a signal's readings by themselves. `carried` is its freeze that was going on in the window before."""
@@ -79,7 +74,7 @@ def clean(
         return replace(counter, idle_limit=idle_limit, ticks=series.time[1:][np.abs(np.diff(usable.value)) > 0])
     given = to_si(plant, channel, series.value)
     faults = ((given < low) | (given > high) | unusable).astype(np.int8)
-    freezes: list[tuple[Frozen, int]] = []
+    freezes: list[tuple[Freeze, int]] = []
     if channel.role in CONTACTS:
         given, idle_limit = contact_states(channel.signal, series.value), 0.0
     elif not channel.signal.on_change:

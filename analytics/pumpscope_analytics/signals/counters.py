@@ -7,7 +7,7 @@ import numpy as np
 from pumpscope.readings import SECOND, Array, Mask, Series, Times
 from pumpscope.station.signals import Signal
 from pumpscope_analytics.signals.error_codes import find_error_codes
-from pumpscope_analytics.signals.holds import around, row_medians, usual_intervals
+from pumpscope_analytics.signals.sampling import around, row_medians, usual_intervals
 
 LONGEST_DROPOUT = 2000
 """In readings."""

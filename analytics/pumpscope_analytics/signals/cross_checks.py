@@ -8,20 +8,14 @@ import numpy as np
 
 from pumpscope.constants import WHOLE_STATION
 from pumpscope.readings import HOUR, MINUTE, Array, Mask, Times
+from pumpscope.results import Fault
 from pumpscope.station.signals import COUNTERS
-from pumpscope_analytics.carry import Carry, Frozen
 from pumpscope_analytics.plant import Plant, PumpSet
 from pumpscope_analytics.signals.cleaning import Cleaned
-from pumpscope_analytics.signals.faults import (
-    FROZEN_AFTER,
-    LOADS,
-    SPIKE_NEIGHBOURS,
-    Fault,
-    find_outliers,
-    in_slow_event,
-)
-from pumpscope_analytics.signals.holds import FOR_EVER, LOOK_BACK
+from pumpscope_analytics.signals.faults import FROZEN_AFTER, LOADS, SPIKE_NEIGHBOURS, find_outliers, in_slow_event
+from pumpscope_analytics.signals.sampling import FOR_EVER, LOOK_BACK
 from pumpscope_analytics.signals.scales import ABOVE_STANDBY, design_scale, to_si
+from pumpscope_analytics.window_state import Freeze, WindowState
 
 _STATES = ("running", "speed", "power", "current", "flow")
 """The signals that tell from one reading whether a pump runs."""
@@ -32,11 +26,13 @@ _LONGEST_DROPOUT = 2
 """In readings."""
 
 
-def cross_checked(plant: Plant, cleaned: Mapping[str, Cleaned], carry: Carry) -> dict[str, Cleaned]:
+def cross_checked(plant: Plant, cleaned: Mapping[str, Cleaned], window_state: WindowState) -> dict[str, Cleaned]:
     """The signals by key, less outliers, lone dropouts and repeated rows."""
     checked = {
         key: replace(
-            one, working_from=_working_from(plant, one, carry.working), rested_from=_rested_from(one, carry.rested)
+            one,
+            working_from=_working_from(plant, one, window_state.working),
+            rested_from=_rested_from(one, window_state.rested),
         )
         for key, one in cleaned.items()
     }
@@ -49,7 +45,7 @@ def cross_checked(plant: Plant, cleaned: Mapping[str, Cleaned], carry: Carry) ->
             checked[key] = _held_across_wild_readings(checked[key])
     for part in (*plant.pumps, WHOLE_STATION):
         group = [key for key, one in checked.items() if part in (WHOLE_STATION, one.channel.pump)]
-        checked |= _without_repeats(part, {key: checked[key] for key in group}, carry.frozen)
+        checked |= _without_repeats(part, {key: checked[key] for key in group}, window_state.frozen)
     return checked
 
 
@@ -188,7 +184,7 @@ def _without_dropouts(plant: Plant, one: Cleaned, witnesses: Sequence[Cleaned]) 
     return one
 
 
-def _without_repeats(part: str, group: Mapping[str, Cleaned], frozen: Mapping[str, Frozen]) -> dict[str, Cleaned]:
+def _without_repeats(part: str, group: Mapping[str, Cleaned], frozen: Mapping[str, Freeze]) -> dict[str, Cleaned]:
     """Where a meter has frozen and no other signal moves, the source repeats its last row, and all of it is a gap.
 
     `part` is a pump, whose own controller may have stopped, or the whole station.
@@ -208,7 +204,7 @@ def _without_repeats(part: str, group: Mapping[str, Cleaned], frozen: Mapping[st
     return group
 
 
-def _suspect_freezes(part: str, group: Sequence[Cleaned], carried: Frozen | None) -> Iterator[tuple[int, int]]:
+def _suspect_freezes(part: str, group: Sequence[Cleaned], carried: Freeze | None) -> Iterator[tuple[int, int]]:
     """When each freeze of a running pump's signals was found, and from when the others must have stood with it."""
     if carried is not None:
         yield carried.since, int(carried.value)
@@ -273,17 +269,19 @@ def overruled_zeros(
     """
     dead = {role: time < one.working_from for role, one in cleaned.items() if one.working_from > time[0]}
     states = [role for role in _STATES if role in signals]
-    unit = plant.pumps[name]
-    if unit.model.turbine or (not dead and len(states) + ("energy" in signals) < 2):
+    pump_set = plant.pumps[name]
+    if pump_set.model.turbine or (not dead and len(states) + ("energy" in signals) < 2):
         return
     # A drive may show its set speed at rest, and a counter's steps reach into the time around a run.
     voters = [role for role in signals if role in LOADS | {"running"}]
     runs = {role: _clearly_runs(plant, cleaned[role], signals[role]) for role in {*voters, *COUNTERS & signals.keys()}}
-    alive = [*runs.values(), *_lesser_signs(plant, unit, cleaned, signals, time)] if dead else []
+    alive = [*runs.values(), *_lesser_signs(plant, pump_set, cleaned, signals, time)] if dead else []
     stands = {role: (signals[role] <= cleaned[role].idle_limit) & ~dead.get(role, np.False_) for role in states}
     for role, value in signals.items():
         # Head or power on a curve tell a dead flow meter from a pump that delivers nothing; see `contradictions`.
-        by_curve = role == "flow" and unit.curve and (signals.keys() - dead) & {"power", "head", "discharge_pressure"}
+        by_curve = (
+            role == "flow" and pump_set.curve and (signals.keys() - dead) & {"power", "head", "discharge_pressure"}
+        )
         if role in dead and not by_curve:
             agreed = np.any([stands[other] for other in states if other != "flow"], axis=0)
             yield role, Fault.DEAD, dead[role] & ~np.isnan(value) & np.any(alive, axis=0) & ~agreed
@@ -299,13 +297,13 @@ def overruled_zeros(
 
 
 def _lesser_signs(
-    plant: Plant, unit: PumpSet, cleaned: Mapping[str, Cleaned], signals: Mapping[str, Array], time: Times
+    plant: Plant, pump_set: PumpSet, cleaned: Mapping[str, Cleaned], signals: Mapping[str, Array], time: Times
 ) -> Iterator[Mask]:
     """Signs that a pump runs which are enough only against a signal that has never left zero."""
     small = [_clearly_runs(plant, cleaned[role], signals[role], 1 / 8) for role in LOADS & signals.keys()]
     yield np.sum([time < 0, *small], axis=0) > 1
     if speed := cleaned.get("speed"):
-        decides = "running" not in signals and not (unit.rated_power and "power" in signals)
+        decides = "running" not in signals and not (pump_set.rated_power and "power" in signals)
         yield (signals["speed"] > 5 * speed.idle_limit) & (decides | (time >= speed.rested_from))
 
 

@@ -1,17 +1,14 @@
 """Readings that are not to be believed: out of range, spikes, and frozen values."""
 
-from enum import IntEnum
-
 import numpy as np
 
 from pumpscope.readings import MINUTE, Array, Mask, Times
 from pumpscope.station import Channel
 from pumpscope.station.signals import COUNTERS
 from pumpscope.units import ZERO_CELSIUS
-from pumpscope_analytics.carry import Frozen
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.signals.error_codes import find_error_codes as find_error_codes
-from pumpscope_analytics.signals.holds import LOOK_BACK, around, row_medians
+from pumpscope_analytics.signals.sampling import LOOK_BACK, around, row_medians
 from pumpscope_analytics.signals.scales import (
     ABOVE_STANDBY,
     Peaks,
@@ -21,18 +18,7 @@ from pumpscope_analytics.signals.scales import (
     sustained_level,
     to_si,
 )
-
-
-class Fault(IntEnum):
-    NONE = 0
-    OUT_OF_RANGE = 1
-    SPIKE = 2
-    FROZEN = 3
-    CONTRADICTED = 4
-    DROPOUT = 5
-    DEAD = 6
-    NOT_COUNTING = 7
-
+from pumpscope_analytics.window_state import Freeze
 
 FROZEN_AFTER = 30 * MINUTE
 _FROZEN_READINGS = 12
@@ -155,8 +141,8 @@ def _was_lively(before: Array) -> bool:
 
 
 def find_frozen(
-    channel: Channel, time: Times, value: Array, idle_limit: float, carried: Frozen | None
-) -> tuple[Mask, list[tuple[Frozen, int]]]:
+    channel: Channel, time: Times, value: Array, idle_limit: float, carried: Freeze | None
+) -> tuple[Mask, list[tuple[Freeze, int]]]:
     """Readings of a signal that used to move with every reading and has stood for half an hour and a dozen readings.
 
     A signal that was always constant, or that moves in coarse steps, is not called frozen.
@@ -184,5 +170,5 @@ def find_frozen(
     for run, since in onsets.items():
         frozen[max(np.searchsorted(time, since), firsts[run]) : stops[run]] = True
         ended = int(time[stops[run]]) if stops[run] < len(time) else np.iinfo(np.int64).max
-        freezes.append((Frozen(float(value[firsts[run]]), int(since)), ended))
+        freezes.append((Freeze(float(value[firsts[run]]), int(since)), ended))
     return frozen, freezes

@@ -13,7 +13,7 @@ from pumpscope.units import Dimension
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.signals.counters import counter_rates, interval_rates
 from pumpscope_analytics.signals.error_codes import find_error_codes
-from pumpscope_analytics.signals.holds import around
+from pumpscope_analytics.signals.sampling import around
 from pumpscope_analytics.signals.tags import signal_series
 
 Peaks: TypeAlias = Mapping[str, float]
@@ -86,11 +86,15 @@ def design_scale(plant: Plant, pump: str | None, role: str) -> float | None:
             return None
         parts = [design_scale(plant, name, role) for name in plant.pumps]
         return sum(part for part in parts if part) if parts and all(parts) else None
-    unit = plant.pumps[pump]
+    pump_set = plant.pumps[pump]
     if role in ("power", "energy"):
-        return unit.rated_power
-    curves = [curve for model in [*map(unit.model.at, unit.model.settings), unit.model] if (curve := curve_of(model))]
-    duty = unit.model.turbine
+        return pump_set.rated_power
+    curves = [
+        curve
+        for model in [*map(pump_set.model.at, pump_set.model.settings), pump_set.model]
+        if (curve := curve_of(model))
+    ]
+    duty = pump_set.model.turbine
     if role in ("flow", "volume"):
         return 1.5 * duty.flow if duty else max((curve.last_flow for curve in curves), default=None)
     if role == "head":

@@ -6,7 +6,7 @@ from pumpscope.readings import Array, Readings, Series, Times
 from pumpscope.station import Station
 from pumpscope.station.signals import Signal
 from pumpscope_analytics.signals.error_codes import find_error_codes
-from pumpscope_analytics.signals.holds import hold_ends, usual_intervals
+from pumpscope_analytics.signals.sampling import hold_ends, usual_intervals
 
 _NO_READINGS = Series.of([], [])
 _SAME_POLL = 0.1

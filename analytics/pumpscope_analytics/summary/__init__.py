@@ -1,6 +1,5 @@
 """A period's results as the figures and findings of summary.json."""
 
-from pumpscope_analytics.summary.compose import summarise
 from pumpscope_analytics.summary.model import Summary
 
-__all__ = ["Summary", "summarise"]
+__all__ = ["Summary"]

@@ -9,7 +9,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from pumpscope.display import local_time
-from pumpscope.readings import DAY, HOUR, SECOND, WHOLE_STATION, Array, Results, Table
+from pumpscope.readings import DAY, HOUR, SECOND, WHOLE_STATION, Array, Results
+from pumpscope.results import ResultTable
 from pumpscope_analytics.summary.completeness import (
     in_full,
     like_for_like,
@@ -17,9 +18,9 @@ from pumpscope_analytics.summary.completeness import (
     pumping_hours,
     ratio_if_mostly_known,
 )
-from pumpscope_analytics.summary.history import Comparison, Day, Earlier, Period, Rates, Stretch
 from pumpscope_analytics.summary.model import Figures
-from pumpscope_analytics.summary.sums import amount, by_days, ratio, total
+from pumpscope_analytics.summary.period_model import Comparison, Day, Earlier, Period, Rates, Stretch
+from pumpscope_analytics.summary.tables import amount, by_days, ratio, total
 
 LEAST_COVERAGE = 0.8
 """A rate that is known for less of its stretch is not compared."""
@@ -66,7 +67,7 @@ def _millis(moment: datetime) -> int:
 
 def _stretch(read: Read, start: datetime, end: datetime) -> Stretch:
     first, last = _millis(start), _millis(end)
-    results = {WHOLE_STATION: Table.join([]), **read(first, last)}
+    results = {WHOLE_STATION: ResultTable.join([]), **read(first, last)}
     whole, pumps = results[WHOLE_STATION], pump_tables(results)
     energy = np.where(in_full(whole, pumps, "power"), whole["energy_kwh"], np.nan)
     volume = np.where(in_full(whole, pumps, "flow"), whole["volume_m3"], np.nan)

@@ -1,4 +1,4 @@
-"""Which totals are complete, and in which spells volume and energy leave out no pump, and so can be compared."""
+"""Which totals are complete, and in which intervals volume and energy leave out no pump, and so can be compared."""
 
 from collections.abc import Sequence
 from typing import Literal, TypeAlias
@@ -6,11 +6,12 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from pumpscope.readings import HOUR, MINUTE, WHOLE_STATION, Array, Mask, Results, Table
-from pumpscope_analytics.summary.sums import amount, extent, mean, ratio, total
+from pumpscope.results import BY_METHOD, Method
+from pumpscope_analytics.summary.tables import amount, extent, mean, ratio, total
 
 Quantity: TypeAlias = Literal["flow", "power"]
 
-TOTALS: dict[Quantity, str] = {"flow": "volume_m3", "power": "energy_kwh"}
+TOTALS: dict[Quantity, str] = {"flow": BY_METHOD["flow"].total, "power": BY_METHOD["power"].total}
 INCOMPLETE = 0.01
 """A total that may leave out more than this share is only a least figure."""
 LEAST_FIGURES = ("volume_m3", "energy_kwh", "cost", "run_hours", "starts")
@@ -19,7 +20,6 @@ _LONG_STANDSTILL = 6
 """In hours."""
 _STATES = ("running", "speed", "power", "current", "flow")
 _COUNTERS: dict[Quantity, str] = {"flow": "volume", "power": "energy"}
-_BY_METER: dict[Quantity, str] = {"flow": "volume_by_meter_m3", "power": "energy_by_meter_kwh"}
 
 
 def pump_tables(results: Results) -> list[Table]:
@@ -27,8 +27,8 @@ def pump_tables(results: Results) -> list[Table]:
 
 
 def metered(own: Table, pumps: Sequence[Table], quantity: Quantity) -> Mask:
-    """The spells that the station's meter counts, whatever is known of its pumps. A pump's own table has none."""
-    return ~np.isnan(own[_BY_METER[quantity]]) & all(own is not pump for pump in pumps)
+    """The intervals that the station's meter counts, whatever is known of its pumps. A pump's own table has none."""
+    return ~np.isnan(own[BY_METHOD[quantity].of(Method.METER)]) & all(own is not pump for pump in pumps)
 
 
 def unseen_hours(pump: Table, quantity: Quantity) -> Array:
@@ -44,12 +44,12 @@ def _short(own: Table, pumps: Sequence[Table], quantity: Quantity, or_unseen: bo
 
 
 def in_full(own: Table, pumps: Sequence[Table], quantity: Quantity) -> Mask:
-    """The spells of `own` whose volume, or energy, leaves out no pump that ran or may have."""
+    """The intervals of `own` whose volume, or energy, leaves out no pump that ran or may have."""
     return ~_short(own, pumps, quantity, or_unseen=True)
 
 
 def like_for_like(own: Table, pumps: Sequence[Table]) -> Mask:
-    """The spells whose volume and energy are those of the same pumps.
+    """The intervals whose volume and energy are those of the same pumps.
 
     A pump whose signals are lost drops out of both, unless a station meter goes on counting it in one.
     """
@@ -57,19 +57,19 @@ def like_for_like(own: Table, pumps: Sequence[Table]) -> Mask:
     return np.asarray(~flow & ~power & (in_full(own, pumps, "flow") == in_full(own, pumps, "power")))
 
 
-def whole_spells(results: Results) -> Mask:
-    """The station's spells whose energy can be held against their volume."""
+def complete_intervals(results: Results) -> Mask:
+    """The station's intervals whose energy can be held against their volume."""
     whole = results[WHOLE_STATION]
     return like_for_like(whole, pump_tables(results)) & (whole["hours"] > 0)
 
 
 def ratio_if_mostly_known(above: Array, below: Array, hours: Array) -> float | None:
-    """One total over another, if the spells in which both are known hold over half of `hours`."""
+    """One total over another, if the intervals in which both are known hold over half of `hours`."""
     return ratio(above, below) if amount(hours[~np.isnan(above + below)]) >= 0.5 * amount(hours) else None
 
 
 def pumping_hours(own: Table, pumps: Sequence[Table]) -> Array:
-    """Each spell's hours in which any pump ran; with no pumps described, in which water flowed."""
+    """Each interval's hours in which any pump ran; with no pumps described, in which water flowed."""
     running = np.any([pump["run_hours"] > 0 for pump in pumps], axis=0) if pumps else own["flow_m3s"] > 0
     return np.asarray(own["hours"] * running)
 

@@ -6,24 +6,32 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from pumpscope.readings import Array, Mask, Table
-from pumpscope_analytics.operation.estimates import Method
+from pumpscope.readings import Array, Mask, Results, Table
+from pumpscope.results import BY_METHOD, RUNNING_METHODS, Method
+from pumpscope.station import Station
 from pumpscope_analytics.plant import Plant, PumpSet
-from pumpscope_analytics.summary.model import Condition, MainCondition, PresentCurve, Shares, WeekResistance, WeekShares
-from pumpscope_analytics.summary.sums import amount, by_days, ratio
+from pumpscope_analytics.summary.model import (
+    Condition,
+    MainCondition,
+    PresentCurve,
+    Shares,
+    WeekResistance,
+    WeekShares,
+)
+from pumpscope_analytics.summary.tables import amount, by_days, ratio
+from pumpscope_analytics.unknowns import where_known
 
 # ISO 9906 grade 2B lets a new pump give 5 % less head and 5 % less efficiency, or 5 % more head and so 10.5 % more
 # power. A baseline has only the meters' drift to allow for, and a typical curve proves nothing.
 TOLERANCE = {"design": (0.05, 0.05, 0.105, 0.1), "baseline": (0.03, 0.03, 0.04, 0.05)}
-_METHOD_NAMES = {method: method.name.lower() for method in Method}
 _OWN_FLOW = (Method.METER, Method.COUNTER, Method.STATION_METER, Method.DRAWDOWN)
 _OWN_HEAD = (Method.METER, Method.GAUGES, Method.GAUGE_AND_LEVEL)
 _OWN_POWER = (Method.METER, Method.COUNTER, Method.CURRENT)
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
-    """For each spell, what was measured without the curve's help, brought to rated speed. The rest is NaN."""
+class MeasuredPoints:
+    """For each interval, what was measured without the curve's help, brought to rated speed. The rest is NaN."""
 
     hours: Array
     flow: Array
@@ -33,57 +41,54 @@ class Evidence:
 
 
 @dataclass(frozen=True, eq=False)
-class Expected:
-    """What the reference gives for each spell of some `Evidence`."""
+class ReferencePoints:
+    """What the reference gives for each interval of some `MeasuredPoints`."""
 
     head: Array
     power: Array
     drawdown: Array
 
 
-def _found_by(table: Table, pattern: str, methods: tuple[Method, ...]) -> Mask:
-    """The spells in which one of `methods` gave nearly all of a quantity."""
+def _found_by(table: Table, quantity: str, methods: tuple[Method, ...]) -> Mask:
+    """The intervals in which one of `methods` gave nearly all of a quantity."""
     chosen, every = np.zeros(len(table)), np.zeros(len(table))
-    for method, name in _METHOD_NAMES.items():
-        if (column := table.columns.get(pattern.format(name))) is not None:
+    for method in RUNNING_METHODS:
+        if (column := table.columns.get(BY_METHOD[quantity].of(method))) is not None:
             part = np.fmax(np.abs(column), 0.0)
             every += part
             chosen += part * (method in methods)
     return chosen > 0.9 * every
 
 
-def evidence(table: Table, alone: Mask) -> Evidence:
-    """`alone` marks the spells in which no other pump ran: only then is a station meter's flow this pump's own."""
+def evidence(table: Table, alone: Mask) -> MeasuredPoints:
+    """`alone` marks the intervals in which no other pump ran: only then is a station meter's flow this pump's own."""
     speed, flow = table["speed"], table["duty_flow_m3s"]
-    shared = _found_by(table, "volume_by_{}_m3", (Method.STATION_METER, Method.DRAWDOWN))
-    own = (
-        _found_by(table, "volume_by_{}_m3", _OWN_FLOW)
-        & (alone | ~shared)
-        & (flow > 0)
-        & np.isnan(table["no_flow_hours"])
-    )
-    drawn = own & _found_by(table, "volume_by_{}_m3", (Method.DRAWDOWN,))
-    # A reversed valve loss casts doubt on the gauges and leaves the flow, so such a spell shows by its lost head.
-    power_sound = _found_by(table, "energy_by_{}_kwh", _OWN_POWER) & np.isnan(table["reversed_valve_loss_hours"])
-    return Evidence(
+    shared = _found_by(table, "flow", (Method.STATION_METER, Method.DRAWDOWN))
+    own = _found_by(table, "flow", _OWN_FLOW) & (alone | ~shared) & (flow > 0) & np.isnan(table["no_flow_hours"])
+    drawn = own & _found_by(table, "flow", (Method.DRAWDOWN,))
+    # A reversed valve loss casts doubt on the gauges and leaves the flow, so such an interval shows by its lost head.
+    power_sound = _found_by(table, "power", _OWN_POWER) & np.isnan(table["reversed_valve_loss_hours"])
+    return MeasuredPoints(
         hours=table["steady_hours"],
         flow=np.where(own, flow / speed, np.nan),
-        head=np.where(own & _found_by(table, "head_by_{}_hours", _OWN_HEAD), table["head_m"] / speed**2, np.nan),
+        head=np.where(own & _found_by(table, "head", _OWN_HEAD), table["head_m"] / speed**2, np.nan),
         power=np.where(own & power_sound, table["shaft_kw"] / speed**3, np.nan),
         drawdown=np.where(drawn, flow, np.nan),
     )
 
 
-def by_design(table: Table) -> Expected:
+def by_design(table: Table) -> ReferencePoints:
     speed = table["speed"]
-    return Expected(table["curve_head_m"] / speed**2, table["curve_shaft_kw"] / speed**3, table["signal_expected_flow"])
+    return ReferencePoints(
+        table["curve_head_m"] / speed**2, table["curve_shaft_kw"] / speed**3, table["signal_expected_flow"]
+    )
 
 
 def _fitted(flow: Array, values: Array, weights: Array, at: Array) -> Array:
     """A least-squares curve, of a degree that the spread of the flows can bear. It is NaN well outside them."""
     known = ~np.isnan(flow + values + weights)
     if not known.any():
-        return at * np.nan
+        return np.full(len(at), np.nan)
     flow, values, weights = flow[known], values[known], weights[known]
     low, high = np.percentile(flow, [2, 98])
     spread = (high - low) / high
@@ -93,13 +98,13 @@ def _fitted(flow: Array, values: Array, weights: Array, at: Array) -> Array:
     return np.where((at >= flow.min() - slack) & (at <= flow.max() + slack), np.polyval(terms, at / high), np.nan)
 
 
-def by_baseline(now: Evidence, then: Evidence) -> Expected:
+def by_baseline(now: MeasuredPoints, then: MeasuredPoints) -> ReferencePoints:
     head, power = (_fitted(then.flow, values, then.hours, now.flow) for values in (then.head, then.power))
     usual = ratio(then.drawdown * then.hours, then.hours)
-    return Expected(head, power, np.full(len(head), np.nan if usual is None else usual))
+    return ReferencePoints(head, power, np.full(len(head), np.nan if usual is None else usual))
 
 
-def shares(seen: Evidence, expected: Expected, rows: slice | Mask) -> Shares:
+def shares(seen: MeasuredPoints, expected: ReferencePoints, rows: slice | Mask) -> Shares:
     hours = seen.hours[rows]
 
     def share(measured: Array, reference: Array) -> float | None:
@@ -123,13 +128,15 @@ def is_degraded(found: Shares, reference: str) -> bool:
     return (found.power or 1) > 1 + power or (found.flow or 1) < 1 - flow
 
 
-def _present_curve(plant: Plant, unit: PumpSet, seen: Evidence, expected: Expected) -> PresentCurve | None:
+def _present_curve(
+    plant: Plant, pump_set: PumpSet, seen: MeasuredPoints, expected: ReferencePoints
+) -> PresentCurve | None:
     flows = seen.flow[~np.isnan(seen.flow + seen.head)]
     if not len(flows):
         return None
     low, high = np.percentile(flows, [2, 98])
     at = np.unique(np.linspace(low, high, 7))
-    curve, weight = unit.curve, float(plant.water().weight)
+    curve, weight = pump_set.curve, float(plant.water().weight)
     if curve is None or np.isnan(expected.head).all():
         head, power = (_fitted(seen.flow, values, seen.hours, at) for values in (seen.head, seen.power))
     else:
@@ -149,14 +156,14 @@ def _present_curve(plant: Plant, unit: PumpSet, seen: Evidence, expected: Expect
 
 
 def pump_condition(
-    plant: Plant, name: str, table: Table, seen: Evidence, baseline: Evidence | None
+    plant: Plant, name: str, table: Table, seen: MeasuredPoints, baseline: MeasuredPoints | None
 ) -> Condition | None:
-    unit = plant.pumps[name]
+    pump_set = plant.pumps[name]
     reference: Literal["design", "typical", "baseline"]
-    if baseline is not None and (unit.curve is None or unit.curve.typical):
+    if baseline is not None and (pump_set.curve is None or pump_set.curve.typical):
         reference, expected = "baseline", by_baseline(seen, baseline)
     else:
-        reference, expected = "typical" if unit.curve and unit.curve.typical else "design", by_design(table)
+        reference, expected = "typical" if pump_set.curve and pump_set.curve.typical else "design", by_design(table)
     found = shares(seen, expected, slice(None))
     if not found.hours:
         return None
@@ -165,7 +172,7 @@ def pump_condition(
         **dict(found),
         reference=reference,
         degraded=is_degraded(found, reference),
-        present_curve=_present_curve(plant, unit, seen, expected),
+        present_curve=_present_curve(plant, pump_set, seen, expected),
         weeks=[WeekShares(**dict(share), week=week) for week, share in weeks if share.hours],
     )
 
@@ -179,7 +186,7 @@ def main_condition(table: Table, baseline: Table | None, zone: ZoneInfo) -> Main
         usual = ratio(baseline["main_loss_m"] * square * baseline["hours"], square**2 * baseline["hours"])
         reference, expected = "baseline", table["flow_m3s"] ** 2 * (usual or np.nan)
     # Under half a metre, a gauge's error swamps the loss.
-    hours = np.where(expected > 0.5, table["hours"] + measured * 0, np.nan)
+    hours = np.where(expected > 0.5, where_known(table["hours"], measured), np.nan)
 
     def resistance(rows: slice) -> float | None:
         return ratio((measured * expected * hours)[rows], (expected**2 * hours)[rows])
@@ -193,3 +200,8 @@ def main_condition(table: Table, baseline: Table | None, zone: ZoneInfo) -> Main
         if (found := resistance(rows)) is not None
     ]
     return MainCondition(reference=reference, resistance=whole, weeks=weeks)
+
+
+def pump_evidence(station: Station, results: Results, name: str) -> MeasuredPoints:
+    running = np.sum([results[other]["run_hours"] > 0 for other in station.pumps], axis=0)
+    return evidence(results[name], np.asarray(running == 1))

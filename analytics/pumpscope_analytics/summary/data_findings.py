@@ -9,6 +9,7 @@ from pumpscope.readings import HOUR, WHOLE_STATION, Array
 from pumpscope.station import Channel
 from pumpscope.station.signals import COUNTERS, ROLES
 from pumpscope.units import UNITS, usual_units
+from pumpscope_analytics.phrases import hours
 from pumpscope_analytics.signals.scales import PACE_ROLES, design_scale
 from pumpscope_analytics.summary.completeness import (
     INCOMPLETE,
@@ -17,9 +18,9 @@ from pumpscope_analytics.summary.completeness import (
     is_count_in_place_of_amounts,
     pump_tables,
 )
-from pumpscope_analytics.summary.findings import Subject, hours
+from pumpscope_analytics.summary.findings import FindingContext
 from pumpscope_analytics.summary.model import Figures, Finding, Summary
-from pumpscope_analytics.summary.sums import amount, mean, total
+from pumpscope_analytics.summary.tables import amount, mean, total
 
 _OFTEN = 0.01
 """As a share of the hours. Signals disagree now and then for a moment, as when they are logged seconds apart."""
@@ -67,7 +68,7 @@ _FAULTS = {
 }
 
 
-def data_findings(subject: Subject) -> Iterator[Finding]:
+def data_findings(subject: FindingContext) -> Iterator[Finding]:
     yield from _coverage(subject)
     for channel in subject.plant.station.channels():
         yield from _faults(subject, channel)
@@ -78,12 +79,12 @@ def _tags(channels: list[Channel]) -> str:
     return listed([f'"{channel.signal.tag}" ({channel.role.replace("_", " ")})' for channel in channels])
 
 
-def _first(subject: Subject, when: Array) -> str:
+def _first(subject: FindingContext, when: Array) -> str:
     time = subject.results[WHOLE_STATION].time[np.argmax(when > 0)]
     return f"{local_time(int(time), subject.plant.station.tzinfo):%Y-%m-%d %H:%M}"
 
 
-def _coverage(subject: Subject) -> Iterator[Finding]:
+def _coverage(subject: FindingContext) -> Iterator[Finding]:
     summary = subject.summary
     period = summary.period
     if (lost := period.hours - period.covered_hours) > max(0.001 * period.hours, 0.1):
@@ -186,7 +187,7 @@ def _likely_unit(channel: Channel, reads: float, expected: float) -> str:
     return f' Is "{channel.signal.tag}" in {best} rather than {channel.signal.unit}?'
 
 
-def _expected(subject: Subject, channel: Channel) -> float:
+def _expected(subject: FindingContext, channel: Channel) -> float:
     """About what a running pump's signal should read, in SI, or zero."""
     if channel.pump is None:
         return 0.0
@@ -198,14 +199,14 @@ def _expected(subject: Subject, channel: Channel) -> float:
     return 0.8 * (design_scale(subject.plant, channel.pump, role) or 0.0) if role != "speed" else 0.0
 
 
-def _never_counted(subject: Subject, rate: Array) -> bool:
+def _never_counted(subject: FindingContext, rate: Array) -> bool:
     """Whether a counter stood and no other signal showed any pumping: for a day, or with none to show a rest."""
     summary = subject.summary
     doubted = summary.period.hours >= 23 or (summary.energy_kwh is None and summary.volume_m3 is None)
     return doubted and total(rate) == 0 and not summary.run_hours and not summary.energy_kwh
 
 
-def _faults(subject: Subject, channel: Channel) -> Iterator[Finding]:
+def _faults(subject: FindingContext, channel: Channel) -> Iterator[Finding]:
     table, role, tag = subject.results[channel.pump or WHOLE_STATION], channel.role, _tags([channel])
 
     def finding(kind: str, title: str, text: str) -> Finding:
@@ -256,7 +257,7 @@ def _faults(subject: Subject, channel: Channel) -> Iterator[Finding]:
             yield finding("unit_mistake", title, hint.strip())
 
 
-def _doubts(subject: Subject) -> Iterator[Finding]:
+def _doubts(subject: FindingContext) -> Iterator[Finding]:
     channels = list(subject.plant.station.channels())
     for name, pump in subject.summary.pumps.items():
         for kind, (title, roles, advice) in _DOUBTS.items():

@@ -5,9 +5,20 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from pumpscope.readings import HOUR, Array, Table
-from pumpscope_analytics.operation.cavitation import Cause
-from pumpscope_analytics.operation.estimates import MEASURED, Method
-from pumpscope_analytics.operation.ledger import LINES, SPECIAL_LINES
+from pumpscope.results import (
+    BY_METHOD,
+    EVERY_BASIS,
+    LEDGER_KEYS,
+    LEDGER_LINES,
+    MEASURED,
+    MOST_UNKNOWN_SHARE,
+    NEGLIGIBLE_SHARE,
+    RUNNING_METHODS,
+    CavitationCause,
+    Method,
+    aggregate,
+    column,
+)
 from pumpscope_analytics.summary.completeness import (
     TOTALS,
     Quantity,
@@ -20,27 +31,23 @@ from pumpscope_analytics.summary.completeness import (
     unseen_hours,
 )
 from pumpscope_analytics.summary.model import Figures, Range, Ranges
-from pumpscope_analytics.summary.sums import add_up, amount, mean, ratio, total
+from pumpscope_analytics.summary.tables import add_up, amount, mean, ratio, total
 
-_COLUMNS = {"flow": "volume_by_{}_m3", "power": "energy_by_{}_kwh", "head": "head_by_{}_hours"}
 _RESTS_ON = {
-    "energy_kwh": ("power",),
-    "cost": ("power",),
-    "volume_m3": ("flow",),
-    "flow_m3s": ("flow",),
-    "best_flow_share": ("flow",),
-    "out_of_zone_hours": ("flow",),
-    "cavitation_hours": ("flow",),
-    "npsh_margin_m": ("flow",),
+    **{key: column(key).rests_on for key in ("energy_kwh", "cost", "volume_m3", "flow_m3s")},
+    "best_flow_share": column("best_share").rests_on,
+    "out_of_zone_hours": column("left_of_zone_hours").rests_on,
+    **{key: column(key).rests_on for key in ("cavitation_hours", "npsh_margin_m")},
     "kwh_per_m3": ("flow", "power"),
-    "head_m": ("head",),
-    "efficiency": ("flow", "power", "head", "motor"),
+    **{key: column(key).rests_on for key in ("head_m", "efficiency")},
+    # ΔN is the valve's share of the head times the shaft power, in which the flow has no part.
     "throttling_kw": ("power", "head", "motor"),
-    "ledger_kwh": ("flow", "power", "head", "motor"),
+    "ledger_kwh": EVERY_BASIS,
 }
-_MOST_UNKNOWN = 0.75
-_NEGLIGIBLE = 0.02
-"""A figure is not called an estimate where only this share of it was filled in."""
+_USUAL_LINES = [key for key in LEDGER_KEYS if not LEDGER_LINES[key].only_some_stations]
+_UNSEEN_MARGIN = 1.25
+"""A range takes in what was not counted at its usual rate and a quarter more. The quarter is a judgement, with no
+source: about as far as a pump's flow or power moves from its mean between one pump running and all."""
 
 
 def worst_starts_per_hour(tables: Sequence[Table]) -> int | None:
@@ -52,14 +59,14 @@ def worst_starts_per_hour(tables: Sequence[Table]) -> int | None:
 
 
 def _methods(own: Table, pumps: Sequence[Table]) -> dict[str, dict[str, float]]:
-    """A station's own meter stands for its pumps in the spells that it covers."""
+    """A station's own meter stands for its pumps in the intervals that it covers."""
     methods = {}
-    for quantity, pattern in _COLUMNS.items():
-        amounts = dict.fromkeys((method.name.lower() for method in Method if method > Method.STOPPED), 0.0)
-        by_meter = np.full(len(own), np.nan) if any(own is pump for pump in pumps) else own[pattern.format("meter")]
-        for name in amounts:
-            columns = (pump.columns.get(pattern.format(name)) for pump in pumps)
-            amounts[name] = abs(sum(amount(column[np.isnan(by_meter)]) for column in columns if column is not None))
+    for quantity, names in BY_METHOD.items():
+        by_meter = np.full(len(own), np.nan) if any(own is pump for pump in pumps) else own[names.of(Method.METER)]
+        amounts = {}
+        for method in RUNNING_METHODS:
+            parts = (pump.columns.get(names.of(method)) for pump in pumps)
+            amounts[method.name.lower()] = abs(sum(amount(one[np.isnan(by_meter)]) for one in parts if one is not None))
         amounts["meter"] += abs(amount(by_meter))
         if whole := sum(amounts.values()):
             methods[quantity] = {name: part / whole for name, part in amounts.items() if part}
@@ -71,7 +78,7 @@ def _estimated(methods: Mapping[str, Mapping[str, float]], motor_assumed: bool) 
     estimates = {
         quantity
         for quantity, shares in methods.items()
-        if sum(share for name, share in shares.items() if name not in measured) > _NEGLIGIBLE
+        if sum(share for name, share in shares.items() if name not in measured) > NEGLIGIBLE_SHARE
     }
     return estimates | ({"motor"} if motor_assumed else set())
 
@@ -100,7 +107,7 @@ def _left_out(own: Table, pumps: Sequence[Table], quantity: Quantity) -> float:
         if own is not pump and (unseen := amount(unseen_hours(pump, quantity)[~metered(own, pumps, quantity)])):
             usual = ratio(counted, pump["hours"] * known)
             most += unseen * (np.nan if usual is None else usual)
-    return 1.25 * most
+    return _UNSEEN_MARGIN * most
 
 
 def _unjudged(pumps: Sequence[Table], line: str) -> float:
@@ -109,14 +116,14 @@ def _unjudged(pumps: Sequence[Table], line: str) -> float:
     for pump in pumps:
         energy = np.where(pump["run_hours"] > 0, pump["energy_kwh"], np.nan)
         parts.append((ratio(pump[f"{line}_kwh"], energy) or 0.0) * amount(energy[np.isnan(pump[f"{line}_kwh"])]))
-    return 1.25 * sum(parts)
+    return _UNSEEN_MARGIN * sum(parts)
 
 
 def _ledger(
     own: Table, pumps: Sequence[Table], widths: Mapping[str, float], methods: Mapping[str, Mapping[str, float]]
 ) -> tuple[dict[str, float | None], dict[str, Range]]:
-    ledger = {line: total(own[f"{line}_kwh"]) for line in LINES}
-    ledger |= {line: kwh for line in SPECIAL_LINES if (kwh := total(own[f"{line}_kwh"])) is not None}
+    ledger = {line: aggregate(own, f"{line}_kwh") for line in LEDGER_KEYS}
+    ledger = {line: kwh for line, kwh in ledger.items() if kwh is not None or not LEDGER_LINES[line].only_some_stations}
     if total(own["run_hours"]) == 0:
         ledger = {line: kwh or 0.0 for line, kwh in ledger.items()}
     if methods.get("flow", {}).get("head_and_power", 0) > 0.5 and "wear" in widths:
@@ -125,7 +132,9 @@ def _ledger(
         widths = {**widths, "wear": max(widths["wear"], 0.1 * abs(working))}
     found = {line: _range(kwh, widths.get(line), _unjudged(pumps, line), signed=True) for line, kwh in ledger.items()}
     ranges = {line: bounds for line, bounds in found.items() if bounds}
-    head_gauged = sum(methods.get("head", {}).get(method, 0) for method in ("curve", "system_curve")) <= _NEGLIGIBLE
+    head_gauged = (
+        sum(methods.get("head", {}).get(method, 0) for method in ("curve", "system_curve")) <= NEGLIGIBLE_SHARE
+    )
     excess = ranges.get("excess_head")
     if head_gauged and excess and excess[0] <= 0 <= excess[1]:
         # Neither a valve nor fouling can give head back. With no excess to share, both are nil within its range.
@@ -137,7 +146,7 @@ def _ledger(
     return ledger, ranges
 
 
-def figures(
+def period_figures(
     own: Table, pumps: Sequence[Table], widths: Mapping[str, float], motor_assumed: bool, whole: Table | None = None
 ) -> Figures:
     """`own` is the table of the pump or of the station, and `pumps` those of the pump or pumps that it is made of.
@@ -156,20 +165,24 @@ def figures(
     energy, volume, cost = total(own["energy_kwh"]), total(own["volume_m3"]), total(own["cost"])
     unknown = {quantity: sum(_unmetered(own, pump, quantity) for pump in pumps) for quantity in TOTALS}
     # A total that misses most of the running would be taken for the whole.
-    volume = None if run_hours and unknown["flow"] > _MOST_UNKNOWN * run_hours else volume
-    energy = None if run_hours and unknown["power"] > _MOST_UNKNOWN * run_hours else energy
+    volume = None if run_hours and unknown["flow"] > MOST_UNKNOWN_SHARE * run_hours else volume
+    energy = None if run_hours and unknown["power"] > MOST_UNKNOWN_SHARE * run_hours else energy
     whole = own if whole is None else whole
     volume = None if is_meaningless(own, pumps, whole, "flow") else volume
     energy = None if is_meaningless(own, pumps, whole, "power") else energy
     more_energy = _left_out(own, pumps, "power")
     cost = None if energy is None else cost
     methods = _methods(own, pumps)
-    ledger, ledger_ranges = _ledger(own, pumps, widths, methods) if energy is not None else (dict.fromkeys(LINES), {})
+    ledger, ledger_ranges = (
+        _ledger(own, pumps, widths, methods) if energy is not None else (dict.fromkeys(_USUAL_LINES), {})
+    )
     pumping = pumping_hours(own, pumps)
     pumping_steadily = pumping * (own["steady_hours"] > 0 if "steady_hours" in own.columns else 1)
     comparable = np.where(like_for_like(own, pumps) & (energy is not None and volume is not None), 1.0, np.nan)
     worst = of_pumps("cavitation_hours" if amount(of_pumps("cavitation_hours")) else "thin_margin_hours") > 0
-    causes = {cause.name.lower(): amount(of_pumps(f"{cause.name.lower()}_hours")[worst]) for cause in Cause if cause}
+    causes = {
+        cause.name.lower(): amount(of_pumps(f"{cause.name.lower()}_hours")[worst]) for cause in CavitationCause if cause
+    }
     margins = of_pumps("least_npsh_margin_m")
     starts = total(of_pumps("starts"))
     estimates = _estimated(methods, motor_assumed)

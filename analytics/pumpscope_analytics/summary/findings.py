@@ -9,9 +9,10 @@ import numpy as np
 from pumpscope.display import Display, listed, percent, with_unit
 from pumpscope.hydraulics.pipes import velocity
 from pumpscope.readings import Results
+from pumpscope_analytics.phrases import hours
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.summary.model import Condition, Finding, PumpSummary, Summary
-from pumpscope_analytics.summary.sums import amount, mean
+from pumpscope_analytics.summary.tables import amount, mean
 
 _WORTH_TELLING = 0.01
 """As a share of the energy, or of a pump's run hours."""
@@ -26,7 +27,7 @@ CAUSES = {
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
+class FindingContext:
     """All that findings are drawn from."""
 
     plant: Plant
@@ -38,11 +39,7 @@ class Subject:
         return listed([self.summary.pumps[pump].name for pump in pumps])
 
 
-def hours(value: float | None) -> str:
-    return with_unit(value, "h")
-
-
-def plant_findings(subject: Subject) -> list[Finding]:
+def plant_findings(subject: FindingContext) -> list[Finding]:
     """The dearest first."""
     found = list(_losses(subject))
     for name, pump in subject.summary.pumps.items():
@@ -54,7 +51,7 @@ def plant_findings(subject: Subject) -> list[Finding]:
     return [*found, *_duty(subject), *_suction_velocity(subject), *_unequal_gauges(subject)]
 
 
-def _losses(subject: Subject) -> Iterator[Finding]:
+def _losses(subject: FindingContext) -> Iterator[Finding]:
     summary = subject.summary
     main = (
         f" The mains' resistance is {percent(summary.main.resistance - 1)} over the design's." if summary.main else ""
@@ -102,7 +99,7 @@ def _losses(subject: Subject) -> Iterator[Finding]:
             )
 
 
-def _degraded(subject: Subject, name: str, pump: PumpSummary, condition: Condition) -> Finding:
+def _degraded(subject: FindingContext, name: str, pump: PumpSummary, condition: Condition) -> Finding:
     table, against = subject.results[name], "its curve" if condition.reference == "design" else "in the baseline period"
     kwh, cost = pump.ledger_kwh["wear"], pump.ledger_cost["wear"]
     if condition.reference == "baseline" and (condition.efficiency or condition.power):
@@ -139,7 +136,7 @@ def _degraded(subject: Subject, name: str, pump: PumpSummary, condition: Conditi
     return Finding(kind="degraded", topic="pump", pump=name, title=title, text=text, kwh=kwh, cost=cost)
 
 
-def _cavitation(subject: Subject, name: str, pump: PumpSummary) -> Iterator[Finding]:
+def _cavitation(subject: FindingContext, name: str, pump: PumpSummary) -> Iterator[Finding]:
     if pump.cavitation_cause is None:
         return
     cause, action = CAUSES[pump.cavitation_cause]
@@ -159,7 +156,7 @@ def _cavitation(subject: Subject, name: str, pump: PumpSummary) -> Iterator[Find
     yield Finding(kind=kind, topic="pump", pump=name, title=title, text=text)
 
 
-def _out_of_zone(subject: Subject, name: str, pump: PumpSummary) -> Iterator[Finding]:
+def _out_of_zone(subject: FindingContext, name: str, pump: PumpSummary) -> Iterator[Finding]:
     if not pump.out_of_zone_hours or pump.out_of_zone_hours <= _WORTH_TELLING * pump.zone_judged_hours:
         return
     share = pump.out_of_zone_hours / pump.zone_judged_hours
@@ -183,7 +180,7 @@ def _out_of_zone(subject: Subject, name: str, pump: PumpSummary) -> Iterator[Fin
     )
 
 
-def _no_flow(subject: Subject, name: str, pump: PumpSummary) -> Iterator[Finding]:
+def _no_flow(subject: FindingContext, name: str, pump: PumpSummary) -> Iterator[Finding]:
     time = amount(subject.results[name]["no_flow_hours"])
     if time > _WORTH_TELLING * (pump.run_hours or 0):
         yield Finding(
@@ -197,7 +194,7 @@ def _no_flow(subject: Subject, name: str, pump: PumpSummary) -> Iterator[Finding
         )
 
 
-def _starts(subject: Subject, name: str, pump: PumpSummary) -> Iterator[Finding]:
+def _starts(subject: FindingContext, name: str, pump: PumpSummary) -> Iterator[Finding]:
     allowed = subject.plant.pumps[name].model.max_starts_per_hour
     if allowed is not None and (pump.worst_starts_per_hour or 0) > allowed:
         yield Finding(
@@ -209,7 +206,7 @@ def _starts(subject: Subject, name: str, pump: PumpSummary) -> Iterator[Finding]
         )
 
 
-def _duty(subject: Subject) -> Iterator[Finding]:
+def _duty(subject: FindingContext) -> Iterator[Finding]:
     pumps = subject.summary.pumps
     for name, pump in pumps.items():
         if pump.run_hours == 0 and subject.summary.run_hours and pump.covered_hours >= 12:
@@ -234,12 +231,12 @@ def _duty(subject: Subject) -> Iterator[Finding]:
             )
 
 
-def _suction_velocity(subject: Subject) -> Iterator[Finding]:
+def _suction_velocity(subject: FindingContext) -> Iterator[Finding]:
     allowed, show = subject.plant.station.max_suction_velocity, subject.display.show
     speeds = {
-        name: float(velocity(flow, max(pipe.diameter for pipe in unit.pump.suction)))
-        for name, unit in subject.plant.pumps.items()
-        if unit.pump.suction and (flow := subject.summary.pumps[name].flow_m3s)
+        name: float(velocity(flow, max(pipe.diameter for pipe in pump_set.pump.suction)))
+        for name, pump_set in subject.plant.pumps.items()
+        if pump_set.pump.suction and (flow := subject.summary.pumps[name].flow_m3s)
     }
     if fast := [name for name, speed in speeds.items() if speed > allowed]:
         yield Finding(
@@ -251,7 +248,7 @@ def _suction_velocity(subject: Subject) -> Iterator[Finding]:
         )
 
 
-def _unequal_gauges(subject: Subject) -> Iterator[Finding]:
+def _unequal_gauges(subject: FindingContext) -> Iterator[Finding]:
     """Like pumps side by side at one speed should show like pressures."""
     plant, results = subject.plant, subject.results
     weight = float(plant.water().weight)

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 from pumpscope.display import percent
 from pumpscope.readings import WHOLE_STATION, Array, Mask, Table
+from pumpscope_analytics.phrases import hours
 from pumpscope_analytics.plant import PumpSet
-from pumpscope_analytics.summary.findings import Subject, hours
+from pumpscope_analytics.summary.findings import FindingContext
 from pumpscope_analytics.summary.model import Finding, JetSummary, TurbineSummary
-from pumpscope_analytics.summary.sums import amount, mean, ratio, total
+from pumpscope_analytics.summary.tables import amount, mean, ratio, total
 
 WORN_NOZZLE = 1.1
 """Motive flow over that of the design's nozzle. It is a bore 5 % too wide, and well past the meter's error."""
@@ -19,11 +20,11 @@ LEAST_CONDENSER_FLOW = 0.3
 """As a share of its design flow. Under this, a gauge's error swamps the loss."""
 
 
-def pump_extras(unit: PumpSet, table: Table) -> dict[str, object]:
+def pump_extras(pump_set: PumpSet, table: Table) -> dict[str, object]:
     """The keys of a pump's summary that only some machines have."""
     steady = table["steady_hours"]
     extras: dict[str, object] = {}
-    if unit.pump.jet:
+    if pump_set.pump.jet:
         columns = {
             "efficiency": "jet_efficiency",
             "design_efficiency": "design_jet_efficiency",
@@ -32,14 +33,14 @@ def pump_extras(unit: PumpSet, table: Table) -> dict[str, object]:
         extras["jet"] = JetSummary(
             **{key: mean(table[columns.get(key, key)], steady) for key in JetSummary.model_fields}
         )
-    if unit.model.turbine:
+    if pump_set.model.turbine:
         extras["turbine"] = TurbineSummary(
             generated_kwh=total(table["generated_kwh"]),
             generated_value=total(table["generated_kwh"] * table["price"]),
             power_kw=mean(table["generated_kw"], table["run_hours"]),
             efficiency_share=ratio(table["efficiency"] * steady, table["design_efficiency"] * steady),
         )
-    if unit.model.unstable or any(setting.unstable for setting in unit.model.settings):
+    if pump_set.model.unstable or any(setting.unstable for setting in pump_set.model.settings):
         extras["unstable_hours"] = amount(table["unstable_hours"]) if total(table["zone_judged_hours"]) else None
     return extras
 
@@ -53,16 +54,16 @@ def station_extras(whole: Table) -> dict[str, object]:
 
 
 def _mean_while(at_fault: Mask, values: Array, hours: Array) -> float | None:
-    """The mean over the spells at fault, if they add up to an hour: a fault may have begun late in the period."""
+    """The mean over the intervals at fault, if they add up to an hour: a fault may have begun late in the period."""
     return mean(values[at_fault], hours[at_fault]) if amount(hours[at_fault]) > 0.999 else None
 
 
-def installation_findings(subject: Subject) -> Iterator[Finding]:
+def installation_findings(subject: FindingContext) -> Iterator[Finding]:
     yield from _condenser(subject)
     yield from _machines(subject)
 
 
-def _condenser(subject: Subject) -> Iterator[Finding]:
+def _condenser(subject: FindingContext) -> Iterator[Finding]:
     summary, table, design = subject.summary, subject.results[WHOLE_STATION], subject.plant.station.condenser
     if design is None:
         return
@@ -80,7 +81,7 @@ def _condenser(subject: Subject) -> Iterator[Finding]:
         )
 
 
-def _machines(subject: Subject) -> Iterator[Finding]:
+def _machines(subject: FindingContext) -> Iterator[Finding]:
     for name, pump in subject.summary.pumps.items():
         told = []
         own = subject.results[name]

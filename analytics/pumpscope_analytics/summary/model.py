@@ -4,8 +4,17 @@
 from datetime import date
 from typing import Literal, TypeAlias
 
-from pumpscope_analytics.measures.records import Demand, NotOffered, Saving, Verification
-from pumpscope_analytics.summary.history import Comparison, DatedChange, Day, Judged, Moment, Period, Record, Revision
+from pumpscope_analytics.summary.period_model import (
+    Comparison,
+    DatedChange,
+    Day,
+    Judged,
+    Moment,
+    Period,
+    Record,
+    Revision,
+)
+from pumpscope_analytics.summary.savings_model import Demand, NotOffered, Saving, Verification
 
 Range: TypeAlias = tuple[float, float]
 

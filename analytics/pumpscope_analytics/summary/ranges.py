@@ -1,6 +1,6 @@
 """95 % ranges on the totals and the ledger.
 
-What matters over a period is bias, not noise. So the physics is run again on the spells' mean signals, once for each
+What matters over a period is bias, not noise. So the physics is run again on the intervals' mean signals, once for each
 thing that may be off, and the changes are added in quadrature. docs/methods.md tables the errors that are assumed.
 """
 
@@ -11,15 +11,17 @@ from typing import TypeAlias
 import numpy as np
 
 from pumpscope.readings import WHOLE_STATION, Array, Mask, Results, Table
+from pumpscope.results import (
+    LEDGER_KEYS,
+)
 from pumpscope.station import Channel
+from pumpscope_analytics.intervals.replay import observed_from, plausible_intervals
 from pumpscope_analytics.observed import Observed
-from pumpscope_analytics.operation.ledger import LINES, SPECIAL_LINES
-from pumpscope_analytics.operation.powers import TYPICAL_POWER_FACTOR, station_power
+from pumpscope_analytics.operation.power import TYPICAL_POWER_FACTOR, station_power
 from pumpscope_analytics.operation.station import operate
 from pumpscope_analytics.plant import Plant, PumpSet
-from pumpscope_analytics.replay import observed_from, trusted_spells
-from pumpscope_analytics.spells import add_known
-from pumpscope_analytics.summary.sums import ratio
+from pumpscope_analytics.summary.tables import ratio
+from pumpscope_analytics.unknowns import add_known
 
 Trial: TypeAlias = tuple[Plant, Observed]
 HalfWidths: TypeAlias = Mapping[str, Mapping[str, float]]
@@ -45,19 +47,19 @@ _POWER_FACTOR_ERROR, _VOLTAGE_ERROR, _SIZE_ERROR = 0.08, 0.03, 0.3
 
 STEP = 0.5
 """Each trial moves one standard deviation or so, where the physics is nearer to linear than at the range's end."""
-_MOST_SPELLS = 1000
+_MOST_INTERVALS = 1000
 _LEAST_TRUSTED = 0.25
 _COLUMNS = {"volume": "volume_m3", "cost": "cost"}
 
 
 def half_widths(plant: Plant, results: Results) -> HalfWidths:
-    trusted = trusted_spells(results)
+    trusted = plausible_intervals(results)
     rows = np.flatnonzero(trusted)
     if not len(rows):
         return {}
-    weight = max(len(rows) / _MOST_SPELLS, 1.0)
+    weight = max(len(rows) / _MOST_INTERVALS, 1.0)
     if weight > 1:
-        rows = np.sort(np.random.default_rng(0).choice(rows, _MOST_SPELLS, replace=False))
+        rows = np.sort(np.random.default_rng(0).choice(rows, _MOST_INTERVALS, replace=False))
     observed = observed_from(plant, results, rows)
     price, hours = results[WHOLE_STATION]["price"][rows], observed.seconds * weight / 3600
     base = _rates(plant, observed, price)
@@ -67,12 +69,12 @@ def half_widths(plant: Plant, results: Results) -> HalfWidths:
             squares[key] += float(np.nansum((rate - base[key]) * hours) / STEP) ** 2
     widths: dict[str, dict[str, float]] = {part: {} for part, _ in base}
     for (part, figure), square in squares.items():
-        widths[part][figure] = square**0.5 * _to_all_spells(results[part], figure, trusted)
+        widths[part][figure] = square**0.5 * _to_all_intervals(results[part], figure, trusted)
     return widths
 
 
-def _to_all_spells(table: Table, figure: str, trusted: Mask) -> float:
-    """Spells in doubt are not tried, but count in the totals and err no less. NaN if they are most of a figure."""
+def _to_all_intervals(table: Table, figure: str, trusted: Mask) -> float:
+    """Intervals in doubt are not tried, but count in the totals and err no less. NaN if they are most of a figure."""
     if trusted.all() or figure == "unexplained":
         return 1.0
     sizes = np.abs(table[_COLUMNS.get(figure, f"{figure}_kwh")])
@@ -82,18 +84,20 @@ def _to_all_spells(table: Table, figure: str, trusted: Mask) -> float:
 
 def _rates(plant: Plant, observed: Observed, price: Array) -> dict[tuple[str, str], Array]:
     """What each figure grows by in an hour of each row."""
-    whole, rates = operate(plant, observed, doubting=False), {}
+    whole, rates = operate(plant, observed, check_plausibility=False), {}
     for name, pump in whole.pumps.items():
         rates[name, "energy"], rates[name, "volume"] = pump.power.value / 1e3, pump.flow.value * 3600
         rates |= {(name, line): pump.on_all_rows(watts) / 1e3 for line, watts in pump.points.ledger.items()}
     pumps = [name for name, pump in whole.pumps.items() if not pump.points.generating]
-    for figure in ("energy", "volume", *LINES, *SPECIAL_LINES):
+    for figure in ("energy", "volume", *LEDGER_KEYS):
         known = [rates[name, figure] for name in pumps if (name, figure) in rates]
         rates[WHOLE_STATION, figure] = add_known(known, len(observed))
     rates[WHOLE_STATION, "volume"] = np.where(np.isnan(whole.flow), rates[WHOLE_STATION, "volume"], whole.flow * 3600)
     if (meter := station_power(observed)) is not None:
         if not whole.pumps:
-            rates[WHOLE_STATION, "lift"] = whole.setting.water.weight * whole.flow * whole.setting.static_head / 1e3
+            rates[WHOLE_STATION, "lift"] = (
+                whole.conditions.water.weight * whole.flow * whole.conditions.static_head / 1e3
+            )
         rates[WHOLE_STATION, "energy"] = meter / 1e3
     return rates | {(part, "cost"): rates[part, "energy"] * price for part in (*whole.pumps, WHOLE_STATION)}
 
@@ -118,33 +122,34 @@ def trials(plant: Plant, observed: Observed) -> Iterator[Trial]:
         )
         yield replace(plant, station=station.model_copy(update={"control": moved_marks})), observed
     rougher = 1 + FRICTION_ERROR * STEP
-    pumps = {name: replace(unit, friction_factor=rougher) for name, unit in plant.pumps.items()}
+    pumps = {name: replace(pump_set, friction_factor=rougher) for name, pump_set in plant.pumps.items()}
     yield replace(plant, pumps=pumps, friction_factor=rougher), observed
 
     # Pumps of one model err alike in part: half of the variance is the model's, and half each pump's own.
-    models = {unit.pump.model for unit in plant.pumps.values()}
+    models = {pump_set.pump.model for pump_set in plant.pumps.values()}
     groups = [
-        [name for name, unit in plant.pumps.items() if unit.pump.model == model] for model in sorted(models, key=str)
+        [name for name, pump_set in plant.pumps.items() if pump_set.pump.model == model]
+        for model in sorted(models, key=str)
     ]
     for names in [*groups, *([name] for name in plant.pumps)]:
         for changed in zip(*(_pump_trials(plant.pumps[name], STEP * 0.5**0.5) for name in names), strict=True):
             if any(changed):
-                altered = {name: unit for name, unit in zip(names, changed, strict=True) if unit}
+                altered = {name: pump_set for name, pump_set in zip(names, changed, strict=True) if pump_set}
                 yield replace(plant, pumps={**plant.pumps, **altered}), observed
 
 
-def _pump_trials(unit: PumpSet, step: float) -> Iterator[PumpSet | None]:
-    curve, model, signals = unit.curve, unit.model, unit.pump.signals
+def _pump_trials(pump_set: PumpSet, step: float) -> Iterator[PumpSet | None]:
+    curve, model, signals = pump_set.curve, pump_set.model, pump_set.pump.signals
     error = step * (TYPICAL_CURVE_ERROR if curve and curve.typical else CURVE_ERROR)
-    yield replace(unit, curve=curve.scaled(head=1 + error)) if curve else None
-    yield replace(unit, curve=curve.scaled(efficiency=1 - error)) if curve else None
-    motor_error = ASSUMED_MOTOR_ERROR if unit.motor.assumed else MOTOR_ERROR
-    yield replace(unit, motor=unit.motor.scaled(1 - step * motor_error))
-    yield None if curve else replace(unit, size=1 + step * _SIZE_ERROR)
+    yield replace(pump_set, curve=curve.scaled(head=1 + error)) if curve else None
+    yield replace(pump_set, curve=curve.scaled(efficiency=1 - error)) if curve else None
+    motor_error = ASSUMED_MOTOR_ERROR if pump_set.motor.assumed else MOTOR_ERROR
+    yield replace(pump_set, motor=pump_set.motor.scaled(1 - step * motor_error))
+    yield None if curve else replace(pump_set, size=1 + step * _SIZE_ERROR)
     factor = (model.power_factor or TYPICAL_POWER_FACTOR) * (1 + step * _POWER_FACTOR_ERROR)
     voltage = model.voltage and model.voltage * (1 + step * _VOLTAGE_ERROR)
     for update in ({"power_factor": factor}, {"voltage": voltage}):
-        yield replace(unit, model=model.model_copy(update=update)) if "current" in signals else None
+        yield replace(pump_set, model=model.model_copy(update=update)) if "current" in signals else None
 
 
 def _with_bias(observed: Observed, channels: list[Channel]) -> Observed:

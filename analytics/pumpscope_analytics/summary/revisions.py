@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from math import isclose
 
-from pumpscope_analytics.measures.actions import avoidable
 from pumpscope_analytics.summary.model import Summary
+from pumpscope_analytics.summary.savings_model import avoidable
 
 WORTH_TELLING = 0.005
 _ROUNDING = 1e-6

@@ -7,8 +7,8 @@ from typing import Protocol, TypeAlias
 
 from pumpscope.station import Station
 from pumpscope.store.edits import Edit
-from pumpscope_analytics.carry import Carry
 from pumpscope_analytics.signals.scales import Peaks
+from pumpscope_analytics.window_state import WindowState
 
 OnProgress: TypeAlias = Callable[[str, int | None, int | None], None]
 """Takes the stage's name, the readings done, and their total if it is known."""
@@ -19,7 +19,7 @@ class Learnt:
     """What the analysis knew of a station at its last checkpoint, which is at `time`."""
 
     peaks: Peaks
-    carry: Carry
+    window_state: WindowState
     time: int | None
 
 

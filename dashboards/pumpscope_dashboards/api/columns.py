@@ -3,8 +3,8 @@
 import numpy as np
 
 from pumpscope.readings import WHOLE_STATION, Array, Results, Table
-from pumpscope_analytics.spells import add_known
-from pumpscope_dashboards.ledger_lines import LEDGER_LINES
+from pumpscope.results import LEDGER_LINES
+from pumpscope_analytics.unknowns import add_known
 
 RUNNING = "running"
 """The share of the time for which a pump ran."""

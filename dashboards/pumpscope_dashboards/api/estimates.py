@@ -3,18 +3,16 @@
 import numpy as np
 
 from pumpscope.readings import WHOLE_STATION, Results
-from pumpscope_analytics.operation.estimates import MEASURED, Method
+from pumpscope.results import BY_METHOD, MEASURED, NEGLIGIBLE_SHARE, RUNNING_METHODS, Method
 from pumpscope_analytics.plant import Plant
-from pumpscope_analytics.summary.sums import amount
+from pumpscope_analytics.summary.tables import amount
 from pumpscope_dashboards.api.quantities import PUMP_QUANTITIES, STATION_QUANTITIES
 
-BY_METHOD = {"flow": "volume_by_{}_m3", "power": "energy_by_{}_kwh", "head": "head_by_{}_hours"}
 _GUESSES = {
-    source: [pattern.format(method.name.lower()) for method in Method if method and method not in MEASURED]
-    for source, pattern in BY_METHOD.items()
+    source: [names.of(method) for method in RUNNING_METHODS if method not in MEASURED]
+    for source, names in BY_METHOD.items()
 }
-_TOTALS = {"flow": "volume_m3", "power": "energy_kwh", "head": "steady_hours"}
-_METERED = {"flow": "volume_by_meter_m3", "power": "energy_by_meter_kwh"}
+_METERED = {source: BY_METHOD[source].of(Method.METER) for source in ("flow", "power")}
 
 
 def _rests_on(part: str, column: str) -> tuple[str, ...]:
@@ -25,7 +23,8 @@ def _rests_on(part: str, column: str) -> tuple[str, ...]:
 def needed_to_judge(part: str, column: str) -> set[str]:
     """The result columns that `is_estimate` reads."""
     sources = [source for source in _rests_on(part, column) if source in _GUESSES]
-    return {name for source in sources for name in (*_GUESSES[source], _TOTALS[source], _METERED.get(source, ""))}
+    metered = {_METERED[source] for source in sources if source in _METERED}
+    return metered | {name for source in sources for name in (*_GUESSES[source], BY_METHOD[source].total)}
 
 
 def is_estimate(plant: Plant, results: Results, part: str, column: str) -> bool:
@@ -43,4 +42,4 @@ def _filled_in(plant: Plant, results: Results, part: str, source: str) -> bool:
     rows = slice(None) if metered is None else np.isnan(metered)
     tables = [results[name] for name in names]
     guessed = sum(amount(table[name][rows]) for table in tables for name in _GUESSES[source] if name in table.columns)
-    return guessed > 0 and guessed > 0.02 * sum(amount(table[_TOTALS[source]]) for table in tables)
+    return guessed > 0 and guessed > NEGLIGIBLE_SHARE * sum(amount(table[BY_METHOD[source].total]) for table in tables)

@@ -7,21 +7,19 @@ from typing import Literal
 import numpy as np
 
 from pumpscope.readings import WHOLE_STATION, Readings, Results
+from pumpscope.results import MEASURED, Fault, Implausibility, Method
 from pumpscope.station import Channel
 from pumpscope.station.signals import CONTACTS, COUNTERS
-from pumpscope_analytics import drawdown
-from pumpscope_analytics.carry import Carry
-from pumpscope_analytics.operation.doubts import Doubt
-from pumpscope_analytics.operation.estimates import MEASURED, Method
-from pumpscope_analytics.operation.powers import station_power
+from pumpscope_analytics.intervals.tabulation import tabulate
+from pumpscope_analytics.operation import drawdown
+from pumpscope_analytics.operation.power import station_power
+from pumpscope_analytics.operation.sensor_validation import observe
 from pumpscope_analytics.operation.station import Operation, operate
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.signals.cleaning import Cleaned
-from pumpscope_analytics.signals.faults import Fault
-from pumpscope_analytics.signals.observe import observe
 from pumpscope_analytics.signals.scales import Peaks, to_si
 from pumpscope_analytics.signals.tags import contact_states
-from pumpscope_analytics.spells import tabulate
+from pumpscope_analytics.window_state import WindowState
 from pumpscope_dashboards.api.columns import values_of
 from pumpscope_dashboards.api.live_records import Live, PumpLive, SignalValue, Value
 from pumpscope_dashboards.api.quantities import STATION_QUANTITIES, Quantity, pump_quantities, signal_factor
@@ -42,13 +40,15 @@ class _Part:
     """The sources that are estimates."""
 
 
-def work_out(plant: Plant, peaks: Peaks, carry: Carry, readings: Readings, recent: Recent) -> Live:
+def work_out(plant: Plant, peaks: Peaks, window_state: WindowState, readings: Readings, recent: Recent) -> Live:
     station, at = plant.station, recent.newest
     with np.errstate(divide="ignore", invalid="ignore"):
-        observed, cleaned = observe(plant, peaks, recent.readings, at, at + 1, carry)
+        observed, cleaned = observe(plant, peaks, recent.readings, at, at + 1, window_state)
         if drawdown.uses_drawdown(plant):
             # A run's own drawdown is known only once it is over, so the last few runs stand in.
-            observed, _ = drawdown.add_drawdown(plant, observed, cleaned["signals.level"], at, at + 1, carry.drawdowns)
+            observed, _ = drawdown.add_drawdown(
+                plant, observed, cleaned["signals.level"], at, at + 1, window_state.drawdowns
+            )
         whole = operate(plant, observed)
         results = tabulate(plant, whole, dict.fromkeys(plant.pumps, np.zeros(1, dtype=bool)), {})
     signals = {
@@ -79,7 +79,7 @@ def work_out(plant: Plant, peaks: Peaks, carry: Carry, readings: Readings, recen
                 values=values(name, part, pump_quantities(station, name), _normal(plant, name, part.amounts)),
                 doubts=[
                     word
-                    for word in (str(doubt.name).lower() for doubt in Doubt)
+                    for word in (str(doubt.name).lower() for doubt in Implausibility)
                     if f"{word}_hours" in results[name].columns
                 ],
             )
@@ -97,8 +97,8 @@ def _state(whole: Operation, name: str) -> Literal["running", "stopped", "trippe
 
 
 def _normal(plant: Plant, name: str, amounts: Mapping[str, float]) -> dict[str, Bounds]:
-    unit, share = plant.pumps[name], amounts["best_share"]
-    (low, high), flow = unit.zone, "duty_flow_m3s" if unit.pump.jet else "flow_m3s"
+    pump_set, share = plant.pumps[name], amounts["best_share"]
+    (low, high), flow = pump_set.zone, "duty_flow_m3s" if pump_set.pump.jet else "flow_m3s"
     best_flow = amounts[flow] / share if share > 0 else np.nan
     return {
         "npsh_margin_m": (plant.station.npsh_margin, None),
@@ -133,7 +133,7 @@ def _station_part(plant: Plant, whole: Operation, results: Results, pumps: Mappi
     observed = whole.observed
     amounts = _amounts(results, WHOLE_STATION, STATION_QUANTITIES)
     # A spell in which nothing is known of the pumping has no row, though its level may be known.
-    amounts |= {"level_m": float(whole.setting.level[0]), "static_head_m": float(whole.setting.static_head[0])}
+    amounts |= {"level_m": float(whole.conditions.level[0]), "static_head_m": float(whole.conditions.static_head[0])}
     guessed = set().union(*(part.guessed for part in pumps.values()))
     working = [part for name, part in pumps.items() if not observed.pumps[name].off[0]]
 

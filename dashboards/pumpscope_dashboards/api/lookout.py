@@ -31,7 +31,9 @@ def _with_faults(live: Live, link: AgentLink | None) -> Live:
     faults, status = [], live.status
     if link and link.online:
         faults += [f"The device {name} cannot be read: {error}" for name, error in link.devices.items()]
-        faults += ["Two agents report under this station's id. These values are the first one's."] * (link.agents > 1)
+        faults += (
+            ["Two agents report under this station's id. These values are the first one's."] if link.agents > 1 else []
+        )
     read = [signal for key, signal in live.signals.items() if signal.time is not None and key != "signals.price"]
     if status == "live" and read and all(signal.fault == "bad_quality" for signal in read):
         status, faults = "fault", faults or ["Every signal is of bad quality. Its device may be off or out of reach."]
@@ -69,7 +71,7 @@ class Lookout:
         if past is None:
             now -= self._lag(station, newest, now)
         found = recent(station, readings, newest, now, bool(link and link.online))
-        live = work_out(self._plants[station.id], learnt.peaks, learnt.carry, readings, found)
+        live = work_out(self._plants[station.id], learnt.peaks, learnt.window_state, readings, found)
         return _with_faults(live, shown) if past is None else live
 
     def _read(self, station: Station, start: int, end: int) -> Readings:

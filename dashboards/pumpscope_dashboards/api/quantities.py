@@ -1,17 +1,17 @@
 """The values that the console shows, and their units. Pages are drawn from these tables, so a new row appears there."""
 
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import TypeAlias
 
 from pumpscope import display
 from pumpscope.display import Display, System
+from pumpscope.results import EVERY_BASIS, Basis, column
 from pumpscope.station import Station
 from pumpscope.station.signals import CONTACTS, OTHER, ROLES
 from pumpscope.units import Dimension, from_si
 from pumpscope_dashboards.api.records import Record
 
 Kind: TypeAlias = str
-Source: TypeAlias = Literal["flow", "head", "power", "motor", "level"]
 
 
 @dataclass(frozen=True)
@@ -20,45 +20,49 @@ class Quantity:
 
     label: str
     kind: Kind
-    rests_on: tuple[Source, ...] = ()
+    rests_on: tuple[Basis, ...] = ()
     role: str | None = None
     """The signal that gives it directly."""
     only: tuple[str, ...] = ()
     """The kinds of machine that have it, if not all."""
 
 
-_ALL: tuple[Source, ...] = ("flow", "head", "power", "motor")
+def _stored(name: str, kind: Kind, role: str | None = None, only: tuple[str, ...] = ()) -> dict[str, Quantity]:
+    """A result column, with the label and basis that the schema gives it."""
+    return {name: Quantity(column(name).label, kind, column(name).rests_on, role, only)}
+
+
 _RATES = {
     "kwh_per_m3": Quantity("Specific energy", "specific_energy", ("flow", "power")),
     "cost_per_hour": Quantity("Spending", "money_rate", ("power",)),
-    "loss_kw": Quantity("Power lost", "power", _ALL),
-    "loss_per_hour": Quantity("Money lost", "money_rate", _ALL),
+    "loss_kw": Quantity("Power lost", "power", EVERY_BASIS),
+    "loss_per_hour": Quantity("Money lost", "money_rate", EVERY_BASIS),
 }
 """These are worked out in columns.py. All others are result columns."""
 STATION_QUANTITIES = {
-    "flow_m3s": Quantity("Flow", "flow", ("flow",), "flow"),
-    "power_kw": Quantity("Power", "power", ("power",), "power"),
-    "generated_kw": Quantity("Generated", "power", ("power",)),
-    "level_m": Quantity("Level", "level", ("level",), "level"),
-    "static_head_m": Quantity("Static head", "head", ("level",)),
-    "inflow_m3s": Quantity("Inflow", "flow", ("flow",), "inflow"),
-    "throttling_kw": Quantity("Throttling (ΔN)", "power", _ALL),
+    **_stored("flow_m3s", "flow", role="flow"),
+    **_stored("power_kw", "power", role="power"),
+    **_stored("generated_kw", "power"),
+    **_stored("level_m", "level", role="level"),
+    **_stored("static_head_m", "head"),
+    **_stored("inflow_m3s", "flow", role="inflow"),
+    **_stored("throttling_kw", "power"),
     **_RATES,
 }
 PUMP_QUANTITIES = {
-    "flow_m3s": Quantity("Flow", "flow", ("flow",), "flow"),
-    "duty_flow_m3s": Quantity("Flow through the pump", "flow", ("flow", "head"), only=("jet",)),
-    "head_m": Quantity("Head", "head", ("head",), "head"),
-    "power_kw": Quantity("Power", "power", ("power",), "power", only=("pump", "jet")),
-    "efficiency": Quantity("Efficiency", "share", _ALL),
-    "best_share": Quantity("Share of best flow", "share", ("flow",)),
-    "npsh_margin_m": Quantity("NPSH margin", "head", ("flow",)),
-    "generated_kw": Quantity("Generated", "power", ("power",), only=("turbine",)),
-    "entrainment": Quantity("Entrainment", "other", ("flow", "head"), only=("jet",)),
-    "jet_efficiency": Quantity("Jet efficiency", "share", ("flow", "head"), only=("jet",)),
-    "speed": Quantity("Speed", "share", role="speed"),
-    "valve_loss_m": Quantity("Valve loss", "head", ("head",), "valve_loss"),
-    "throttling_kw": Quantity("Throttling (ΔN)", "power", _ALL),
+    **_stored("flow_m3s", "flow", role="flow"),
+    **_stored("duty_flow_m3s", "flow", only=("jet",)),
+    **_stored("head_m", "head", role="head"),
+    **_stored("power_kw", "power", role="power", only=("pump", "jet")),
+    **_stored("efficiency", "share"),
+    **_stored("best_share", "share"),
+    **_stored("npsh_margin_m", "head"),
+    **_stored("generated_kw", "power", only=("turbine",)),
+    **_stored("entrainment", "other", only=("jet",)),
+    **_stored("jet_efficiency", "share", only=("jet",)),
+    **_stored("speed", "share", role="speed"),
+    **_stored("valve_loss_m", "head", role="valve_loss"),
+    **_stored("throttling_kw", "power"),
     **_RATES,
 }
 

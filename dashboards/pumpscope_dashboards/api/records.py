@@ -1,8 +1,9 @@
 """What the API's records have in common."""
 
 import math
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -29,3 +30,10 @@ def numbers(values: Array) -> Numbers:
 
 def millis(moment: datetime) -> int:
     return (moment - _EPOCH) // timedelta(milliseconds=1)
+
+
+@dataclass(frozen=True)
+class Line:
+    label: str
+    meaning: str
+    nature: Literal["needed", "loss", "unknown"]

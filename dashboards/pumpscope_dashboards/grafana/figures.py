@@ -1,37 +1,54 @@
 """The figures that the dashboards show, worked out from stored results as the report works them out."""
 
-from pumpscope_analytics.operation.estimates import MEASURED, Method
+from pumpscope.results import (
+    BY_METHOD,
+    LEDGER_LINES,
+    MEASURED,
+    MOST_UNKNOWN_SHARE,
+    NEGLIGIBLE_SHARE,
+    RUNNING_METHODS,
+    Aggregation,
+    Method,
+    column,
+)
 from pumpscope_dashboards.grafana.queries import Figure, all_of, mean, own, total
-from pumpscope_dashboards.ledger_lines import LEDGER_LINES
 
 KWH, KW, HOURS, METRES, FLOW_UNIT = (f"suffix: {unit}" for unit in ("kWh", "kW", "h", "m", "m³/h"))
 SHARE, PLAIN = "percentunit", "locale"
 
-_SOURCES = {
-    "flow": ('"volume_by_{}_m3"', '"volume_m3"'),
-    "power": ('"energy_by_{}_kwh"', '"energy_kwh"'),
-    "head": ('"head_by_{}_hours"', '"steady_hours"'),
-}
-_STEADY = '"steady_hours"'
+_UNITS = {"kWh": KWH, "kW": KW, "h": HOURS, "m": METRES, "m³": "suffix: m³", "m³/s": FLOW_UNIT, "1": SHARE}
 _COVERED = "{" + own('"hours"') + "}"
+
+
+def _stored(name: str, label: str | None = None, of_station: bool = False, given_if: str = "") -> Figure:
+    """A result column over a range, with the unit, label and way of aggregating that the schema gives it."""
+    declared, rows = column(name), own if of_station else str
+    label, unit = label or declared.label, _UNITS.get(declared.unit, PLAIN)
+    value = f'3600 * "{name}"' if unit == FLOW_UNIT else f'"{name}"'
+    if declared.aggregation is Aggregation.SUM:
+        return total(label, unit, rows(value), given_if=given_if)
+    return mean(label, unit, value, rows(" * ".join(f'"{weight}"' for weight in declared.weights)), given_if)
 
 
 def _metered(quantity: str) -> str:
     """The hours in which the station's own meter counts the quantity."""
-    return "{" + own(f'"hours" + 0 * {_SOURCES[quantity][0].format("meter")}') + "}"
+    return "{" + own(f'"hours" + 0 * "{BY_METHOD[quantity].of(Method.METER)}"') + "}"
+
+
+def _mostly_known(quantity: str, most_unknown: float) -> str:
+    return f'{{"unknown_{quantity}_hours"}} <= {most_unknown} * {{"run_hours"}}'
 
 
 def _counted(quantity: str, most_unknown: float) -> str:
     """Little enough of the pumps' running lacks the quantity, or the station's own meter counts it all the same."""
-    unknown = f'{{"unknown_{quantity}_hours"}} <= {most_unknown} * {{"run_hours"}}'
+    unknown = _mostly_known(quantity, most_unknown)
     return f"{unknown} OR {_metered(quantity)} > {1 - most_unknown} * {_COVERED}"
 
 
 def by_methods(quantity: str, measured: bool) -> tuple[list[str], str]:
     """The columns of the methods that measure a quantity, or of those that estimate it, and the column of the whole."""
-    pattern, whole = _SOURCES[quantity]
-    methods = [method for method in Method if method > Method.STOPPED and (method in MEASURED) == measured]
-    return [pattern.format(method.name.lower()) for method in methods], whole
+    names, methods = BY_METHOD[quantity], [method for method in RUNNING_METHODS if (method in MEASURED) == measured]
+    return [f'"{names.of(method)}"' for method in methods], f'"{names.total}"'
 
 
 def _estimated(quantity: str) -> Figure:
@@ -46,13 +63,13 @@ def _hourly(label: str, unit: str, amount: Figure, given_if: str = "") -> Figure
 
 
 # As in the report, a total that misses most of the running is unknown. A rate may miss hardly any.
-_POWER_TOTAL, _FLOW_TOTAL = _counted("power", 0.75), _counted("flow", 0.75)
-_POWER_RATE, _FLOW_RATE = _counted("power", 0.02), _counted("flow", 0.02)
+_POWER_TOTAL, _FLOW_TOTAL = _counted("power", MOST_UNKNOWN_SHARE), _counted("flow", MOST_UNKNOWN_SHARE)
+_POWER_RATE, _FLOW_RATE = _counted("power", NEGLIGIBLE_SHARE), _counted("flow", NEGLIGIBLE_SHARE)
 # A pump whose signals are lost drops out of both energy and volume, unless a station meter counts it in only one.
 _LIKE_FOR_LIKE = (
-    f'{{"unknown_state_hours"}} <= 0.02 * {_COVERED}'
-    f" OR {_metered('flow')} + {_metered('power')} < 0.02 * {_COVERED}"
-    f" OR {_metered('flow')} + {_metered('power')} > 1.98 * {_COVERED}"
+    f'{{"unknown_state_hours"}} <= {NEGLIGIBLE_SHARE} * {_COVERED}'
+    f" OR {_metered('flow')} + {_metered('power')} < {NEGLIGIBLE_SHARE} * {_COVERED}"
+    f" OR {_metered('flow')} + {_metered('power')} > {2 - NEGLIGIBLE_SHARE} * {_COVERED}"
 )
 
 
@@ -74,17 +91,17 @@ def ledger(unit: str, factor: str = "") -> dict[str, Figure]:
 
 # These are of a station, and are given all its rows.
 PRICED = ' * "price"'
-ENERGY = total("Energy", KWH, own('"energy_kwh"'), given_if=_POWER_TOTAL)
-COST = total("Cost", PLAIN, own('"cost"'), given_if=_POWER_TOTAL)
-VOLUME = total("Volume", "suffix: m³", own('"volume_m3"'), given_if=_FLOW_TOTAL)
-PUMPING_THROTTLING = mean("ΔN while pumping", KW, '"throttling_kw"', own('"hours"'))
-COVERED = total("Covered", HOURS, own('"hours"'))
+ENERGY = _stored("energy_kwh", of_station=True, given_if=_POWER_TOTAL)
+COST = _stored("cost", of_station=True, given_if=_POWER_TOTAL)
+VOLUME = _stored("volume_m3", of_station=True, given_if=_FLOW_TOTAL)
+PUMPING_THROTTLING = _stored("throttling_kw", "ΔN while pumping", of_station=True)
+COVERED = _stored("hours", of_station=True)
 LOST, LOST_COST = _losses("Losses", KWH), _losses("Cost of losses", PLAIN, PRICED)
 POWER = _hourly("Power", KW, ENERGY, _POWER_RATE)
 LOSING = _hourly("Losing an hour", PLAIN, LOST_COST)
-THROTTLED = total(LEDGER_LINES["throttling"].label, KWH, own('"throttling_kwh"'), given_if=_POWER_TOTAL)
+THROTTLED = _stored("throttling_kwh", of_station=True, given_if=_POWER_TOTAL)
 THROTTLING = _hourly("ΔN", KW, THROTTLED)
-OUTFLOW = mean("Outflow", FLOW_UNIT, '3600 * "flow_m3s"', own('"hours"'))
+OUTFLOW = _stored("flow_m3s", "Outflow", of_station=True)
 _PUMPED = "{" + own('"volume_m3" + 0 * "energy_kwh"') + "}"
 SPECIFIC_ENERGY = Figure(
     "Specific energy",
@@ -92,23 +109,23 @@ SPECIFIC_ENERGY = Figure(
     "{" + own('"energy_kwh" + 0 * "volume_m3"') + "} / " + _PUMPED,
     all_of(f"{_PUMPED} > 0", _POWER_RATE, _FLOW_RATE, _LIKE_FOR_LIKE),
 )
-INFLOW = mean("Inflow", FLOW_UNIT, '3600 * "inflow_m3s"', '"hours"')
+INFLOW = _stored("inflow_m3s")
 
 # These are of a pump, or of all the pumps whose rows they are given.
-RUN_HOURS = total("Run hours", HOURS, '"run_hours"')
-STARTS = total("Starts", PLAIN, '"starts"')
-PUMP_ENERGY = total("Energy", KWH, '"energy_kwh"', given_if='{"unknown_power_hours"} <= 0.75 * {"run_hours"}')
-MEAN_FLOW = mean("Flow", FLOW_UNIT, '3600 * "flow_m3s"', '"hours"', '{"unknown_flow_hours"} <= 0.02 * {"run_hours"}')
-DUTY_FLOW = mean("Flow", FLOW_UNIT, '3600 * "duty_flow_m3s"', _STEADY)
-HEAD = mean("Head", METRES, '"head_m"', _STEADY)
-EFFICIENCY = mean("Efficiency", SHARE, '"efficiency"', f'"shaft_kw" * {_STEADY}')
-BEST_SHARE = mean("Share of best flow", SHARE, '"best_share"', _STEADY)
-NPSH_MARGIN = mean("NPSH margin", METRES, '"npsh_margin_m"', _STEADY)
-PUMP_THROTTLING = mean("ΔN while running", KW, '"throttling_kw"', '"hours"')
+RUN_HOURS = _stored("run_hours")
+STARTS = _stored("starts")
+PUMP_ENERGY = _stored("energy_kwh", given_if=_mostly_known("power", MOST_UNKNOWN_SHARE))
+MEAN_FLOW = _stored("flow_m3s", given_if=_mostly_known("flow", NEGLIGIBLE_SHARE))
+DUTY_FLOW = _stored("duty_flow_m3s", "Flow")
+HEAD = _stored("head_m")
+EFFICIENCY = _stored("efficiency")
+BEST_SHARE = _stored("best_share")
+NPSH_MARGIN = _stored("npsh_margin_m")
+PUMP_THROTTLING = _stored("throttling_kw", "ΔN while running")
 OUT_OF_ZONE = total("Out of zone", HOURS, '"left_of_zone_hours" + "right_of_zone_hours"')
-CAVITATION = total("Cavitation", HOURS, '"cavitation_hours"')
+CAVITATION = _stored("cavitation_hours")
 BASIS = (
-    *map(_estimated, _SOURCES),
+    *map(_estimated, BY_METHOD),
     Figure("Flow unknown", HOURS, '{"unknown_flow_hours"} + 0 * {"hours"}', known_by=('"hours"',)),
     Figure("Power unknown", HOURS, '{"unknown_power_hours"} + 0 * {"hours"}', known_by=('"hours"',)),
 )

@@ -1,6 +1,6 @@
 """Grafana's alert rules."""
 
-from pumpscope_dashboards.grafana.boards.parts import CALLING
+from pumpscope_dashboards.grafana.boards.shared_panels import CALLING
 from pumpscope_dashboards.grafana.panels import SOURCE, Json, Query
 
 GROUP = "pumpscope"

@@ -9,8 +9,8 @@ from pumpscope_analytics.measures.actions import best_actions
 from pumpscope_analytics.summary import Summary
 from pumpscope_analytics.summary.revisions import headline
 from pumpscope_dashboards.notifications.messages import FORMAT, Message
-from pumpscope_dashboards.report.advice import passed_over, saved
-from pumpscope_dashboards.report.subject import about, days, marked, package_of
+from pumpscope_dashboards.report.action_text import passed_over, saved
+from pumpscope_dashboards.report.context import about, days, marked, package_of
 
 
 def report_message(
@@ -30,7 +30,8 @@ def report_message(
     for place, action in enumerate(actions, 1):
         worth = about(saved(display, action.worth.year), action.saving.estimated)
         lines.append(
-            f"{place}. {action.saving.title}: {worth} a year" + " once the drives are in" * action.needs_drives
+            f"{place}. {action.saving.title}: {worth} a year"
+            + (" once the drives are in" if action.needs_drives else "")
         )
     lines += passed_over(summary, actions, display)
     if replaces is not None:

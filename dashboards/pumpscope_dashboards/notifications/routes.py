@@ -95,7 +95,7 @@ def _explain(error: ErrorDetails) -> str:
     if key == "after":
         return '.after: write it like "15 min"'
     cause = error["ctx"]["error"] if error["type"] == "value_error" else error["msg"].replace("Input should", "should")
-    return f"{'.' * bool(key)}{key}: {'is missing' if error['type'] == 'missing' else cause}"
+    return f"{'.' if key else ''}{key}: {'is missing' if error['type'] == 'missing' else cause}"
 
 
 def _mistake(route: Route, earlier: list[Route], stations: Collection[str] | None) -> str | None:

@@ -1,10 +1,10 @@
 """A station's report, section by section."""
 
-from pumpscope_dashboards.ledger_lines import LEDGER_LINES
-from pumpscope_dashboards.report.document import Document, Section
-from pumpscope_dashboards.report.sections import alarms, basis, energy, installations, measures, pumps
-from pumpscope_dashboards.report.sections.front import front
-from pumpscope_dashboards.report.subject import Report, days, items
+from pumpscope.results import LEDGER_LINES
+from pumpscope_dashboards.report.context import ReportContext, days, items
+from pumpscope_dashboards.report.document import Document, ReportSection
+from pumpscope_dashboards.report.sections import alarms, data_and_method, energy, installations, measures, pumps
+from pumpscope_dashboards.report.sections.first_page import front
 
 _PLACED = {
     *LEDGER_LINES,
@@ -14,27 +14,27 @@ _PLACED = {
 """The kinds of finding that a section of their own tells of."""
 
 
-def compose(report: Report) -> Document:
+def compose(report: ReportContext) -> Document:
     summary = report.summary
     others = [finding for finding in summary.findings if finding.topic != "data" and finding.kind not in _PLACED]
     sections = [
-        Section("Where the energy went", list(energy.ledger(report))),
-        Section("Day by day", list(energy.day_by_day(report))),
-        Section("Pumps", [*pumps.work(report), *items(others)]),
+        ReportSection("Where the energy went", list(energy.ledger(report))),
+        ReportSection("Day by day", list(energy.day_by_day(report))),
+        ReportSection("Pumps", [*pumps.work(report), *items(others)]),
         *pumps.curves(report),
-        Section("Hours by zone", list(pumps.zones(report))),
-        Section("Cavitation", list(pumps.cavitation(report))),
-        Section("Duty balance", list(pumps.duty(report))),
-        Section("Condition", list(pumps.condition(report))),
-        Section("Jet pumps", list(installations.jet_pumps(report))),
-        Section("Turbines", list(installations.turbines(report))),
-        Section("Condenser and unstable running", list(installations.cooling(report))),
-        Section("Alarms", list(alarms.alarms(report))),
+        ReportSection("Hours by zone", list(pumps.zones(report))),
+        ReportSection("Cavitation", list(pumps.cavitation(report))),
+        ReportSection("Duty balance", list(pumps.duty(report))),
+        ReportSection("Condition", list(pumps.condition(report))),
+        ReportSection("Jet pumps", list(installations.jet_pumps(report))),
+        ReportSection("Turbines", list(installations.turbines(report))),
+        ReportSection("Condenser and unstable running", list(installations.cooling(report))),
+        ReportSection("Alarms", list(alarms.alarms(report))),
         *measures.measures(report),
-        Section("Verified saving", list(measures.verification(report))),
-        Section("Coverage, estimates and assumptions", list(basis.data(report))),
-        Section("What more would tell", list(basis.unlocks(report))),
-        Section("Method", list(basis.method(report))),
+        ReportSection("Verified saving", list(measures.verification(report))),
+        ReportSection("Coverage, estimates and assumptions", list(data_and_method.data(report))),
+        ReportSection("What more would tell", list(data_and_method.unlocks(report))),
+        ReportSection("Method", list(data_and_method.method(report))),
     ]
     return Document(
         title=summary.name,

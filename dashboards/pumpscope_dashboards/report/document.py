@@ -65,7 +65,7 @@ class Steps:
 
 
 @dataclass(frozen=True)
-class Grid:
+class DataTable:
     """A table. Columns from `figures_from` on hold figures, and are set to the right."""
 
     header: Sequence[str]
@@ -81,11 +81,11 @@ class Picture:
     description: str
 
 
-Block: TypeAlias = Paragraph | Headline | Tiles | Items | Steps | Grid | Picture
+Block: TypeAlias = Paragraph | Headline | Tiles | Items | Steps | DataTable | Picture
 
 
 @dataclass(frozen=True)
-class Section:
+class ReportSection:
     title: str
     """Empty for none."""
     blocks: Sequence[Block]
@@ -96,7 +96,7 @@ class Section:
 class Document:
     title: str
     subtitle: str
-    sections: Sequence[Section]
-    front: Sequence[Section] = ()
+    sections: Sequence[ReportSection]
+    front: Sequence[ReportSection] = ()
     """What comes before the sections, and in print keeps to one page."""
     footer: str = "Made by Pumpscope."

@@ -9,8 +9,8 @@ from matplotlib.dates import AutoDateLocator, DateFormatter, DayLocator
 from matplotlib.patches import Patch
 
 from pumpscope.display import Display, percent, significant, with_unit
-from pumpscope_analytics.summary.history import Day
-from pumpscope_dashboards.ledger_lines import LEDGER_LINES
+from pumpscope.results import LEDGER_LINES
+from pumpscope_analytics.summary.period_model import Day
 from pumpscope_dashboards.report import charts
 from pumpscope_dashboards.report.charts import ALERT, CALM, GREY, INK, MUTED, NATURES, PALE, WARM, as_svg, drawing
 
@@ -93,7 +93,7 @@ def flow_chart(ledger: Mapping[str, float | None], energy: float, estimated: boo
                 _band(axes, (3.1, 4.6), (top, middle - width / 2), width, colour)
                 axes.bar(4.6, width, 0.1, middle - width / 2, color=colour, align="edge")
                 axes.text(4.77, middle, LEDGER_LINES[line].label, va="center")
-                axes.text(7.05, middle, "≈ " * estimated + with_unit(part, "kWh"), va="center", ha="right")
+                axes.text(7.05, middle, ("≈ " if estimated else "") + with_unit(part, "kWh"), va="center", ha="right")
                 axes.text(7.58, middle, percent(part / energy), va="center", ha="right", color=MUTED)
                 top, place = top + part * scale, place + rooms[line]
             place += 0.14

@@ -5,11 +5,9 @@ from typing import Literal
 
 from pumpscope.display import UNKNOWN, Display, System, percent, significant, with_unit
 from pumpscope_analytics.measures.actions import best_actions
-from pumpscope_analytics.summary.history import Period, Record
 from pumpscope_analytics.summary.model import Summary
-from pumpscope_dashboards.report.document import Block, Document, Grid, Paragraph, Picture, Section, Tile, Tiles
-from pumpscope_dashboards.report.file_names import without_folders
-from pumpscope_dashboards.report.subject import (
+from pumpscope_analytics.summary.period_model import Period, Record
+from pumpscope_dashboards.report.context import (
     NOTHING,
     about,
     at_least,
@@ -18,12 +16,23 @@ from pumpscope_dashboards.report.subject import (
     headed,
     money,
     package_of,
+    without_folders,
+)
+from pumpscope_dashboards.report.document import (
+    Block,
+    DataTable,
+    Document,
+    Paragraph,
+    Picture,
+    ReportSection,
+    Tile,
+    Tiles,
 )
 
 _MOST_BARS = 15
 
 
-class Standing(Record):
+class StationRanking(Record):
     rank: int | None = None
     """None where what is avoidable cannot be told."""
     station: str
@@ -51,15 +60,15 @@ class Fleet(Record):
     format: int = 1
     month: str | None
     ranked_by: Literal["avoidable_cost_a_year", "avoidable_kwh_a_year"]
-    stations: list[Standing]
+    stations: list[StationRanking]
     left_out: dict[str, str]
     """Why, by the station's id."""
 
 
-def standing_of(summary: Summary) -> Standing:
+def ranking_of(summary: Summary) -> StationRanking:
     (package, judged), actions = package_of(summary), best_actions(summary.savings, 1)
     nil, bill = 0.0 if judged else None, package and money(package.year)
-    return Standing(
+    return StationRanking(
         **{key: getattr(summary, key) for key in ("station", "name", "period", "currency")},
         **{key: getattr(summary, key) for key in ("energy_kwh", "cost", "volume_m3", "kwh_per_m3")},
         kwh_per_m3_change=summary.comparison.last_month.change.kwh_per_m3 if summary.comparison else None,
@@ -67,17 +76,17 @@ def standing_of(summary: Summary) -> Standing:
         avoidable_kwh_a_year=package.year.kwh if package else nil,
         avoidable_cost_a_year=bill[0] if bill else None if summary.cost is None else nil,
         estimated=[
-            *(key for key in summary.estimated if key in Standing.model_fields),
-            *["avoidable"] * bool(package and package.estimated),
+            *(key for key in summary.estimated if key in StationRanking.model_fields),
+            *(["avoidable"] if package and package.estimated else []),
         ],
         best_action=actions[0].saving.title if actions else None,
         alarms=summary.alarm_statistics.raised if summary.alarm_statistics else None,
-        at_least=tuple(key for key in summary.at_least if key in Standing.model_fields),
+        at_least=tuple(key for key in summary.at_least if key in StationRanking.model_fields),
         coverage=summary.coverage,
     )
 
 
-def rank(standings: Sequence[Standing], left_out: Mapping[str, str], month: str | None) -> Fleet:
+def rank(standings: Sequence[StationRanking], left_out: Mapping[str, str], month: str | None) -> Fleet:
     """By money only where every saving is priced in one currency."""
     known = [one for one in standings if one.avoidable_kwh_a_year is not None]
     saving = [one for one in known if one.best_action]
@@ -155,7 +164,7 @@ def fleet_document(fleet: Fleet, system: System) -> Document:
         ]
         for one in fleet.stations
     ]
-    ranking.append(Grid(["Rank", "Station", "Best action", "Avoidable", "kWh a year", "Money a year"], rows, 3))
+    ranking.append(DataTable(["Rank", "Station", "Best action", "Avoidable", "kWh a year", "Money a year"], rows, 3))
     header = ["Station", "Readings", "Covered", "kWh", "Cost", "Specific energy", "On last month", "Alarms"]
     used = [
         [
@@ -165,25 +174,27 @@ def fleet_document(fleet: Fleet, system: System) -> Document:
             at_least(about(significant(one.energy_kwh), "energy_kwh" in one.estimated), "energy_kwh" in one.at_least),
             at_least(about(with_unit(one.cost, one.currency or ""), "cost" in one.estimated), "cost" in one.at_least),
             about(display.specific_energy(one.kwh_per_m3), "kwh_per_m3" in one.estimated),
-            "+" * ((one.kwh_per_m3_change or 0) > 0) + percent(one.kwh_per_m3_change),
+            ("+" if (one.kwh_per_m3_change or 0) > 0 else "") + percent(one.kwh_per_m3_change),
             UNKNOWN if one.alarms is None else f"{one.alarms:,}",
         ]
         for one in fleet.stations
     ]
     caution = "Specific energy depends on the lift, so it compares a station with its own past, not with another."
     sections = [
-        Section("", [_tiles(fleet)]),
-        Section("Where to spend first", ranking),
-        Section("What each used", [Grid(header, used, 2), Paragraph(f"{caution} ≈ marks an estimate.", quiet=True)]),
+        ReportSection("", [_tiles(fleet)]),
+        ReportSection("Where to spend first", ranking),
+        ReportSection(
+            "What each used", [DataTable(header, used, 2), Paragraph(f"{caution} ≈ marks an estimate.", quiet=True)]
+        ),
     ]
     if fleet.left_out:
-        sections.append(Section("Left out", [Grid(["Station", "Why"], _left_out(fleet), 2)]))
+        sections.append(ReportSection("Left out", [DataTable(["Station", "Why"], _left_out(fleet), 2)]))
     return Document("Fleet report", fleet.month or "All stored readings", sections)
 
 
 def fleet_workbook(fleet: Fleet, system: System) -> bytes:
-    from pumpscope_dashboards.report.sheets import Row, measured, share, specific
-    from pumpscope_dashboards.report.xlsx import Sheet, to_xlsx
+    from pumpscope_dashboards.report.worksheets import Row, measured, share, specific
+    from pumpscope_dashboards.report.xlsx import Worksheet, to_xlsx
 
     display = Display(system)
     rows: list[Row] = [
@@ -211,4 +222,4 @@ def fleet_workbook(fleet: Fleet, system: System) -> bytes:
         for one in fleet.stations
     ]
     left_out: list[Row] = [{"Id": station, "Why": why} for station, why in _left_out(fleet)]
-    return to_xlsx("Fleet report", [Sheet("Stations", rows), Sheet("Left out", left_out)])
+    return to_xlsx("Fleet report", [Worksheet("Stations", rows), Worksheet("Left out", left_out)])

@@ -5,18 +5,18 @@ from rich.table import Table
 from rich.text import Text
 
 from pumpscope.display import UNKNOWN, Display, percent, significant, with_unit
+from pumpscope.results import LEDGER_LINES
 from pumpscope_analytics.measures.actions import best_actions
 from pumpscope_analytics.summary.model import Figures, Summary
-from pumpscope_dashboards.ledger_lines import LEDGER_LINES
-from pumpscope_dashboards.report.advice import passed_over, saved
+from pumpscope_dashboards.report.action_text import passed_over, saved
+from pumpscope_dashboards.report.context import at_least
 from pumpscope_dashboards.report.fleet import Fleet
-from pumpscope_dashboards.report.subject import at_least
 
 _MOST_FINDINGS = 6
 
 
 def _about(text: str, estimated: bool) -> str:
-    return "~" * (estimated and text != UNKNOWN) + text
+    return ("~" if estimated and text != UNKNOWN else "") + text
 
 
 def print_summary(summary: Summary, display: Display) -> None:
@@ -44,16 +44,16 @@ def print_summary(summary: Summary, display: Display) -> None:
     if energy := summary.energy_kwh:
         lines = {LEDGER_LINES[line].label: kwh / energy for line, kwh in summary.ledger_kwh.items() if kwh}
         shares = ", ".join(f"{label} {percent(share)}" for label, share in lines.items() if abs(share) >= 0.001)
-        console.print(f"\nLedger{' (estimated)' * ('ledger_kwh' in summary.estimated)}: {shares}")
+        console.print(f"\nLedger{' (estimated)' if 'ledger_kwh' in summary.estimated else ''}: {shares}")
     if summary.judged:
         console.print(
             f"\nThe station changed on {summary.changes[-1].day}; condition and measures are judged from then."
         )
     actions = best_actions(summary.savings)
     for place, action in enumerate(actions, 1):
-        how = " once the drives are in" * action.needs_drives
+        how = " once the drives are in" if action.needs_drives else ""
         worth = _about(saved(display, action.worth.year), action.saving.estimated)
-        console.print("\n" * (place == 1) + f"{place}. {action.saving.title}: {worth} a year{how}")
+        console.print(("\n" if place == 1 else "") + f"{place}. {action.saving.title}: {worth} a year{how}")
     for sentence in passed_over(summary, actions, display):
         console.print(sentence)
     # Faults in the data come first, since they qualify everything else.

@@ -19,7 +19,7 @@ _LONGEST_TEXT, _WIDEST = 32_767, 70
 
 
 @dataclass(frozen=True)
-class Sheet:
+class Worksheet:
     name: str
     rows: Sequence[Mapping[str, Cell]]
     """By the column's header, which holds the unit."""
@@ -33,7 +33,7 @@ def _number_format(value: float) -> str:
     return "#,##0" + ("." + "0" * decimals if decimals > 0 else "")
 
 
-def to_xlsx(title: str, sheets: Sequence[Sheet]) -> bytes:
+def to_xlsx(title: str, sheets: Sequence[Worksheet]) -> bytes:
     content = io.BytesIO()
     with Workbook(content, {"in_memory": True, "remove_timezone": True}) as book:
         book.set_properties({"title": printable(title)[:255], "author": "Pumpscope"})
@@ -56,8 +56,10 @@ def to_xlsx(title: str, sheets: Sequence[Sheet]) -> bytes:
                         text = printable(cell)[:_LONGEST_TEXT] if isinstance(cell, str) else "yes" if cell else "no"
                         look = {"bold": True, "bg_color": "#e6edf2"} if line == 0 else {}
                         # XlsxWriter takes text between these tags for rich text's own XML.
-                        text += " " * (text.startswith("<r>") and text.endswith("</r>"))
-                        page.write_string(*at, text, style(text_wrap=True, num_format="@" * (len(text) < 255), **look))
+                        text += " " if text.startswith("<r>") and text.endswith("</r>") else ""
+                        page.write_string(
+                            *at, text, style(text_wrap=True, num_format=("@" if len(text) < 255 else ""), **look)
+                        )
                         if line or sheet.upright:
                             widths[at[1]] = max(widths.get(at[1], 0), len(text) + 2)
                     elif isinstance(cell, date):

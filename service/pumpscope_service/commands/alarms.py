@@ -60,7 +60,7 @@ def search(
 
     found = _search(data, station, pump, kind, start, end, " ".join(words or ()), limit + 1)
     _show([line for alarm in found[:limit] for line in alarm_lines(alarm)] or ["No alarm matches."])
-    _show(["There are more; raise --limit."] * (len(found) > limit))
+    _show(["There are more; raise --limit."] if len(found) > limit else [])
 
 
 @alarms.command()

@@ -63,7 +63,7 @@ def _deliver(
     import numpy as np
 
     from pumpscope.display import Display
-    from pumpscope_dashboards.studies import print_study, study_sheet
+    from pumpscope_dashboards.report.design_study import print_study, study_sheet
 
     display = Display.of(plant.station, "us" if us else None) if plant else Display("us" if us else "metric")
     with np.errstate(divide="ignore", invalid="ignore"):

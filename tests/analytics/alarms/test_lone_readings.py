@@ -15,8 +15,8 @@ from pumpscope.alarms import AlarmBook
 from pumpscope.readings import MINUTE, WHOLE_STATION, HeldReadings, Series
 from pumpscope.store import open_store
 from pumpscope_analytics.alarms.watch import joined
-from pumpscope_analytics.carry import Carry
 from pumpscope_analytics.engine import Analysis, analyse_with_alarms
+from pumpscope_analytics.window_state import WindowState
 from pumpscope_service.analysis import catch_up
 from tests.support.alarms import alarms_of, assert_same_alarms, minutes
 from tests.support.audits import assert_same_results
@@ -115,10 +115,10 @@ def test_windows_and_the_order_of_arrival_make_no_difference(tmp_path_factory, t
     assert all(max(alarm.start, alarm.end or 0) <= expected.horizon for alarm in expected.alarms)
 
     first, last = analysis.extent(source)
-    analysis, carry, found = analysis.having_seen(source, first, last), Carry(), []
+    analysis, window_state, found = analysis.having_seen(source, first, last), WindowState(), []
     for start, end in pairwise([*range(first, last, 45 * MINUTE), last]):
-        (window,) = analysis.windows(source, start, end, carry)
-        carry = Carry.model_validate_json(window.carry.model_dump_json())
+        (window,) = analysis.windows(source, start, end, window_state)
+        window_state = WindowState.model_validate_json(window.window_state.model_dump_json())
         found.append(window.alarms)
     assert_same_alarms(joined(found), expected.alarms)
 

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from pumpscope_analytics.measures.actions import avoidable, best_actions
+from pumpscope_analytics.measures.actions import best_actions
 from pumpscope_analytics.measures.economics import overhaul_due
 from pumpscope_analytics.summary.model import WeekShares
+from pumpscope_analytics.summary.savings_model import avoidable
 from tests.support.audits import audit
 from tests.support.stations import millis, readings, signals, station
 from tests.support.works import Works, logged

@@ -14,9 +14,9 @@ from pytest import approx
 
 from pumpscope.examples import example_text
 from pumpscope.readings import DAY, HOUR, MINUTE, Series
+from pumpscope.results import LEDGER_LINES
 from pumpscope.station import parse_station
 from pumpscope.store import StoreUnavailable, open_store
-from pumpscope_dashboards.ledger_lines import LEDGER_LINES
 from pumpscope_edge.agent import Agent
 from pumpscope_edge.simulator.scenarios import simulation_of
 from pumpscope_service.analysis import catch_up

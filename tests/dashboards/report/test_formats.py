@@ -12,7 +12,7 @@ from pumpscope.examples import example_text, load_example
 from pumpscope.readings import HeldReadings
 from pumpscope.station import load_station, parse_station
 from pumpscope.store import open_store
-from pumpscope_analytics.summary.history import Revision
+from pumpscope_analytics.summary.period_model import Revision
 from pumpscope_ingest.files import open_exports
 from pumpscope_service.report_files import write_audit
 from pumpscope_service.reporting import audit_readings

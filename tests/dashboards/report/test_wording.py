@@ -4,15 +4,14 @@ import pytest
 
 from pumpscope.display import Display
 from pumpscope_analytics.measures.actions import best_actions
-from pumpscope_analytics.measures.records import Part, Saving, Worth
+from pumpscope_analytics.summary.savings_model import Part, Saving, Worth
 from pumpscope_dashboards.notifications.reports import report_message
-from pumpscope_dashboards.report.advice import in_package, passed_over
-from pumpscope_dashboards.report.file_names import without_folders
-from pumpscope_dashboards.report.fleet import fleet_document, rank, standing_of
+from pumpscope_dashboards.report.action_text import in_package, passed_over
+from pumpscope_dashboards.report.context import ReportContext, without_folders
+from pumpscope_dashboards.report.fleet import fleet_document, rank, ranking_of
 from pumpscope_dashboards.report.html import to_html
-from pumpscope_dashboards.report.sheets import sheets
-from pumpscope_dashboards.report.subject import Report
 from pumpscope_dashboards.report.terminal import print_fleet, print_summary
+from pumpscope_dashboards.report.worksheets import sheets
 from tests.support.audits import audit
 from tests.support.steady import steady, steady_station
 
@@ -76,13 +75,13 @@ def test_a_saving_holds_its_demand_charge_wherever_it_is_told(summary, capsys):
     assert "Avoidable: 100 kWh (25.0 EUR)" in body and "1,000 kWh (250 EUR) a year" in body
     print_summary(found, DISPLAY)
     assert "1,000 kWh (250 EUR) a year" in words(capsys.readouterr().out)
-    (row,) = sheets(Report(STATION, found, {}, DISPLAY))[0].rows
+    (row,) = sheets(ReportContext(STATION, found, {}, DISPLAY))[0].rows
     assert (row["Avoidable cost, EUR"], row["Avoidable demand charge, EUR"]) == (20, 5)
 
 
 def test_a_fleet_with_nothing_to_save_says_so_in_any_currencies(summary):
     nil = {"avoidable_kwh_a_year": 0.0, "avoidable_cost_a_year": 0.0}
-    stations = [standing_of(summary).model_copy(update=nil | {"currency": name}) for name in ("EUR", "SEK")]
+    stations = [ranking_of(summary).model_copy(update=nil | {"currency": name}) for name in ("EUR", "SEK")]
     document = fleet_document(rank(stations, {"west": "/srv/exports/west.csv: the file is empty"}, None), "metric")
     tile = document.sections[0].blocks[0].tiles[-1]
     assert (words(tile.value), words(tile.note)) == ("0 EUR", "and 0 SEK at 2 of 2 stations")
@@ -93,7 +92,7 @@ def test_a_fleet_with_nothing_to_save_says_so_in_any_currencies(summary):
 
 def test_the_terminal_calls_nothing_unknown_an_estimate(summary, capsys):
     unpriced = {"avoidable_kwh_a_year": 500.0, "avoidable_cost_a_year": None, "estimated": ["avoidable"]}
-    print_fleet(rank([standing_of(summary).model_copy(update=unpriced)], {}, None))
+    print_fleet(rank([ranking_of(summary).model_copy(update=unpriced)], {}, None))
     assert "~500 unknown" in words(capsys.readouterr().out)
 
 

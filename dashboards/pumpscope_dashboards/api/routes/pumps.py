@@ -10,10 +10,16 @@ from pumpscope.hydraulics import turbine
 from pumpscope.readings import DAY, Array
 from pumpscope.station.pumps import Duty
 from pumpscope_analytics.plant import Plant, PumpSet
-from pumpscope_analytics.summary.compose import complete, pump_evidence
-from pumpscope_analytics.summary.condition import by_baseline, by_design, is_degraded, pump_condition, shares
+from pumpscope_analytics.summary.condition import (
+    by_baseline,
+    by_design,
+    is_degraded,
+    pump_condition,
+    pump_evidence,
+    shares,
+)
 from pumpscope_analytics.summary.model import Condition, Shares
-from pumpscope_analytics.summary.sums import by_days
+from pumpscope_analytics.summary.tables import by_days, complete
 from pumpscope_dashboards.api.estimates import is_estimate, needed_to_judge
 from pumpscope_dashboards.api.live_records import Live
 from pumpscope_dashboards.api.records import Millis, Numbers, Record, known, numbers
@@ -73,21 +79,23 @@ class Ageing(Record):
     steps: list[DayShares]
 
 
-def _nearest_setting(unit: PumpSet, signal: Array) -> Array:
-    if len(unit.model.settings) < 2:
+def _nearest_setting(pump_set: PumpSet, signal: Array) -> Array:
+    if len(pump_set.model.settings) < 2:
         return signal * np.nan
-    return np.array([*(setting.value for setting in unit.model.settings), np.nan])[unit.model.nearest_setting(signal)]
+    return np.array([*(setting.value for setting in pump_set.model.settings), np.nan])[
+        pump_set.model.nearest_setting(signal)
+    ]
 
 
-def _in_force(unit: PumpSet, pump: str, live: Live) -> tuple[PumpSet, float | None]:
+def _in_force(pump_set: PumpSet, pump: str, live: Live) -> tuple[PumpSet, float | None]:
     """The pump at its present setting, and that setting's value."""
-    if len(unit.model.settings) < 2:
-        return unit.at_setting(0) if unit.model.settings else unit, None
+    if len(pump_set.model.settings) < 2:
+        return pump_set.at_setting(0) if pump_set.model.settings else pump_set, None
     signal = live.signals.get(f"pumps.{pump}.signals.setting")
     if signal is None or signal.value is None:
-        return unit.at_setting(-1), None
-    value = float(_nearest_setting(unit, np.array([signal.value]))[0])
-    return unit.at_setting([setting.value for setting in unit.model.settings].index(value)), value
+        return pump_set.at_setting(-1), None
+    value = float(_nearest_setting(pump_set, np.array([signal.value]))[0])
+    return pump_set.at_setting([setting.value for setting in pump_set.model.settings].index(value)), value
 
 
 def _turbine_curves(duty: Duty, zone: tuple[float, float]) -> Curves:
@@ -122,14 +130,14 @@ def curves(site: TheSite, station: TheStation, pump: ThePump, at: When = None) -
     """A pump's design curves at its present speed, and the system's curve; null if its model has none."""
     plant = site.plants[station.id]
     live = site.lookout.now(station) if at is None else site.lookout.at(station, station_time(station, at))
-    unit, setting = _in_force(plant.pumps[pump], pump, live)
-    if unit.model.turbine:
-        return _turbine_curves(unit.model.turbine, unit.zone)
-    if (curve := unit.curve) is None:
+    pump_set, setting = _in_force(plant.pumps[pump], pump, live)
+    if pump_set.model.turbine:
+        return _turbine_curves(pump_set.model.turbine, pump_set.zone)
+    if (curve := pump_set.curve) is None:
         return None
     running = pump in live.pumps and live.pumps[pump].state == "running"
     speed = (live.pumps[pump].values["speed"].value if running else None) or 1.0
-    static = live.values["static_head_m"].value if live.values and not unit.pump.jet else None
+    static = live.values["static_head_m"].value if live.values and not pump_set.pump.jet else None
     flows = np.linspace(curve.first_flow, curve.last_flow, _CURVE_POINTS) * speed
     low, high = (known(share * curve.best_flow * speed) for share in curve.zone)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -144,7 +152,7 @@ def curves(site: TheSite, station: TheStation, pump: ThePump, at: When = None) -
             zone_m3s=None if low is None or high is None else (low, high),
             system_head_m=numbers(_system_head(plant, pump, live, flows, static)),
             static_head_m=static,
-            unstable_m3s=(saddle[0] * speed, saddle[1] * speed) if (saddle := unit.model.unstable) else None,
+            unstable_m3s=(saddle[0] * speed, saddle[1] * speed) if (saddle := pump_set.model.unstable) else None,
             setting=setting,
         )
 

@@ -3,6 +3,7 @@
 from fastapi import APIRouter
 
 from pumpscope.display import Display, System
+from pumpscope.results import LEDGER_LINES
 from pumpscope.station import Station
 from pumpscope_analytics.plant import Plant
 from pumpscope_dashboards.api.live_records import Live
@@ -17,9 +18,8 @@ from pumpscope_dashboards.api.quantities import (
     signal_kind,
     signal_label,
 )
-from pumpscope_dashboards.api.records import Millis, Record
+from pumpscope_dashboards.api.records import Line, Millis, Record
 from pumpscope_dashboards.api.site import TheSite, TheStation, When, station_time
-from pumpscope_dashboards.ledger_lines import LEDGER_LINES, Line
 
 router = APIRouter(tags=["Stations"])
 
@@ -124,17 +124,19 @@ def _terms(quantities: dict[str, Quantity]) -> dict[str, ValueTerm]:
 
 
 def _pump(plant: Plant, name: str) -> PumpLayout:
-    station, unit = plant.station, plant.pumps[name]
-    gauged = "header_pressure" in station.signals and bool(unit.pump.signals.keys() & {"discharge_pressure", "head"})
-    signalled = bool(unit.pump.signals.keys() & {"valve_loss", "valve_position"})
+    station, pump_set = plant.station, plant.pumps[name]
+    gauged = "header_pressure" in station.signals and bool(
+        pump_set.pump.signals.keys() & {"discharge_pressure", "head"}
+    )
+    signalled = bool(pump_set.pump.signals.keys() & {"valve_loss", "valve_position"})
     return PumpLayout(
         id=name,
-        name=unit.pump.name or name,
+        name=pump_set.pump.name or name,
         kind=machine_kind(station, name),
         values=list(pump_quantities(station, name)),
-        model=unit.pump.model,
-        has_curve=unit.curve is not None,
-        has_drive=unit.has_drive,
+        model=pump_set.pump.model,
+        has_curve=pump_set.curve is not None,
+        has_drive=pump_set.has_drive,
         has_valve=gauged or signalled or station.excess_head == "throttling",
     )
 
@@ -146,7 +148,7 @@ async def glossary(site: TheSite) -> Glossary:
         units=UNITS,
         station_values=_terms(STATION_QUANTITIES),
         pump_values=_terms(PUMP_QUANTITIES),
-        ledger_lines=LEDGER_LINES,
+        ledger_lines={key: Line(line.label, line.meaning, line.nature) for key, line in LEDGER_LINES.items()},
         report_formats=list(site.backstage.report_files),
         upload_limit=site.upload_limit,
     )

@@ -8,14 +8,16 @@ from pydantic import Field
 
 from pumpscope.display import Display, System
 from pumpscope.readings import WHOLE_STATION, Results
+from pumpscope.results import (
+    BY_METHOD,
+    LEDGER_KEYS,
+    RUNNING_METHODS,
+)
 from pumpscope.station import Station
-from pumpscope_analytics.operation.estimates import Method
-from pumpscope_analytics.operation.ledger import LINES, SPECIAL_LINES
-from pumpscope_analytics.summary import Summary, summarise
-from pumpscope_analytics.summary.compose import baseline_range, complete
-from pumpscope_analytics.summary.figures import figures
-from pumpscope_analytics.summary.sums import amount
-from pumpscope_dashboards.api.estimates import BY_METHOD
+from pumpscope_analytics.audit import summarise
+from pumpscope_analytics.summary import Summary
+from pumpscope_analytics.summary.figures import period_figures
+from pumpscope_analytics.summary.tables import amount, baseline_range, complete
 from pumpscope_dashboards.api.records import Record
 from pumpscope_dashboards.api.site import Site, ThePeriod, TheSite, TheStation, find_pump
 
@@ -28,8 +30,8 @@ _COLUMNS = {
     *("signal_running", "signal_speed", "signal_current", "power_while_stopped_hours", "generated_kwh"),
     *("no_flow_hours", "curve_shaft_kw"),
     *("unknown_flow_hours", "unknown_power_hours", "unknown_state_hours"),
-    *(f"{line}_kwh" for line in (*LINES, *SPECIAL_LINES)),
-    *(pattern.format(method.name.lower()) for pattern in BY_METHOD.values() for method in Method),
+    *(f"{line}_kwh" for line in LEDGER_KEYS),
+    *(names.of(method) for names in BY_METHOD.values() for method in RUNNING_METHODS),
 }
 
 
@@ -69,7 +71,7 @@ def ledger(
     own = results[WHOLE_STATION if pump is None else pump]
     assumed = any(plant.pumps[name].motor.assumed and amount(results[name]["run_hours"]) for name in names)
     with np.errstate(divide="ignore", invalid="ignore"):
-        found = dict(figures(own, [results[name] for name in names], {}, assumed, results[WHOLE_STATION]))
+        found = dict(period_figures(own, [results[name] for name in names], {}, assumed, results[WHOLE_STATION]))
     found |= {marks: [key for key in found[marks] if key in Ledger.model_fields] for marks in ("estimated", "at_least")}
     return Ledger(covered_hours=amount(own["hours"]), **found)
 

@@ -13,12 +13,12 @@ from pumpscope.station.signals import CONTACTS, COUNTERS
 from pumpscope.store.folder import EARLIEST, LATEST
 from pumpscope.store.rollups import step_for, widen
 from pumpscope_analytics.plant import Plant
+from pumpscope_analytics.signals.alignment import QUARTER
 from pumpscope_analytics.signals.faults import believable_range
-from pumpscope_analytics.signals.holds import NEIGHBOURS, hold_ends, usual_intervals
-from pumpscope_analytics.signals.observe import QUARTER
+from pumpscope_analytics.signals.sampling import NEIGHBOURS, hold_ends, usual_intervals
 from pumpscope_analytics.signals.scales import to_si
 from pumpscope_analytics.signals.tags import contact_states, signal_series
-from pumpscope_analytics.summary.compose import complete
+from pumpscope_analytics.summary.tables import complete
 from pumpscope_dashboards.api.columns import RUNNING, needed_for, values_of
 from pumpscope_dashboards.api.estimates import is_estimate, needed_to_judge
 from pumpscope_dashboards.api.quantities import (

@@ -1,7 +1,7 @@
 """One station's alarms. They are acknowledged and shelved in the console."""
 
 from pumpscope.priorities import PRIORITIES
-from pumpscope_dashboards.grafana.boards import parts
+from pumpscope_dashboards.grafana.boards import shared_panels
 from pumpscope_dashboards.grafana.layout import STATIONS, alarm_marks, dashboard, row
 from pumpscope_dashboards.grafana.panels import ALERT, CALM, GREY, WARN, Json, Query, bars, fixed, override, trend
 from pumpscope_dashboards.grafana.queries import EACH_STEP, IN_RANGE, STATION
@@ -31,11 +31,11 @@ def board() -> Json:
     return dashboard(
         "alarms",
         [
-            row(9, parts.alarm_table("Active", "However long ago they were raised.", active, "action")),
+            row(9, shared_panels.alarm_table("Active", "However long ago they were raised.", active, "action")),
             row(8, _raised(), bars("By kind", "Raised in the range.", [kinds], "none", empty="none"), widths=(16, 8)),
             row(
                 12,
-                parts.alarm_table(
+                shared_panels.alarm_table(
                     "History", "The newest 1,000 raised in the range.", _RAISED, "end_ms", "acknowledged_by"
                 ),
             ),

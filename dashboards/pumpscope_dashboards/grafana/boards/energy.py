@@ -2,12 +2,12 @@
 
 from string import ascii_uppercase
 
+from pumpscope.results import LEDGER_LINES
 from pumpscope_dashboards.grafana import figures
-from pumpscope_dashboards.grafana.boards import parts
+from pumpscope_dashboards.grafana.boards import shared_panels
 from pumpscope_dashboards.grafana.layout import STATIONS, about_station, alarm_marks, dashboard, row
 from pumpscope_dashboards.grafana.panels import CALM, GREY, WARN, Json, Query, bars, fixed, override, trend
 from pumpscope_dashboards.grafana.queries import EACH_STEP, IN_RANGE, STATION, Figure, select
-from pumpscope_dashboards.ledger_lines import LEDGER_LINES
 
 _RESULTS = f"{STATION} AND {IN_RANGE}"
 _NAMES = {"needed": "Needed: $col", "loss": "Lost: $col", "unknown": "$col"}
@@ -50,14 +50,14 @@ def board() -> Json:
         [
             row(
                 3,
-                parts.tile(figures.ENERGY, _RESULTS, "The station's own meter's, if it has one."),
-                parts.tile(figures.COST, _RESULTS, cost, "Cost, ${currency}"),
-                parts.tile(
+                shared_panels.tile(figures.ENERGY, _RESULTS, "The station's own meter's, if it has one."),
+                shared_panels.tile(figures.COST, _RESULTS, cost, "Cost, ${currency}"),
+                shared_panels.tile(
                     figures.SPECIFIC_ENERGY, _RESULTS, "Unknown if over 2 % of the running lacks flow or power."
                 ),
-                parts.tile(figures.LOST, _RESULTS, "The ledger's known loss lines together."),
-                parts.tile(figures.PUMPING_THROTTLING, _RESULTS, "Power spent on head that valves destroy."),
-                parts.tile(figures.THROTTLED, _RESULTS, "Energy spent on head that valves destroy."),
+                shared_panels.tile(figures.LOST, _RESULTS, "The ledger's known loss lines together."),
+                shared_panels.tile(figures.PUMPING_THROTTLING, _RESULTS, "Power spent on head that valves destroy."),
+                shared_panels.tile(figures.THROTTLED, _RESULTS, "Energy spent on head that valves destroy."),
             ),
             row(
                 11,
@@ -76,7 +76,7 @@ def board() -> Json:
                 ),
                 _rate(figures.SPECIFIC_ENERGY, "Specific energy over time", "Energy for each cubic metre pumped."),
             ),
-            row(6, parts.pump_table("Pumps", "Over the range.", pumps), parts.basis(), widths=(10, 14)),
+            row(6, shared_panels.pump_table("Pumps", "Over the range.", pumps), shared_panels.basis(), widths=(10, 14)),
         ],
         [STATIONS, about_station("currency"), about_station("timezone")],
         [alarm_marks(STATION) | {"enable": False}],

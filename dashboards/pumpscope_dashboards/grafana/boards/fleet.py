@@ -1,7 +1,7 @@
 """All stations, for seeing which needs attention."""
 
 from pumpscope_dashboards.grafana import figures
-from pumpscope_dashboards.grafana.boards import parts
+from pumpscope_dashboards.grafana.boards import shared_panels
 from pumpscope_dashboards.grafana.layout import dashboard, link_to, row
 from pumpscope_dashboards.grafana.panels import ALERT, WARN, Json, Query, override, stat, steps, table, trend
 from pumpscope_dashboards.grafana.queries import EACH_STEP, IN_RANGE, select
@@ -15,17 +15,17 @@ _STATIONS = (
 def _now() -> Json:
     shown = [figures.POWER, figures.OUTFLOW, figures.LOSING]
     fields = 'count("rank") AS "Alarms", max("rank") AS "Worst"'
-    alarms = f'SELECT {fields} FROM "alarms" WHERE {parts.CALLING} GROUP BY "station"'
+    alarms = f'SELECT {fields} FROM "alarms" WHERE {shared_panels.CALLING} GROUP BY "station"'
     return table(
         "Stations in the last hour",
         "Means over the last hour, whatever the range. They include estimates; a station's dashboard says how much.",
-        [_STATIONS, alarms, *(select(figure, parts.LATELY, _BY_STATION) for figure in shown)],
+        [_STATIONS, alarms, *(select(figure, shared_panels.LATELY, _BY_STATION) for figure in shown)],
         ["station", "Name", "Alarms", "Worst", *(figure.label for figure in shown), "Currency"],
         [
-            parts.STATION_COLUMN,
+            shared_panels.STATION_COLUMN,
             override("Alarms", noValue="0"),
-            override("Worst", parts.COLOURED, noValue="none", mappings=parts.PRIORITY_WORDS),
-            *parts.units(shown),
+            override("Worst", shared_panels.COLOURED, noValue="none", mappings=shared_panels.PRIORITY_WORDS),
+            *shared_panels.units(shown),
         ],
         worst_first="Alarms",
     )
@@ -39,7 +39,7 @@ def _totals() -> Json:
         "Losses are the ledger's known loss lines together. A report says how much of them is worth avoiding.",
         [_STATIONS, *(select(figure, IN_RANGE, _BY_STATION) for figure in shown)],
         ["station", *(figure.label for figure in shown), "Currency"],
-        [override("station", displayName="Station", links=link_to("energy", "station")), *parts.units(shown)],
+        [override("station", displayName="Station", links=link_to("energy", "station")), *shared_panels.units(shown)],
         worst_first=figures.LOST.label,
     )
 
@@ -56,12 +56,14 @@ def board() -> Json:
         [
             row(
                 3,
-                parts.service_state(),
-                _count("Active alarms", "Not shelved, suppressed or out of service.", parts.CALLING, WARN),
+                shared_panels.service_state(),
+                _count("Active alarms", "Not shelved, suppressed or out of service.", shared_panels.CALLING, WARN),
                 _count("Unacknowledged", "Acknowledge them in the console.", "\"state\" = 'unacknowledged'", ALERT),
             ),
             row(8, _now()),
-            row(8, parts.alarm_table("Alarms now", "However long ago they were raised.", parts.CALLING)),
+            row(
+                8, shared_panels.alarm_table("Alarms now", "However long ago they were raised.", shared_panels.CALLING)
+            ),
             row(8, _totals()),
             row(8, trend("Power", "Each station's mean in each step.", [power], figures.KW, min=0)),
         ],

@@ -1,6 +1,6 @@
 """Whether readings are getting through."""
 
-from pumpscope_dashboards.grafana.boards import parts
+from pumpscope_dashboards.grafana.boards import shared_panels
 from pumpscope_dashboards.grafana.figures import HOURS, PLAIN
 from pumpscope_dashboards.grafana.layout import dashboard, row
 from pumpscope_dashboards.grafana.panels import (
@@ -61,12 +61,12 @@ def _agents() -> Json:
         [query],
         ["station", *fields.values()],
         [
-            parts.STATION_COLUMN,
-            override("Link", parts.COLOURED, mappings=_LINK),
+            shared_panels.STATION_COLUMN,
+            override("Link", shared_panels.COLOURED, mappings=_LINK),
             override("Newest reading", unit="dateTimeFromNow"),
             override("Spool lasts", unit=HOURS),
-            override("Ever dropped", parts.COLOURED, thresholds=steps("text", (1, WARN))),
-            override("Clock", parts.COLOURED, mappings=words({"0": ("Right", "text"), "1": ("Wrong", WARN)})),
+            override("Ever dropped", shared_panels.COLOURED, thresholds=steps("text", (1, WARN))),
+            override("Clock", shared_panels.COLOURED, mappings=words({"0": ("Right", "text"), "1": ("Wrong", WARN)})),
         ],
     )
 
@@ -95,7 +95,7 @@ def board() -> Json:
         [
             row(
                 3,
-                parts.service_state(),
+                shared_panels.service_state(),
                 stat(
                     "Broker",
                     "Lost if any process lacked it in the last two minutes.",

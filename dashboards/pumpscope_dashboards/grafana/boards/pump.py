@@ -1,7 +1,7 @@
 """One pump against its curves."""
 
 from pumpscope_dashboards.grafana import figures
-from pumpscope_dashboards.grafana.boards import parts
+from pumpscope_dashboards.grafana.boards import shared_panels
 from pumpscope_dashboards.grafana.layout import PUMPS, SETTINGS, STATIONS, alarm_marks, dashboard, row, variable
 from pumpscope_dashboards.grafana.panels import (
     ALERT,
@@ -101,12 +101,12 @@ def board() -> Json:
         [
             row(
                 3,
-                parts.tile(figures.RUN_HOURS, _RESULTS, "Over the range."),
-                parts.tile(figures.STARTS, _RESULTS, "Over the range."),
-                parts.tile(figures.EFFICIENCY, _RESULTS, "The pump's own, from shaft to water."),
-                parts.tile(figures.NPSH_MARGIN, _RESULTS, steady, thresholds=steps(ALERT, (0, "text"))),
-                parts.tile(figures.OUT_OF_ZONE, _RESULTS, "Running outside the zone.", thresholds=abnormal),
-                parts.tile(figures.CAVITATION, _RESULTS, "Running with no NPSH margin.", thresholds=abnormal),
+                shared_panels.tile(figures.RUN_HOURS, _RESULTS, "Over the range."),
+                shared_panels.tile(figures.STARTS, _RESULTS, "Over the range."),
+                shared_panels.tile(figures.EFFICIENCY, _RESULTS, "The pump's own, from shaft to water."),
+                shared_panels.tile(figures.NPSH_MARGIN, _RESULTS, steady, thresholds=steps(ALERT, (0, "text"))),
+                shared_panels.tile(figures.OUT_OF_ZONE, _RESULTS, "Running outside the zone.", thresholds=abnormal),
+                shared_panels.tile(figures.CAVITATION, _RESULTS, "Running with no NPSH margin.", thresholds=abnormal),
             ),
             row(
                 12,
@@ -117,7 +117,7 @@ def board() -> Json:
             ),
             row(8, _trend(figures.EFFICIENCY, steady), _suction()),
             row(8, *(_trend(figure, steady) for figure in (figures.DUTY_FLOW, figures.HEAD, figures.BEST_SHARE))),
-            row(6, parts.basis()),
+            row(6, shared_panels.basis()),
         ],
         [STATIONS, PUMPS, SETTINGS, in_force],
         [alarm_marks(PUMP)],

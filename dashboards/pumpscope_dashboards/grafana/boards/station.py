@@ -2,7 +2,7 @@
 
 from pumpscope.readings import HOUR, MINUTE
 from pumpscope_dashboards.grafana import figures
-from pumpscope_dashboards.grafana.boards import parts
+from pumpscope_dashboards.grafana.boards import shared_panels
 from pumpscope_dashboards.grafana.layout import STATIONS, about_station, alarm_marks, dashboard, row, variable
 from pumpscope_dashboards.grafana.panels import CALM, GREY, WARN, Json, Query, bars, fixed, override, timeline, trend
 from pumpscope_dashboards.grafana.queries import (
@@ -95,7 +95,7 @@ def _running() -> Json:
 
 
 def board() -> Json:
-    lately, whole = f"{STATION} AND {parts.LATELY}", f"{STATION} AND {IN_RANGE}"
+    lately, whole = f"{STATION} AND {shared_panels.LATELY}", f"{STATION} AND {IN_RANGE}"
     hours = Query(select(figures.RUN_HOURS, _OF_PUMPS, ['"pump"']), "$tag_pump")
     duty = [figures.RUN_HOURS, figures.STARTS, figures.PUMP_ENERGY, figures.EFFICIENCY]
     duty += [figures.OUT_OF_ZONE, figures.CAVITATION]
@@ -105,22 +105,22 @@ def board() -> Json:
         [
             row(
                 3,
-                parts.service_state(),
-                parts.tile(figures.POWER, lately, "The mean of the last hour.", "Power, last hour"),
-                parts.tile(figures.OUTFLOW, lately, "The mean of the last hour.", "Outflow, last hour"),
-                parts.tile(figures.ENERGY, whole, "Over the range."),
-                parts.tile(figures.VOLUME, whole, "Over the range."),
-                parts.tile(figures.COVERED, whole, "The part of the range that has readings."),
+                shared_panels.service_state(),
+                shared_panels.tile(figures.POWER, lately, "The mean of the last hour.", "Power, last hour"),
+                shared_panels.tile(figures.OUTFLOW, lately, "The mean of the last hour.", "Outflow, last hour"),
+                shared_panels.tile(figures.ENERGY, whole, "Over the range."),
+                shared_panels.tile(figures.VOLUME, whole, "Over the range."),
+                shared_panels.tile(figures.COVERED, whole, "The part of the range that has readings."),
             ),
             row(9, _level(), _flows()),
             row(6, _running()),
             row(
                 7,
                 bars("Duty balance", "Like pumps should have like run hours.", [hours], figures.HOURS),
-                parts.pump_table("Pumps", "Over the range.", duty),
+                shared_panels.pump_table("Pumps", "Over the range.", duty),
                 widths=(8, 16),
             ),
-            row(6, parts.basis()),
+            row(6, shared_panels.basis()),
             row(
                 8,
                 trend(

@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 from pumpscope.display import listed, significant
 from pumpscope.priorities import PRIORITIES
-from pumpscope_analytics.summary.findings import hours
+from pumpscope_analytics.phrases import hours
 from pumpscope_analytics.summary.model import ListedAlarm
-from pumpscope_dashboards.report.document import Block, Grid, Paragraph
-from pumpscope_dashboards.report.subject import Report, count
+from pumpscope_dashboards.report.context import ReportContext, count
+from pumpscope_dashboards.report.document import Block, DataTable, Paragraph
 
 _MOST_ROWS = 15
 
 
-def alarms(report: Report) -> Iterator[Block]:
+def alarms(report: ReportContext) -> Iterator[Block]:
     summary, found = report.summary, report.summary.alarm_statistics
     if found is None:
         return
@@ -50,7 +50,11 @@ def alarms(report: Report) -> Iterator[Block]:
         for (title, priority), alike in sorted(groups.items(), key=lambda one: (-ranks[one[0][1]], -active(one[1])))
     ]
     if rows:
-        yield Grid(["Alarm", "Priority", "At the end", "Times", "Active for", "Last raised"], rows[:_MOST_ROWS], 3)
-        some = f"These are the gravest {_MOST_ROWS} of {len(rows)}; the workbook lists all. " * (len(rows) > _MOST_ROWS)
+        yield DataTable(["Alarm", "Priority", "At the end", "Times", "Active for", "Last raised"], rows[:_MOST_ROWS], 3)
+        some = (
+            f"These are the gravest {_MOST_ROWS} of {len(rows)}; the workbook lists all. "
+            if len(rows) > _MOST_ROWS
+            else ""
+        )
         lasting = "An alarm may stay active while its pump stands, and so outlast the fault's own hours."
         yield Paragraph(some + lasting, quiet=True)

@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 
 from pumpscope.display import listed, percent, significant, with_unit
-from pumpscope_dashboards.ledger_lines import LEDGER_LINES
-from pumpscope_dashboards.report.document import Block, Grid, Paragraph, Picture
+from pumpscope.results import LEDGER_LINES
+from pumpscope_dashboards.report.context import ReportContext, at_least, headed, marked, span
+from pumpscope_dashboards.report.document import Block, DataTable, Paragraph, Picture
 from pumpscope_dashboards.report.energy_charts import VISIBLE, daily_chart, flow_chart
-from pumpscope_dashboards.report.sections.front import has_ledger
-from pumpscope_dashboards.report.subject import Report, at_least, headed, marked, span
+from pumpscope_dashboards.report.sections.first_page import has_ledger
 
 
-def ledger(report: Report) -> Iterator[Block]:
+def ledger(report: ReportContext) -> Iterator[Block]:
     summary, energy = report.summary, report.summary.energy_kwh
     if not energy or not has_ledger(summary):
         return
@@ -29,7 +29,7 @@ def ledger(report: Report) -> Iterator[Block]:
         rows.append([LEDGER_LINES[line].label, LEDGER_LINES[line].meaning, *figures])
     whole = [marked(summary, "energy_kwh", significant(energy)), span(summary.ranges.energy_kwh), percent(1)]
     header = ["Line", "What it is", "kWh", "95 % range", "Share", headed("Cost", report.display.currency)]
-    yield Grid(
+    yield DataTable(
         header,
         [*rows, ["All", "", *whole, at_least(significant(summary.cost), "cost" in summary.at_least)]],
         figures_from=2,
@@ -48,7 +48,7 @@ def ledger(report: Report) -> Iterator[Block]:
         yield Paragraph(summary.demand.text)
 
 
-def day_by_day(report: Report) -> Iterator[Block]:
+def day_by_day(report: ReportContext) -> Iterator[Block]:
     """With ΔW or, where valves take next to nothing, with the largest loss."""
     summary = report.summary
     if not summary.days or not (summary.energy_kwh or summary.volume_m3):

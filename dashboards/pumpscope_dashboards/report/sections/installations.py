@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 
 from pumpscope.display import percent, significant, with_unit
-from pumpscope_analytics.summary.findings import hours
-from pumpscope_dashboards.report.document import Block, Grid, Paragraph
-from pumpscope_dashboards.report.subject import Report
+from pumpscope_analytics.phrases import hours
+from pumpscope_dashboards.report.context import ReportContext
+from pumpscope_dashboards.report.document import Block, DataTable, Paragraph
 
 FINDINGS = ("nozzle_wear", "low_entrainment", "turbine_efficiency", "unstable")
 
 
-def jet_pumps(report: Report) -> Iterator[Block]:
+def jet_pumps(report: ReportContext) -> Iterator[Block]:
     rows = [
         [
             pump.name,
@@ -22,14 +22,14 @@ def jet_pumps(report: Report) -> Iterator[Block]:
         if (jet := pump.jet)
     ]
     if rows:
-        yield Grid(
+        yield DataTable(
             ["Pump", "Entrainment", "By design", "Efficiency", "By design", "Nozzle flow", "Cavitation margin"], rows
         )
         yield Paragraph("The design's figures come from a momentum model, at the same head and depth.", quiet=True)
         yield from report.findings("nozzle_wear", "low_entrainment")
 
 
-def turbines(report: Report) -> Iterator[Block]:
+def turbines(report: ReportContext) -> Iterator[Block]:
     rows = [
         [
             pump.name,
@@ -44,16 +44,16 @@ def turbines(report: Report) -> Iterator[Block]:
         if (machine := pump.turbine)
     ]
     if rows:
-        yield Grid(["Turbine", "Run", "Generated", "Worth", "Mean power", "Efficiency", "Of that expected"], rows)
+        yield DataTable(["Turbine", "Run", "Generated", "Worth", "Mean power", "Efficiency", "Of that expected"], rows)
         yield Paragraph("What is generated is not set against the energy used.", quiet=True)
         yield from report.findings("turbine_efficiency")
 
 
-def cooling(report: Report) -> Iterator[Block]:
+def cooling(report: ReportContext) -> Iterator[Block]:
     if (share := report.summary.condenser_loss_share) is not None:
         yield Paragraph(f"Over the period, the condenser lost {percent(share)} of what a clean one would.")
     if rows := [
         [pump.name, hours(pump.unstable_hours)] for pump in report.ran.values() if pump.unstable_hours is not None
     ]:
-        yield Grid(["Pump", "In its unstable region"], rows)
+        yield DataTable(["Pump", "In its unstable region"], rows)
         yield from report.findings("unstable")

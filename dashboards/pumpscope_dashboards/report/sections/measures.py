@@ -3,31 +3,33 @@
 from collections.abc import Iterator
 
 from pumpscope.display import listed, percent, significant, with_unit
-from pumpscope_analytics.measures.records import Appraisal, Part, Saving, Stage, Worth
-from pumpscope_dashboards.report.document import Block, Grid, Paragraph, Picture, Section
+from pumpscope_analytics.summary.savings_model import Appraisal, Part, Saving, Stage, Worth
+from pumpscope_dashboards.report.context import NOTHING, ReportContext, about, days, headed, money, span
+from pumpscope_dashboards.report.document import Block, DataTable, Paragraph, Picture, ReportSection
 from pumpscope_dashboards.report.energy_charts import Bar, bar_chart
-from pumpscope_dashboards.report.sections.front import payback
-from pumpscope_dashboards.report.subject import NOTHING, Report, about, days, headed, money, span
+from pumpscope_dashboards.report.sections.first_page import payback
 
 _SHORT = {"vfd": "Drives", "trim": "Trimmed impellers", "staging": "Better staging", "package": "The best together"}
 
 
-def measures(report: Report) -> Iterator[Section]:
+def measures(report: ReportContext) -> Iterator[ReportSection]:
     summary = report.summary
     if not summary.savings and (summary.energy_kwh is None or not summary.not_offered):
         return
-    yield Section("Measures", list(_overview(report)))
+    yield ReportSection("Measures", list(_overview(report)))
     for saving in sorted(summary.savings, key=lambda saving: saving.kind != "package"):
         if saving.kind != "package" or len(saving.parts) > 1:
-            yield Section(saving.title, list(_measure(report, saving)), level=2)
+            yield ReportSection(saving.title, list(_measure(report, saving)), level=2)
     titles: dict[str, list[str]] = {}
     for one in summary.not_offered:
         titles.setdefault(one.reason, []).append(one.title)
     rows = [["; ".join(alike), reason] for reason, alike in titles.items()]
-    yield Section("Considered and not offered", [Grid(["Measure", "Why not"], rows, 2)] if rows else [], level=2)
+    yield ReportSection(
+        "Considered and not offered", [DataTable(["Measure", "Why not"], rows, 2)] if rows else [], level=2
+    )
 
 
-def _overview(report: Report) -> Iterator[Block]:
+def _overview(report: ReportContext) -> Iterator[Block]:
     summary, bars = report.summary, []
     if not summary.savings:
         yield Paragraph("None is offered.")
@@ -52,7 +54,7 @@ def _cases(saving: Saving) -> dict[str, Appraisal]:
     return {"alone": saving, "added to drives": saving.with_drives} if saving.with_drives else {"": saving}
 
 
-def _measure(report: Report, saving: Saving) -> Iterator[Block]:
+def _measure(report: ReportContext, saving: Saving) -> Iterator[Block]:
     display = report.display
 
     def row(label: str, worth: Worth) -> list[str]:
@@ -63,15 +65,15 @@ def _measure(report: Report, saving: Saving) -> Iterator[Block]:
 
     yield Paragraph(saving.action)
     header = ["Saves", "kWh", "95 % range"]
-    header += [display.currency or "Money", "95 % range"] * bool(money(saving)) + ["CO₂, t"] * (
-        saving.co2_kg is not None
+    header += ([display.currency or "Money", "95 % range"] if money(saving) else []) + (
+        ["CO₂, t"] if saving.co2_kg is not None else []
     )
     rows = [
         row(f"{case}, {when}".strip(", ").capitalize(), worth)
         for case, appraisal in _cases(saving).items()
         for when, worth in (("in the period", appraisal), ("in a year", appraisal.year))
     ]
-    yield Grid(header, rows)
+    yield DataTable(header, rows)
     if told := " ".join(_economics(report, saving)):
         yield Paragraph(told)
     if saving.parts:
@@ -86,18 +88,18 @@ def _measure(report: Report, saving: Saving) -> Iterator[Block]:
         yield _staging(report, saving)
 
 
-def _staging_of(report: Report) -> list[Stage] | None:
+def _staging_of(report: ReportContext) -> list[Stage] | None:
     return next((saving.table for saving in report.summary.savings if saving.kind == "staging"), None)
 
 
-def _economics(report: Report, saving: Saving) -> Iterator[str]:
+def _economics(report: ReportContext, saving: Saving) -> Iterator[str]:
     show, life = (
         report.display.money,
         f"{saving.life_years:g} years at {percent(report.station.measures.discount_rate)}",
     )
     if saving.investment is not None:
         unpriced = any(part.investment is None for part in saving.parts)
-        yield f"It costs {show(saving.investment)}{', if the parts with no cost given are free' * unpriced}."
+        yield f"It costs {show(saving.investment)}{', if the parts with no cost given are free' if unpriced else ''}."
     for case, worth in _cases(saving).items():
         it = f"{case.capitalize()}, it" if case else "It"
         if worth.net_present_value is not None:
@@ -116,7 +118,7 @@ def _economics(report: Report, saving: Saving) -> Iterator[str]:
         yield f"For its payback, give `measures.{saving.kind}.cost`."
 
 
-def _parts(report: Report, title: str, parts: list[Part]) -> Grid:
+def _parts(report: ReportContext, title: str, parts: list[Part]) -> DataTable:
     columns: dict[str, list[float | None]] = {
         "kWh": [part.kwh for part in parts],
         report.display.currency or "Money": [part.cost for part in parts],
@@ -126,10 +128,10 @@ def _parts(report: Report, title: str, parts: list[Part]) -> Grid:
     rows = [
         [part.title, *(significant(values[place]) for values in known.values())] for place, part in enumerate(parts)
     ]
-    return Grid([title, *known], rows)
+    return DataTable([title, *known], rows)
 
 
-def _staging(report: Report, saving: Saving) -> Grid:
+def _staging(report: ReportContext, saving: Saving) -> DataTable:
     display, pumps, rows = report.display, report.summary.pumps, []
     valves = any(stage.valve_loss_m[0] + stage.valve_loss_m[1] > 0.01 for stage in saving.table)
     for stage in saving.table:
@@ -150,10 +152,10 @@ def _staging(report: Report, saving: Saving) -> Grid:
             ]
         )
     header = [f"Flow, {display.unit('flow')}", "Run, at this share of rated speed"]
-    return Grid([*header, *[f"Valve loss, {display.unit('head')}"] * valves, "Power, kW"], rows, figures_from=2)
+    return DataTable([*header, *[f"Valve loss, {display.unit('head')}"] * valves, "Power, kW"], rows, figures_from=2)
 
 
-def verification(report: Report) -> Iterator[Block]:
+def verification(report: ReportContext) -> Iterator[Block]:
     if (found := report.summary.verification) is None:
         return
     yield Paragraph(found.text)
@@ -161,4 +163,4 @@ def verification(report: Report) -> Iterator[Block]:
         header = ["Baseline", "CV(RMSE)", "Bias", "Expected", "Metered", "Saved", "95 % range"]
         figures = [with_unit(kwh, "kWh") for kwh in (found.expected_kwh, found.measured_kwh, found.kwh)]
         fit = [f"{found.fit.days} days", percent(found.fit.cv_rmse), percent(found.fit.bias)]
-        yield Grid(header, [[*fit, *figures, span(found.kwh_range)]])
+        yield DataTable(header, [[*fit, *figures, span(found.kwh_range)]])

@@ -5,14 +5,15 @@ from collections.abc import Callable, Iterator, Mapping
 from pumpscope.display import listed, percent, significant, with_unit
 from pumpscope.hydraulics.curves import curve_of
 from pumpscope.readings import SECOND, Table
+from pumpscope.results import MEASURED, Method
 from pumpscope.station.pumps import Model
-from pumpscope_analytics.operation.estimates import MEASURED, Method
-from pumpscope_analytics.summary.findings import CAUSES, hours
-from pumpscope_analytics.summary.limits import METHODS
+from pumpscope_analytics.phrases import hours
+from pumpscope_analytics.summary.assumptions import METHODS
+from pumpscope_analytics.summary.findings import CAUSES
 from pumpscope_analytics.summary.model import Figures, PumpSummary
-from pumpscope_dashboards.report.document import Block, Grid, Paragraph, Picture, Section
+from pumpscope_dashboards.report.context import NOTHING, ReportContext, count, days, marked
+from pumpscope_dashboards.report.document import Block, DataTable, Paragraph, Picture, ReportSection
 from pumpscope_dashboards.report.pump_charts import pump_chart, zone_chart
-from pumpscope_dashboards.report.subject import NOTHING, Report, count, days, marked
 
 _MEASURED = {method.name.lower() for method in MEASURED - {Method.STOPPED}}
 _REFERENCES = {"design": "design curve", "typical": "typical curve", "baseline": "baseline period"}
@@ -21,13 +22,13 @@ _MOST_WEEKS = 6
 _Columns = Mapping[str, tuple[str, Callable[[Figures], str]]]
 
 
-def _grid(report: Report, columns: _Columns, pumps: Mapping[str, PumpSummary]) -> Grid:
+def _grid(report: ReportContext, columns: _Columns, pumps: Mapping[str, PumpSummary]) -> DataTable:
     parts: list[tuple[str, Figures]] = [*((pump.name, pump) for pump in pumps.values()), ("Station", report.summary)]
     rows = [[name, *(marked(part, key, show(part)) for key, show in columns.values())] for name, part in parts]
-    return Grid(["Pump", *columns], rows, total=True)
+    return DataTable(["Pump", *columns], rows, total=True)
 
 
-def work(report: Report) -> Iterator[Block]:
+def work(report: ReportContext) -> Iterator[Block]:
     summary, display = report.summary, report.display
     if all(pump.turbine for pump in summary.pumps.values()):
         return
@@ -68,7 +69,7 @@ def sources(pump: PumpSummary) -> dict[str, str]:
     }
 
 
-def curves(report: Report) -> Iterator[Section]:
+def curves(report: ReportContext) -> Iterator[ReportSection]:
     """After a dated change only the later points are drawn, since the curve may be another."""
     judged = report.summary.judged
     for name, pump in report.ran.items():
@@ -81,7 +82,7 @@ def curves(report: Report) -> Iterator[Section]:
             if svg := pump_chart(curve_of(model), rows, estimated, report.display):
                 title = f"{pump.name} on its curves{label}" + (f" (model “{pump.model}”)" if pump.model else "")
                 picture = Picture(svg, f"The operating points of {pump.name} on its curves.")
-                yield Section(title + (f", {days(judged)}" if judged else ""), [picture], level=2)
+                yield ReportSection(title + (f", {days(judged)}" if judged else ""), [picture], level=2)
 
 
 def _by_setting(model: Model, table: Table) -> Iterator[tuple[str, Model, Table]]:
@@ -95,7 +96,7 @@ def _by_setting(model: Model, table: Table) -> Iterator[tuple[str, Model, Table]
             yield f" at setting {setting.value:g}", model.at(setting), table.rows(rows)
 
 
-def zones(report: Report) -> Iterator[Block]:
+def zones(report: ReportContext) -> Iterator[Block]:
     pumps = list(report.ran.values())
     if not any(pump.zone_judged_hours for pump in pumps):
         return
@@ -107,7 +108,7 @@ def zones(report: Report) -> Iterator[Block]:
         cells = [*map(hours, spent), percent(out / judged if out is not None and judged else None)]
         unjudged = hours(max((pump.run_hours or 0) - judged, 0))
         rows.append([pump.name, *(marked(pump, "out_of_zone_hours", cell) for cell in cells), unjudged])
-    yield Grid(["Pump", "Too little flow", "In the zone", "Too much flow", "Share outside", "Not judged"], rows)
+    yield DataTable(["Pump", "Too little flow", "In the zone", "Too much flow", "Share outside", "Not judged"], rows)
     if all(pump.turbine for pump in pumps):
         yield from report.findings("out_of_zone")
         return
@@ -118,7 +119,7 @@ def zones(report: Report) -> Iterator[Block]:
     )
 
 
-def cavitation(report: Report) -> Iterator[Block]:
+def cavitation(report: ReportContext) -> Iterator[Block]:
     pumps = [pump for pump in report.ran.values() if pump.suction_judged_hours]
     if blind := [pump.name for pump in report.ran.values() if not (pump.suction_judged_hours or pump.turbine)]:
         yield Paragraph(f"It cannot be judged for {listed(blind)}. “What more would tell” says what that needs.")
@@ -139,13 +140,15 @@ def cavitation(report: Report) -> Iterator[Block]:
         ]
         for pump in pumps
     ]
-    yield Grid(["Pump", "Main cause", "Cavitating", "Thin margin", "Mean NPSH margin", "Least"], rows, figures_from=2)
+    yield DataTable(
+        ["Pump", "Main cause", "Cavitating", "Thin margin", "Mean NPSH margin", "Least"], rows, figures_from=2
+    )
     for cause in dict.fromkeys(pump.cavitation_cause for pump in pumps if pump.cavitation_cause):
         yield Paragraph(f"Against {CAUSES[cause][0]}: {CAUSES[cause][1][0].lower()}{CAUSES[cause][1][1:]}")
     yield from report.findings("suction_velocity")
 
 
-def duty(report: Report) -> Iterator[Block]:
+def duty(report: ReportContext) -> Iterator[Block]:
     pumps = report.summary.pumps
     for group in report.summary.duty:
         shares = listed([f"{pumps[name].name} {percent(share)}" for name, share in group.shares.items()])
@@ -156,7 +159,7 @@ def duty(report: Report) -> Iterator[Block]:
     yield from report.findings("never_ran")
 
 
-def condition(report: Report) -> Iterator[Block]:
+def condition(report: ReportContext) -> Iterator[Block]:
     summary = report.summary
     known = [(pump.name, pump.condition) for pump in summary.pumps.values() if pump.condition]
     if summary.judged and (known or summary.main):
@@ -175,7 +178,9 @@ def condition(report: Report) -> Iterator[Block]:
             ]
             for name, found in known
         ]
-        yield Grid(["Pump", "Verdict", "As a share of its", "Evidence", "Head", "Power", "Efficiency", "Flow"], rows, 3)
+        yield DataTable(
+            ["Pump", "Verdict", "As a share of its", "Evidence", "Head", "Power", "Efficiency", "Flow"], rows, 3
+        )
     elif not all(pump.turbine for pump in report.ran.values()):
         yield Paragraph("The pumps' condition cannot be judged from these signals.")
     series = {}
@@ -188,7 +193,7 @@ def condition(report: Report) -> Iterator[Block]:
         rows = [
             [name, *(percent(by[week]) if by.get(week) else NOTHING for week in weeks)] for name, by in series.items()
         ]
-        yield Grid(["In the week of", *(f"{week.day} {week:%b}" for week in weeks)], rows)
+        yield DataTable(["In the week of", *(f"{week.day} {week:%b}" for week in weeks)], rows)
     if main:
         yield Paragraph(f"The mains' resistance is {significant(main.resistance)} times the {main.reference}'s.")
     yield from report.findings("degraded", "unequal_gauges")

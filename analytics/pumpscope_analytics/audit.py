@@ -1,0 +1,183 @@
+"""Putting the summary together."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pumpscope.display import Display, local_time
+from pumpscope.errors import PumpscopeError
+from pumpscope.readings import WHOLE_STATION, Results
+from pumpscope.results import ResultTable
+from pumpscope.station import Station
+from pumpscope_analytics.measures.demand import demand_over
+from pumpscope_analytics.measures.offers import assess
+from pumpscope_analytics.measures.verification import verify_saving
+from pumpscope_analytics.plant import Plant
+from pumpscope_analytics.summary.assumptions import assumptions, unlocks
+from pumpscope_analytics.summary.comparison import daily
+from pumpscope_analytics.summary.completeness import known_energy_hours
+from pumpscope_analytics.summary.condition import (
+    main_condition,
+    pump_condition,
+    pump_evidence,
+)
+from pumpscope_analytics.summary.data_findings import data_findings
+from pumpscope_analytics.summary.dated_changes import Subperiod, co2_of, subperiods_of, summed_widths, with_every_pump
+from pumpscope_analytics.summary.duty_balance import duty_groups
+from pumpscope_analytics.summary.figures import period_figures
+from pumpscope_analytics.summary.findings import FindingContext, plant_findings
+from pumpscope_analytics.summary.installations import installation_findings, pump_extras, station_extras
+from pumpscope_analytics.summary.model import Finding, PumpSummary, Summary
+from pumpscope_analytics.summary.period_model import DatedChange, Judged, Period
+from pumpscope_analytics.summary.tables import (
+    add_up,
+    amount,
+    baseline_range,
+    complete,
+    day_range,
+    extent,
+    total,
+)
+
+
+def summarise(
+    station: Station,
+    results: Results,
+    baseline: Results | None = None,
+    notes: Sequence[str] = (),
+    display: Display | None = None,
+    measures: bool = True,
+) -> Summary:
+    """The summary of all of `results`. `baseline` holds those of `earlier_range`, if they lie outside.
+
+    Without `measures` it is quicker, and has no savings, demand charge, CO₂ or verification.
+    """
+    results = complete(station, results)
+    if not len(results[WHOLE_STATION]):
+        raise PumpscopeError(f"{station.id}: the readings tell nothing of the pumping in this period")
+    earlier, parts = complete(station, baseline) if baseline else results, subperiods_of(station, results)
+    last = parts[-1]
+    days, display = baseline_range(last.station), display or Display.of(last.station)
+    baseline = {part: table.between(*days) for part, table in earlier.items()} if days else None
+    if baseline and not len(baseline[WHOLE_STATION]):
+        baseline = None
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        subject = latest = _subject([last], last.results if parts[1:] else results, baseline, display)
+        if parts[1:]:
+            subject = _subject(parts, results, None, display)
+            subject = replace(subject, summary=_judged_on(subject.summary, latest.summary, parts))
+        if measures:
+            subject = replace(
+                subject, summary=subject.summary.model_copy(update=_measures(subject, latest, parts, earlier))
+            )
+        # These two tell of the plant as it stands, and the rest of what happened in the period.
+        lasting = ("degraded", "duty_imbalance")
+        found = [finding for finding in plant_findings(subject) if not parts[1:] or finding.kind not in lasting]
+        if parts[1:]:
+            since = f" This is judged from {latest.summary.period.start:%Y-%m-%d}, when the station last changed."
+            found += [
+                f.model_copy(update={"text": f.text + since}) for f in plant_findings(latest) if f.kind in lasting
+            ]
+        return subject.summary.model_copy(
+            update={
+                "findings": [*found, *installation_findings(subject), *_data_findings(subject, parts)],
+                "unlocks": list(unlocks(latest)),
+                "assumptions": list(assumptions(subject, has_baseline=baseline is not None)),
+                "notes": list(notes),
+                "days": daily(subject.results, subject.summary, station.tzinfo),
+            }
+        )
+
+
+def _subject(
+    parts: Sequence[Subperiod], results: Results, baseline: Results | None, display: Display
+) -> FindingContext:
+    """The figures of some parts together, whose rows `results` holds."""
+    station, widths = with_every_pump(parts), summed_widths(parts)
+    results = {part: results[part] for part in (*station.pumps, WHOLE_STATION)}
+    plant, zone, whole, pumps = Plant.of(station), station.tzinfo, results[WHOLE_STATION], {}
+    for name, pump_set in plant.pumps.items():
+        table = results[name]
+        own = period_figures(table, [table], widths.get(name, {}), pump_set.motor.assumed, whole)
+        idle = 0.0 if own.run_hours == 0 else None
+        seen, then = pump_evidence(station, results, name), baseline and pump_evidence(station, baseline, name)
+        pumps[name] = PumpSummary(
+            **dict(own) | pump_extras(pump_set, table),
+            name=pump_set.pump.name or name,
+            model=pump_set.pump.model,
+            covered_hours=amount(table["hours"]),
+            zone_judged_hours=amount(table["zone_judged_hours"]),
+            left_of_zone_hours=add_up([idle, total(table["left_of_zone_hours"])]),
+            right_of_zone_hours=add_up([idle, total(table["right_of_zone_hours"])]),
+            suction_judged_hours=amount(table["suction_judged_hours"]),
+            thin_margin_hours=add_up([idle, total(table["thin_margin_hours"])]),
+            condition=None if parts[1:] else pump_condition(plant, name, table, seen, then or None),
+        )
+    assumed = any(pump_set.motor.assumed and pumps[name].run_hours for name, pump_set in plant.pumps.items())
+    pumping = [results[name] for name, pump_set in plant.pumps.items() if not pump_set.model.turbine]
+    start, end = (local_time(time, zone) for time in extent(whole))
+    summary = Summary(
+        **dict(period_figures(whole, pumping, widths.get(WHOLE_STATION, {}), assumed)) | station_extras(whole),
+        station=station.id,
+        name=station.title,
+        timezone=station.timezone,
+        currency=station.tariff.currency,
+        period=Period(start=start, end=end, covered_hours=amount(whole["hours"])),
+        inflow_m3=total(whole["inflow_m3"])
+        if amount(whole["unknown_inflow_hours"]) < 0.03 * amount(whole["hours"])
+        else None,
+        pumps=pumps,
+        known_energy_hours=known_energy_hours(whole, pumping),
+        duty=duty_groups(pumps, results),
+        main=main_condition(whole, baseline[WHOLE_STATION] if baseline else None, zone),
+    )
+    return FindingContext(plant, results, summary, display)
+
+
+def _data_findings(subject: FindingContext, parts: Sequence[Subperiod]) -> list[Finding]:
+    """A pump that was added or taken out is not missed in the time when it was not there."""
+    passing = [name for name in subject.plant.pumps if any(name not in part.station.pumps for part in parts)]
+    found = [finding for finding in data_findings(subject) if finding.pump not in passing]
+    for name in passing:
+        own = [part for part in parts if name in part.station.pumps]
+        results = {
+            key: ResultTable.join(rows.between(p.start, p.end) for p in own) for key, rows in subject.results.items()
+        }
+        if len(results[WHOLE_STATION]):
+            found += [one for one in data_findings(_subject(own, results, None, subject.display)) if one.pump == name]
+    return found
+
+
+def _judged_on(whole: Summary, latest: Summary, parts: Sequence[Subperiod]) -> Summary:
+    """The totals of the whole period, with the condition of its last part."""
+    conditions = {name: pump.condition for name, pump in latest.pumps.items()}
+    eras = [era for era in parts[0].station.eras if parts[0].start < era.start <= parts[-1].start]
+    return whole.model_copy(
+        update={
+            "pumps": {
+                name: p.model_copy(update={"condition": conditions.get(name)}) for name, p in whole.pumps.items()
+            },
+            "main": latest.main,
+            "duty": latest.duty,
+            "changes": [DatedChange(day=era.day, keys=list(era.keys), note=era.note) for era in eras if era.day],
+            "judged": Judged(**dict(latest.period), energy_kwh=latest.energy_kwh, cost=latest.cost),
+        }
+    )
+
+
+def _measures(
+    subject: FindingContext, latest: FindingContext, parts: Sequence[Subperiod], earlier: Results
+) -> dict[str, object]:
+    station, results, display = subject.plant.station, subject.results, subject.display
+    kwh, verify = subject.summary.energy_kwh, station.measures.verify
+    if verify:
+        days = day_range(*verify.baseline_days, station.tzinfo)
+        earlier = max(earlier, results, key=lambda given: len(given[WHOLE_STATION].between(*days)))
+    return {
+        **dict(assess(latest.plant, latest.results, latest.summary, display)),
+        "co2_kg": None if kwh is None else co2_of(parts),
+        "demand": None if kwh is None else demand_over(parts, results[WHOLE_STATION], display),
+        "verification": verify and verify_saving(station, verify, earlier, results, display),
+    }

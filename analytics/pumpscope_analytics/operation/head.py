@@ -1,0 +1,136 @@
+"""Heads that gauges give, in m."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pumpscope.hydraulics.pipes import velocity_head
+from pumpscope.hydraulics.pump import total_head
+from pumpscope.hydraulics.water import Values
+from pumpscope.readings import Array, Mask, Times
+from pumpscope.results import Method
+from pumpscope_analytics.observed import Observed, PumpObserved
+from pumpscope_analytics.operation.conditions import SiteConditions
+from pumpscope_analytics.operation.estimates import Estimate
+from pumpscope_analytics.operation.ledger import HeadSplit
+from pumpscope_analytics.plant import Plant, PumpSet
+from pumpscope_analytics.unknowns import first_known, where_known
+
+_OPEN = 0.95
+"""A valve at this position or more counts as fully open."""
+
+
+def gauge_head(pump_set: PumpSet, seen: PumpObserved, conditions: SiteConditions, role: str, flow: Values) -> Array:
+    """The total head at one of a pump's gauges, above the datum."""
+    if role not in seen.signals:
+        return np.full(len(seen.running), np.nan)
+    gauge = pump_set.gauge(role)
+    return total_head(seen.signals[role], gauge.elevation, flow, gauge.diameter, conditions.water.density)
+
+
+def measured_head(pump_set: PumpSet, seen: PumpObserved, conditions: SiteConditions, flow: Array) -> Estimate:
+    """The pump's head from a head signal, from both gauges, or from the discharge gauge and the level."""
+    head, signals = Estimate(len(flow)), seen.signals
+    head.fill(Method.METER, signals.get("head"), seen.on)
+    if "discharge_pressure" not in signals:
+        return head
+    if "suction_pressure" in signals:
+        inlet, outlet = pump_set.gauge("suction_pressure"), pump_set.gauge("discharge_pressure")
+        rise = (signals["discharge_pressure"] - signals["suction_pressure"]) / conditions.water.weight
+        rise += np.nan_to_num(outlet.elevation - inlet.elevation)
+        if inlet.diameter and outlet.diameter:
+            rise += velocity_head(flow, outlet.diameter) - velocity_head(flow, inlet.diameter)
+        head.fill(Method.GAUGES, rise, seen.on)
+
+    def from_level() -> Array:
+        delivered = gauge_head(pump_set, seen, conditions, "discharge_pressure", flow)
+        return np.asarray(delivered - conditions.working_level + pump_set.suction_loss(flow, conditions.water))
+
+    head.fill_from(Method.GAUGE_AND_LEVEL, from_level, seen.on)
+    return head
+
+
+def signalled_valve_loss(pump_set: PumpSet, seen: PumpObserved, flow: Array) -> Array:
+    """The valve's loss from its own signal, or from its position: by its curve, or nothing when it is open."""
+    loss = seen.signals.get("valve_loss", np.full(len(flow), np.nan))
+    position, valve = seen.signals.get("valve_position"), pump_set.pump.valve
+    if position is None:
+        return loss
+    if valve is None:
+        return np.where(np.isnan(loss) & (position >= _OPEN), 0.0, loss)
+    # A valve's coefficient changes by orders of magnitude over its travel. Its loss when open is the pipe's own.
+    coefficient = np.exp(np.interp(position, valve.position, np.log(valve.loss), left=np.nan)) - min(valve.loss)
+    return np.where(np.isnan(loss), coefficient * velocity_head(flow, pump_set.pump.discharge[0].diameter), loss)
+
+
+def part_closed(seen: PumpObserved) -> Mask:
+    position = seen.signals.get("valve_position")
+    return np.zeros(len(seen.running), dtype=bool) if position is None else position < _OPEN
+
+
+@dataclass(frozen=True, eq=False)
+class Delivery:
+    """What lies past the header, in each row."""
+
+    design_loss: Array
+    """The mains' loss as designed, at the station's flow."""
+    header: Array
+    """The total head at the header gauge."""
+    condenser_fouling: Array
+    """The condenser's loss beyond a clean one's."""
+    flows_disagree: Mask
+
+    def rows(self, keep: Times) -> "Delivery":
+        return Delivery(*(values[keep] for values in vars(self).values()))
+
+
+def split_head(
+    plant: Plant,
+    name: str,
+    observed: Observed,
+    conditions: SiteConditions,
+    judged: Array,
+    flow: Estimate,
+    head: Estimate,
+    delivery: Delivery,
+) -> HeadSplit:
+    """Split the head among lift, pipes and valve. A head that is still unknown is taken from the pipework."""
+    pump_set, seen, station = plant.design.pumps[name], observed.pumps[name], plant.station
+    static, described = conditions.static_head, plant.has_pipework(name)
+    unknown = np.full(len(judged), np.nan)
+    discharge_loss = pump_set.discharge_loss(judged, conditions.water)
+    branch_loss = pump_set.suction_loss(judged, conditions.water) + discharge_loss
+    valve = where_known(signalled_valve_loss(pump_set, seen, judged), judged)
+    if "header_pressure" in station.signals:
+        delivered = gauge_head(pump_set, seen, conditions, "discharge_pressure", judged)
+        to_header = np.where(head.independent, head.value, np.nan) + conditions.working_level - branch_loss
+        valve = first_known(valve, delivered - discharge_loss - delivery.header, to_header - delivery.header)
+    friction = branch_loss + delivery.design_loss if described else unknown
+    throttled = part_closed(seen) | (station.excess_head == "throttling")
+    if pump_set.curve is None:
+        to_outlet = static + friction * plant.friction_factor
+        needed = first_known(delivery.header - conditions.working_level + branch_loss, to_outlet)
+        head.fill(Method.SYSTEM_CURVE, needed + np.nan_to_num(valve), ~(throttled & np.isnan(valve)))
+    condenser = where_known(delivery.condenser_fouling, judged) if station.condenser else unknown
+    in_condenser = np.nan_to_num(condenser) if station.condenser else 0.0
+    if not described:
+        friction = head.value - static - np.nan_to_num(valve) - in_condenser
+        return HeadSplit(
+            head.value, static, friction, fouling=unknown, valve=valve, excess=unknown, condenser=condenser
+        )
+
+    beyond = head.value - static - friction - in_condenser
+    in_main = delivery.header - conditions.outlet - delivery.design_loss - in_condenser
+    # A flow or head that was worked out from the pipework cannot show that the pipework takes more.
+    beyond[flow.by(Method.SYSTEM_CURVE) | head.by(Method.SYSTEM_CURVE)] = np.nan
+    in_main[flow.by(Method.MAIN_LOSS)] = np.nan
+    # Against a head read off the curve a worn pump would pass for a fouled main, and so would a level that is guessed.
+    rest_is_fouling = ~np.isnan(valve + conditions.level) & head.independent
+    fouling = np.where(rest_is_fouling, beyond - valve, where_known(in_main, head.value))
+    excess = np.where(rest_is_fouling, np.nan, beyond - np.nan_to_num(valve) - np.nan_to_num(fouling))
+    to_valve = throttled & np.isnan(valve)
+    valve, excess = np.where(to_valve, excess, valve), np.where(to_valve, np.nan, excess)
+    if station.excess_head == "fouling":
+        fouling = np.where(np.isnan(excess), fouling, np.nan_to_num(fouling) + excess)
+        excess = unknown
+    return HeadSplit(head.value, static, friction, fouling=fouling, valve=valve, excess=excess, condenser=condenser)

@@ -1,0 +1,162 @@
+"""The measures, the demand charge and the verified saving, as summary.json holds them."""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import Literal, TypeAlias
+
+from pydantic import BaseModel, ConfigDict
+
+Kind: TypeAlias = Literal[
+    "vfd", "trim", "staging", "overhaul", "clean_main", "second_main", "tariff_shift", "turbine", "package", "whatif"
+]
+Cause: TypeAlias = Literal["not_applicable", "unknown", "no_saving", "uncertain"]
+Span: TypeAlias = tuple[float, float]
+
+
+class Entry(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+
+class Worth(Entry):
+    """What is saved, with 95 % ranges. Below zero it is a loss."""
+
+    kwh: float
+    cost: float | None
+    """Of the energy alone."""
+    co2_kg: float | None
+    demand_cost: float | None
+    kwh_range: Span
+    cost_range: Span | None
+    co2_kg_range: Span | None
+
+
+class Appraisal(Worth):
+    """The worth over the period, and what follows from it."""
+
+    year: Worth
+    break_even_cost: float | None
+    """The present value of the savings over the measure's life: the most that is worth spending."""
+    payback_years: float | None
+    """None with no investment given, or if it never pays back."""
+    net_present_value: float | None
+
+
+class Stage(Entry):
+    """A line of the operator's table. Pairs hold the values at its two ends."""
+
+    flow_m3s: Span
+    pumps: list[str]
+    speeds: dict[str, Span]
+    """Of the pumps that have drives, as shares of rated speed."""
+    valve_loss_m: Span
+    power_kw: Span
+    within_limits: bool
+
+
+class Part(Entry):
+    """A measure in the package, with what it adds to those before it; or a smaller version of a measure."""
+
+    kind: Kind
+    title: str
+    pumps: list[str]
+    kwh: float
+    cost: float | None
+    investment: float | None
+
+
+class Saving(Appraisal):
+    kind: Kind
+    title: str
+    pumps: list[str]
+    """Those that are worked on."""
+    action: str
+    limits: str
+    assumes: str
+    year_basis: str
+    estimated: bool
+    covered_share: float
+    """The share of the energy that was used in spells that could be solved. The rest saves nothing."""
+    out_of_zone_hours: float | None
+    cavitation_hours: float | None
+    """Pump-hours that remain in the solved spells after the change."""
+    investment: float | None
+    life_years: float
+    with_drives: Appraisal | None = None
+    """What it adds once `vfd` is done."""
+    diameter: float | None = None
+    """For `trim`: as a share of the present one."""
+    due: date | None = None
+    """For `overhaul`: when the growing loss makes it due."""
+    table: list[Stage] = []
+    options: list[Part] = []
+    """For `vfd`: the same with fewer drives."""
+    parts: list[Part] = []
+    """For `package`."""
+
+
+class NotOffered(Entry):
+    kind: Kind
+    title: str
+    pumps: list[str] = []
+    cause: Cause
+    reason: str
+
+
+class Assessment(Entry):
+    savings: list[Saving]
+    not_offered: list[NotOffered]
+
+
+class DemandMonth(Entry):
+    month: str
+    peak_kw: float
+    peak_start: str
+    share: float
+    """Of the month, that lies in the period."""
+    cost: float
+
+
+class Demand(Entry):
+    cost: float
+    peak_kw: float
+    pro_rated: bool
+    months: list[DemandMonth]
+    text: str
+
+
+class Fit(Entry):
+    """Daily energy = `kwh_per_day` + `kwh_per_m3`·V + `kwh_per_m3_m`·V·(static head)."""
+
+    start: date
+    end: date
+    days: int
+    kwh_per_day: float
+    kwh_per_m3: float
+    kwh_per_m3_m: float | None
+    cv_rmse: float
+    bias: float
+    """By how much a fit to the first two thirds of the baseline overstates the last third."""
+    autocorrelation: float
+
+
+class Verification(Entry):
+    """Where it cannot be done, `text` says why and the figures are None."""
+
+    changed: date
+    text: str
+    fit: Fit | None = None
+    days: int | None = None
+    days_outside_baseline: int | None = None
+    expected_kwh: float | None = None
+    measured_kwh: float | None = None
+    kwh: float | None = None
+    kwh_range: Span | None = None
+    cost: float | None = None
+    co2_kg: float | None = None
+    verified: bool = False
+    doubts: list[str] = []
+
+
+def avoidable(savings: Sequence[Saving]) -> Saving | None:
+    """The package, whose `kwh` and `cost` are what could have been avoided. None if no measure is worth doing."""
+    return next((saving for saving in savings if saving.kind == "package"), None)

@@ -1,0 +1,35 @@
+"""Arithmetic on arrays in which NaN means unknown."""
+
+import numpy as np
+
+from pumpscope.readings import Array, Mask
+
+
+def first_known(*choices: Array | float | None) -> Array:
+    """Row by row, the first of the choices that is not NaN."""
+    given = [choice for choice in choices if choice is not None]
+    result = np.asarray(given[0]) if given else np.asarray(np.nan)
+    for choice in given[1:]:
+        unknown = np.isnan(result)
+        if not unknown.any():
+            break
+        result = np.where(unknown, choice, result)
+    return result
+
+
+def add_known(columns: list[Array], rows: int) -> Array:
+    """The sum of what is known; NaN in a row where nothing is."""
+    stack = np.array(columns).reshape(len(columns), rows)
+    return np.where(np.isnan(stack).all(axis=0), np.nan, np.nansum(stack, axis=0))
+
+
+def where_known(values: Array | Mask | float, *others: Array) -> Array:
+    """`values` in the rows in which all of `others` are known, and unknown elsewhere.
+
+    >>> where_known(1.0, np.array([5.0, np.nan])).tolist()
+    [1.0, nan]
+    """
+    known = np.isfinite(others[0])
+    for other in others[1:]:
+        known = known & np.isfinite(other)
+    return np.where(known, values, np.nan)

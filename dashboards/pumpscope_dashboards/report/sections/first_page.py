@@ -1,0 +1,333 @@
+"""The first page, for a manager: what was spent, how much was avoidable, and what to do."""
+
+from collections.abc import Iterator
+
+from pumpscope.display import UNKNOWN, listed, percent, significant, with_unit
+from pumpscope.results import LEDGER_LINES
+from pumpscope_analytics.measures.actions import Action, best_actions
+from pumpscope_analytics.phrases import hours
+from pumpscope_analytics.summary.comparison import LEAST_COVERAGE
+from pumpscope_analytics.summary.model import Finding, Summary
+from pumpscope_analytics.summary.period_model import Earlier
+from pumpscope_analytics.summary.tables import add_up
+from pumpscope_dashboards.report.action_text import in_package, passed_over
+from pumpscope_dashboards.report.context import (
+    ReportContext,
+    about,
+    avoidable_share,
+    count,
+    days,
+    marked,
+    money,
+    package_of,
+    span,
+)
+from pumpscope_dashboards.report.document import (
+    Block,
+    DataTable,
+    Headline,
+    Item,
+    Items,
+    Paragraph,
+    Picture,
+    ReportSection,
+    Step,
+    Steps,
+    Tile,
+    Tiles,
+)
+from pumpscope_dashboards.report.energy_charts import split_chart
+
+_ACTIONS, _MOST_CONCERNS = 3, 4
+_LARGE = 0.05
+"""A loss of this share of the energy may lead the page."""
+_TOGETHER = {
+    "cavitation": "{} cavitated",
+    "out_of_zone": "{} ran outside their zones",
+    "degraded": "{} are off their curves",
+}
+
+
+def front(report: ReportContext) -> list[ReportSection]:
+    steps, concerns = _steps(report)
+    return [
+        ReportSection("", list(_opening(report))),
+        ReportSection(
+            "What to do" if len(steps) != _ACTIONS else "The three best actions", list(_actions(report, steps))
+        ),
+        ReportSection("Change on last month and last year", list(_changes(report))),
+        ReportSection("Also to know", list(_concerns(report.summary, concerns))),
+    ]
+
+
+def has_ledger(summary: Summary) -> bool:
+    return (summary.energy_kwh or 0) > 0 and any((kwh or 0) > 0 for kwh in summary.ledger_kwh.values())
+
+
+def _only_generates(summary: Summary) -> bool:
+    return bool(summary.pumps) and all(pump.turbine for pump in summary.pumps.values())
+
+
+def _opening(report: ReportContext) -> Iterator[Block]:
+    summary = report.summary
+    if notices := list(_notices(report)):
+        yield Items(notices)
+    yield _headline(report)
+    yield Tiles(list(_tiles(report)))
+    if summary.energy_kwh and has_ledger(summary):
+        package = None if summary.judged else package_of(summary)[0]
+        svg = split_chart(summary.ledger_kwh, summary.energy_kwh, package.kwh if package and package.kwh > 0 else None)
+        yield Picture(svg, "The energy, split into needed and lost, and what the best measures would leave of it.")
+
+
+def _notices(report: ReportContext) -> Iterator[Item]:
+    summary = report.summary
+    if revision := summary.revision:
+        before = revision.previous
+        gave = report.display.energy_and_cost(before.get("energy_kwh"), before.get("cost"))
+        yield Item(
+            f"Revised on {revision.made.day} {revision.made:%B %Y} (revision {revision.number})",
+            "Late readings or an edited station file altered it. The report that it replaces gave "
+            f"{gave}, from {hours(before.get('covered_hours'))} of data.",
+        )
+    if summary.judged:
+        dates = listed([f"{change.day.day} {change.day:%B %Y}" for change in summary.changes[-3:]])
+        yield Item(
+            f"The station changed on {dates}" + (", and before" if len(summary.changes) > 3 else ""),
+            "The totals count each part of the period as the station then stood. "
+            f"Condition, measures and what was avoidable are judged on {days(summary.judged)} alone.",
+        )
+
+
+def _headline(report: ReportContext) -> Headline:
+    summary, display = report.summary, report.display
+    package, judged = package_of(summary)
+    leading = max(
+        (finding for finding in summary.findings if finding.topic != "data" and finding.kwh),
+        key=lambda finding: finding.kwh or 0,
+        default=None,
+    )
+    if _only_generates(summary):
+        used = f"It used {with_unit(summary.energy_kwh, 'kWh')}, which is counted apart."
+        return Headline(f"The station generated {with_unit(summary.generated_kwh, 'kWh')}", used)
+    if summary.energy_kwh is None:
+        pumped = (
+            ""
+            if summary.volume_m3 is None
+            else " " + marked(summary, "volume_m3", display.show("volume", summary.volume_m3))
+        )
+        title = (
+            f"The station pumped{pumped}"
+            if pumped
+            else f"The pumps ran for {marked(summary, 'run_hours', hours(summary.run_hours))} in all"
+            if summary.run_hours
+            else "No pumping was seen"
+        )
+        return Headline(title, "Its energy is not known, so no loss or saving can be priced.")
+    if package is None:
+        told = "No measure is sure to save." if judged else "The signals do not let a saving be priced."
+        if judged and (leading is None or (leading.kwh or 0) < _LARGE * summary.energy_kwh):
+            largest = f" {leading.title}, which is the largest loss." if leading else ""
+            return Headline(
+                "No saving was found", f"Of the measures that could be priced, none is sure to save.{largest}"
+            )
+        used = marked(summary, "energy_kwh", with_unit(summary.energy_kwh, "kWh"))
+        return Headline(leading.title if leading else f"The station used {used}", told)
+    bill, yearly, share = money(package), money(package.year), avoidable_share(summary, package) or 0.0
+    cost = (summary.judged or summary).cost
+    # A shift into cheap hours saves money and hardly any energy.
+    by_cost = package.cost / cost if package.cost and cost and cost > 0 else 0.0
+    part = f"{percent(by_cost)} of the cost" if by_cost > 1.5 * share else f"{percent(share)} of the energy"
+    saved = ([with_unit(package.kwh, "kWh")] if package.kwh > 0 else []) + ([display.money(bill[0])] if bill else [])
+    year = display.money(yearly[0]) if yearly else with_unit(package.year.kwh, "kWh")
+    text = (
+        f"The best measures together would have saved {'an estimated ' if package.estimated else ''}{listed(saved)}"
+        f"{f' from {days(summary.judged)}' if summary.judged else ''}, or {part}. At this duty that is {year} a year."
+    )
+    if at_most := any(one.kind == "tariff_shift" for one in package.parts):
+        text += " It takes prices and inflow to be known ahead, so a real control would save less."
+    lost = sum(kwh or 0 for line, kwh in summary.ledger_kwh.items() if LEDGER_LINES[line].nature == "loss")
+    if package.kwh > 1.02 * lost > 0:
+        text += " The saving exceeds the losses below, since those in pipes and motors fall too."
+    if leading and (leading.kwh or 0) >= max(_LARGE * summary.energy_kwh, 0.5 * package.kwh):
+        return Headline(leading.title, text)
+    return Headline(f"{'Up to ' if at_most else ('About ' if package.estimated else '')}{part} was avoidable", text)
+
+
+def _tiles(report: ReportContext) -> Iterator[Tile]:
+    summary, display = report.summary, report.display
+
+    def tile(label: str, key: str, text: str, note: str) -> Tile:
+        return Tile(
+            f"{label}, at least" if key in summary.at_least else label, about(text, key in summary.estimated), note
+        )
+
+    def range_of(key: str, scale: float = 1.0) -> str:
+        return "Some is not counted" if key in summary.at_least else span(getattr(summary.ranges, key), scale)
+
+    if turbines := [pump.turbine for pump in summary.pumps.values() if pump.turbine]:
+        worth = display.money(add_up(machine.generated_value for machine in turbines))
+        yield Tile("Generated", with_unit(summary.generated_kwh, "kWh"), f"Worth {worth}")
+    if _only_generates(summary):
+        yield from (Tile(f"Efficiency of {pump.name}", percent(pump.efficiency)) for pump in summary.pumps.values())
+        return
+    if summary.energy_kwh is None and summary.run_hours is not None:
+        yield tile("Run, all pumps", "run_hours", hours(summary.run_hours), f"Starts: {count(summary.starts)}")
+    co2 = "" if summary.co2_kg is None else f"{with_unit(summary.co2_kg / 1000, 't')} of CO₂"
+    note = "; ".join(filter(None, [range_of("energy_kwh"), co2]))
+    yield tile("Energy", "energy_kwh", with_unit(summary.energy_kwh, "kWh"), note)
+    extra = f"Plus {display.money(summary.demand.cost)} of demand charge" if summary.demand else ""
+    yield tile("Cost", "cost", display.money(summary.cost), extra or range_of("cost"))
+    package, judged = package_of(summary)
+    if package is None:
+        yield Tile("Avoidable", "none found" if judged else UNKNOWN)
+    else:
+        bill = money(package)
+        value = display.money(bill[0]) if bill else with_unit(package.kwh, "kWh")
+        label = (
+            f"Avoidable since {summary.judged.start.day} {summary.judged.start:%b}" if summary.judged else "Avoidable"
+        )
+        note = span(bill[1] if bill else package.kwh_range)
+        note = "Of what is counted" if "energy_kwh" in summary.at_least else note
+        yield Tile(label, about(value, package.estimated), note, alert=True)
+    note = range_of("volume_m3", display.number("volume", 1.0))
+    if summary.kwh_per_m3 is not None and "volume_m3" not in summary.at_least:
+        note = f"at {marked(summary, 'kwh_per_m3', display.specific_energy(summary.kwh_per_m3))}"
+    yield tile("Pumped", "volume_m3", display.show("volume", summary.volume_m3), note)
+
+
+def _step(report: ReportContext, action: Action) -> Step:
+    saving, worth, display = action.saving, action.worth, report.display
+    bill, energy = money(worth.year), with_unit(abs(worth.year.kwh), "kWh") + (" more" if worth.year.kwh < 0 else "")
+    notes = [span(bill[1]) + f"; {energy}" if bill else span(worth.year.kwh_range)]
+    if worth.payback_years is not None and saving.investment is not None:
+        notes.append(f"Costs {display.money(saving.investment)}; repaid in {payback(worth.payback_years)}")
+    elif worth.break_even_cost is not None:
+        notes.append(f"Pays if it costs under {display.money(worth.break_even_cost)}")
+    text = saving.action
+    if action.needs_drives:
+        alone = money(saving.year)
+        amount = display.money(alone[0]) if alone else with_unit(saving.year.kwh, "kWh")
+        text += " This is what it adds once the drives are in; without them it saves "
+        text += f"{amount} a year." if saving.kwh > 0 else "nothing."
+    elif saving.kind == "vfd" and report.summary.cavitation_hours and saving.cavitation_hours == 0:
+        text += f" It also ends the cavitation, now {significant(report.summary.cavitation_hours)} pump-hours."
+    if share := in_package(report.summary, action, display):
+        text += f" It is priced alone; among the best measures it adds {about(share, saving.estimated)} a year."
+    if saving.kind == "tariff_shift":
+        text += " This is the most that a real control could save."
+    elif "no standby" in saving.limits and not action.needs_drives:
+        text += " At times no pump would be left as standby."
+    return Step(
+        saving.title, text, f"{about(display.money(bill[0]) if bill else energy, saving.estimated)} a year", notes
+    )
+
+
+def payback(years: float) -> str:
+    return f"{significant(years * 12, 2)} months" if years < 1 else f"{significant(years, 2)} years"
+
+
+def _steps(report: ReportContext) -> tuple[list[Step], list[Finding]]:
+    """Where fewer than three measures pay, findings take their places. Also gives the findings that are left."""
+    summary, actions = report.summary, best_actions(report.summary.savings, _ACTIONS)
+    steps = [_step(report, action) for action in actions]
+    overhauled = {pump for action in actions if action.saving.kind == "overhaul" for pump in action.saving.pumps}
+    open_ = [
+        finding
+        for finding in summary.findings
+        if finding.topic != "data"
+        and not (finding.kind == "degraded" and finding.pump in overhauled)
+        and not (finding.kind in LEDGER_LINES and actions)
+        and not (finding.kind == "off_design" and package_of(summary)[1])
+    ]
+    while open_ and len(steps) < _ACTIONS:
+        first = open_[0]
+        alike = [finding for finding in open_ if finding.kind == first.kind]
+        others = [summary.pumps[finding.pump].name for finding in alike[1:] if finding.pump]
+        text = first.text + (f" Likewise {listed(others)}." if others else "")
+        steps.append(Step(first.title, text, "", ["No saving is priced"]))
+        open_ = [finding for finding in open_ if finding not in alike]
+    return steps, open_
+
+
+def _actions(report: ReportContext, steps: list[Step]) -> Iterator[Block]:
+    package, judged = package_of(report.summary)
+    if steps:
+        yield Steps(steps)
+    elif judged:
+        yield Paragraph("The signals show nothing that calls for action.")
+    if package:
+        yield from map(
+            Paragraph, passed_over(report.summary, best_actions(report.summary.savings, _ACTIONS), report.display)
+        )
+        rate = percent(report.station.measures.discount_rate)
+        yield Paragraph(
+            f"{package.year_basis} Measures overlap, so their worths do not add up. What each may cost is the present "
+            f"value of its savings over its life, at {rate}. “Measures” gives their limits and assumptions.",
+            quiet=True,
+        )
+    elif not judged and (unlocks := report.summary.unlocks[:_ACTIONS]):
+        yield DataTable(["To know", "Add to the station file"], [[one.result, one.needs] for one in unlocks], 2)
+
+
+def _signed(share: float | None) -> str:
+    return UNKNOWN if share is None else f"{share * 100:+z.1f}\N{NO-BREAK SPACE}%".replace("-", "−")
+
+
+def _changes(report: ReportContext) -> Iterator[Block]:
+    summary, display = report.summary, report.display
+    if (comparison := summary.comparison) is None:
+        return
+    now = comparison.current.rates
+    earlier: dict[str, Earlier] = {"last month": comparison.last_month, "last year": comparison.last_year}
+    first = [
+        days(comparison.current),
+        about(with_unit(now.kwh_per_day, "kWh"), "energy_kwh" in summary.estimated),
+        about(display.money(now.cost_per_day), "cost" in summary.estimated),
+        about(display.show("volume", now.m3_per_day), "volume_m3" in summary.estimated),
+        marked(summary, "kwh_per_m3", display.specific_energy(now.kwh_per_m3)),
+    ]
+    rows = [[f"On {days(then)}", *(_signed(share) for _, share in then.change)] for then in earlier.values()]
+    yield DataTable(["", "Energy a day", "Cost a day", "Pumped a day", "Specific energy"], [first, *rows])
+    thin = [
+        f"{percent(stretch.coverage)} of {days(stretch)}"
+        for stretch in (comparison.current, *earlier.values())
+        if stretch.coverage < LEAST_COVERAGE
+    ]
+    if thin:
+        yield Paragraph(f"Readings cover {listed(thin)}. A comparison needs {percent(LEAST_COVERAGE)}.", quiet=True)
+
+
+def _unjudged(summary: Summary) -> Iterator[str]:
+    """Silence on these two would be read as a clean bill."""
+    figures = {"cavitation": summary.cavitation_hours, "throttling": summary.ledger_kwh["throttling"]}
+    unknown = [name for name, figure in figures.items() if figure is None]
+    if unknown and summary.run_hours and not _only_generates(summary):
+        yield f"{listed(unknown).capitalize()} cannot be judged from these signals"
+
+
+def _concerns(summary: Summary, findings: list[Finding]) -> Iterator[Block]:
+    titles = []
+    for kind in dict.fromkeys(finding.kind for finding in findings):
+        alike = [finding for finding in findings if finding.kind == kind]
+        names = [summary.pumps[finding.pump].name for finding in alike if finding.pump]
+        if len(names) > 1 and kind in _TOGETHER:
+            spent = {"cavitation": summary.cavitation_hours, "out_of_zone": summary.out_of_zone_hours}.get(kind)
+            titles.append(_TOGETHER[kind].format(listed(names)) + (f" for {hours(spent)} in all" if spent else ""))
+        else:
+            titles.append(alike[0].title + (f"; likewise {listed(names[1:])}" if names[1:] else ""))
+    # Cavitation is told of above, with its hours.
+    grave = [one for one in summary.alarms if one.priority in ("critical", "high") and one.kind != "cavitation"]
+    if named := list(dict.fromkeys(one.title for one in grave if one.suppressed_by is None)):
+        titles.insert(
+            0, f"Urgent alarms: {'; '.join(named[:3])}" + (f"; and {len(named) - 3} more" if len(named) > 3 else "")
+        )
+    if (done := summary.verification) and done.verified and done.kwh is not None:
+        titles.insert(0, f"The change of {done.changed} has saved a verified {with_unit(done.kwh, 'kWh')}")
+    faults = [finding.title for finding in summary.findings if finding.topic == "data"]
+    data = f"Readings cover {percent(summary.coverage)} of the period"
+    data = ". ".join([data, *faults[:2]])
+    if len(faults) > 2:
+        data += f". There are {len(faults) - 2} more faults in the data"
+    yield from (Paragraph(f"•  {title}.") for title in (*titles[:_MOST_CONCERNS], *_unjudged(summary), data))
+    yield Paragraph("A figure after ≈ is an estimate. Ranges hold the truth with 95 % confidence.", quiet=True)
