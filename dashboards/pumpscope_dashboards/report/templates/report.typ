@@ -104,7 +104,7 @@
   } else if it.kind == "Picture" {
     block(image(bytes(it.svg), format: "svg", width: 100%, alt: it.description))
   } else {
-    block(width: 100%, (Tiles: tiles, Steps: steps, Grid: rows).at(it.kind)(it))
+    block(width: 100%, (Tiles: tiles, Steps: steps, DataTable: rows).at(it.kind)(it))
   }
 }
 
