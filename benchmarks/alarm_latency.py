@@ -21,7 +21,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from pumpscope.alarms import AlarmBook
+from pumpscope.alarms import AlarmHistory
 from pumpscope.examples import example_text, load_example
 from pumpscope.readings import HOUR, SECOND, Series
 from pumpscope.store import open_store
@@ -114,7 +114,7 @@ def main():
             plant.fault_at = began + 10 + offset
         wait_until(lambda: len(hook.heard) >= 2 * len(names), "every notification", options.seconds + 300)
         cores = (metric(port, "process_cpu_seconds_total") - cpu) / (time.time() - began)
-        with AlarmBook(folder / "data") as book:
+        with AlarmHistory(folder / "data") as book:
             raised = {alarm.id: alarm.start / SECOND for alarm in book.search(kinds=["signal_limit"])}
         lags = {
             "plain subscriber": [one["at"] - one["read"] for one in hook.heard if "read" in one],

@@ -17,9 +17,9 @@ from pumpscope.readings import DAY, HOUR, SECOND, Series
 from pumpscope.store import open_store
 from pumpscope_edge.simulator.plant import Simulation
 from pumpscope_edge.simulator.scenarios import SCENARIOS
-from pumpscope_service.analysis import catch_up
-from pumpscope_service.service import Service
-from pumpscope_service.settings import Settings
+from pumpscope_service.runtime.settings import Settings
+from pumpscope_service.server.service import Service
+from pumpscope_service.stored.recompute import catch_up
 
 RESULTS = ("flow_m3s", "inflow_m3s", "power_kw", "throttling_kw", "kwh_per_m3", "loss_per_hour")
 

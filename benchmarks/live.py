@@ -23,7 +23,7 @@ import numpy as np
 import psutil
 
 from benchmarks.plant import SIGNALS, simulated, write_station
-from pumpscope.alarms import AlarmBook
+from pumpscope.alarms import AlarmHistory
 from pumpscope.alarms.recording import Recorder
 from pumpscope.readings import DAY, HOUR, SECOND, Series
 from pumpscope.store import open_store
@@ -124,7 +124,7 @@ def run(stations, seconds, influx, apart):
                 process = parts.enter_context(serving(folder / "log", port := free_port(), *options, *roles))
                 processes.append(psutil.Process(process.pid))
             wait_until(lambda: metric(port, "pumpscope_job_seconds_count", name="analysis"), "the history", 1800)
-            recorder, ages, megabytes = Recorder(parts.enter_context(AlarmBook(data))), [], []
+            recorder, ages, megabytes = Recorder(parts.enter_context(AlarmHistory(data))), [], []
             watched, began = [*processes, psutil.Process()], time.time()
 
             def sample(row):

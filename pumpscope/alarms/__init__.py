@@ -6,15 +6,15 @@ with AlarmBook(data_folder) as book:
             book.acknowledge(alarm.id, "maria")
 """
 
-from pumpscope.alarms.book import AlarmBook, UnknownAlarm
 from pumpscope.alarms.export import alarms_csv, journal_csv
+from pumpscope.alarms.history import AlarmHistory, UnknownAlarm
 from pumpscope.alarms.record import Alarm, Entry, Outage, Point
 from pumpscope.priorities import PRIORITIES, Priority
 
 __all__ = [
     "PRIORITIES",
     "Alarm",
-    "AlarmBook",
+    "AlarmHistory",
     "Entry",
     "Outage",
     "Point",

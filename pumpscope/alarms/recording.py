@@ -7,10 +7,9 @@ from dataclasses import asdict, dataclass
 from sqlite3 import Connection
 from typing import Literal, TypeAlias
 
-from pumpscope.alarms.book import AlarmBook
-from pumpscope.alarms.outlook import Outlook
-from pumpscope.alarms.record import Alarm, Entry, Point, alarm_id
-from pumpscope.alarms.tables import SERVICE, note, read_alarms, told
+from pumpscope.alarms.history import AlarmHistory
+from pumpscope.alarms.record import Alarm, Entry, Point, Watermark, alarm_id
+from pumpscope.alarms.tables import SERVICE, details_json, note, read_alarms
 from pumpscope.store.folder import EARLIEST, LATEST
 
 Source: TypeAlias = Literal["readings", "link", "inspections"]
@@ -20,7 +19,7 @@ Source: TypeAlias = Literal["readings", "link", "inspections"]
 class Recorder:
     """The book as those who raise alarms use it."""
 
-    book: AlarmBook
+    book: AlarmHistory
 
     def record(
         self, station: str, source: Source, alarms: Sequence[Alarm], start: int = EARLIEST, end: int = LATEST
@@ -99,15 +98,15 @@ class Recorder:
                 "INSERT INTO stations VALUES (?1, ?2, NULL) ON CONFLICT DO UPDATE SET basis = ?2", (station, basis)
             )
 
-    def outlook(self, station: str) -> Outlook | None:
+    def outlook(self, station: str) -> Watermark | None:
         with self.book.database.reading() as sql:
             found = sql.execute("SELECT outlook FROM stations WHERE station = ?", (station,)).fetchone()
         if not found or found[0] is None:
             return None
         given = json.loads(found[0])
-        return Outlook(**given | {"standing": tuple(given["standing"])})
+        return Watermark(**given | {"standing": tuple(given["standing"])})
 
-    def set_outlook(self, station: str, outlook: Outlook | None) -> None:
+    def set_outlook(self, station: str, outlook: Watermark | None) -> None:
         with self.book.database.writing(durable=False) as sql:
             sql.execute(
                 "INSERT INTO stations VALUES (?1, '', ?2) ON CONFLICT DO UPDATE SET outlook = ?2",
@@ -162,7 +161,7 @@ class Recorder:
             " unmirrored = unmirrored + 1",
             (
                 *(id_, alarm.station, alarm.point.key, source, alarm.priority, alarm.onset, alarm.start, alarm.end),
-                *(told(alarm), alarm.suppressed_by, first.acknowledged_by, first.acknowledged_at),
+                *(details_json(alarm), alarm.suppressed_by, first.acknowledged_by, first.acknowledged_at),
             ),
         )
         return id_
@@ -180,7 +179,9 @@ class Recorder:
 
 
 def _essence(alarm: Alarm) -> str:
-    return repr((alarm.point, alarm.priority, alarm.onset, alarm.start, alarm.end, alarm.suppressed_by, told(alarm)))
+    return repr(
+        (alarm.point, alarm.priority, alarm.onset, alarm.start, alarm.end, alarm.suppressed_by, details_json(alarm))
+    )
 
 
 def _overlap(one: Alarm, other: Alarm) -> bool:

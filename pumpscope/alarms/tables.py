@@ -9,14 +9,13 @@ from sqlite3 import Connection
 from typing import Any
 
 from pumpscope.alarms.record import Alarm, Entry, Outage, Point
-from pumpscope.store.database import Database
-from pumpscope.store.side_files import open_tables
+from pumpscope.store.database import Database, open_tables
 
-BOOK_FILE = "alarms.sqlite"
+HISTORY_FILE = "alarms.sqlite"
 SERVICE = "pumpscope"
 """Who did what nobody asked for."""
 _FORMAT = 1
-_TOLD = (
+_DETAILS = (
     *("title", "message", "latest", "measured", "limit", "unit"),
     *("cause", "action", "power_kw", "cost_per_hour", "currency"),
 )
@@ -28,12 +27,14 @@ _SELECT = """
 """
 
 
-def open_book(folder: Path) -> Database:
-    return open_tables(folder / BOOK_FILE, (files("pumpscope.alarms") / "1.sql").read_text(encoding="utf-8"), _FORMAT)
+def open_history(folder: Path) -> Database:
+    return open_tables(
+        folder / HISTORY_FILE, (files("pumpscope.alarms") / "1.sql").read_text(encoding="utf-8"), _FORMAT
+    )
 
 
-def told(alarm: Alarm) -> str:
-    return json.dumps({name: getattr(alarm, name) for name in _TOLD}, ensure_ascii=False)
+def details_json(alarm: Alarm) -> str:
+    return json.dumps({name: getattr(alarm, name) for name in _DETAILS}, ensure_ascii=False)
 
 
 def read_outages(sql: Connection) -> list[Outage]:

@@ -4,16 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import Protocol, Self
 
 from pumpscope.errors import PumpscopeError
 from pumpscope.readings import Readings, Results, Table, Times
 
-if TYPE_CHECKING:
-    from pumpscope.store.claims import Claim
-
-
-BASIS_RECORD = "analysis"
+FINGERPRINT_RECORD = "analysis"
 """The kind of record that says what a station's results were worked out from. Without it they are made afresh."""
 
 
@@ -21,7 +17,7 @@ class StoreUnavailable(PumpscopeError):
     """The store cannot be reached or written just now. The same call may succeed later."""
 
 
-class Claimed(PumpscopeError):
+class LeaseConflict(PumpscopeError):
     """Another data folder serves one of the stations."""
 
 
@@ -46,13 +42,24 @@ class AlarmRow:
 
 
 @dataclass(frozen=True)
-class Point:
+class MeasurementPoint:
     """Something that Pumpscope never reads back, for those who read the store directly."""
 
     station: str
     time: int
     tags: Mapping[str, str]
     fields: Mapping[str, str | float]
+
+
+class Lease(Protocol):
+    """One data folder's exclusive right to serve some stations. It is taken on entering and given up on leaving."""
+
+    def __enter__(self) -> Self: ...
+
+    def __exit__(self, *exception: object) -> None: ...
+
+    def renew(self) -> None:
+        """Extend the lease. Raises LeaseConflict if another folder has taken one of the stations."""
 
 
 class Store(ABC):
@@ -164,7 +171,7 @@ class Store(ABC):
         Only InfluxDB has such readers, so by default this does nothing.
         """
 
-    def claim(self, part: str, stations: Collection[str]) -> "Claim | None":
+    def claim(self, part: str, stations: Collection[str]) -> Lease | None:
         """What keeps other folders from serving these stations, if other folders can reach this store."""
         return None
 
@@ -176,7 +183,7 @@ class Store(ABC):
         """The mirrored alarms that show as active, whichever folder raised them, without their fields."""
         return []
 
-    def publish(self, measurement: str, points: Sequence[Point], replacing: str | None = None) -> None:  # noqa: B027
+    def publish(self, measurement: str, points: Sequence[MeasurementPoint], replacing: str | None = None) -> None:  # noqa: B027
         """Add points to a measurement, or make them all that it holds of the station `replacing`.
 
         As with `mirror_alarms`, only InfluxDB does so.

@@ -10,6 +10,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from pumpscope.damage import Damaged as Damaged
+from pumpscope.errors import PumpscopeError
 from pumpscope.store.base import StoreUnavailable
 
 _PATIENCE = 60.0
@@ -187,3 +188,31 @@ def check_length(path: Path) -> None:
 
 def _code(error: sqlite3.Error) -> int:
     return int(getattr(error, "sqlite_errorcode", 0)) & 0xFF
+
+
+def open_tables(path: Path, schema: str, version: int) -> Database:
+    """Open a file beside the store, and make its tables if it is new. One that has been emptied is refused."""
+
+    def make_tables(database: Database) -> None:
+        with database.writing() as sql:
+            # Another process may have got here first.
+            if sql.execute("PRAGMA user_version").fetchone() == (0,):
+                for statement in (*schema.split(";\n"), f"PRAGMA user_version = {version}"):
+                    sql.execute(statement)
+
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+        raise PumpscopeError(f"{path.parent}: cannot be made a data folder: {cause}") from None
+    create_database(path, make_tables)
+    check_length(path)
+    database = Database(path)
+    with database.reading() as sql:
+        (found,) = sql.execute("PRAGMA user_version").fetchone()
+    if found > version:
+        database.close()
+        raise PumpscopeError(f"{path}: has format {found}, and this Pumpscope reads up to {version}; upgrade Pumpscope")
+    if not found:
+        make_tables(database)
+    return database

@@ -7,7 +7,7 @@ from pumpscope.errors import PumpscopeError
 from pumpscope.store.database import Database, check_length, damaged
 from pumpscope.store.folder import FolderStore
 from pumpscope.store.schema import STORE_FILE, create_store, upgrade
-from pumpscope.store.sqlite import SqliteStore
+from pumpscope.store.sqlite_backend.store import SqliteStore
 
 DEFAULT_BUCKET = "pumpscope"
 
@@ -46,8 +46,8 @@ def _open_sqlite(database: Database) -> FolderStore:
 
 
 def _open_influx(database: Database, url: str, bucket: str | None, create: bool) -> FolderStore:
-    from pumpscope.store.influx import InfluxStore
-    from pumpscope.store.influx_server import InfluxServer
+    from pumpscope.store.influx_backend.client import InfluxServer
+    from pumpscope.store.influx_backend.store import InfluxStore
 
     made_for = _made_for(database)
     server = InfluxServer(url, bucket or made_for.get("bucket", DEFAULT_BUCKET))

@@ -50,7 +50,7 @@ def main() -> None:
 
 
 def _check_data_folder() -> None:
-    from pumpscope.store.integrity import check_folder
+    from pumpscope.store.maintenance.integrity import check_folder
 
     words = [part for word in sys.argv for part in (word.split("=", 1) if word.startswith("--data=") else [word])]
     if "--data" in words[:-1]:

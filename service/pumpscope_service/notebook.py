@@ -15,7 +15,7 @@ from pumpscope.station import Station, load_station
 from pumpscope_analytics.summary.model import Finding, ListedAlarm, PumpSummary, Summary
 from pumpscope_analytics.summary.savings_model import Saving
 from pumpscope_ingest.files import open_exports, read_frame
-from pumpscope_service.reporting import Audit, audit_readings
+from pumpscope_service.reports.audit import Audit, audit_readings
 
 __all__ = ["AuditFrames", "PumpscopeError", "PumpscopeWarning", "audit", "load_station"]
 

@@ -42,7 +42,7 @@ def busy(doing: str) -> Iterator[None]:
 
 
 @dataclass(frozen=True)
-class Followed:
+class ProgressSource:
     """A source that shows how far through it the analysis has read."""
 
     source: ReadingSource

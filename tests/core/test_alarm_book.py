@@ -6,7 +6,7 @@ from contextlib import closing
 
 import pytest
 
-from pumpscope.alarms import AlarmBook, UnknownAlarm, alarms_csv
+from pumpscope.alarms import AlarmHistory, UnknownAlarm, alarms_csv
 from pumpscope.alarms.recording import Recorder
 from pumpscope.errors import PumpscopeError
 from pumpscope.readings import DAY, HOUR
@@ -15,7 +15,7 @@ from tests.support.alarms import alarm
 
 @pytest.fixture
 def book(tmp_path):
-    with AlarmBook(tmp_path, now=lambda: book.time) as book:
+    with AlarmHistory(tmp_path, now=lambda: book.time) as book:
         book.time = 10 * HOUR
         yield book
 
@@ -27,9 +27,9 @@ def record(book, *alarms, **range_):
 
 def test_the_first_acknowledgement_stands_and_outlives_a_restart(book, tmp_path):
     (found,) = record(book, alarm(HOUR))
-    with ThreadPoolExecutor(4) as pool, AlarmBook(tmp_path) as other:
+    with ThreadPoolExecutor(4) as pool, AlarmHistory(tmp_path) as other:
         names = set(pool.map(lambda n: (book, other)[n % 2].acknowledge(found.id, f"u{n}").acknowledged_by, range(8)))
-    with AlarmBook(tmp_path) as again:
+    with AlarmHistory(tmp_path) as again:
         assert {again.get(found.id).acknowledged_by} == names == {entry.who for entry in again.journal()}
         assert again.get(found.id).state == "acknowledged"
 
@@ -120,4 +120,4 @@ def test_a_later_format_is_refused(tmp_path):
     with closing(sqlite3.connect(tmp_path / "alarms.sqlite")) as sql:
         sql.execute("PRAGMA user_version = 99")
     with pytest.raises(PumpscopeError, match="has format 99"):
-        AlarmBook(tmp_path)
+        AlarmHistory(tmp_path)

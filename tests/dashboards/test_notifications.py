@@ -6,7 +6,7 @@ from contextlib import closing
 
 import pytest
 
-from pumpscope.alarms import AlarmBook
+from pumpscope.alarms import AlarmHistory
 from pumpscope.alarms.recording import Recorder
 from pumpscope.errors import PumpscopeError
 from pumpscope.readings import DAY, HOUR, MINUTE
@@ -22,7 +22,7 @@ STATIONS = [station(id="north", name="Sjöö\nBcc: all@example.com", timezone="E
 
 @pytest.fixture
 def book(tmp_path):
-    with AlarmBook(tmp_path, now=lambda: book.time) as book:
+    with AlarmHistory(tmp_path, now=lambda: book.time) as book:
         book.time, book.published = START, []
         yield book
 

@@ -8,22 +8,22 @@ from dataclasses import replace
 import pytest
 from typer.testing import CliRunner
 
-from pumpscope.alarms import AlarmBook
+from pumpscope.alarms import AlarmHistory
 from pumpscope.alarms.recording import Recorder
 from pumpscope.errors import PumpscopeError
 from pumpscope.link import Link
 from pumpscope.readings import DAY, HOUR, MINUTE, SECOND
 from pumpscope.station import load_station, parse_station
 from pumpscope.store import open_store
-from pumpscope.store.backup import back_up, restore
+from pumpscope.store.maintenance.backup import back_up, restore
 from pumpscope_dashboards.notifications.routes import Route
 from pumpscope_ingest.files import import_exports, open_exports
-from pumpscope_service import analysis
-from pumpscope_service.analysis import catch_up
 from pumpscope_service.cli import app
-from pumpscope_service.mirror import mirror_alarms
-from pumpscope_service.reporting import audit_readings, audit_stored, month_range
-from pumpscope_service.silence import Silence
+from pumpscope_service.monitoring.communication_alarms import CommunicationAlarms
+from pumpscope_service.reports.audit import audit_readings, audit_stored, month_range
+from pumpscope_service.stored import recompute
+from pumpscope_service.stored.alarm_mirror import mirror_alarms
+from pumpscope_service.stored.recompute import catch_up
 from tests.support.alarms import alarm, alarms_of, assert_same_alarms, minutes
 from tests.support.cases import CASES, case
 from tests.support.influx import Influx
@@ -92,7 +92,7 @@ def test_a_month_lists_what_was_active_in_it(tmp_path):
 @pytest.fixture
 def tripped(tmp_path):
     """A store in which P1 tripped ten minutes into two hours of readings."""
-    with open_store(tmp_path / "data") as store, AlarmBook(store.folder, now=lambda: book.time) as book:
+    with open_store(tmp_path / "data") as store, AlarmHistory(store.folder, now=lambda: book.time) as book:
         book.time = START + 2 * HOUR
         store.write({"north": readings(run=0, trip=[0] * 10 + [1] * 110)})
         catch_up(store, NORTH)
@@ -113,7 +113,7 @@ def test_an_acknowledgement_outlives_late_data_an_edit_and_a_restore(tripped, tm
     assert [(one.id, one.acknowledged_by, one.priority) for one in book.search()] == [(first.id, "ana", "low")]
     back_up(store, tmp_path / "all.zip")
     restore(tmp_path / "all.zip", tmp_path / "new", None, None, False)
-    with open_store(tmp_path / "new") as restored, AlarmBook(tmp_path / "new") as other:
+    with open_store(tmp_path / "new") as restored, AlarmHistory(tmp_path / "new") as other:
         catch_up(restored, edited)
         assert other.search() == book.search()
 
@@ -127,7 +127,7 @@ def test_a_lost_history_is_worked_out_again(tmp_path):
 
 
 def test_wiring_and_names_cause_no_recomputation(tripped, monkeypatch):
-    monkeypatch.setattr(analysis, "_recompute", None)
+    monkeypatch.setattr(recompute, "_recompute", None)
     rewired = TEXT.replace('"run" }', '"run", mqtt = { topic = "a" } }').replace(
         "[pumps", 'pumps.P1.name = "Big"\n[pumps'
     )
@@ -140,7 +140,7 @@ def test_wiring_and_names_cause_no_recomputation(tripped, monkeypatch):
 def test_an_offline_station_is_one_alarm_and_its_backlog_mends_the_history(tripped, backlog):
     store, book = tripped
     links = {"north": Link(False, book.time, book.time, "lost")}
-    silence = Silence([NORTH], Recorder(book), lambda: links)
+    silence = CommunicationAlarms([NORTH], Recorder(book), lambda: links)
 
     def at(minute, arriving=None):
         book.time = START + minute * MINUTE
@@ -168,10 +168,13 @@ def test_an_offline_station_is_one_alarm_and_its_backlog_mends_the_history(tripp
 def test_what_an_import_leaves_active_is_no_news(tripped):
     store, book = tripped
     (found,) = book.active()
-    assert Silence([NORTH], Recorder(book), dict).is_news(found)
+    assert CommunicationAlarms([NORTH], Recorder(book), dict).is_news(found)
     book.time += DAY
     wired = parse_station(TEXT.replace('"run" }', '"run", mqtt = { topic = "a" } }'))
-    silence, of_imports = Silence([wired], Recorder(book), dict), Silence([NORTH], Recorder(book), dict)
+    silence, of_imports = (
+        CommunicationAlarms([wired], Recorder(book), dict),
+        CommunicationAlarms([NORTH], Recorder(book), dict),
+    )
     silence.check()
     assert (book.active(), silence.is_news(found)) == ([found], False)
     book.time += 10 * MINUTE
@@ -185,14 +188,14 @@ def test_what_an_import_leaves_active_is_no_news(tripped):
 @pytest.mark.parametrize("part", ["broker", "store"])
 def test_a_broker_or_store_that_is_down_is_one_alarm_for_every_route(tmp_path, part):
     stations = [parse_station(TEXT.replace("north", name).replace("inspections", "#")) for name in "abc"]
-    with open_store(tmp_path) as store, AlarmBook(tmp_path, now=lambda: book.time) as book:
+    with open_store(tmp_path) as store, AlarmHistory(tmp_path, now=lambda: book.time) as book:
         book.time, troubles = START + HOUR, {part: "cannot be reached"}
         for station in stations:
             store.write({station.id: readings(run=0, trip=[0] * 60)})
             catch_up(store, station)
         book.take_out_of_service("a", "ana", "rebuilt")
         links = {name: Link(part == "store", book.time, book.time, "silent") for name in "abc"}
-        silence = Silence(stations, Recorder(book), lambda: links, lambda: troubles)
+        silence = CommunicationAlarms(stations, Recorder(book), lambda: links, lambda: troubles)
 
         def after(minutes):
             for _ in range(minutes):
@@ -251,7 +254,7 @@ def test_influxdb_mirrors_the_book(tripped, tmp_path):
     with (
         Influx(tmp_path / "influx") as server,
         open_store(tmp_path, server.url, "b") as store,
-        AlarmBook(tmp_path) as book,
+        AlarmHistory(tmp_path) as book,
     ):
         recorder, title = Recorder(book), 'a "b" \\ c,=d\\'
 

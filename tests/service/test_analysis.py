@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from pumpscope.alarms import AlarmBook
+from pumpscope.alarms import AlarmHistory
 from pumpscope.examples import load_example
 from pumpscope.readings import DAY, HOUR, MINUTE, HeldReadings, Series, Table
 from pumpscope.store import open_store
@@ -15,8 +15,8 @@ from pumpscope_analytics.alarms.watch import joined
 from pumpscope_analytics.engine import Analysis, analyse_with_alarms
 from pumpscope_analytics.window_state import WindowState
 from pumpscope_edge.simulator.scenarios import SCENARIOS
-from pumpscope_service.analysis import catch_up
-from pumpscope_service.reporting import audit_stored, month_range
+from pumpscope_service.reports.audit import audit_stored, month_range
+from pumpscope_service.stored.recompute import catch_up
 from tests.support.alarms import assert_same_alarms, troubled_sump, worn_pump
 from tests.support.audits import assert_same_results, simulated
 from tests.support.stations import START, millis, readings, signals, station
@@ -75,7 +75,7 @@ def record(request):
 
 def assert_stored(store, plant, expected):
     assert_same_results(store.read_results(plant.id, 0, 2**50), expected.results)
-    with AlarmBook(store.folder) as book:
+    with AlarmHistory(store.folder) as book:
         assert_same_alarms(book.search(), expected.alarms)
 
 

@@ -9,18 +9,18 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from pumpscope.alarms import AlarmBook
+from pumpscope.alarms import AlarmHistory
 from pumpscope.errors import PumpscopeError
 from pumpscope.readings import MINUTE, Series
 from pumpscope.station import parse_station
 from pumpscope.store import open_store
-from pumpscope.store.backup import back_up, restore
-from pumpscope.store.edits import EditLog
-from pumpscope.store.integrity import check_folder
-from pumpscope.store.salvage import salvage
-from pumpscope_dashboards.access.users import UserBook
-from pumpscope_service.analysis import catch_up, up_to_date
+from pumpscope.store.maintenance.backup import back_up, restore
+from pumpscope.store.maintenance.edits import EditLog
+from pumpscope.store.maintenance.integrity import check_folder
+from pumpscope.store.maintenance.salvage import salvage
+from pumpscope_dashboards.access.users import UserDatabase
 from pumpscope_service.cli import main
+from pumpscope_service.stored.recompute import catch_up, up_to_date
 from tests.support.stored import ALWAYS, JUNE
 
 TEXT = 'id = "s"\ntimezone = "UTC"\n[pumps.P1.signals]\npower = { tag = "kw", unit = "kW" }\n'
@@ -31,7 +31,7 @@ POWER = Series.of(JUNE + np.arange(COUNT) * MINUTE // 10, np.random.default_rng(
 @pytest.fixture(scope="module")
 def sound(tmp_path_factory):
     data = tmp_path_factory.mktemp("sound")
-    with open_store(data) as store, AlarmBook(data) as book:
+    with open_store(data) as store, AlarmHistory(data) as book:
         store.write({"s": {"kw": POWER}})
         catch_up(store, parse_station(TEXT))
         store.maintain()
@@ -119,7 +119,7 @@ def test_salvage_reads_a_store_that_is_cut_short_and_keeps_the_alarm_history(dat
     done = salvage(data, tmp_path / "new")
     assert done.readings >= 8192
     assert any(loss.startswith('alarms.sqlite: rows of "alarms"') for loss in done.losses)
-    with AlarmBook(tmp_path / "new") as book:
+    with AlarmHistory(tmp_path / "new") as book:
         assert [one.reason for one in book.outages()] == ["Overhaul"]
 
 
@@ -157,7 +157,7 @@ def test_an_analysis_that_fails_on_damage_fails_each_time(data):
 @pytest.mark.parametrize("name", ["users", "alarms", "edits"])
 def test_an_emptied_file_beside_the_store_is_refused_and_a_restore_brings_it_back(data, tmp_path, name):
     def opened():
-        with open_store(data) as store, UserBook(data), AlarmBook(data) as book, EditLog(store):
+        with open_store(data) as store, UserDatabase(data), AlarmHistory(data) as book, EditLog(store):
             return [one.reason for one in book.outages()]
 
     opened()

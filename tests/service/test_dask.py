@@ -19,9 +19,9 @@ from pumpscope.errors import PumpscopeError
 from pumpscope.readings import HOUR
 from pumpscope.station import load_station
 from pumpscope.store import open_store
-from pumpscope_service import spreading
-from pumpscope_service.analysis import catch_up
 from pumpscope_service.cli import app
+from pumpscope_service.reports import dask_cluster
+from pumpscope_service.stored.recompute import catch_up
 from tests.support.live import EVER
 from tests.support.programs import PUMPSCOPE, free_port, pumpscope, wait_until
 from tests.support.stations import START, readings
@@ -126,7 +126,7 @@ def test_an_id_with_a_dot_has_its_own_exports(tmp_path, files, asked):
 
 
 def test_a_scheduler_that_is_not_there(tmp_path, files, monkeypatch):
-    monkeypatch.setattr(spreading, "_CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(dask_cluster, "_CONNECT_SECONDS", 0.2)
     with pytest.raises(PumpscopeError, match="no Dask scheduler answers"):
         run("recompute", *files, "--data", tmp_path / "data", "--scheduler", f"tcp://127.0.0.1:{free_port()}")
 

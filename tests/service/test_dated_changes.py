@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 from pytest import approx
 
-from pumpscope.alarms import AlarmBook
+from pumpscope.alarms import AlarmHistory
 from pumpscope.errors import PumpscopeError
 from pumpscope.examples import example_text
 from pumpscope.readings import DAY, HeldReadings
@@ -11,9 +11,9 @@ from pumpscope.station import parse_station
 from pumpscope.store import open_store
 from pumpscope_analytics.engine import analyse
 from pumpscope_ingest.files import open_exports
-from pumpscope_service.analysis import catch_up
-from pumpscope_service.backstage import Console
-from pumpscope_service.reporting import audit_readings, audit_stored, month_range
+from pumpscope_service.reports.audit import audit_readings, audit_stored, month_range
+from pumpscope_service.server.console_backend import Console
+from pumpscope_service.stored.recompute import catch_up
 from tests.support.audits import assert_same_results, audit, simulated, write_csv
 from tests.support.stations import START, millis, signals
 from tests.support.steady import steady, steady_station, together
@@ -136,7 +136,7 @@ def test_a_months_report_sees_a_verification_baseline_outside_it(tmp_path):
 
 def test_the_console_takes_up_a_change_on_its_day(store):
     shown = []
-    with AlarmBook(store.folder) as book:
+    with AlarmHistory(store.folder) as book:
         console = Console([steady_station(dearer())], store, book, None, shown.append)
         for now in (CHANGE - DAY, CHANGE - 1, CHANGE, CHANGE + DAY):
             console.keep_current(now)

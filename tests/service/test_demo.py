@@ -6,7 +6,7 @@ import socket
 import httpx
 import psutil
 
-from pumpscope.alarms import AlarmBook
+from pumpscope.alarms import AlarmHistory
 from pumpscope.store import open_store
 from tests.support.programs import PUMPSCOPE, free_port, listening, pumpscope, running, wait_until
 
@@ -29,7 +29,7 @@ def test_the_demo_has_history_runs_live_and_stops_cleanly(tmp_path):
                 first, last = store.span(station)
                 assert last - first > 6 * 86_400_000
                 wait_until(lambda station=station, last=last: store.span(station)[1] > last + 2000, "live readings")
-        with AlarmBook(data) as book:
+        with AlarmHistory(data) as book:
             raised = {(alarm.station, alarm.kind) for alarm in book.search()}
         assert raised >= SEEDED_FAULTS
         curves = httpx.get(f"{address}/api/v1/stations/powerplant/curves?pump=P1", trust_env=False).json()

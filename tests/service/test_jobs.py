@@ -3,7 +3,7 @@ from datetime import datetime, timedelta
 import pytest
 from prometheus_client import CollectorRegistry
 
-from pumpscope_service.jobs import Jobs
+from pumpscope_service.runtime.jobs import Jobs
 from tests.support.programs import wait_until
 
 
@@ -19,7 +19,7 @@ def test_jobs_go_on_when_the_clock_is_set(monkeypatch, step):
     jobs.start()
     try:
         wait_until(lambda: runs, "a first run")
-        for module in ("apscheduler.schedulers.base", "pumpscope_service.jobs"):
+        for module in ("apscheduler.schedulers.base", "pumpscope_service.runtime.jobs"):
             monkeypatch.setattr(f"{module}.datetime", Stepped)
         runs.clear()
         wait_until(lambda: len(runs) > 3, "runs after the step")

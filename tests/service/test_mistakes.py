@@ -7,15 +7,15 @@ import pytest
 from pytest import approx
 from typer.testing import CliRunner
 
-from pumpscope.alarms import AlarmBook
+from pumpscope.alarms import AlarmHistory
 from pumpscope.errors import PumpscopeError
 from pumpscope.readings import DAY, HOUR, MINUTE
 from pumpscope.station import parse_station
-from pumpscope.store import open_store, present
+from pumpscope.store import future_readings, open_store
 from pumpscope.store.folder import clock
-from pumpscope_service.analysis import catch_up, serving, up_to_date
 from pumpscope_service.cli import app
-from pumpscope_service.reporting import audit_stored
+from pumpscope_service.reports.audit import audit_stored
+from pumpscope_service.stored.recompute import catch_up, serving, up_to_date
 from tests.support.influx import Influx, as_version
 from tests.support.stations import START, readings
 from tests.support.stored import ALWAYS, plain, tables
@@ -68,7 +68,7 @@ class Desk:
         return json.loads((self.folder / "out/summary.json").read_text())
 
     def state(self):
-        with open_store(*self.where) as store, AlarmBook(store.folder) as book:
+        with open_store(*self.where) as store, AlarmHistory(store.folder) as book:
             return tables(store.read_results("s", *ALWAYS)), book.search(withdrawn=True)
 
     def energy(self):
@@ -116,14 +116,14 @@ def test_an_import_keeps_future_rows_aside_but_stores_prices(desk):
 
 @pytest.mark.parametrize("ahead", [10 * MINUTE, 30 * DAY])
 def test_stored_future_rows_silence_no_alarm_and_count_once_their_time_comes(either, monkeypatch, ahead):
-    monkeypatch.setattr(present, "clock", lambda: START + HOUR)
+    monkeypatch.setattr(future_readings, "clock", lambda: START + HOUR)
     with open_store(*either.where) as store:
         store.write({"s": hour(START + HOUR + ahead, kw=600, rows=4)})
         store.write({"s": hour(high=1, trip=1)})
         catch_up(store, STATION)
         assert either.alarms() == [("high_level", True), ("pump_tripped", True)]
         assert either.energy() == approx(30)
-        monkeypatch.setattr(present, "clock", lambda: START + 31 * DAY)
+        monkeypatch.setattr(future_readings, "clock", lambda: START + 31 * DAY)
         catch_up(store, STATION)
         assert either.energy() == approx(30 + 40, abs=1.1)
 
@@ -134,7 +134,7 @@ def test_a_store_whose_future_rows_were_analysed_raises_its_alarms_again(either,
         store.write({"s": hour(START + 3 * DAY, rows=30)})
         catch_up(store, STATION)
         assert not any(active for _, active in either.alarms())
-        monkeypatch.setattr(present, "clock", lambda: START + HOUR)
+        monkeypatch.setattr(future_readings, "clock", lambda: START + HOUR)
         catch_up(store, STATION)
         assert either.alarms() == [("high_level", True), ("pump_tripped", True)]
         assert store.results_span("s")[1] < START + HOUR
@@ -142,7 +142,7 @@ def test_a_store_whose_future_rows_were_analysed_raises_its_alarms_again(either,
 
 
 def test_a_device_whose_clock_is_a_little_fast_alarms_at_once(desk, monkeypatch):
-    monkeypatch.setattr(present, "clock", lambda: START + 50 * MINUTE)
+    monkeypatch.setattr(future_readings, "clock", lambda: START + 50 * MINUTE)
     with open_store(*desk.where) as store:
         store.write({"s": hour(trip=[0] * 57 + [1] * 3)})
         with up_to_date(store, STATION, heard=START + 59 * MINUTE):
@@ -165,7 +165,7 @@ def test_results_and_alarms_follow_a_deletion_and_its_undo(either, wrong):
     assert "pump_tripped" not in dict(either.alarms())
     assert "brings back 180 deleted readings" in either.run("undo", 4, "--yes", "--by", "bo")
     assert (either.energy(), "pump_tripped" in dict(either.alarms())) == (approx(960), True)
-    with AlarmBook(either.where[0]) as book:
+    with AlarmHistory(either.where[0]) as book:
         assert [(one.who, one.action) for one in book.journal(limit=2)] == [("bo", "undid"), ("ana", "deleted")]
 
 

@@ -11,12 +11,12 @@ from pumpscope.store import open_store
 from pumpscope_analytics.summary import Summary
 from pumpscope_dashboards.notifications.reports import report_message
 from pumpscope_dashboards.notifications.routes import Route
-from pumpscope_service.analysis import catch_up
-from pumpscope_service.editing import Deletion
-from pumpscope_service.monthly import MonthlyReports
-from pumpscope_service.report_files import FILE_NAMES, write_audit
-from pumpscope_service.service import Service
-from pumpscope_service.settings import Settings
+from pumpscope_service.reports.files import FILE_NAMES, write_audit
+from pumpscope_service.reports.monthly import MonthlyReports
+from pumpscope_service.runtime.settings import Settings
+from pumpscope_service.server.service import Service
+from pumpscope_service.stored.editing import Deletion
+from pumpscope_service.stored.recompute import catch_up
 from tests.support.programs import wait_until
 from tests.support.recipients import mail_server, webhook
 from tests.support.stations import millis

@@ -5,10 +5,10 @@ from queue import SimpleQueue
 import numpy as np
 import pytest
 
-from pumpscope.alarms.outlook import Outlook
+from pumpscope.alarms.record import Watermark
 from pumpscope.examples import load_example
 from pumpscope.readings import DAY, HOUR, MINUTE, SECOND, Series
-from pumpscope_service.pacing import Pacing
+from pumpscope_service.monitoring.analysis_scheduler import AnalysisScheduler
 from tests.support.live import now
 
 
@@ -29,7 +29,7 @@ def hurried():
         return list(iter(lambda: analysed.get(timeout=60), "other")) == ["riverside"]
 
     commit.outlook = None
-    pacing = Pacing([riverside, riverside.model_copy(update={"id": "other"})], analyse, 10)
+    pacing = AnalysisScheduler([riverside, riverside.model_copy(update={"id": "other"})], analyse, 10)
     pacing.start()
     yield commit
     pacing.stop()
@@ -46,7 +46,7 @@ def test_a_backlog_that_comes_in_order_is_left_to_the_rotation(hurried):
 
 
 def test_a_backlog_completes_no_delay_at_once(hurried):
-    hurried.outlook = Outlook(horizon=now() - 3 * DAY, due=now() - 3 * DAY + MINUTE)
+    hurried.outlook = Watermark(horizon=now() - 3 * DAY, due=now() - 3 * DAY + MINUTE)
     assert hurried((3 * DAY, 0))
     assert not hurried((2 * DAY, 0), (DAY, 0))
     assert hurried((SECOND, 0))

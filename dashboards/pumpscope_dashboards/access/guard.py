@@ -13,7 +13,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from pumpscope.errors import PumpscopeError
 from pumpscope_dashboards.access.roles import Role, User
-from pumpscope_dashboards.access.users import UserBook
+from pumpscope_dashboards.access.users import UserDatabase
 
 COOKIE = "pumpscope_session"
 LOCAL_USER = User("local", Role.ADMIN)
@@ -55,7 +55,7 @@ def user_of(request: HTTPConnection) -> User | None:
 
 @dataclass(frozen=True)
 class Guard:
-    users: UserBook | None = None
+    users: UserDatabase | None = None
     """None where no login is needed."""
     hosts: Collection[str] | None = ()
     """The names that the service answers to, beside those of loopback. None is any."""
@@ -104,7 +104,7 @@ class Guard:
         return host != request.headers["host"].lower() and host not in (self.hosts or ())
 
 
-def _identify(users: UserBook, request: HTTPConnection) -> User | None:
+def _identify(users: UserDatabase, request: HTTPConnection) -> User | None:
     scheme, _, token = request.headers.get("authorization", "").partition(" ")
     if scheme.lower() == "bearer":
         return users.by_token(token.strip())

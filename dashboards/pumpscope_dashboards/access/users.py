@@ -60,7 +60,7 @@ def _hashed(password: str) -> str:
     return _HASHER.hash(_as_bytes(password))
 
 
-class UserBook:
+class UserDatabase:
     """Safe to share between threads. A change made by another process counts from the next request."""
 
     def __init__(self, data: Path, clock: Callable[[], float] = time.time) -> None:

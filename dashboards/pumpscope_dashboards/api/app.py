@@ -10,9 +10,9 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from pumpscope.alarms import UnknownAlarm
 from pumpscope.errors import PumpscopeError
 from pumpscope.store import StoreUnavailable
-from pumpscope_dashboards.api.records import Record
+from pumpscope_dashboards.api.records import ApiModel
 from pumpscope_dashboards.api.routes import alarms, fleet, imports, pumps, reports, session, stations, totals, trends
-from pumpscope_dashboards.api.site import VIEWER, Site
+from pumpscope_dashboards.api.site import VIEWER, ConsoleSite
 
 PREFIX = "/api/v1"
 _LARGEST_JSON = 64 * 1024
@@ -22,12 +22,12 @@ _ABOUT = (
 )
 
 
-class Refusal(Record):
+class Refusal(ApiModel):
     detail: str
     """What is wrong, in words fit to show."""
 
 
-def _limit_bodies(app: ASGIApp, site: Site) -> ASGIApp:
+def _limit_bodies(app: ASGIApp, site: ConsoleSite) -> ASGIApp:
     """A JSON body is read whole, before its sender is known. An upload is streamed to disk, and only an admin's."""
 
     async def limited(scope: Scope, receive: Receive, send: Send) -> None:
@@ -59,7 +59,7 @@ async def _mistaken(_: Request, error: Any) -> JSONResponse:
     return JSONResponse({"detail": "; ".join(faults)}, 422)
 
 
-def create_api(site: Site) -> FastAPI:
+def create_api(site: ConsoleSite) -> FastAPI:
     app = FastAPI(
         title="Pumpscope",
         version="1",

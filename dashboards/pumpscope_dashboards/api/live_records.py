@@ -4,10 +4,10 @@ from typing import Literal
 
 from pydantic import Field
 
-from pumpscope_dashboards.api.records import Millis, Record
+from pumpscope_dashboards.api.records import ApiModel, Millis
 
 
-class Value(Record):
+class Value(ApiModel):
     value: float | None = None
     """Null is unknown."""
     estimated: bool = False
@@ -19,7 +19,7 @@ class Value(Record):
     """`low` and `high` bound the normal range, where there is one."""
 
 
-class SignalValue(Record):
+class SignalValue(ApiModel):
     """A signal's last reading. A counter gives its rate."""
 
     value: float | None = None
@@ -29,14 +29,14 @@ class SignalValue(Record):
     """bad_quality, out_of_range, spike or frozen. The value is then not used."""
 
 
-class PumpLive(Record):
+class PumpLive(ApiModel):
     state: Literal["running", "stopped", "tripped", "unknown"]
     values: dict[str, Value]
     doubts: list[str]
     """How its signals contradict each other, or physics."""
 
 
-class AgentLink(Record):
+class AgentLink(ApiModel):
     online: bool
     since: Millis
     cause: str | None
@@ -51,7 +51,7 @@ class AgentLink(Record):
     """How many agents report under the station's id."""
 
 
-class Live(Record):
+class Live(ApiModel):
     station: str
     status: Literal["live", "fault", "stale", "past", "empty"]
     """`stale` gives the last values that were known, `past` those at a time asked for, and `empty` has no readings.

@@ -15,7 +15,7 @@ Millis = Annotated[int, Field(description="Milliseconds since 1970, in UTC.")]
 Numbers = list[float | None]
 
 
-class Record(BaseModel):
+class ApiModel(BaseModel):
     model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
 
 

@@ -9,21 +9,21 @@ from typing import Annotated, Any
 from fastapi import Depends, HTTPException, Path, Query, Request
 from fastapi.security import HTTPBearer
 
-from pumpscope.alarms import AlarmBook
+from pumpscope.alarms import AlarmHistory
 from pumpscope.errors import did_you_mean
 from pumpscope.readings import DAY
 from pumpscope.station import Station
 from pumpscope.store import Store
 from pumpscope_analytics.plant import Plant
-from pumpscope_dashboards.access.attempts import Attempts
 from pumpscope_dashboards.access.guard import user_of
+from pumpscope_dashboards.access.login_limit import Attempts
 from pumpscope_dashboards.access.roles import Role, User
-from pumpscope_dashboards.access.users import UserBook
-from pumpscope_dashboards.api.backstage import Backstage
-from pumpscope_dashboards.api.lookout import Lookout
+from pumpscope_dashboards.access.users import UserDatabase
+from pumpscope_dashboards.api.backend import Backend
+from pumpscope_dashboards.api.cache import AnswerCache
+from pumpscope_dashboards.api.fleet_status import FleetStatus
+from pumpscope_dashboards.api.live_snapshots import LiveSnapshots
 from pumpscope_dashboards.api.records import millis
-from pumpscope_dashboards.api.sharing import Shared
-from pumpscope_dashboards.api.standings import Standings
 from pumpscope_dashboards.api.tasks import Tasks
 
 _YEARS = range(1970, 2200)
@@ -34,7 +34,7 @@ def _clock() -> int:
     return time.time_ns() // 1_000_000
 
 
-class Site:
+class ConsoleSite:
     """`users` is None where no login is needed."""
 
     upload_limit = 10**9
@@ -44,26 +44,26 @@ class Site:
         self,
         stations: Sequence[Station],
         store: Store,
-        alarms: AlarmBook,
-        backstage: Backstage,
-        users: UserBook | None = None,
+        alarms: AlarmHistory,
+        backstage: Backend,
+        users: UserDatabase | None = None,
         clock: Callable[[], int] = _clock,
     ) -> None:
         self.stations = {station.id: station for station in stations}
         self.plants = {station.id: Plant.of(station) for station in stations}
         self.store, self.alarms, self.backstage, self.users, self.clock = store, alarms, backstage, users, clock
-        self.lookout = Lookout(self.plants, store, backstage, clock)
-        self.standings = Standings(stations, store, self.lookout)
+        self.lookout = LiveSnapshots(self.plants, store, backstage, clock)
+        self.standings = FleetStatus(stations, store, self.lookout)
         self.attempts, self.tasks = Attempts(), Tasks(clock)
-        self.slow_answers: Shared[Any] = Shared(10.0, 64)
+        self.slow_answers: AnswerCache[Any] = AnswerCache(10.0, 64)
 
 
-async def _site(request: Request) -> Site:
-    site: Site = request.app.state.site
+async def _site(request: Request) -> ConsoleSite:
+    site: ConsoleSite = request.app.state.site
     return site
 
 
-TheSite = Annotated[Site, Depends(_site)]
+TheSite = Annotated[ConsoleSite, Depends(_site)]
 
 
 def _needs(role: Role) -> Any:
@@ -82,7 +82,7 @@ Operator = Annotated[User, _needs(Role.OPERATOR)]
 Admin = Annotated[User, _needs(Role.ADMIN)]
 
 
-def find_station(site: Site, station: str) -> Station:
+def find_station(site: ConsoleSite, station: str) -> Station:
     if station not in site.stations:
         raise HTTPException(404, f'There is no station "{station}"{did_you_mean(station, site.stations) or "."}')
     return site.stations[station]
@@ -117,17 +117,17 @@ def station_time(station: Station, moment: datetime) -> int:
 
 
 @dataclass(frozen=True)
-class Period:
+class RequestedPeriod:
     start: int
     end: int
 
 
-async def _period(site: TheSite, station: TheStation, start: When = None, end: When = None) -> Period:
+async def _period(site: TheSite, station: TheStation, start: When = None, end: When = None) -> RequestedPeriod:
     last = site.clock() if end is None else station_time(station, end)
     first = last - DAY if start is None else station_time(station, start)
     if first >= last:
         raise HTTPException(422, "The period must end after it starts.")
-    return Period(first, last)
+    return RequestedPeriod(first, last)
 
 
-ThePeriod = Annotated[Period, Depends(_period)]
+ThePeriod = Annotated[RequestedPeriod, Depends(_period)]

@@ -8,8 +8,8 @@ from collections.abc import Callable
 from typing import Literal
 
 from pumpscope.errors import PumpscopeError
-from pumpscope_dashboards.api.backstage import OnProgress
-from pumpscope_dashboards.api.records import Millis, Record
+from pumpscope_dashboards.api.backend import OnProgress
+from pumpscope_dashboards.api.records import ApiModel, Millis
 
 log = logging.getLogger(__name__)
 
@@ -17,7 +17,7 @@ _REMEMBERED, MOST_WAITING = 100, 50
 Kind = Literal["import", "report", "undo"]
 
 
-class Outcome(Record):
+class Outcome(ApiModel):
     message: str
     notes: tuple[str, ...] = ()
     report: str | None = None
@@ -27,7 +27,7 @@ class Outcome(Record):
     """`start` and `end` bound the readings that were imported."""
 
 
-class Task(Record):
+class Task(ApiModel):
     id: int
     kind: Kind
     station: str

@@ -10,7 +10,7 @@ from starlette.staticfiles import StaticFiles
 from starlette.types import Scope
 
 from pumpscope_dashboards.api.app import create_api
-from pumpscope_dashboards.api.site import Site
+from pumpscope_dashboards.api.site import ConsoleSite
 
 _STATIC = Path(__file__).parent / "static"
 
@@ -23,7 +23,7 @@ class _Files(StaticFiles):
         return response
 
 
-def create_console(site: Site) -> FastAPI:
+def create_console(site: ConsoleSite) -> FastAPI:
     # Windows may have .js down as plain text, which a browser will not run as a module.
     mimetypes.add_type("text/javascript", ".js")
     app = create_api(site)

@@ -9,7 +9,7 @@ import apprise
 from apprise.attachment.memory import AttachMemory
 from pydantic import SecretStr
 
-from pumpscope_dashboards.notifications.messages import Message
+from pumpscope_dashboards.notifications.messages import Notification
 
 _TYPES = {
     "low": apprise.NotifyType.INFO,
@@ -46,7 +46,7 @@ class Address:
         self._apprise = apprise.Apprise(asset=asset)
         self.understood = self._apprise.add(url.get_secret_value()) and len(self._apprise) == 1
 
-    def send(self, message: Message) -> str | None:
+    def send(self, message: Notification) -> str | None:
         """Why it failed, or None."""
         _complaints.set([])
         files = message.attachments if all(service.attachment_support for service in self._apprise) else {}

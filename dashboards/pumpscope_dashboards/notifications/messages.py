@@ -19,7 +19,7 @@ _TIMES = ("onset", "start", "end", "acknowledged_at", "shelved_until")
 
 
 @dataclass(frozen=True)
-class Message:
+class Notification:
     station: str
     title: str
     body: str
@@ -30,7 +30,7 @@ class Message:
     """By the name that each is to have. A channel that cannot carry them gets the words alone."""
 
 
-def message_of(alarm: Alarm, station: Station, event: Event) -> Message:
+def message_of(alarm: Alarm, station: Station, event: Event) -> Notification:
     def when(time: int) -> str:
         return f"{local_time(time, station.tzinfo):%Y-%m-%d %H:%M:%S %Z}"
 
@@ -49,7 +49,7 @@ def message_of(alarm: Alarm, station: Station, event: Event) -> Message:
     if event != "cleared":
         lines = [alarm.latest or alarm.message, f"Likely cause: {alarm.cause}", f"Action: {alarm.action}", *lines]
     told = asdict(alarm) | {name: _iso(getattr(alarm, name)) for name in _TIMES} | {"state": alarm.state}
-    return Message(
+    return Notification(
         station.id,
         # A line break in a name would end an e-mail's subject, and begin another header.
         " ".join(f"[{lead}] {station.title}: {alarm.title}".split()),
@@ -59,9 +59,9 @@ def message_of(alarm: Alarm, station: Station, event: Event) -> Message:
     )
 
 
-def trial_message(route: str, station: str) -> Message:
+def route_test_message(route: str, station: str) -> Notification:
     body = f'This is a test of the route "{route}". No alarm is raised, and nothing needs doing.'
-    return Message(station, "[TEST] Pumpscope", body, None, _payload("test", None))
+    return Notification(station, "[TEST] Pumpscope", body, None, _payload("test", None))
 
 
 def _payload(event: Event, alarm: dict[str, Any] | None) -> bytes:

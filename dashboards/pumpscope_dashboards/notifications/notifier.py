@@ -7,20 +7,20 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import TypeAlias
 
-from pumpscope.alarms import Alarm, AlarmBook, UnknownAlarm
+from pumpscope.alarms import Alarm, AlarmHistory, UnknownAlarm
 from pumpscope.alarms.recording import Recorder
 from pumpscope.errors import PumpscopeError
 from pumpscope.notice import Notice
 from pumpscope.readings import DAY, MINUTE, SECOND
 from pumpscope.station import Station
-from pumpscope_dashboards.notifications.messages import Event, Message, message_of
-from pumpscope_dashboards.notifications.outbox import Errand, Outbox
+from pumpscope_dashboards.notifications.messages import Event, Notification, message_of
+from pumpscope_dashboards.notifications.outbox import Delivery, Outbox
 from pumpscope_dashboards.notifications.routes import Route
 
 log = logging.getLogger(__name__)
 
 Publish: TypeAlias = Callable[[str, bytes], bool]
-Send: TypeAlias = Callable[[Message], str | None]
+Send: TypeAlias = Callable[[Notification], str | None]
 """Gives why it failed, or None."""
 
 _REPEATED = 5
@@ -35,7 +35,7 @@ def sender(route: Route, publish: Publish) -> Send:
 
         return Address(route.url).send
 
-    def send(message: Message) -> str | None:
+    def send(message: Notification) -> str | None:
         topic = str(route.mqtt).replace("{station}", message.station)
         return None if publish(topic, message.payload) else "the broker cannot be reached, or does not allow the topic"
 
@@ -52,7 +52,7 @@ class Notifier:
         self,
         routes: Sequence[Route],
         stations: Sequence[Station],
-        book: AlarmBook,
+        book: AlarmHistory,
         outbox: Outbox,
         publish: Publish,
         is_news: Callable[[Alarm], bool],
@@ -107,7 +107,7 @@ class Notifier:
                 untold = [r for r in self._routes.values() if r.takes(alarm) and (alarm.id, r.name) not in errands]
                 for route in untold if untold and self._is_news(alarm) else ():
                     due = now + round(route.after * SECOND)
-                    put.append(Errand(alarm.id, route.name, alarm.station, "raising", due, due))
+                    put.append(Delivery(alarm.id, route.name, alarm.station, "raising", due, due))
             self._outbox.change(put, drop)
         for errand in put:
             self._wake[errand.route].set()
@@ -127,12 +127,12 @@ class Notifier:
             if not self._send(route, errand, alarm):
                 return
 
-    def _alarm_of(self, errand: Errand) -> Alarm | None:
+    def _alarm_of(self, errand: Delivery) -> Alarm | None:
         with suppress(UnknownAlarm):
             return self._book.get(errand.alarm)
         return None
 
-    def _wanted(self, route: Route, errand: Errand, alarm: Alarm | None) -> bool:
+    def _wanted(self, route: Route, errand: Delivery, alarm: Alarm | None) -> bool:
         if alarm is None or alarm.station not in self._stations:
             return False
         if errand.stage == "raising" and (
@@ -144,7 +144,7 @@ class Notifier:
             return False
         return True
 
-    def _send(self, route: Route, errand: Errand, alarm: Alarm) -> bool:
+    def _send(self, route: Route, errand: Delivery, alarm: Alarm) -> bool:
         event: Event = "cleared" if errand.stage == "clearing" else "escalated" if route.after else "raised"
         failure = self._senders[route.name](message_of(alarm, self._stations[alarm.station], event))
         with self._lock:

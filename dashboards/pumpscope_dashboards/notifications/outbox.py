@@ -12,8 +12,7 @@ from pumpscope.damage import is_damage, set_aside
 from pumpscope.errors import PumpscopeError
 from pumpscope.notice import Notice
 from pumpscope.store import StoreUnavailable
-from pumpscope.store.database import Database
-from pumpscope.store.side_files import open_tables
+from pumpscope.store.database import Database, open_tables
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +35,7 @@ Stage: TypeAlias = Literal["raising", "told", "clearing"]
 
 
 @dataclass(frozen=True)
-class Errand:
+class Delivery:
     """It begins when a route is to be told of an alarm, and ends when the route knows that the alarm is over."""
 
     alarm: str
@@ -55,28 +54,28 @@ class Outbox:
         self._path, self._lock = data_folder / OUTBOX_FILE, threading.Lock()
         self._notice = Notice(log, "notifications")
         self._database: Database | None = None
-        self._errands: dict[tuple[str, str], Errand] = {}
-        self._saved: dict[tuple[str, str], Errand] | None = None
+        self._errands: dict[tuple[str, str], Delivery] = {}
+        self._saved: dict[tuple[str, str], Delivery] | None = None
         """What the file holds, if that is known."""
         try:
             with self._open().reading() as sql:
-                self._errands = {row[:2]: Errand(*row) for row in sql.execute("SELECT * FROM outbox")}
+                self._errands = {row[:2]: Delivery(*row) for row in sql.execute("SELECT * FROM outbox")}
             self._saved = dict(self._errands)
         except (PumpscopeError, sqlite3.Error) as error:
             if not is_damage(error) and not isinstance(error, StoreUnavailable):
                 raise
             self._failed(error)
 
-    def errands(self, station: str | None = None) -> list[Errand]:
+    def errands(self, station: str | None = None) -> list[Delivery]:
         with self._lock:
             return [errand for errand in self._errands.values() if station in (None, errand.station)]
 
-    def waiting(self, route: str) -> list[Errand]:
+    def waiting(self, route: str) -> list[Delivery]:
         """The soonest first."""
         found = (errand for errand in self.errands() if errand.route == route and errand.stage != "told")
         return sorted(found, key=lambda errand: errand.next_try)
 
-    def change(self, put: Iterable[Errand] = (), drop: Iterable[Errand] = ()) -> None:
+    def change(self, put: Iterable[Delivery] = (), drop: Iterable[Delivery] = ()) -> None:
         """Even with nothing to change, it brings the file up to date after a failure."""
         with self._lock:
             self._errands |= {(errand.alarm, errand.route): errand for errand in put}

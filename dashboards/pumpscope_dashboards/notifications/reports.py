@@ -8,14 +8,14 @@ from pumpscope.display import UNKNOWN, Display, percent
 from pumpscope_analytics.measures.actions import best_actions
 from pumpscope_analytics.summary import Summary
 from pumpscope_analytics.summary.revisions import headline
-from pumpscope_dashboards.notifications.messages import FORMAT, Message
+from pumpscope_dashboards.notifications.messages import FORMAT, Notification
 from pumpscope_dashboards.report.action_text import passed_over, saved
 from pumpscope_dashboards.report.context import about, days, marked, package_of
 
 
 def report_message(
     summary: Summary, month: str, display: Display, files: Sequence[Path], replaces: Mapping[str, float | None] | None
-) -> Message:
+) -> Notification:
     """`replaces` holds the headline figures that these recipients were sent before."""
     package, judged = package_of(summary)
     lost = about(saved(display, package), package.estimated) if package else None
@@ -41,7 +41,7 @@ def report_message(
     told = {"station": summary.station, "month": month, "revision": summary.revision.number if summary.revision else 0}
     told_too = {"currency": summary.currency, **headline(summary), "at_least": summary.at_least}
     payload = {"format": FORMAT, "event": "report", "alarm": None, "report": told | told_too}
-    return Message(
+    return Notification(
         summary.station,
         " ".join(f"[{'REPORT' if replaces is None else 'REVISED REPORT'}] {summary.name}: {month}".split()),
         "\n".join(lines),

@@ -9,12 +9,20 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pumpscope.errors import PumpscopeError, did_you_mean
-from pumpscope_service.commands.connecting import BrokerUrl, CaFile, CertFile, KeyFile, broker_login
-from pumpscope_service.commands.options import DataFolder, StationFile, Who
+from pumpscope_service.commands.options import (
+    BrokerUrl,
+    CaFile,
+    CertFile,
+    DataFolder,
+    KeyFile,
+    StationFile,
+    Who,
+    broker_login,
+)
 from pumpscope_service.commands.stores import parse_period
 
 if TYPE_CHECKING:
-    from pumpscope.alarms import Alarm, AlarmBook
+    from pumpscope.alarms import Alarm, AlarmHistory
 
 commands = typer.Typer()
 alarms = typer.Typer(
@@ -228,9 +236,9 @@ def send_test(
 ) -> None:
     """Send a test notification on each route. Routes to MQTT need --broker."""
     from pumpscope.wire.connection import TlsFiles
+    from pumpscope_dashboards.notifications.route_test import try_route
     from pumpscope_dashboards.notifications.routes import ROUTES_SECRET, load_routes
-    from pumpscope_dashboards.notifications.trial import try_route
-    from pumpscope_service.broker_access import SERVICE_USER
+    from pumpscope_service.mqtt_broker.access import SERVICE_USER
 
     routes = {one.name: one for one in load_routes()}
     if not routes:
@@ -248,13 +256,13 @@ def send_test(
 
 
 @contextmanager
-def _book(data: Path, station: str | None = None) -> Iterator["AlarmBook"]:
-    from pumpscope.alarms import AlarmBook
-    from pumpscope.alarms.tables import BOOK_FILE
+def _book(data: Path, station: str | None = None) -> Iterator["AlarmHistory"]:
+    from pumpscope.alarms import AlarmHistory
+    from pumpscope.alarms.tables import HISTORY_FILE
 
-    if not (data / BOOK_FILE).is_file():
+    if not (data / HISTORY_FILE).is_file():
         raise PumpscopeError(f"{data}: holds no alarms; give the --data folder that `serve` or `import` wrote to")
-    with AlarmBook(data) as book:
+    with AlarmHistory(data) as book:
         if station is not None and station not in (known := book.stations()):
             raise PumpscopeError(f'--station: {data} has no station "{station}"{did_you_mean(station, known)}')
         yield book
@@ -292,7 +300,7 @@ def _who(given: str | None) -> str:
 
 
 def _write(out: Path, content: bytes, what: str) -> None:
-    from pumpscope.store.output import whole_file
+    from pumpscope.store.atomic_file import whole_file
 
     if out.suffix.lower() != ".csv":
         raise PumpscopeError(f"{out}: the name must end in .csv")

@@ -9,7 +9,7 @@ import typer
 from pumpscope_service.commands.options import Bucket, DataFolder, ExportFiles, InfluxUrl, StationFile
 
 if TYPE_CHECKING:
-    from pumpscope_service.reporting import Audit
+    from pumpscope_service.reports.audit import Audit
 
 commands = typer.Typer()
 
@@ -50,16 +50,16 @@ def audit(
     """Audit a station from exported readings."""
     from pumpscope.station import load_station
     from pumpscope_ingest.files import open_exports
-    from pumpscope_service.progress import Followed, progress
-    from pumpscope_service.report_files import parse_formats
-    from pumpscope_service.reporting import audit_readings
+    from pumpscope_service.progress import ProgressSource, progress
+    from pumpscope_service.reports.audit import audit_readings
+    from pumpscope_service.reports.files import parse_formats
 
     station, wanted = load_station(station_file), parse_formats(formats)
     with (
         progress() as show,
         open_exports(station, files, station_file, lambda at: show("Reading", at.done, at.total)) as exports,
     ):
-        done = audit_readings(station, Followed(exports, show), exports.notes, system_of(units))
+        done = audit_readings(station, ProgressSource(exports, show), exports.notes, system_of(units))
     _deliver(done, out, wanted)
 
 
@@ -78,8 +78,8 @@ def report(
     from pumpscope.station import load_station
     from pumpscope.store import open_store
     from pumpscope_service.progress import busy
-    from pumpscope_service.report_files import parse_formats
-    from pumpscope_service.reporting import audit_stored, month_range
+    from pumpscope_service.reports.audit import audit_stored, month_range
+    from pumpscope_service.reports.files import parse_formats
 
     station, wanted = load_station(station_file), parse_formats(formats)
     period = None if month is None else month_range(station, month)
@@ -91,7 +91,7 @@ def report(
 def _deliver(done: "Audit", out: Path, formats: list[str]) -> None:
     from pumpscope_dashboards.report.terminal import print_summary
     from pumpscope_service.progress import busy
-    from pumpscope_service.report_files import write_audit
+    from pumpscope_service.reports.files import write_audit
 
     with busy("Writing"):
         written = write_audit(done, out, formats)

@@ -20,11 +20,11 @@ def demo(
     every_kind: Annotated[bool, typer.Option("--all", help="Add a jet pump, a turbine and cooling water.")] = False,
 ) -> None:
     """Run two simulated stations, with a week of history, and show them live."""
-    from pumpscope_service.lifetime import sleep_for_ever, until_stopped
+    from pumpscope_service.commands.foreground import sleep_for_ever, until_stopped
 
     with until_stopped():
         from pumpscope_edge.simulator.scenarios import SIMULATED
-        from pumpscope_service.demo import running_demo
+        from pumpscope_service.server.demo import running_demo
 
         with running_demo(SIMULATED if every_kind else ["riverside", "underpass"], port, mqtt_port, data) as service:
             print(f"The demo is running. Open {service.url} and press Ctrl-C to stop.", flush=True)

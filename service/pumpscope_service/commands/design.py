@@ -69,7 +69,7 @@ def _deliver(
     with np.errstate(divide="ignore", invalid="ignore"):
         study = work(display)
     if out is not None:
-        from pumpscope.store.output import whole_file
+        from pumpscope.store.atomic_file import whole_file
         from pumpscope_dashboards.report.html import to_html
 
         sheet = out if out.suffix.lower() in (".html", ".htm") else out / f"design-{name}.html"

@@ -78,10 +78,10 @@ def import_(
 
     from pumpscope.station import load_station
     from pumpscope.store import open_store
-    from pumpscope_service.analysis import catch_up
-    from pumpscope_service.editing import import_effect, import_files
     from pumpscope_service.for_grafana import publish_import
     from pumpscope_service.progress import busy, progress
+    from pumpscope_service.stored.editing import import_effect, import_files
+    from pumpscope_service.stored.recompute import catch_up
 
     station = load_station(station_file)
     with open_store(data, influx, bucket) as store:

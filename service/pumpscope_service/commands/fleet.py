@@ -12,7 +12,7 @@ from pumpscope_service.commands.options import Bucket, DataFolder, InfluxUrl
 
 if TYPE_CHECKING:
     from pumpscope.station import Station
-    from pumpscope_service.fleet_work import Stored
+    from pumpscope_service.reports.fleet import StoreLocation
 
 commands = typer.Typer()
 
@@ -41,9 +41,9 @@ def fleet(
     from pumpscope.display import Display
     from pumpscope_dashboards.report.fleet import rank
     from pumpscope_dashboards.report.terminal import print_fleet
-    from pumpscope_service.fleet_work import exported_standing
-    from pumpscope_service.report_files import parse_formats, write_fleet
-    from pumpscope_service.spreading import for_each
+    from pumpscope_service.reports.dask_cluster import for_each
+    from pumpscope_service.reports.files import parse_formats, write_fleet
+    from pumpscope_service.reports.fleet import exported_ranking
 
     wanted, stations = parse_formats(formats), _load(station_files)
     if data is not None and exports is None:
@@ -53,7 +53,7 @@ def fleet(
     elif month or influx or bucket:
         raise PumpscopeError("--month, --influx and --bucket are for a store; leave them out with --exports")
     else:
-        work = partial(exported_standing, exports.absolute(), ids=[one.id for one in stations if "." in one.id])
+        work = partial(exported_ranking, exports.absolute(), ids=[one.id for one in stations if "." in one.id])
     found = for_each(stations, work, "Auditing", scheduler)
     left_out = {station.id: one for station, one in zip(stations, found, strict=True) if isinstance(one, str)}
     if not (standings := [one for one in found if not isinstance(one, str)]):
@@ -74,7 +74,7 @@ def recompute(
     scheduler: Scheduler = None,
 ) -> None:
     """Work out stations' results and alarms afresh from their stored readings."""
-    from pumpscope_service.spreading import for_each
+    from pumpscope_service.reports.dask_cluster import for_each
 
     stations = _load(station_files)
     stored = _stored(data, influx, bucket)
@@ -103,10 +103,10 @@ def _load(paths: list[Path]) -> "list[Station]":
     return list(stations.values())
 
 
-def _stored(data: Path, influx: str | None, bucket: str | None) -> "Stored":
+def _stored(data: Path, influx: str | None, bucket: str | None) -> "StoreLocation":
     """Opened once here, so that a mistake is told before any work is sent out."""
     from pumpscope.store import open_store
-    from pumpscope_service.fleet_work import Stored
+    from pumpscope_service.reports.fleet import StoreLocation
 
     open_store(data, influx, bucket, create=False).close()
-    return Stored(data.absolute(), influx, bucket)
+    return StoreLocation(data.absolute(), influx, bucket)

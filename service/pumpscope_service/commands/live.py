@@ -10,9 +10,18 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pumpscope.errors import PumpscopeError
-from pumpscope_service.commands.connecting import BrokerUrl, CaFile, CertFile, KeyFile, broker_login
-from pumpscope_service.commands.options import Bucket, DataFolder, InfluxUrl, StationFile
-from pumpscope_service.shares import Role, Share
+from pumpscope_service.commands.options import (
+    BrokerUrl,
+    Bucket,
+    CaFile,
+    CertFile,
+    DataFolder,
+    InfluxUrl,
+    KeyFile,
+    StationFile,
+    broker_login,
+)
+from pumpscope_service.runtime.shards import ServiceRole, Shard
 
 if TYPE_CHECKING:
     from pumpscope.station import Station
@@ -57,20 +66,21 @@ def serve(
         ),
     ] = None,
     role: Annotated[
-        list[Role] | None, typer.Option(case_sensitive=False, help="Do only this part of the work. May be repeated.")
+        list[ServiceRole] | None,
+        typer.Option(case_sensitive=False, help="Do only this part of the work. May be repeated."),
     ] = None,
     share: Annotated[str, typer.Option(metavar="I/N", help="Take the Ith of N shares of the stations.")] = "1/1",
 ) -> None:
     """Take readings from MQTT, store and analyse them, and serve the console."""
-    from pumpscope_service.lifetime import until_stopped
+    from pumpscope_service.commands.foreground import until_stopped
 
     with until_stopped():
         from pumpscope.secrets import read_secret
         from pumpscope.wire.connection import TlsFiles
         from pumpscope_dashboards.notifications.routes import load_routes
-        from pumpscope_service.broker_access import SERVICE_USER, USERS_SECRET, parse_users
-        from pumpscope_service.ports import LOOPBACK
-        from pumpscope_service.settings import EmbeddedSettings, Settings, WebSettings
+        from pumpscope_service.mqtt_broker.access import SERVICE_USER, USERS_SECRET, parse_users
+        from pumpscope_service.runtime.ports import LOOPBACK
+        from pumpscope_service.runtime.settings import EmbeddedSettings, Settings, WebSettings
 
         stations, broken = _load_stations(station_files)
         # The id in a broken file is not known, so a route or a login that names no station here may mean that one.
@@ -94,8 +104,8 @@ def serve(
                 None if users is None else parse_users(users, stations, skip_unknown=bool(broken)),
             )
 
-        from pumpscope_service.service import Service
-        from pumpscope_service.watchdog import HEARTBEAT_SECRET
+        from pumpscope_service.monitoring.watchdog import HEARTBEAT_SECRET
+        from pumpscope_service.server.service import Service
 
         web = WebSettings(host or LOOPBACK, login, allow_host or ())
         settings = Settings(
@@ -108,8 +118,8 @@ def serve(
             keep_days=keep_days,
             web=web,
             routes=routes,
-            roles=role or tuple(Role),
-            share=Share.parse(share),
+            roles=role or tuple(ServiceRole),
+            share=Shard.parse(share),
             heartbeat=read_secret(HEARTBEAT_SECRET),
             broken_files=broken,
         )
@@ -138,7 +148,7 @@ def edge(
     from pumpscope.station import load_station
     from pumpscope.wire.connection import TlsFiles
     from pumpscope_edge.agent import Agent
-    from pumpscope_service.lifetime import sleep_for_ever, until_stopped
+    from pumpscope_service.commands.foreground import sleep_for_ever, until_stopped
 
     station = load_station(station_file, prices=False)
     if once:

@@ -2,9 +2,13 @@
 
 import getpass
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+if TYPE_CHECKING:
+    from pumpscope.wire.connection import Broker, TlsFiles
+
 
 StationFile = Annotated[Path, typer.Argument(metavar="STATION.toml", help="The station file.")]
 ExportFiles = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Exported readings.")]
@@ -20,3 +24,18 @@ def login_name(given: str | None) -> str:
         return given or getpass.getuser()
     except (KeyError, OSError):
         return "command line"
+
+
+BrokerUrl = Annotated[
+    str | None, typer.Option("--broker", metavar="URL", help="The MQTT broker: mqtt://HOST:PORT, or mqtts:// for TLS.")
+]
+CaFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Trust a broker whose certificate this CA signed.")]
+CertFile = Annotated[Path | None, typer.Option(metavar="FILE", help="This program's own TLS certificate, as PEM.")]
+KeyFile = Annotated[Path | None, typer.Option(metavar="FILE", help="The key of --mqtt-cert.")]
+
+
+def broker_login(url: str, tls: "TlsFiles", user: str) -> "Broker":
+    from pumpscope.secrets import read_secret
+    from pumpscope.wire.connection import Broker
+
+    return Broker.parse(url, tls, user, read_secret("PUMPSCOPE_MQTT_PASSWORD"))

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from pumpscope.errors import PumpscopeError
-from pumpscope_service.commands.connecting import CaFile, CertFile, KeyFile, broker_login
+from pumpscope_service.commands.options import CaFile, CertFile, KeyFile, broker_login
 
 commands = typer.Typer()
 
@@ -26,7 +26,7 @@ def simulate(
     mqtt_key: KeyFile = None,
 ) -> None:
     """Run an agent for a simulated station. Give `serve` that example's station file."""
-    from pumpscope_service.lifetime import sleep_for_ever, until_stopped
+    from pumpscope_service.commands.foreground import sleep_for_ever, until_stopped
 
     with until_stopped():
         import time
@@ -35,7 +35,7 @@ def simulate(
         from pumpscope.wire.connection import TlsFiles
         from pumpscope_edge.agent import Agent
         from pumpscope_edge.simulator.scenarios import SIMULATED, simulation_of
-        from pumpscope_service.demo import simulated_sources
+        from pumpscope_service.server.demo import simulated_sources
 
         if example not in SIMULATED:
             raise PumpscopeError(f'"{example}" is not a simulated station; choose from {", ".join(SIMULATED)}')

@@ -24,7 +24,7 @@ def backup(
 ) -> None:
     """Save the store and the reports as one file, and verify it. The service may be running."""
     from pumpscope.store import open_store
-    from pumpscope.store.backup import back_up
+    from pumpscope.store.maintenance.backup import back_up
     from pumpscope_service.progress import busy
 
     if out.suffix.lower() != ".zip":
@@ -45,15 +45,15 @@ def restore(
     ] = False,
 ) -> None:
     """Add a backup to a new or used data folder. The service may be running."""
-    from pumpscope.alarms import AlarmBook
+    from pumpscope.alarms import AlarmHistory
     from pumpscope.alarms.recording import Recorder
-    from pumpscope.store import backup
+    from pumpscope.store.maintenance import backup
     from pumpscope_service.progress import busy
 
     with busy("Restoring"):
         done = backup.restore(file, data, influx, bucket, overwrite)
     if influx is not None:
-        with AlarmBook(data) as book:
+        with AlarmHistory(data) as book:
             Recorder(book).mirror_afresh()
     typer.echo(f"Restored {done.readings:,} readings with their results, and {len(done.files)} other files, to {data}.")
     if done.kept:
@@ -66,15 +66,15 @@ def salvage(
     data: DataFolder, out: Annotated[Path, typer.Option(metavar="DIR", help="The new data folder to make.")]
 ) -> None:
     """Copy what can be read of a damaged data folder into a new one, and say what is lost. Stop the service first."""
-    from pumpscope.store import salvage
+    from pumpscope.store.maintenance import salvage
     from pumpscope_service.progress import busy
-    from pumpscope_service.shares import sole_analytics
+    from pumpscope_service.runtime.shards import analytics_lock
 
     with ExitStack() as held, busy("Salvaging"):
         # Files that are copied while they are written would look damaged.
         if (data / "serving.json").exists():
             try:
-                held.enter_context(sole_analytics(data))
+                held.enter_context(analytics_lock(data))
             except PumpscopeError:
                 raise PumpscopeError(f"{data}: `pumpscope serve` is writing to it; stop that first") from None
         done = salvage.salvage(data, out)
@@ -99,7 +99,7 @@ def export(
 ) -> None:
     """Write stored readings or results as CSV or Parquet."""
     from pumpscope.store import open_store
-    from pumpscope.store.export import Selection, export_readings, export_results
+    from pumpscope.store.maintenance.export import Selection, export_readings, export_results
     from pumpscope_service.progress import busy
 
     if results and tag:
@@ -124,8 +124,8 @@ def delete(
 ) -> None:
     """Delete stored readings. It says which, and asks first. The service may be running."""
     from pumpscope.store import open_store
-    from pumpscope_service import editing
     from pumpscope_service.progress import busy
+    from pumpscope_service.stored import editing
 
     deletion = editing.Deletion(station, tag or (), *parse_period(start, end))
     with open_store(data, influx, bucket, create=False) as store:
@@ -152,9 +152,9 @@ def undo(
 ) -> None:
     """Take back an import or a deletion, and restore what it replaced. The service may be running."""
     from pumpscope.store import open_store
-    from pumpscope.store.edits import EditLog
-    from pumpscope_service import editing
+    from pumpscope.store.maintenance.edits import EditLog
     from pumpscope_service.progress import busy
+    from pumpscope_service.stored import editing
 
     if number is None and yes:
         raise PumpscopeError("give the number of what is to be undone; without --yes, this command lists them")

@@ -50,10 +50,10 @@ def whatif(
     from pumpscope.station import load_station
     from pumpscope_analytics.measures.whatif import what_if
     from pumpscope_analytics.plant import Plant
-    from pumpscope_service import studies
+    from pumpscope_service.reports import studies
 
     station = load_station(station_file)
-    asked = studies.Asked(drives, speed, trim, trim_pumps, overhaul, clean_main, second_main, level, staging)
+    asked = studies.WhatIfOptions(drives, speed, trim, trim_pumps, overhaul, clean_main, second_main, level, staging)
     if not station.eras[1:]:
         # A mistaken option is then told at once, and not after the files have been read.
         studies.scenario_from(station, asked, tariff_shift)
@@ -67,7 +67,7 @@ def whatif(
     if as_json:
         print(saving.model_dump_json(indent=1))
     else:
-        from pumpscope_service.study_text import scenario_text
+        from pumpscope_service.reports.studies import scenario_text
 
         print(scenario_text(saving, done.summary, Display.of(station)))
 
@@ -95,10 +95,10 @@ def verify(
     from pumpscope.display import Display
     from pumpscope.errors import PumpscopeError
     from pumpscope.station import load_station
-    from pumpscope_service import studies
-    from pumpscope_service.study_text import verification_text
+    from pumpscope_service.reports import studies
+    from pumpscope_service.reports.studies import verification_text
 
-    station = studies.verifying(load_station(station_file), station_file, changed, baseline_from, baseline_to)
+    station = studies.with_verify_dates(load_station(station_file), station_file, changed, baseline_from, baseline_to)
     found = studies.audit_of(station, station_file, files or [], data, month, influx, bucket).summary.verification
     assert found is not None
     if found.kwh is None:

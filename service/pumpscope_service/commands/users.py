@@ -12,7 +12,7 @@ from pumpscope_dashboards.access.roles import Role
 from pumpscope_service.commands.options import DataFolder
 
 if TYPE_CHECKING:
-    from pumpscope_dashboards.access.users import UserBook
+    from pumpscope_dashboards.access.users import UserDatabase
 
 commands, _users = typer.Typer(), typer.Typer(no_args_is_help=True, rich_markup_mode=None)
 commands.add_typer(_users, name="users", help="Keep the console's users and their API tokens.")
@@ -22,12 +22,12 @@ Label = Annotated[str, typer.Argument(metavar="LABEL", help="What the token is f
 _PASSWORD = "PUMPSCOPE_USER_PASSWORD"
 
 
-def _book(data: Path, create: bool = False) -> "UserBook":
-    from pumpscope_dashboards.access.users import USERS_FILE, UserBook
+def _book(data: Path, create: bool = False) -> "UserDatabase":
+    from pumpscope_dashboards.access.users import USERS_FILE, UserDatabase
 
     if not create and not (data / USERS_FILE).exists():
         raise PumpscopeError(f"{data}: has no users; add one with `pumpscope users add NAME --role admin`")
-    return UserBook(data)
+    return UserDatabase(data)
 
 
 def _password() -> str:

@@ -11,12 +11,12 @@ from pumpscope.station import Station
 from pumpscope.store import Store
 from pumpscope_service.for_grafana.design import design_points
 from pumpscope_service.for_grafana.heartbeat import Heartbeat
-from pumpscope_service.shares import Role
+from pumpscope_service.runtime.shards import ServiceRole
 
 if TYPE_CHECKING:
-    from pumpscope_service.health import Troubles
-    from pumpscope_service.jobs import Jobs
-    from pumpscope_service.settings import Settings
+    from pumpscope_service.runtime.health import HealthCheck
+    from pumpscope_service.runtime.jobs import Jobs
+    from pumpscope_service.runtime.settings import Settings
 
 _BEAT_EVERY = 30.0
 _DESIGN_EVERY = 300.0
@@ -37,12 +37,12 @@ def publish_import(store: Store, station: Station) -> None:
 
 
 def schedule_publishing(
-    jobs: "Jobs", store: Store, settings: "Settings", registry: CollectorRegistry, troubles: "Troubles"
+    jobs: "Jobs", store: Store, settings: "Settings", registry: CollectorRegistry, troubles: "HealthCheck"
 ) -> None:
     stations = [station for station in settings.stations if settings.share.holds(station.id)]
-    if Role.ANALYTICS in settings.roles:
+    if ServiceRole.ANALYTICS in settings.roles:
         jobs.add("design", lambda: publish_design(store, stations), _DESIGN_EVERY)
-    roles = "serve" if set(settings.roles) == set(Role) else "+".join(sorted(set(settings.roles)))
+    roles = "serve" if set(settings.roles) == set(ServiceRole) else "+".join(sorted(set(settings.roles)))
     process = f"{roles} {settings.share}" if settings.share.count > 1 else roles
     heartbeat = Heartbeat(store, process, {station.id for station in stations}, registry, troubles)
     jobs.add("heartbeat", heartbeat.beat, _BEAT_EVERY)

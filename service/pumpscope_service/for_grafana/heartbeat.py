@@ -8,7 +8,7 @@ from prometheus_client import CollectorRegistry
 
 from pumpscope.readings import SECOND, WHOLE_STATION
 from pumpscope.store import Store
-from pumpscope.store.base import Point
+from pumpscope.store.base import MeasurementPoint
 
 _SERVICE = WHOLE_STATION
 _COUNTS = {
@@ -59,7 +59,7 @@ class Heartbeat:
             elif name in _REPORTED and metrics.get((station, "agent_online")):
                 fields[station][_REPORTED[name]] = value
         points = [
-            Point(station, now, {"process": self._process}, own)
+            MeasurementPoint(station, now, {"process": self._process}, own)
             for station, own in fields.items()
             if station == _SERVICE or station in self._stations
         ]

@@ -4,7 +4,7 @@ import pytest
 
 from pumpscope.errors import PumpscopeError
 from pumpscope.store import StoreUnavailable, open_store
-from pumpscope.store.edits import EditLog
+from pumpscope.store.maintenance.edits import EditLog
 from tests.support.stored import ALWAYS, plain, series
 
 

@@ -11,7 +11,7 @@ import pytest
 from pumpscope.errors import PumpscopeError
 from pumpscope.readings import DAY, HOUR, MINUTE
 from pumpscope.store import StoreUnavailable, open_store
-from pumpscope.store.influx_server import InfluxServer
+from pumpscope.store.influx_backend.client import InfluxServer
 from tests.support.influx import Influx, as_version
 from tests.support.programs import free_port, require
 from tests.support.stored import ALWAYS, JUNE, plain, series, table

@@ -5,7 +5,7 @@ import pytest
 
 from pumpscope.errors import PumpscopeError
 from pumpscope.store import StoreUnavailable
-from pumpscope.store.influx_server import InfluxServer
+from pumpscope.store.influx_backend.client import InfluxServer
 
 
 class Answering(BaseHTTPRequestHandler):

@@ -6,15 +6,15 @@ from datetime import UTC, datetime
 
 import httpx
 
-from pumpscope.alarms import Alarm, AlarmBook
+from pumpscope.alarms import Alarm, AlarmHistory
 from pumpscope.alarms.recording import Recorder
 from pumpscope.readings import SECOND
 from pumpscope.store import open_store
 from pumpscope_dashboards.access.guard import Guard
-from pumpscope_dashboards.api.site import Site
+from pumpscope_dashboards.api.site import ConsoleSite
 from pumpscope_dashboards.console import create_console
-from pumpscope_service.analysis import catch_up
-from pumpscope_service.backstage import ServiceBackstage
+from pumpscope_service.server.console_backend import ServiceBackend
+from pumpscope_service.stored.recompute import catch_up
 from tests.support.programs import wait_until
 from tests.support.stations import START, model, signals, station
 
@@ -67,8 +67,8 @@ class Console(httpx.Client):
 
     def __init__(self, stations, store, book, guard):
         self.now = START
-        self._parts = stations, store, book, ServiceBackstage(store), guard.users, lambda: self.now
-        self.site = Site(*self._parts)
+        self._parts = stations, store, book, ServiceBackend(store), guard.users, lambda: self.now
+        self.site = ConsoleSite(*self._parts)
         self._app = create_console(self.site)
 
         async def guarded(scope, receive, send):
@@ -90,7 +90,7 @@ class Console(httpx.Client):
 
     def wait_until(self, time):
         """Answers that were kept for sharing are forgotten."""
-        self.now, self.site = time, Site(*self._parts)
+        self.now, self.site = time, ConsoleSite(*self._parts)
         self._app.state.site = self.site
 
     def json(self, path, **query):
@@ -111,5 +111,5 @@ class Console(httpx.Client):
 
 @contextmanager
 def console_over(data, stations, guard=None):
-    with open_store(data) as store, AlarmBook(data) as book:
+    with open_store(data) as store, AlarmHistory(data) as book:
         yield Console(stations, store, book, guard or Guard())

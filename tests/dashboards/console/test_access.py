@@ -6,10 +6,10 @@ import pytest
 
 from pumpscope.errors import PumpscopeError
 from pumpscope.readings import HOUR
-from pumpscope_dashboards.access.attempts import Attempts
 from pumpscope_dashboards.access.guard import COOKIE, Guard
+from pumpscope_dashboards.access.login_limit import Attempts
 from pumpscope_dashboards.access.roles import Role
-from pumpscope_dashboards.access.users import UserBook
+from pumpscope_dashboards.access.users import UserDatabase
 from tests.dashboards.console.plants import raise_alarm, throttled
 
 PASSWORD = "correct horse"
@@ -28,7 +28,7 @@ LEAST_ROLES = {
 
 @pytest.fixture
 def users(tmp_path):
-    with UserBook(tmp_path / "data") as book:
+    with UserDatabase(tmp_path / "data") as book:
         yield book
 
 
@@ -80,7 +80,7 @@ def test_a_session_acts_in_its_users_name_until_it_is_ended(guarded, users):
 
 def test_sessions_and_tokens_end_when_they_should(tmp_path):
     now = [0.0]
-    with UserBook(tmp_path, lambda: now[0]) as users:
+    with UserDatabase(tmp_path, lambda: now[0]) as users:
         users.add("maria", Role.ADMIN, PASSWORD)
         session, token = users.log_in("maria", PASSWORD), users.make_token("maria", "script")
         for hours, open_ in ((11, True), (11, True), (13, False)):
@@ -99,11 +99,11 @@ def test_sessions_and_tokens_end_when_they_should(tmp_path):
 
 
 def test_a_file_of_users_from_a_later_release_is_refused(tmp_path):
-    UserBook(tmp_path).close()
+    UserDatabase(tmp_path).close()
     with closing(sqlite3.connect(tmp_path / "users.sqlite")) as sql:
         sql.execute("PRAGMA user_version = 2")
     with pytest.raises(PumpscopeError, match="has format 2"):
-        UserBook(tmp_path)
+        UserDatabase(tmp_path)
 
 
 def test_after_five_wrong_passwords_even_the_right_one_must_wait(guarded, users):

@@ -7,15 +7,15 @@ from contextlib import ExitStack
 import pytest
 from playwright.sync_api import expect
 
-from pumpscope.alarms import AlarmBook
+from pumpscope.alarms import AlarmHistory
 from pumpscope.readings import HOUR
 from pumpscope_dashboards.access.roles import Role
-from pumpscope_dashboards.access.users import UserBook
+from pumpscope_dashboards.access.users import UserDatabase
 from pumpscope_edge.agent import Agent
 from pumpscope_edge.source import Sample
-from pumpscope_service.analysis import catch_up
-from pumpscope_service.service import Service
-from pumpscope_service.settings import Settings, WebSettings
+from pumpscope_service.runtime.settings import Settings, WebSettings
+from pumpscope_service.server.service import Service
+from pumpscope_service.stored.recompute import catch_up
 from tests.dashboards.console.plants import DUTY, POWER, csv_of, raise_alarm, throttled
 from tests.support.browser import DESKTOP, PHONE, overflows, settle, visiting
 from tests.support.live import now
@@ -211,7 +211,7 @@ def test_the_schematic_shows_no_outlet_level_that_is_at_fault(page):
 
 def test_a_login_a_role_a_flood_and_a_lost_service(browser, tmp_path):
     settings = Settings([throttled()], tmp_path, free_port(), web=WebSettings(login=True))
-    with ExitStack() as opened, UserBook(tmp_path) as users, AlarmBook(tmp_path) as book:
+    with ExitStack() as opened, UserDatabase(tmp_path) as users, AlarmHistory(tmp_path) as book:
         users.add("maria", Role.VIEWER, "correct horse")
         with Service(settings) as service:
             service.store.write({"north": readings(step=600, rows=3, start=now() - HOUR // 3, **DUTY)})

@@ -6,11 +6,11 @@ from typer.testing import CliRunner
 
 from pumpscope.errors import PumpscopeError
 from pumpscope.store import open_store
-from pumpscope.store.backup import back_up, restore
-from pumpscope_dashboards.access.users import UserBook
+from pumpscope.store.maintenance.backup import back_up, restore
+from pumpscope_dashboards.access.users import UserDatabase
 from pumpscope_service.cli import app
-from pumpscope_service.service import Service
-from pumpscope_service.settings import Settings, WebSettings
+from pumpscope_service.runtime.settings import Settings, WebSettings
+from pumpscope_service.server.service import Service
 from tests.support.live import level_station, station_text
 from tests.support.programs import PUMPSCOPE, free_port, running, wait_until
 
@@ -41,7 +41,7 @@ def test_users_are_kept_and_backed_up(users, tmp_path):
     with open_store(tmp_path / "data") as store:
         back_up(store, tmp_path / "backup.zip")
     restore(tmp_path / "backup.zip", tmp_path / "restored", None, None, False)
-    with UserBook(tmp_path / "restored") as book:
+    with UserDatabase(tmp_path / "restored") as book:
         assert book.log_in("maria", PASSWORD)
         assert (book.by_token(old), book.by_token(token).name) == (None, "prometheus")
 

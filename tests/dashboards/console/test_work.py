@@ -7,8 +7,8 @@ import pytest
 from pytest import approx
 
 from pumpscope.readings import HOUR
-from pumpscope_dashboards.api.site import Site
-from pumpscope_service.report_files import FILE_NAMES
+from pumpscope_dashboards.api.site import ConsoleSite
+from pumpscope_service.reports.files import FILE_NAMES
 from tests.dashboards.console.plants import DUTY, POWER, csv_of, raise_alarm, throttled
 from tests.support.stations import readings
 
@@ -104,7 +104,7 @@ def test_a_bad_upload_is_named_as_its_sender_knows_it(console, scratch, content)
 
 
 def test_an_upload_that_is_too_large_empty_or_misshapen_leaves_nothing(monkeypatch, open_console, scratch):
-    monkeypatch.setattr(Site, "upload_limit", 1000)
+    monkeypatch.setattr(ConsoleSite, "upload_limit", 1000)
     console = open_console(throttled())
     assert console.upload(("a.csv", bytes(600)), ("b.csv", bytes(600))).status_code == 413
     assert console.upload(("a.csv", b"")).json()["detail"] == "a.csv: the file is empty"

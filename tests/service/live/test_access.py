@@ -13,9 +13,9 @@ from pumpscope.wire.connection import Broker, TlsFiles
 from pumpscope.wire.frames import Block, pack
 from pumpscope.wire.framing import Frame, Kind
 from pumpscope_edge.agent import Agent
-from pumpscope_service.broker import EmbeddedBroker
-from pumpscope_service.broker_access import parse_users
-from pumpscope_service.settings import EmbeddedSettings
+from pumpscope_service.mqtt_broker.access import parse_users
+from pumpscope_service.mqtt_broker.embedded import EmbeddedBroker
+from pumpscope_service.runtime.settings import EmbeddedSettings
 from tests.support.live import device, level_station, metric, now, serving, station_text
 from tests.support.mosquitto import Mosquitto, make_certificate
 from tests.support.programs import free_port, pumpscope, wait_until

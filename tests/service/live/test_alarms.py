@@ -5,15 +5,15 @@ import os
 from contextlib import contextmanager
 from dataclasses import replace
 
-from pumpscope.alarms import AlarmBook
+from pumpscope.alarms import AlarmHistory
 from pumpscope.readings import DAY, MINUTE, SECOND
 from pumpscope.station import parse_station
 from pumpscope.wire.connection import Broker
 from pumpscope_dashboards.notifications.routes import Route
 from pumpscope_edge.agent import Agent
-from pumpscope_service import breakdown
-from pumpscope_service.service import Service
-from pumpscope_service.settings import Settings
+from pumpscope_service.monitoring import communication_alarms
+from pumpscope_service.runtime.settings import Settings
+from pumpscope_service.server.service import Service
 from tests.support.live import Dial, device, link_of, now
 from tests.support.mosquitto import Mosquitto
 from tests.support.programs import free_port, pumpscope, wait_until
@@ -34,7 +34,7 @@ vibration = { tag = "shake", unit = "mm/s" }
 @contextmanager
 def watching(tmp_path, hook, **options):
     routes = [Route(name="hook", url=hook.url), Route(name="scada", mqtt="pumpscope/{station}/alarms")]
-    with Service(Settings([NORTH], tmp_path, routes=routes, **options)) as service, AlarmBook(tmp_path) as book:
+    with Service(Settings([NORTH], tmp_path, routes=routes, **options)) as service, AlarmHistory(tmp_path) as book:
         wait_until(lambda: not any(service.troubles().values()), "the service to be ready")
         yield service, book
 
@@ -77,7 +77,7 @@ def test_a_lone_trip_pages_while_the_other_signals_are_silent(tmp_path):
     with (
         webhook() as hook,
         Service(Settings([slow], tmp_path, routes=[Route(name="hook", url=hook.url)])) as service,
-        AlarmBook(tmp_path) as book,
+        AlarmHistory(tmp_path) as book,
     ):
         wait_until(lambda: not any(service.troubles().values()), "the service to be ready")
         with Agent("north", service.broker, tmp_path / "spool") as agent:
@@ -123,7 +123,9 @@ def test_the_command_that_sends_a_test(tmp_path):
 
 
 def test_a_broker_that_stays_down_pages_once_and_clears(tmp_path, monkeypatch):
-    monkeypatch.setattr(breakdown, "_RULE", replace(breakdown._RULE, delay=SECOND, off_delay=0))
+    monkeypatch.setattr(
+        communication_alarms, "_RULE", replace(communication_alarms._OUTAGE_RULE, delay=SECOND, off_delay=0)
+    )
     broker = Mosquitto(tmp_path / "broker")
     with webhook() as hook, broker, watching(tmp_path, hook, broker=Broker("127.0.0.1", broker.port)) as (_, book):
         broker.kill()

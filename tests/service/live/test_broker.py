@@ -9,9 +9,9 @@ from contextlib import ExitStack, contextmanager, suppress
 import pytest
 
 from pumpscope.wire.connection import Broker
-from pumpscope_service import broker_protocol
-from pumpscope_service.broker import EmbeddedBroker
-from pumpscope_service.settings import EmbeddedSettings
+from pumpscope_service.mqtt_broker import protocol
+from pumpscope_service.mqtt_broker.embedded import EmbeddedBroker
+from pumpscope_service.runtime.settings import EmbeddedSettings
 from tests.support.live import device, get, level_station, metric, serving, station_text
 from tests.support.mosquitto import Mosquitto
 from tests.support.programs import free_port, wait_until
@@ -160,7 +160,7 @@ def test_a_socket_that_sends_nothing_holds_up_nobody(broker):
 @pytest.mark.parametrize("first", [b"", hello()[:5]])
 def test_the_embedded_broker_closes_a_socket_that_sends_no_connect(monkeypatch, caplog, first):
     # Mosquitto does so too, but only after 90 s.
-    monkeypatch.setattr(broker_protocol, "CONNECT_TIMEOUT", 0.2)
+    monkeypatch.setattr(protocol, "CONNECT_TIMEOUT", 0.2)
     with embedded() as broker, dial(broker, first) as link:
         assert is_closed(link)
     assert "sent no CONNECT" in caplog.text

@@ -7,7 +7,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from pumpscope.alarms import AlarmBook
+from pumpscope.alarms import AlarmHistory
 from pumpscope.alarms.recording import Recorder
 from pumpscope.link import Link
 from pumpscope.readings import DAY, SECOND, Series
@@ -18,9 +18,9 @@ from pumpscope_edge.agent import Agent
 from pumpscope_edge.drivers import open_sources
 from pumpscope_edge.source import Sample
 from pumpscope_ingest.mqtt.links import Links
-from pumpscope_service.service import Service
-from pumpscope_service.settings import Settings
-from pumpscope_service.silence import Silence
+from pumpscope_service.monitoring.communication_alarms import CommunicationAlarms
+from pumpscope_service.runtime.settings import Settings
+from pumpscope_service.server.service import Service
 from tests.support.live import link_of, station_text, stored
 from tests.support.programs import free_port, wait_until
 from tests.support.stations import START
@@ -54,7 +54,10 @@ class Steady:
 
 
 def test_a_second_agent_raises_an_alarm_and_is_not_merged(tmp_path, caplog):
-    with Service(Settings([parse_station(station_text() + QUICK)], tmp_path)) as service, AlarmBook(tmp_path) as book:
+    with (
+        Service(Settings([parse_station(station_text() + QUICK)], tmp_path)) as service,
+        AlarmHistory(tmp_path) as book,
+    ):
         first = Agent("north", service.broker, tmp_path / "a", [Steady(1.0)])
         with first:
             wait_until(lambda: stored(service.store), "the first agent")
@@ -113,7 +116,7 @@ def test_the_error_of_a_dead_plc_reaches_its_alarm(tmp_path):
     station = parse_station(HEAD + QUICK.replace('{ delay = "0 s"', '{ delay = "3 s"') + MODBUS.format(port=port))
     with (
         Service(Settings([station], tmp_path)) as service,
-        AlarmBook(tmp_path) as book,
+        AlarmHistory(tmp_path) as book,
         Agent("north", service.broker, tmp_path / "spool", open_sources(station)) as agent,
     ):
         (alarm,) = wait_until(lambda: book.search(kinds=["device_offline"]), "the alarm")
@@ -123,9 +126,9 @@ def test_the_error_of_a_dead_plc_reaches_its_alarm(tmp_path):
 @pytest.mark.parametrize(("wiring", "name"), [(MODBUS.format(port=502), "plc"), (SPARKPLUG, "Water/North")])
 def test_bad_quality_on_all_its_tags_tells_of_a_dead_device_within_a_minute(tmp_path, wiring, name):
     station, links = parse_station(HEAD + wiring), {"north": Link(True, START, START)}
-    with AlarmBook(tmp_path, now=lambda: book.time) as book:
+    with AlarmHistory(tmp_path, now=lambda: book.time) as book:
         book.time = START
-        silence = Silence([station], Recorder(book), lambda: links)
+        silence = CommunicationAlarms([station], Recorder(book), lambda: links)
 
         def after(seconds, age=0, **values):
             time = np.array([book.time - age])
@@ -139,7 +142,7 @@ def test_bad_quality_on_all_its_tags_tells_of_a_dead_device_within_a_minute(tmp_
         assert after(10, LT1=math.nan, RUN=math.nan) == after(59, LT1=1.0) == []
         assert after(35, LT1=math.nan) == [("device_offline", name, True)]
         # A restarted service has heard nothing, which does not show that the device is back.
-        silence = Silence([station], Recorder(book), lambda: links)
+        silence = CommunicationAlarms([station], Recorder(book), lambda: links)
         assert after(120) == [("device_offline", name, True)]
         assert after(61, LT1=1.0, RUN=1.0) == []
 
@@ -149,7 +152,7 @@ def test_a_damaged_spool_is_an_alarm_at_the_service(tmp_path):
     (tmp_path / "spool" / "spool.sqlite").write_text("not a database\n" * 100)
     with (
         Service(Settings([parse_station(station_text())], tmp_path / "data")) as service,
-        AlarmBook(tmp_path / "data") as book,
+        AlarmHistory(tmp_path / "data") as book,
         Agent("north", service.broker, tmp_path / "spool", [Steady(1.0)]),
     ):
         assert [(one.kind, one.variant) for one in wait_until(book.active, "it")] == [("damaged_file", "spool")]

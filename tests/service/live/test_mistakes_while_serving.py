@@ -6,15 +6,15 @@ import httpx
 import numpy as np
 from pytest import approx
 
-from pumpscope.alarms import AlarmBook
+from pumpscope.alarms import AlarmHistory
 from pumpscope.alarms.recording import Recorder
 from pumpscope.readings import DAY, HOUR, MINUTE, SECOND
 from pumpscope.station import parse_station
 from pumpscope.store import open_store
 from pumpscope_dashboards.notifications.routes import Route
 from pumpscope_edge.agent import Agent
-from pumpscope_service.service import Service
-from pumpscope_service.settings import Settings, WebSettings
+from pumpscope_service.runtime.settings import Settings, WebSettings
+from pumpscope_service.server.service import Service
 from tests.support.live import EVER, now
 from tests.support.programs import pumpscope, wait_until
 from tests.support.recipients import webhook
@@ -45,7 +45,7 @@ def test_future_rows_another_files_report_and_a_deletion_leave_the_live_alarms_s
         Service(
             Settings([parse_station(TEXT)], data, routes=[Route(name="hook", url=hook.url)], analyse_every=0.5)
         ) as service,
-        AlarmBook(data) as book,
+        AlarmHistory(data) as book,
         Agent("north", service.broker, tmp_path / "spool") as agent,
     ):
         agent.send_history([readings(start=start + SECOND, step=10, rows=60, kw=0, high=1, trip=1)])
@@ -74,7 +74,7 @@ def test_emptied_files_of_users_and_alarms_are_told_of_and_neither_open_the_cons
         (tmp_path / name).touch()
     with (
         Service(Settings([parse_station(TEXT)], tmp_path, web=WebSettings(login=True), analyse_every=0.5)) as service,
-        AlarmBook(tmp_path) as book,
+        AlarmHistory(tmp_path) as book,
         Agent("north", service.broker, tmp_path / "spool") as agent,
     ):
         agent.send_history([readings(start=now() - 10 * MINUTE, step=10, rows=60, kw=0, high=0, trip=1)])
@@ -91,7 +91,7 @@ def test_rows_a_few_minutes_ahead_silence_nothing_once_the_clock_is_right_again(
 
     with (
         Service(Settings([parse_station(TEXT)], tmp_path, analyse_every=0.5)) as service,
-        AlarmBook(tmp_path) as book,
+        AlarmHistory(tmp_path) as book,
         Agent("north", service.broker, tmp_path / "spool") as agent,
     ):
         start = now()

@@ -5,21 +5,22 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 
-from pumpscope.alarms import AlarmBook
+from pumpscope.alarms import AlarmHistory
 from pumpscope.errors import PumpscopeError
 from pumpscope.examples import example_text, load_example
 from pumpscope.readings import DAY, HOUR, SECOND
 from pumpscope.station import parse_station
-from pumpscope.store import claims, open_store
-from pumpscope.store.base import Claimed
+from pumpscope.store import open_store
+from pumpscope.store.base import LeaseConflict
+from pumpscope.store.influx_backend import leases
 from pumpscope_dashboards.notifications.routes import Route
 from pumpscope_edge.agent import Agent
 from pumpscope_edge.simulator.plant import Simulation
 from pumpscope_edge.simulator.scenarios import SCENARIOS
-from pumpscope_service.analysis import catch_up
-from pumpscope_service.service import Service
-from pumpscope_service.settings import Settings
-from pumpscope_service.shares import Role, Share
+from pumpscope_service.runtime.settings import Settings
+from pumpscope_service.runtime.shards import ServiceRole, Shard
+from pumpscope_service.server.service import Service
+from pumpscope_service.stored.recompute import catch_up
 from tests.service.live.test_alarms import NORTH
 from tests.support.influx import Influx
 from tests.support.live import EVER, Dial, get, level_station, link_of, metric, now, serving
@@ -43,26 +44,26 @@ def broker(tmp_path):
 
 def test_a_share_follows_from_the_id_alone():
     # `printf abc | sha256sum` begins ba7816bf8f01cfea.
-    assert Share(0xBA7816BF8F01CFEA % 1000 + 1, 1000).holds("abc")
-    holders = [[n for n in (1, 2, 3) if Share.parse(f"{n}/3").holds(f"s{k}")] for k in range(300)]
+    assert Shard(0xBA7816BF8F01CFEA % 1000 + 1, 1000).holds("abc")
+    holders = [[n for n in (1, 2, 3) if Shard.parse(f"{n}/3").holds(f"s{k}")] for k in range(300)]
     assert all(70 < holders.count([n]) < 130 for n in (1, 2, 3)) and all(len(some) == 1 for some in holders)
 
 
 @pytest.mark.parametrize("text", ["0/2", "3/2", "1", "1/0", "a/b"])
 def test_what_is_no_share(text):
     with pytest.raises(PumpscopeError, match="write it like 2/3"):
-        Share.parse(text)
+        Shard.parse(text)
 
 
 def test_roles_that_cannot_work_are_refused(tmp_path):
     with pytest.raises(PumpscopeError, match="need --broker"):
-        Service(Settings([NORTH], tmp_path, roles=[Role.INGEST]))
+        Service(Settings([NORTH], tmp_path, roles=[ServiceRole.INGEST]))
     with pytest.raises(PumpscopeError, match="none of these stations"):
-        Service(Settings([NORTH], tmp_path, share=Share(1 + Share(1, 2).holds("north"), 2)))
+        Service(Settings([NORTH], tmp_path, share=Shard(1 + Shard(1, 2).holds("north"), 2)))
 
 
 def test_two_ingests_and_an_analytics_give_what_one_process_does(tmp_path, broker, influx):
-    names = [next(f"s{k}" for k in range(99) if Share(n, 2).holds(f"s{k}")) for n in (1, 2)]
+    names = [next(f"s{k}" for k in range(99) if Shard(n, 2).holds(f"s{k}")) for n in (1, 2)]
     texts = {name: example_text("riverside").replace('"riverside"', f'"{name}"') for name in names}
     start = now() // DAY * DAY - 3 * HOUR - DAY
     history = Simulation(load_example("riverside"), SCENARIOS["riverside"](start), start).run(start + 6 * HOUR, 20)
@@ -80,8 +81,10 @@ def test_two_ingests_and_an_analytics_give_what_one_process_does(tmp_path, broke
         for number, port in enumerate(ports, 1):
             share = ["--role", "ingest", "--share", f"{number}/2"]
             parts.enter_context(serving(tmp_path / f"{port}.log", port, *common, *share))
-        web = parts.enter_context(Service(Settings(stations, data, influx=influx.url, roles=[Role.WEB])))
-        analytics = Settings(stations, data, 0, broker.address, influx.url, analyse_every=0.3, roles=[Role.ANALYTICS])
+        web = parts.enter_context(Service(Settings(stations, data, influx=influx.url, roles=[ServiceRole.WEB])))
+        analytics = Settings(
+            stations, data, 0, broker.address, influx.url, analyse_every=0.3, roles=[ServiceRole.ANALYTICS]
+        )
         store = parts.enter_context(Service(analytics)).store
         with pytest.raises(PumpscopeError, match="raises this data folder's alarms"), Service(analytics):
             pass
@@ -105,7 +108,7 @@ def test_two_ingests_and_an_analytics_give_what_one_process_does(tmp_path, broke
 
 
 def alarms_in(data):
-    with AlarmBook(data) as book:
+    with AlarmHistory(data) as book:
         return sorted((one.station, one.point.key, one.start, one.end or 0) for one in book.search())
 
 
@@ -119,8 +122,8 @@ def test_analytics_apart_from_ingest_does_not_wait_for_the_rotation(tmp_path, br
 
     with (
         webhook() as hook,
-        role(Role.INGEST) as ingest,
-        role(Role.ANALYTICS, analyse_every=3600, routes=[Route(name="hook", url=hook.url)]) as analytics,
+        role(ServiceRole.INGEST) as ingest,
+        role(ServiceRole.ANALYTICS, analyse_every=3600, routes=[Route(name="hook", url=hook.url)]) as analytics,
         Agent("north", broker.address, tmp_path / "spool") as agent,
     ):
         wait_until(lambda: not any(analytics.troubles().values()), "the analytics to be ready")
@@ -143,7 +146,7 @@ def test_a_station_is_served_from_one_folder(tmp_path, influx):
         return Service(Settings([*map(level_station, names)], tmp_path / folder, influx=influx.url, bucket="claims"))
 
     with service("a", "north", "east"):
-        with pytest.raises(Claimed, match=r'"east" is already served from .*a on '), service("b", "east", "west"):
+        with pytest.raises(LeaseConflict, match=r'"east" is already served from .*a on '), service("b", "east", "west"):
             pass
         with service("b", "west"):
             pass
@@ -155,9 +158,9 @@ def test_a_claim_runs_out_and_its_holder_learns_of_the_next(tmp_path, influx, mo
     with open_store(tmp_path / "a", influx.url, "lapse") as a, open_store(tmp_path / "b", influx.url, "lapse") as b:
         first, second = a.claim("all", ["north"]), b.claim("all", ["north"])
         first.renew()
-        with pytest.raises(Claimed):
+        with pytest.raises(LeaseConflict):
             second.renew()
-        monkeypatch.setattr(claims, "clock", lambda: now() + 61 * SECOND)
+        monkeypatch.setattr(leases, "clock", lambda: now() + 61 * SECOND)
         second.renew()
-        with pytest.raises(Claimed):
+        with pytest.raises(LeaseConflict):
             first.renew()

@@ -6,8 +6,8 @@ import pytest
 from pumpscope.errors import PumpscopeError
 from pumpscope.readings import DAY, HOUR, MINUTE, Series
 from pumpscope_edge.agent import Agent
-from pumpscope_service.service import Service
-from pumpscope_service.settings import Settings
+from pumpscope_service.runtime.settings import Settings
+from pumpscope_service.server.service import Service
 from tests.support.live import Dial, device, level_station, metric, now, stored
 from tests.support.programs import listening, wait_until
 

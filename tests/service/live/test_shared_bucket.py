@@ -6,15 +6,15 @@ from itertools import count
 import pytest
 from pytest import approx
 
-from pumpscope.alarms import AlarmBook
+from pumpscope.alarms import AlarmHistory
 from pumpscope.readings import DAY, Series
 from pumpscope.station import parse_station
 from pumpscope.store import open_store
 from pumpscope.store.base import AlarmRow
-from pumpscope_service.analysis import catch_up
-from pumpscope_service.reporting import audit_stored
-from pumpscope_service.service import Service
-from pumpscope_service.settings import Settings
+from pumpscope_service.reports.audit import audit_stored
+from pumpscope_service.runtime.settings import Settings
+from pumpscope_service.server.service import Service
+from pumpscope_service.stored.recompute import catch_up
 from tests.support.influx import Influx
 from tests.support.live import EVER
 from tests.support.programs import pumpscope, wait_until
@@ -95,7 +95,7 @@ def test_commands_leave_alone_what_another_folder_serves(tmp_path, where):
         run("fleet", "north.toml", "east.toml", "--out", "out", "--format", "json")
         ranked = json.loads((tmp_path / "out" / "fleet.json").read_text())
         assert [one["station"] for one in ranked["stations"]] == ["north"] and "served from" in str(ranked)
-    with AlarmBook(tmp_path / "a") as book:
+    with AlarmHistory(tmp_path / "a") as book:
         assert book.stations() == ["north"]
 
 

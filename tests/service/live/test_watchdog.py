@@ -13,15 +13,16 @@ from pathlib import Path
 import pytest
 from prometheus_client import CollectorRegistry
 
-from pumpscope.alarms import AlarmBook
+from pumpscope.alarms import AlarmHistory
 from pumpscope.errors import PumpscopeError
 from pumpscope.station.alarms import RULES
 from pumpscope.wire.connection import Broker
 from pumpscope_dashboards.notifications.routes import Route
-from pumpscope_service import alarming, jobs, watchdog
-from pumpscope_service.service import Service
-from pumpscope_service.settings import Settings
-from pumpscope_service.silence import Silence
+from pumpscope_service.monitoring import live_alarms, watchdog
+from pumpscope_service.monitoring.communication_alarms import CommunicationAlarms
+from pumpscope_service.runtime import jobs
+from pumpscope_service.runtime.settings import Settings
+from pumpscope_service.server.service import Service
 from tests.support.live import device, get, level_station, metric, serving, station_text
 from tests.support.programs import free_port, pumpscope, wait_until
 from tests.support.recipients import SECRET, webhook
@@ -31,7 +32,7 @@ from tests.support.recipients import SECRET, webhook
 def no_delays(monkeypatch):
     for kind in ("service_fault", "disk_space"):
         monkeypatch.setitem(RULES, kind, replace(RULES[kind], delay=0, off_delay=0))
-    monkeypatch.setattr("pumpscope_service.service._WATCH_EVERY", 0.05)
+    monkeypatch.setattr("pumpscope_service.server.service._WATCH_EVERY", 0.05)
 
 
 @contextmanager
@@ -58,10 +59,10 @@ def damaged(*_, **__):
 
 
 @pytest.mark.parametrize(
-    ("part", "owner", "name"), [("analysis", alarming, "up_to_date"), ("alarms", Silence, "check")]
+    ("part", "owner", "name"), [("analysis", live_alarms, "up_to_date"), ("alarms", CommunicationAlarms, "check")]
 )
 def test_a_job_that_keeps_failing_is_unhealthy_and_pages_once(tmp_path, part, owner, name):
-    with watching(tmp_path) as (service, hook), AlarmBook(tmp_path) as book:
+    with watching(tmp_path) as (service, hook), AlarmHistory(tmp_path) as book:
         with pytest.MonkeyPatch.context() as broken:
             broken.setattr(owner, name, damaged)
             titles(hook, 1)
@@ -155,7 +156,7 @@ def test_a_heartbeat_url_that_cannot_be_called_is_refused(tmp_path, url):
 
 def test_a_damaged_inbox_is_an_alarm_until_it_is_removed(tmp_path):
     (tmp_path / "inbox.sqlite").write_text("not a database\n" * 100)
-    with watching(tmp_path), AlarmBook(tmp_path) as book:
+    with watching(tmp_path), AlarmHistory(tmp_path) as book:
         assert [one.kind for one in wait_until(book.active, "the alarm")] == ["damaged_file"]
         next(tmp_path.glob("inbox.sqlite.damaged-*")).unlink()
         wait_until(lambda: not book.active(), "the alarm to clear")
@@ -182,7 +183,7 @@ def test_broken_station_files_stop_only_their_stations(tmp_path):
                 f"[HIGH] north: The station of {name}.toml is not watched" for name in ("a", "b", "missing", "typo")
             ]
             assert [one["id"] for one in json.loads(get(port, "/api/v1/fleet")[1])] == ["north"]
-    with watching(tmp_path / "data", broken_files={Path(files[1]): "still"}), AlarmBook(tmp_path / "data") as book:
+    with watching(tmp_path / "data", broken_files={Path(files[1]): "still"}), AlarmHistory(tmp_path / "data") as book:
         wait_until(lambda: [one.variant for one in book.active()] == [str(files[1])], "the mended files to clear")
     done = pumpscope("serve", files[1], *options)
     assert done.returncode == 1 and "typo.toml" in done.stderr

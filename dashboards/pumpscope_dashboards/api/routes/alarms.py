@@ -7,13 +7,13 @@ from fastapi import APIRouter, Depends, Query, Response
 from pydantic import AwareDatetime, Field
 
 from pumpscope.alarms import Alarm, Entry, Outage, Priority, alarms_csv
-from pumpscope.alarms.book import LONGEST_SHELF
+from pumpscope.alarms.history import LONGEST_SHELF
 from pumpscope.alarms.record import State
 from pumpscope.errors import PumpscopeError, did_you_mean
 from pumpscope.readings import HOUR
 from pumpscope.station.alarms import RULES
-from pumpscope_dashboards.api.outdated import outdated
-from pumpscope_dashboards.api.records import Millis, Record, millis
+from pumpscope_dashboards.api.outdated_alarms import outdated
+from pumpscope_dashboards.api.records import ApiModel, Millis, millis
 from pumpscope_dashboards.api.site import Admin, Operator, TheSite, TheStation, find_pump, find_station
 
 router = APIRouter(tags=["Alarms"])
@@ -21,7 +21,7 @@ router = APIRouter(tags=["Alarms"])
 StationFilter = Annotated[str | None, Query(description="Only this station's.")]
 
 
-class ShownAlarm(Record):
+class ShownAlarm(ApiModel):
     id: str
     station: str
     kind: str
@@ -54,16 +54,16 @@ class ShownAlarm(Record):
     """In `/alarms`: the station's newest reading, where the alarm rests on it and that is over a day old."""
 
 
-class Comment(Record):
+class Comment(ApiModel):
     comment: str = ""
 
 
-class Shelf(Record):
+class Shelf(ApiModel):
     hours: Annotated[float, Field(gt=0, le=LONGEST_SHELF / HOUR)]
     reason: str
 
 
-class OutageOrder(Record):
+class OutageOrder(ApiModel):
     """With neither `pump` nor `kind`, it covers all of the station's alarms."""
 
     reason: str

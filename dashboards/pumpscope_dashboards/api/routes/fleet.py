@@ -8,19 +8,19 @@ from fastapi import APIRouter
 
 from pumpscope.alarms import PRIORITIES, Alarm, Priority
 from pumpscope.station import Station
+from pumpscope_dashboards.api.fleet_status import DayTrend, StationStatus
 from pumpscope_dashboards.api.live_records import Value
-from pumpscope_dashboards.api.outdated import outdated
-from pumpscope_dashboards.api.records import Millis, Record
+from pumpscope_dashboards.api.outdated_alarms import outdated
+from pumpscope_dashboards.api.records import ApiModel, Millis
 from pumpscope_dashboards.api.routes.stations import StationName, station_name
-from pumpscope_dashboards.api.site import Site, TheSite
-from pumpscope_dashboards.api.standings import DayTrend, Standing
+from pumpscope_dashboards.api.site import ConsoleSite, TheSite
 
 router = APIRouter(tags=["Stations"])
 
 _SHOWN = ("flow_m3s", "power_kw", "level_m", "loss_kw", "loss_per_hour")
 
 
-class AlarmCounts(Record):
+class AlarmCounts(ApiModel):
     """Of the active alarms that are not shelved, suppressed or out of service, and have no `as_of`."""
 
     by_priority: dict[Priority, int]
@@ -51,13 +51,13 @@ def alarm_counts(active: Sequence[Alarm]) -> AlarmCounts:
     )
 
 
-def _current(site: Site) -> list[Alarm]:
+def _current(site: ConsoleSite) -> list[Alarm]:
     active = [alarm for alarm in site.alarms.active() if alarm.station in site.stations]
     old = outdated(site, active)
     return [alarm for alarm in active if alarm.id not in old]
 
 
-def _entry(station: Station, standing: Standing | None, alarms: Sequence[Alarm]) -> FleetStation:
+def _entry(station: Station, standing: StationStatus | None, alarms: Sequence[Alarm]) -> FleetStation:
     live = standing.live if standing else None
     return FleetStation(
         **dict(station_name(station)),

@@ -17,10 +17,10 @@ from starlette.requests import ClientDisconnect
 
 from pumpscope.display import listed, local_time
 from pumpscope.errors import PumpscopeError
-from pumpscope.store.edits import Edit, EditLog
-from pumpscope_dashboards.api.backstage import OnProgress
-from pumpscope_dashboards.api.records import Record
-from pumpscope_dashboards.api.site import Admin, Site, TheSite, TheStation
+from pumpscope.store.maintenance.edits import Edit, EditLog
+from pumpscope_dashboards.api.backend import OnProgress
+from pumpscope_dashboards.api.records import ApiModel
+from pumpscope_dashboards.api.site import Admin, ConsoleSite, TheSite, TheStation
 from pumpscope_dashboards.api.tasks import Outcome, Task
 
 router = APIRouter(tags=["Import"])
@@ -94,16 +94,16 @@ async def import_exports(site: TheSite, user: Admin, station: TheStation, reques
     return site.tasks.add("import", station.id, name, user.name, work)
 
 
-class UndoPlan(Record):
+class UndoPlan(ApiModel):
     message: str
 
 
-def _edits(site: Site) -> list[Edit]:
+def _edits(site: ConsoleSite) -> list[Edit]:
     with EditLog(site.store) as log:
         return [edit for edit in log.edits() if edit.station in site.stations]
 
 
-def _standing_edit(site: Site, number: int) -> Edit:
+def _standing_edit(site: ConsoleSite, number: int) -> Edit:
     for edit in _edits(site):
         if edit.id == number:
             if edit.undone is not None:

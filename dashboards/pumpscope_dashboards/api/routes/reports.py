@@ -14,9 +14,9 @@ from pydantic import Field
 
 from pumpscope.display import day_start
 from pumpscope.station import Station
-from pumpscope_dashboards.api.backstage import OnProgress
-from pumpscope_dashboards.api.records import Millis, Record
-from pumpscope_dashboards.api.site import Operator, Site, TheSite, TheStation, find_station
+from pumpscope_dashboards.api.backend import OnProgress
+from pumpscope_dashboards.api.records import ApiModel, Millis
+from pumpscope_dashboards.api.site import ConsoleSite, Operator, TheSite, TheStation, find_station
 from pumpscope_dashboards.api.tasks import Outcome, Task
 
 router = APIRouter(tags=["Reports"])
@@ -27,7 +27,7 @@ _REPORT_POLICY = "sandbox; default-src 'none'; style-src 'unsafe-inline'; img-sr
 Day = Annotated[date, Field(ge=date(1970, 1, 2), lt=date(2200, 1, 1))]
 
 
-class Report(Record):
+class Report(ApiModel):
     station: str
     name: str
     """2026-06 for a monthly report, and 2026-06-01_2026-06-15 for one made on demand."""
@@ -39,14 +39,14 @@ class Report(Record):
     """The size of each, in bytes."""
 
 
-class Order(Record):
+class Order(ApiModel):
     """Both days are included, and are the station's own."""
 
     first_day: Day
     last_day: Day
 
 
-def _folder(site: Site, station: Station) -> Path:
+def _folder(site: ConsoleSite, station: Station) -> Path:
     return site.store.folder / "reports" / station.id
 
 
@@ -60,7 +60,7 @@ def _days(name: str) -> tuple[date, date] | None:
     return None
 
 
-def _reports(site: Site, station: Station) -> Iterator[Report]:
+def _reports(site: ConsoleSite, station: Station) -> Iterator[Report]:
     for folder in _folder(site, station).glob("*"):
         files = {}
         for kind, name in site.backstage.report_files.items():

@@ -9,19 +9,19 @@ from pydantic import Field
 from pumpscope_dashboards.access.guard import COOKIE, user_of
 from pumpscope_dashboards.access.roles import Role, User
 from pumpscope_dashboards.access.users import LONGEST_PASSWORD
-from pumpscope_dashboards.api.records import Record
+from pumpscope_dashboards.api.records import ApiModel
 from pumpscope_dashboards.api.site import TheSite
 
 router = APIRouter(tags=["Session"])
 
 
-class Session(Record):
+class Session(ApiModel):
     login_required: bool
     user: str | None
     role: Role | None
 
 
-class Login(Record):
+class Login(ApiModel):
     name: Annotated[str, Field(max_length=200)]
     password: Annotated[str, Field(max_length=LONGEST_PASSWORD)]
 

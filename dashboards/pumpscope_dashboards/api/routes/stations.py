@@ -18,13 +18,13 @@ from pumpscope_dashboards.api.quantities import (
     signal_kind,
     signal_label,
 )
-from pumpscope_dashboards.api.records import Line, Millis, Record
+from pumpscope_dashboards.api.records import ApiModel, Line, Millis
 from pumpscope_dashboards.api.site import TheSite, TheStation, When, station_time
 
 router = APIRouter(tags=["Stations"])
 
 
-class Term(Record):
+class Term(ApiModel):
     label: str
     kind: str
     """A key of `units`."""
@@ -35,7 +35,7 @@ class ValueTerm(Term):
     """Of the signal that gives it directly."""
 
 
-class Glossary(Record):
+class Glossary(ApiModel):
     units: dict[str, Units]
     """By kind: the API's unit, and how to show it. ¤ is the station's currency."""
     station_values: dict[str, ValueTerm]
@@ -46,7 +46,7 @@ class Glossary(Record):
     """Bytes."""
 
 
-class StationName(Record):
+class StationName(ApiModel):
     id: str
     name: str
     timezone: str
@@ -64,7 +64,7 @@ class SignalLayout(Term):
     """As in the station file. Only a signal of the kind `other` is given in it."""
 
 
-class PumpLayout(Record):
+class PumpLayout(ApiModel):
     id: str
     name: str
     kind: str
@@ -78,13 +78,13 @@ class PumpLayout(Record):
     """Whether anything tells of the loss in its discharge valve."""
 
 
-class MainLayout(Record):
+class MainLayout(ApiModel):
     name: str | None
     length_m: float
     diameters_m: list[float]
 
 
-class Marks(Record):
+class Marks(ApiModel):
     """The sump's level marks."""
 
     dry_run_m: float | None

@@ -1,0 +1,86 @@
+"""Reading a station's present, or some moment of its past, from the store."""
+
+from collections.abc import Callable, Mapping
+
+from pumpscope.link import RECORD_KIND, Link
+from pumpscope.readings import HOUR, MINUTE, SECOND, Readings
+from pumpscope.station import Station
+from pumpscope.store import Store
+from pumpscope_analytics.plant import Plant
+from pumpscope_analytics.signals.faults import FROZEN_AFTER
+from pumpscope_analytics.signals.tags import by_signal
+from pumpscope_dashboards.api.backend import Backend, Checkpoint
+from pumpscope_dashboards.api.cache import AnswerCache
+from pumpscope_dashboards.api.live import work_out
+from pumpscope_dashboards.api.live_records import AgentLink, Live
+from pumpscope_dashboards.api.recent import newest_reading, recent
+
+_CONTEXT = 64
+_CLOCK_SLACK = 30 * SECOND
+"""An agent's clock is believed within this much of the service's."""
+_LONGEST_LOOK = 4 * HOUR
+
+
+def _start(learnt: Checkpoint, time: int) -> int:
+    """Far enough back to find a signal that has frozen since the analysis last noted which were."""
+    return max(min(learnt.time or time, time), time - _LONGEST_LOOK) - FROZEN_AFTER
+
+
+def _with_faults(live: Live, link: AgentLink | None) -> Live:
+    """Readings of bad quality arrive as punctually as good ones, and must not pass for a live station."""
+    faults, status = [], live.status
+    if link and link.online:
+        faults += [f"The device {name} cannot be read: {error}" for name, error in link.devices.items()]
+        faults += (
+            ["Two agents report under this station's id. These values are the first one's."] if link.agents > 1 else []
+        )
+    read = [signal for key, signal in live.signals.items() if signal.time is not None and key != "signals.price"]
+    if status == "live" and read and all(signal.fault == "bad_quality" for signal in read):
+        status, faults = "fault", faults or ["Every signal is of bad quality. Its device may be off or out of reach."]
+    return live.model_copy(update={"link": link, "status": status, "faults": tuple(faults)})
+
+
+class LiveSnapshots:
+    def __init__(self, plants: Mapping[str, Plant], store: Store, backstage: Backend, clock: Callable[[], int]) -> None:
+        self._plants, self._store, self._backstage, self._clock = plants, store, backstage, clock
+        # With a page that asks each second, a change must show within two.
+        self._shared: AnswerCache[Live] = AnswerCache(0.5, len(plants))
+        self._arrivals: dict[str, tuple[int, int]] = {}
+
+    def now(self, station: Station) -> Live:
+        return self._shared.get(station.id, lambda: self._look(station, None))
+
+    def at(self, station: Station, time: int) -> Live:
+        live = self._look(station, time)
+        return live.model_copy(update={"status": "past"}) if live.status == "live" else live
+
+    def _look(self, station: Station, past: int | None) -> Live:
+        now = self._clock() if past is None else past
+        link = Link.from_record(self._store.get_record(station.id, RECORD_KIND)) if past is None else None
+        shown = AgentLink.model_validate(link, from_attributes=True) if link else None
+        end = now + 1 + (_CLOCK_SLACK if past is None else 0)
+        learnt = self._backstage.learnt(station, now)
+        readings = self._read(station, _start(learnt, now), end)
+        if (newest := newest_reading(station, readings)) is None:
+            empty = Live(station=station.id, status="empty", time=None, values={}, pumps={}, signals={})
+            return _with_faults(empty, shown)
+        if newest < now - MINUTE and _start(learnt, newest) < _start(learnt, now):
+            readings = self._read(station, _start(learnt, newest), newest + 1)
+        if past is None:
+            now -= self._lag(station, newest, now)
+        found = recent(station, readings, newest, now, bool(link and link.online))
+        live = work_out(self._plants[station.id], learnt.peaks, learnt.window_state, readings, found)
+        return _with_faults(live, shown) if past is None else live
+
+    def _read(self, station: Station, start: int, end: int) -> Readings:
+        found = self._store.read(station.id, start, end, _CONTEXT, station.tags())
+        past = {tag: series.between(int(series.time[0]), end) for tag, series in found.items() if len(series)}
+        return by_signal(station, past)
+
+    def _lag(self, station: Station, newest: int, now: int) -> int:
+        """How late readings were last seen to arrive. An agent whose clock is a little slow is not stale."""
+        last, lag = self._arrivals.get(station.id, (newest, 0))
+        if newest != last:
+            lag = min(max(now - newest, 0), _CLOCK_SLACK)
+        self._arrivals[station.id] = (newest, lag)
+        return lag

@@ -1,0 +1,1 @@
+"""The default store, which keeps readings and results in one SQLite file."""

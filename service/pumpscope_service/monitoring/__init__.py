@@ -1,0 +1,1 @@
+"""Live monitoring: when each station is analysed, and the alarms that no reading raises."""

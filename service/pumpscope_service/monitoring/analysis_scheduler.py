@@ -1,0 +1,134 @@
+"""Analysing each station when it needs it: at once if a reading may raise an alarm, and otherwise in rotation."""
+
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from pumpscope.alarms.record import Watermark
+from pumpscope.errors import PumpscopeError
+from pumpscope.readings import HOUR, MINUTE, SECOND, Readings
+from pumpscope.station import Station
+from pumpscope.store import StoreUnavailable
+from pumpscope.store.folder import clock
+
+_BULK, _LONG_AGO = MINUTE, HOUR
+
+
+class AnalysisScheduler:
+    """`hear` runs on the ingest's thread, `rotate` on a job's, and urgent stations have a thread of their own.
+
+    So a station with a long backlog keeps no other from its alarms.
+    """
+
+    def __init__(
+        self, stations: Sequence[Station], analyse: Callable[[Station], Watermark | None], every: float
+    ) -> None:
+        self._stations = {station.id: station for station in stations}
+        self._analyse, self._every = analyse, round(every * SECOND)
+        # A trip or a float alarms at once, and so may a start: one too many, one out of turn, or one too early.
+        self._contacts = {station.id: station.contact_tags() for station in stations}
+        self._tags = {station.id: station.measured_tags() for station in stations}
+        self._last_values: dict[tuple[str, str], float] = {}
+        self._due: dict[str, int] = {}
+        self._newest: dict[str, int] = {}
+        self._urgent: dict[str, None] = {}
+        self._busy: set[str] = set()
+        self._failures: dict[str, str] = {}
+        self._changed, self._stopping = threading.Condition(), False
+        self._thread = threading.Thread(target=self._hurry, name="urgent analysis", daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        with self._changed:
+            self._stopping = True
+            self._changed.notify_all()
+        self._thread.join(2.0)
+
+    def hear(self, committed: Mapping[str, Readings]) -> None:
+        with self._changed:
+            for station, readings in committed.items():
+                if station not in self._stations:
+                    continue
+                times = [readings[tag].time for tag in self._tags[station] & readings.keys() if len(readings[tag])]
+                oldest, newest = min((int(t[0]) for t in times), default=0), max((int(t[-1]) for t in times), default=0)
+                if self._is_backlog(station, oldest, newest):
+                    continue
+                self._newest[station] = max(self._newest.get(station, 0), newest)
+                switched = [self._switched(station, tag, readings) for tag in self._contacts[station] & readings.keys()]
+                if any(switched) or newest >= self._due.get(station, newest + 1):
+                    self._urgent[station] = None
+                    self._changed.notify_all()
+
+    def rotate(self) -> None:
+        """One station's failure does not keep the others from their results."""
+        for name in self._stations:
+            with self._changed:
+                # The urgent go first: the two threads would only slow each other. But the rotation must not starve.
+                self._changed.wait_for(lambda: not self._urgent.keys() - self._busy or self._stopping, timeout=0.1)
+                if self._stopping or name in self._busy:
+                    continue
+                self._take(name)
+            try:
+                self._run(name)
+            except StoreUnavailable:
+                raise
+            except Exception as error:
+                self._failures[name] = f"{name}: {error if isinstance(error, PumpscopeError) else repr(error)}"
+        # A station that was skipped as busy has not recovered.
+        if failures := list(self._failures.copy().values()):
+            raise PumpscopeError("; ".join(failures))
+
+    def _is_backlog(self, station: str, oldest: int, newest: int) -> bool:
+        """A backlog is left to the rotation, which takes it in few large pieces.
+
+        It lies behind live readings, or comes in bulk from long ago. Age alone may be a device's wrong clock.
+        """
+        behind = newest < self._newest.get(station, 0) - self._every
+        return behind or (newest - oldest > _BULK and newest < clock() - _LONG_AGO)
+
+    def _switched(self, station: str, tag: str, readings: Readings) -> bool:
+        values = readings[tag].value[~np.isnan(readings[tag].value)]
+        if not len(values):
+            return False
+        before, self._last_values[station, tag] = self._last_values.get((station, tag)), float(values[-1])
+        return before is None or bool((values != before).any())
+
+    def _take(self, name: str) -> None:
+        self._busy.add(name)
+        self._urgent.pop(name, None)
+        self._due.pop(name, None)
+
+    def _run(self, name: str) -> None:
+        outlook, heard = None, self._newest.get(name, 0)
+        try:
+            outlook = self._analyse(self._stations[name])
+            self._failures.pop(name, None)
+        finally:
+            with self._changed:
+                self._busy.discard(name)
+                if outlook is not None:
+                    # A delay shorter than the rotation could begin and end between two of its turns.
+                    short = outlook.watchful_for is not None and outlook.watchful_for <= self._every
+                    dues = [outlook.due, outlook.horizon + (outlook.watchful_for or 0) if short else None]
+                    if known := [max(due, outlook.horizon + 1) for due in dues if due is not None]:
+                        self._due[name] = min(known)
+                        # It may have come while the analysis ran.
+                        if min(known) <= self._newest.get(name, 0) != heard:
+                            self._urgent[name] = None
+                self._changed.notify_all()
+
+    def _hurry(self) -> None:
+        while True:
+            with self._changed:
+                self._changed.wait_for(lambda: self._urgent.keys() - self._busy or self._stopping)
+                if self._stopping:
+                    return
+                name = next(name for name in self._urgent if name not in self._busy)
+                self._take(name)
+            # The rotation will meet the same failure, and it reports them.
+            with suppress(Exception):
+                self._run(name)

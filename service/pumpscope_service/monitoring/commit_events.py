@@ -1,0 +1,70 @@
+"""Telling an analytics process of the commits of an ingest that runs apart from it.
+
+An announcement only says what is urgent. If one is lost, the rotation finds the change in the store.
+"""
+
+import secrets
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+
+import numpy as np
+from paho.mqtt.client import MQTTMessage
+
+from pumpscope.readings import Readings, Series
+from pumpscope.station import Station
+from pumpscope.wire.connection import Broker, Connection
+from pumpscope.wire.frames import Block, pack, to_readings, unpack
+from pumpscope.wire.framing import FrameError
+from pumpscope.wire.topics import topic_of
+from pumpscope_ingest.mqtt.writer import CommitHook
+
+_STORED = "stored"
+
+
+class CommitPublisher:
+    """Sends no more than pacing and silence look at: a commit's first and last time, what its contacts did, and
+    which tags are of bad quality or have recovered.
+    """
+
+    def __init__(self, stations: Sequence[Station], publish: Callable[[str, bytes], object]) -> None:
+        self._publish = publish
+        self._tags = {station.id: station.measured_tags() for station in stations}
+        self._contacts = {station.id: station.contact_tags() for station in stations}
+        self._bad: dict[str, set[str]] = {station.id: set() for station in stations}
+
+    def hear(self, committed: Mapping[str, Readings]) -> None:
+        for station, readings in committed.items():
+            tags = self._contacts[station] & readings.keys()
+            if measured := self._tags[station] & readings.keys():
+                tags.add(min(measured, key=lambda tag: readings[tag].time[0]))
+                tags.add(max(measured, key=lambda tag: readings[tag].time[-1]))
+                bad = {tag for tag in measured if np.isnan(readings[tag].value[-1])}
+                tags |= bad | self._bad[station] & measured
+                self._bad[station] = bad | self._bad[station] - measured
+            if tags:
+                self._publish(topic_of(station, _STORED), pack(_outline(tag, readings[tag]) for tag in tags))
+
+
+def _outline(tag: str, series: Series) -> Block:
+    """The first and last reading, and of the good ones the lowest, the highest and the last."""
+    keep = [0]
+    if len(series) > 1:
+        good = np.flatnonzero(~np.isnan(series.value))
+        values = series.value[good]
+        telling = (good[values.argmin()], good[values.argmax()], good[-1]) if len(good) else ()
+        keep = sorted({0, len(series) - 1, *map(int, telling)})
+    return Block((tag,), series.time[keep], series.value[None, keep])
+
+
+def commit_subscriber(stations: Sequence[Station], broker: Broker, hear: CommitHook) -> Connection:
+    """A connection, not yet started, that hands each announcement to `hear`."""
+    topics = {topic_of(station.id, _STORED): station.id for station in stations}
+
+    def receive(message: MQTTMessage) -> None:
+        if message.topic in topics and not message.retain:
+            with suppress(FrameError):
+                hear({topics[message.topic]: to_readings(unpack(bytes(message.payload)))})
+
+    return Connection(
+        broker, f"pumpscope-analytics-{secrets.token_hex(8)}", [(topic, 0) for topic in topics], receive, lambda: None
+    )

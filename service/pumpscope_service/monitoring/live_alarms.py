@@ -1,0 +1,123 @@
+"""The live side of the analysis and its alarms, put together."""
+
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from typing import Self
+
+from pumpscope.alarms import AlarmHistory, Point
+from pumpscope.alarms.record import Watermark
+from pumpscope.alarms.recording import Recorder
+from pumpscope.link import Link
+from pumpscope.readings import MINUTE, Readings
+from pumpscope.station import Station
+from pumpscope.store import Store
+from pumpscope.store.future_readings import StationClock
+from pumpscope_dashboards.notifications.notifier import Notifier, Publish
+from pumpscope_dashboards.notifications.outbox import Outbox
+from pumpscope_service.monitoring.analysis_scheduler import AnalysisScheduler
+from pumpscope_service.monitoring.communication_alarms import CommunicationAlarms
+from pumpscope_service.runtime.health import HealthCheck
+from pumpscope_service.runtime.jobs import Jobs
+from pumpscope_service.runtime.settings import Settings
+from pumpscope_service.stored.alarm_mirror import drop_orphans, mirror_alarms
+from pumpscope_service.stored.recompute import serving, stored_inspections, up_to_date
+from pumpscope_service.stored.unused_readings import unused_readings
+
+log = logging.getLogger(__name__)
+
+_TICK, _MIRROR_EVERY = 1.0, 2.0
+_INSPECT_EVERY = 15 * MINUTE
+
+
+class LiveAlarms:
+    """A context manager. `hear` must be given each commit."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        store: Store,
+        links: Callable[[], Mapping[str, Link]],
+        publish: Publish,
+        troubles: HealthCheck = dict,
+    ) -> None:
+        self._settings, self._store = settings, store
+        with ExitStack() as parts:
+            self.book = parts.enter_context(AlarmHistory(store.folder))
+            parts.enter_context(serving(store, settings.stations))
+            self._recorder = Recorder(self.book)
+            self._silence = CommunicationAlarms(settings.stations, self._recorder, links, troubles)
+            self._pacing = AnalysisScheduler(settings.stations, self._analyse, settings.analyse_every)
+            self._notifier = None
+            if settings.routes:
+                outbox = Outbox(store.folder)
+                parts.callback(outbox.close)
+                self._notifier = Notifier(
+                    settings.routes, settings.stations, self.book, outbox, publish, self._silence.is_news
+                )
+            self._parts = parts.pop_all()
+        self._inspected: dict[str, tuple[int, Mapping[Point, Sequence[int]]]] = {}
+        self._taken_over: set[str] = set()
+        self._clocks = {station.id: (StationClock(), station.measured_tags()) for station in settings.stations}
+
+    def __enter__(self) -> Self:
+        if self._notifier:
+            self._notifier.start()
+            self._parts.callback(self._notifier.stop)
+        self._pacing.start()
+        self._parts.callback(self._pacing.stop)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._parts.close()
+
+    def hear(self, committed: Mapping[str, Readings]) -> None:
+        for station in committed.keys() & self._clocks.keys():
+            clock, measured = self._clocks[station]
+            clock.hear({tag: series for tag, series in committed[station].items() if tag in measured})
+        self._silence.hear(committed)
+        self._pacing.hear(committed)
+
+    def faults(self) -> dict[str, str]:
+        """The notification routes that keep failing."""
+        return self._notifier.faults() if self._notifier else {}
+
+    def schedule(self, jobs: Jobs) -> None:
+        jobs.add("analysis", self._pacing.rotate, self._settings.analyse_every)
+        # These are apart so that a store that is down stops neither the clock's alarms nor the notifications.
+        jobs.add("alarms", self._tick, _TICK)
+        jobs.add("inspections", self._inspect, self._settings.analyse_every)
+        jobs.add("alarm mirror", lambda: mirror_alarms(self._store, self._recorder), _MIRROR_EVERY)
+
+    def _analyse(self, station: Station) -> Watermark | None:
+        with (
+            self._clocks[station.id][0].reach() as (heard, set_back),
+            up_to_date(self._store, station, self.book, heard=heard, set_back=set_back),
+        ):
+            outlook = self._recorder.outlook(station.id)
+        if self._notifier:
+            self._notifier.plan(station.id)
+        if station.id not in self._taken_over:
+            drop_orphans(self._store, self._recorder, station.id)
+            for finding in unused_readings(self._store, station):
+                log.warning("%s: %s", station.id, finding.text)
+            self._taken_over.add(station.id)
+        return outlook
+
+    def _tick(self) -> None:
+        self.book.expire_shelves()
+        self._silence.check()
+        if self._notifier:
+            self._notifier.plan()
+
+    def _inspect(self) -> None:
+        """Run hours are costly to add up, so this is done seldom, and whenever someone records an inspection."""
+        for station in (described.at(self.book.now()) for described in self._settings.stations):
+            if station.id in self._inspected and not station.inspections:
+                continue
+            now, done = self.book.now(), self._recorder.inspections(station.id)
+            then, known = self._inspected.get(station.id, (0, {}))
+            if now - then >= _INSPECT_EVERY or done != known:
+                due = stored_inspections(self._store, self._recorder, station, now)
+                self._recorder.record(station.id, "inspections", due)
+                self._inspected[station.id] = now, done

@@ -1,0 +1,1 @@
+"""The MQTT broker that `serve` runs itself when no --broker is given."""

@@ -1,0 +1,158 @@
+"""A station's summary, from exported files or from a store."""
+
+import re
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from datetime import date
+from functools import partial
+
+from pumpscope.alarms import Alarm
+from pumpscope.display import Display, System, local_time
+from pumpscope.errors import PumpscopeError, did_you_mean
+from pumpscope.readings import SECOND, WHOLE_STATION, ReadingSource, Results
+from pumpscope.station import Station
+from pumpscope.store import Store
+from pumpscope.store.folder import EARLIEST, LATEST
+from pumpscope_analytics.alarms.inspections import inspection_alarms
+from pumpscope_analytics.alarms.statistics import alarm_statistics, listed_alarms
+from pumpscope_analytics.audit import summarise
+from pumpscope_analytics.engine import analyse_with_alarms
+from pumpscope_analytics.summary import Summary
+from pumpscope_analytics.summary.comparison import COLUMNS, Read, compare
+from pumpscope_analytics.summary.data_findings import over_asked_period
+from pumpscope_analytics.summary.dated_changes import subperiods_of
+from pumpscope_analytics.summary.tables import complete, earlier_range
+from pumpscope_service.runtime.shards import refuse_if_served_elsewhere
+from pumpscope_service.stored.months import Month
+from pumpscope_service.stored.recompute import analysed_with, read_only, stored_inspections
+from pumpscope_service.stored.unused_readings import unused_readings
+
+
+class NothingStored(PumpscopeError):
+    """The store holds nothing of a station in the period that was asked for."""
+
+    def __init__(self, store: Store, cause: str) -> None:
+        super().__init__(f"{store.folder}: {cause}")
+        self.cause = cause
+
+
+@dataclass(frozen=True, eq=False)
+class Audit:
+    station: Station
+    """As it stood at the period's end."""
+    results: Results
+    summary: Summary
+    display: Display
+
+    def since_last_change(self) -> "Audit":
+        """The part of the period on which measures are judged."""
+        if self.summary.judged is None:
+            return self
+        results = subperiods_of(self.station, self.results)[-1].results
+        return Audit(self.station, results, summarise(self.station, results, display=self.display), self.display)
+
+
+def audit_readings(
+    station: Station, source: ReadingSource, notes: Sequence[str] = (), units: System | None = None
+) -> Audit:
+    analysed = analyse_with_alarms(station, source)
+    results = complete(station, analysed.results)
+    station = _at_end(station, results)
+    display = Display.of(station, units)
+    summary = summarise(station, results, notes=notes, display=display)
+    summary = _compared(station, summary, lambda *span: {part: rows.between(*span) for part, rows in results.items()})
+    due = inspection_alarms(station, results, int(results[WHOLE_STATION].time[0]), analysed.horizon or 0, {})
+    return Audit(station, results, _with_alarms(station, summary, [*analysed.alarms, *due]), display)
+
+
+def audit_stored(
+    station: Station, store: Store, period: tuple[int, int] | None = None, units: System | None = None
+) -> Audit:
+    """Of a period, or of all that is stored. It is up to date, and leaves the stored results and alarms alone."""
+    if station.id not in (known := store.stations()):
+        others = did_you_mean(station.id, known) or (f"; it holds {', '.join(known)}" if known else "")
+        raise NothingStored(store, f'holds no readings of the station "{station.id}"{others}')
+    refuse_if_served_elsewhere(store, station.id)
+    with ExitStack() as scratch:
+        return _audit_stored(station, store, period, units, scratch)
+
+
+def _audit_stored(
+    station: Station, store: Store, period: tuple[int, int] | None, units: System | None, scratch: ExitStack
+) -> Audit:
+    unused, notes = list(unused_readings(store, station, period)), _dropped_notes(store, station, period)
+
+    def nothing(cause: str) -> NothingStored:
+        return NothingStored(store, ". ".join([cause, *(finding.text.rstrip(".") for finding in unused)]))
+
+    with read_only(store, station, scratch) as (analysed, recorder):
+        span = analysed.results_span(station.id)
+        if span is None:
+            raise nothing(f'holds no reading of "{station.id}" that its station file uses')
+        results = complete(station, analysed.read_results(station.id, *(period or (span[0], span[1] + 1))))
+        station = _at_end(station, results)
+        days = earlier_range(station)
+        baseline = analysed.read_results(station.id, *days) if days else None
+        outlook = recorder.outlook(station.id)
+        # A gap that only the clock has raised lies past the readings, and so past what is reported on.
+        horizon, (start, end) = outlook.horizon if outlook else span[1], period or (EARLIEST, LATEST)
+        alarms = [
+            alarm
+            for alarm in (
+                *recorder.recorded(station.id, "readings", start, min(end, horizon + 1)),
+                *stored_inspections(analysed, recorder, station, horizon),
+            )
+            if alarm.start < end and (alarm.end is None or alarm.end > start)
+        ]
+    if not len(results[WHOLE_STATION]):
+        first, last = (f"{local_time(at, station.tzinfo):%Y-%m-%d}" for at in span)
+        raise nothing(f"holds nothing of {station.id} in that period, only from {first} to {last}")
+    display = Display.of(station, units)
+    summary = summarise(station, results, baseline, notes, display)
+    summary = _compared(station, summary, partial(analysed.read_results, station.id, columns=COLUMNS))
+    if period and period[0] > EARLIEST and period[1] < LATEST:
+        summary = over_asked_period(summary, period[0], min(period[1], round(time.time() * SECOND)))
+    summary = summary.model_copy(update={"findings": [*unused, *summary.findings]})
+    return Audit(station, results, _with_alarms(station, summary, alarms), display)
+
+
+def _dropped_notes(store: Store, station: Station, period: tuple[int, int] | None) -> list[str]:
+    kept_from = store.kept_from(station.id)
+    if kept_from is None or (period and period[0] >= kept_from) or analysed_with(store, station):
+        return []
+    return [
+        f"The raw readings before {local_time(kept_from, station.tzinfo):%Y-%m-%d} have been dropped, so the figures "
+        "until then are as they were first worked out, and not from this station file."
+    ]
+
+
+def _at_end(station: Station, results: Results) -> Station:
+    return subperiods_of(station, results)[-1].station if len(results[WHOLE_STATION]) else station
+
+
+def _compared(station: Station, summary: Summary, read: Read) -> Summary:
+    return summary.model_copy(update={"comparison": compare(read, summary.period, station.tzinfo)})
+
+
+def _with_alarms(station: Station, summary: Summary, alarms: Sequence[Alarm]) -> Summary:
+    start, end = (round(at.timestamp() * SECOND) for at in (summary.period.start, summary.period.end))
+    in_order = sorted(alarms, key=lambda alarm: (alarm.start, alarm.point.key))
+    # A gap may begin after the last reading of a month, and is then still the month's.
+    end = max([end, *(alarm.start for alarm in alarms)])
+    return summary.model_copy(
+        update={
+            "alarms": listed_alarms(in_order, end, station.tzinfo),
+            "alarm_statistics": alarm_statistics(in_order, start, end, station.tzinfo),
+        }
+    )
+
+
+def month_range(station: Station, month: str) -> tuple[int, int]:
+    """A month such as "2026-06", in the station's time zone."""
+    match = re.fullmatch(r"([12]\d{3})-(0?[1-9]|1[0-2])", month.strip())
+    if match is None:
+        raise PumpscopeError(f'--month: "{month}" is not a month; write it like 2026-06')
+    found = Month(date(int(match[1]), int(match[2]), 1), station.tzinfo)
+    return found.start, found.end

@@ -1,0 +1,1 @@
+"""What every part of a running service rests on: settings, shards, ports, periodic jobs and health."""

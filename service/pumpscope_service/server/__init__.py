@@ -1,0 +1,1 @@
+"""The processes of `serve` and `demo`: the parts wired together, behind one HTTP server."""

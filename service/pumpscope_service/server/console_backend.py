@@ -1,0 +1,103 @@
+"""What the console asks of the service: importing, reporting, and what the analysis has learnt."""
+
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from starlette.types import ASGIApp
+
+from pumpscope.alarms import AlarmHistory
+from pumpscope.errors import PumpscopeError
+from pumpscope.station import Station
+from pumpscope.store import Store
+from pumpscope.store.maintenance.edits import Edit
+from pumpscope_dashboards.access.users import UserDatabase
+from pumpscope_dashboards.api.backend import Checkpoint, ImportResult, OnProgress
+from pumpscope_dashboards.api.site import ConsoleSite
+from pumpscope_dashboards.console import create_console
+from pumpscope_service.reports.audit import audit_stored
+from pumpscope_service.reports.files import FILE_NAMES, write_in_subprocess
+from pumpscope_service.stored import editing
+from pumpscope_service.stored.recompute import catch_up, checkpoint_before
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class ServiceBackend:
+    store: Store
+
+    @property
+    def report_files(self) -> Mapping[str, str]:
+        return FILE_NAMES
+
+    def learnt(self, station: Station, at: int) -> Checkpoint:
+        return Checkpoint(*checkpoint_before(self.store, station.id, at))
+
+    def import_file(
+        self, station: Station, path: Path, progress: OnProgress, name: str | None = None, who: str = ""
+    ) -> ImportResult:
+        progress("reading", None, None)
+        imported = editing.import_files(
+            self.store,
+            station,
+            [path],
+            f"the station file of {station.id}",
+            lambda at: progress("storing" if at.total else "reading", at.done, at.total),
+            who,
+            name,
+        )
+        progress("analysing", None, None)
+        catch_up(self.store, station)
+        return ImportResult(
+            imported.count, imported.first, imported.last, imported.notes, editing.import_effect(imported)
+        )
+
+    def undo_plan(self, edit: Edit) -> str:
+        return editing.undo_plan(self.store, edit)
+
+    def undo(self, station: Station, edit: Edit, who: str) -> None:
+        editing.undo(self.store, edit, who)
+        catch_up(self.store, station)
+
+    def make_report(self, station: Station, period: tuple[int, int], folder: Path) -> None:
+        try:
+            audit = audit_stored(station, self.store, period)
+        except PumpscopeError as error:
+            # The folder's name means nothing to someone at a browser.
+            raise PumpscopeError(str(error).replace(f"{self.store.folder}: ", "The store ")) from None
+        write_in_subprocess(audit, folder)
+
+
+class Console:
+    """The console of the stations as they stand. `keep_current` builds it anew when a dated change comes into force."""
+
+    def __init__(
+        self,
+        stations: Sequence[Station],
+        store: Store,
+        alarms: AlarmHistory,
+        users: UserDatabase | None,
+        show: Callable[[ASGIApp], None],
+    ) -> None:
+        self._stations, self._show = stations, show
+        self._parts = store, alarms, ServiceBackend(store), users
+        self._site: ConsoleSite | None = None
+        self._built = 0
+
+    def keep_current(self, now: int) -> None:
+        due = [(one.id, era.day) for one in self._stations for era in one.eras if self._built < era.start <= now]
+        if self._site and not due:
+            return
+        site = ConsoleSite([station.at(now) for station in self._stations], *self._parts)
+        if self._site:
+            site.tasks, site.attempts = self._site.tasks, self._site.attempts
+            for station, day in due:
+                log.info(
+                    "%s: the change of %s is in force. If it rewires a signal, restart serve and the agent",
+                    station,
+                    day,
+                )
+        self._show(create_console(site))
+        self._site, self._built = site, now

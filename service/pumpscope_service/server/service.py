@@ -1,0 +1,241 @@
+"""The running service: broker, ingest, store, alarms, jobs and console, or those of them that its roles name."""
+
+import logging
+import time
+from collections import Counter
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from functools import partial
+from typing import NoReturn, Self
+
+from prometheus_client import CollectorRegistry, ProcessCollector
+from starlette.responses import PlainTextResponse
+
+from pumpscope.alarms import AlarmHistory
+from pumpscope.alarms.tables import HISTORY_FILE
+from pumpscope.damage import open_or_replace
+from pumpscope.errors import PumpscopeError
+from pumpscope.heap import trim_heap
+from pumpscope.link import RECORD_KIND, Link
+from pumpscope.notice import Notice
+from pumpscope.store import Store, StoreUnavailable, open_store
+from pumpscope.store.base import LeaseConflict
+from pumpscope.store.schema import STORE_FILE
+from pumpscope.wire.connection import Broker, Connection
+from pumpscope_ingest.mqtt.inbox import Inbox
+from pumpscope_ingest.mqtt.ingest import Ingest
+from pumpscope_ingest.mqtt.writer import CommitHook
+from pumpscope_service.for_grafana import schedule_publishing
+from pumpscope_service.monitoring.commit_events import CommitPublisher, commit_subscriber
+from pumpscope_service.monitoring.live_alarms import LiveAlarms
+from pumpscope_service.monitoring.watchdog import Checks, HeartbeatCall, Watchdog
+from pumpscope_service.mqtt_broker.embedded import EmbeddedBroker
+from pumpscope_service.reports.monthly import MonthlyReports
+from pumpscope_service.runtime.health import LinkCollector, health_app
+from pumpscope_service.runtime.jobs import Jobs
+from pumpscope_service.runtime.settings import Settings
+from pumpscope_service.runtime.shards import ServiceRole, analytics_lock
+from pumpscope_service.server.console_backend import Console
+from pumpscope_service.server.web import Web
+
+log = logging.getLogger(__name__)
+
+_MAINTAIN_EVERY = _REPORT_EVERY = _TRIM_EVERY = 60.0
+_CHANGES_EVERY, _CLAIM_EVERY, _WATCH_EVERY = 5.0, 10.0, 1.0
+
+
+class Service:
+    """A context manager. Entering waits for a store that is down, but not for a broker."""
+
+    port: int
+    url: str
+    broker: Broker
+    """Where agents connect."""
+    store: Store
+
+    def __init__(self, settings: Settings) -> None:
+        if not settings.stations:
+            raise PumpscopeError("give at least one station file")
+        station, files = Counter(station.id for station in settings.stations).most_common(1)[0]
+        if files > 1:
+            raise PumpscopeError(f'{files} station files have the id "{station}"; give each its own')
+        self._mine = [station for station in settings.stations if settings.share.holds(station.id)]
+        if not self._mine:
+            raise PumpscopeError(f"--share {settings.share}: none of these stations falls in it; use fewer shares")
+        apart = (ServiceRole.INGEST in settings.roles) != (ServiceRole.ANALYTICS in settings.roles)
+        if apart and not isinstance(settings.broker, Broker):
+            raise PumpscopeError("--role: ingest and analytics that run apart need --broker URL, the same for both")
+        self.settings = settings
+        self.registry = CollectorRegistry()
+        self.jobs = Jobs(self.registry)
+        self._hooks: list[CommitHook] = []
+        self._ingest: Ingest | None = None
+        self._alarming: LiveAlarms | None = None
+        self._connection: Connection | None = None
+        self._started = False
+        self._ousted: LeaseConflict | None = None
+        self._store_notice = Notice(log, "store")
+        self._parts = ExitStack()
+        self.checks = Checks(settings, self.troubles, self._failing)
+        if settings.heartbeat:
+            self.jobs.add(
+                "heartbeat call", HeartbeatCall(settings.heartbeat, self.checks.is_healthy).call, _WATCH_EVERY
+            )
+
+    def after_commit(self, hook: CommitHook) -> None:
+        """Have `hook` called with the readings of each commit. To miss none, add it before entering."""
+        self._hooks.append(hook)
+
+    def publish(self, topic: str, payload: bytes, retain: bool = False) -> bool:
+        """Publish at QoS 1. False means that the broker is down, and nothing was sent."""
+        return self._connection is not None and self._connection.publish(topic, payload, 1, retain)
+
+    def troubles(self) -> dict[str, str | None]:
+        if not self._started:
+            return {"store": self._store_notice.trouble or "starting", "broker": "starting"}
+        store = self._ingest.store_trouble if self._ingest else self._store_notice.trouble
+        return {"store": store, **({"broker": self._connection.trouble} if self._connection else {})}
+
+    def _failing(self) -> dict[str, str]:
+        failure = self._ingest.failure if self._ingest else None
+        routes = self._alarming.faults() if self._alarming else {}
+        return self.jobs.faults() | routes | ({"ingest": failure} if failure else {})
+
+    def _warnings(self) -> list[str]:
+        return [wording.title for wording in self.checks.warnings().values()]
+
+    def describe(self) -> str:
+        roles, share = self.settings.roles, self.settings.share
+        lines = [f"Console: {self.url}" if ServiceRole.WEB in roles else f"Health:  {self.url}/healthz"]
+        if self._connection:
+            lines.append(f"Broker:  {self.broker}")
+        if share.count > 1:
+            lines.append(f"Share:   {share}: {', '.join(station.id for station in self._mine)}")
+        return "\n".join(lines)
+
+    def wait(self) -> NoReturn:
+        """Until a signal comes, or another folder turns out to have taken over one of the stations."""
+        while self._ousted is None:
+            # A signal that lands on another thread does not cut a sleep short.
+            time.sleep(0.5)
+        raise self._ousted
+
+    def __enter__(self) -> Self:
+        settings, roles = self.settings, self.settings.roles
+        with ExitStack() as parts:
+            # Whatever can be refused at once comes before whatever may have to be waited for.
+            inbox = embedded = None
+            if ServiceRole.INGEST in roles:
+                inbox = parts.enter_context(closing(Inbox(settings.share.inbox_folder(settings.data))))
+            if ServiceRole.ANALYTICS in roles:
+                parts.enter_context(analytics_lock(settings.data))
+            health = health_app(self.troubles, self.registry, self.checks.faults, self._warnings)
+            web = Web(settings.port, health, settings.web, settings.data)
+            web.start()
+            parts.callback(web.stop)
+            login = None
+            if isinstance(settings.broker, Broker):
+                self.broker = login = settings.broker
+            elif inbox:
+                embedded = EmbeddedBroker(settings.broker, self._mine)
+                parts.callback(embedded.stop)
+                self.broker, login = embedded.address, embedded.own_login
+            self.port, self.url = web.port, web.url
+
+            if set(roles) == {ServiceRole.WEB} and not (settings.data / STORE_FILE).is_file():
+                log.warning("%s: holds no store yet; --role web needs the folder of the other roles", settings.data)
+            self.store = parts.enter_context(self._wait_for_store())
+            if ServiceRole.INGEST in roles or ServiceRole.ANALYTICS in roles:
+                self._claim(parts)
+            if settings.keep_days is not None:
+                self.store.set_retention(settings.keep_days or None)
+            if ServiceRole.ANALYTICS in roles:
+                # The stations must be watched even if their history of alarms is lost.
+                open_or_replace(settings.data / HISTORY_FILE, lambda: AlarmHistory(settings.data))[0].close()
+            if ServiceRole.WEB in roles:
+                self._show_console(parts, web)
+            else:
+                web.console = PlainTextResponse("This process has no console; ask one with --role web.", 404)
+            if inbox and login:
+                share = [station.id for station in self._mine]
+                self._ingest = Ingest(settings.stations, self.store, inbox, login, self.registry, self._hooks, share)
+                self._connection = self._ingest.connection
+                self.registry.register(LinkCollector(self._ingest.links.now))
+                if ServiceRole.ANALYTICS not in roles:
+                    self.after_commit(CommitPublisher(self._mine, self._connection.publish).hear)
+            if ServiceRole.ANALYTICS in roles:
+                self._analyse(parts)
+            ProcessCollector(registry=self.registry)
+            if embedded:
+                embedded.start()
+            if taker := self._ingest or self._connection:
+                taker.start()
+                parts.callback(taker.stop)
+            if settings.influx:
+                schedule_publishing(self.jobs, self.store, settings, self.registry, self.troubles)
+            self.checks.look_at_disk()
+            self.jobs.add("disk check", self.checks.look_at_disk, _WATCH_EVERY)
+            self.jobs.add("heap", trim_heap, _TRIM_EVERY)
+            self.jobs.start()
+            parts.callback(self.jobs.stop)
+            self._parts, self._started = parts.pop_all(), True
+        return self
+
+    def _claim(self, parts: ExitStack) -> None:
+        part = "+".join([*sorted(set(self.settings.roles)), str(self.settings.share)])
+        if (claim := self.store.claim(part, [station.id for station in self._mine])) is None:
+            return
+
+        def renew() -> None:
+            try:
+                claim.renew()
+            except LeaseConflict as error:
+                self._ousted = error
+            except PumpscopeError as error:
+                self._store_notice.warn(str(error))
+            else:
+                self._store_notice.clear("is up")
+
+        parts.enter_context(claim)
+        self.jobs.add("claim", renew, _CLAIM_EVERY)
+
+    def _show_console(self, parts: ExitStack, web: Web) -> None:
+        book = parts.enter_context(AlarmHistory(self.store.folder))
+        console = Console(self._mine, self.store, book, web.guard.users, partial(setattr, web, "console"))
+        console.keep_current(book.now())
+        self.jobs.add("dated changes", lambda: console.keep_current(book.now()), _CHANGES_EVERY)
+
+    def _analyse(self, parts: ExitStack) -> None:
+        settings = replace(self.settings, stations=self._mine)
+        links = self._ingest.links.now if self._ingest else self._stored_links
+        alarming = parts.enter_context(LiveAlarms(settings, self.store, links, self.publish, self.troubles))
+        if self._ingest:
+            self.after_commit(alarming.hear)
+        else:
+            self._connection = commit_subscriber(self._mine, self.broker, alarming.hear)
+        self._alarming = alarming
+        alarming.schedule(self.jobs)
+        watchdog = Watchdog(settings, self._mine, alarming.book, self.checks, self.publish)
+        self.jobs.add("watchdog", watchdog.check, _WATCH_EVERY)
+        self.jobs.add("maintenance", self.store.maintain, _MAINTAIN_EVERY)
+        reports = MonthlyReports(self._mine, self.store, settings.routes, self.publish)
+        self.jobs.add("monthly reports", partial(reports.make, lambda: self.jobs.stopping), _REPORT_EVERY)
+        self.jobs.add("report mail", partial(reports.send, lambda: self.jobs.stopping), _REPORT_EVERY)
+
+    def _stored_links(self) -> dict[str, Link]:
+        found = {one.id: Link.from_record(self.store.get_record(one.id, RECORD_KIND)) for one in self._mine}
+        return {station: link for station, link in found.items() if link}
+
+    def __exit__(self, *_: object) -> None:
+        self._parts.close()
+
+    def _wait_for_store(self) -> Store:
+        while True:
+            try:
+                store = open_store(self.settings.data, self.settings.influx, self.settings.bucket)
+            except StoreUnavailable as error:
+                self._store_notice.warn(f"{error}; waiting for it")
+                time.sleep(1)
+            else:
+                self._store_notice.clear("is up")
+                return store
