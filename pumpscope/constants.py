@@ -1,4 +1,7 @@
-"""Lengths of time in ms, and a name. They stand apart from `readings` so that the agent can do without numpy."""
+"""Durations in ms, and the id that stands for a whole station.
+
+They are kept out of `readings` so that the edge agent need not import numpy.
+"""
 
 SECOND = 1000
 MINUTE = 60 * SECOND

@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from pumpscope.errors import PumpscopeError
-from pumpscope.notice import Notice
+from pumpscope.log_throttling import FaultLog
 from pumpscope.wire.connection import Broker
 from pumpscope.wire.framing import MAX_TIME, pack_poll
 from pumpscope.wire.messages import EARLIEST_CLOCK
 from pumpscope_edge.clock import Clock
+from pumpscope_edge.polling import PolledSource, Sample
 from pumpscope_edge.publisher import Publisher
-from pumpscope_edge.source import Sample, Source
 from pumpscope_edge.spool import DEFAULT_LIMIT, ROW_BYTES, Spool, SpoolError
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ class Agent:
         station: str,
         broker: Broker,
         spool: Path,
-        sources: Sequence[Source] = (),
+        sources: Sequence[PolledSource] = (),
         spool_limit: int = DEFAULT_LIMIT,
         clock: Clock | None = None,
     ) -> None:
@@ -64,7 +64,7 @@ class Agent:
             for place, source in enumerate(sources)
         ]
         self._stopping, self._keeping = threading.Event(), threading.Lock()
-        self._clock_notice = Notice(log, station)
+        self._clock_notice = FaultLog(log, station)
         self._clock_unset, self._closed = True, False
         self._dropped_before = self._dropped_told = self.spool.dropped
         self._tell_drops_at = 0.0
@@ -135,8 +135,8 @@ class Agent:
             self._publisher.progress.wait(0.2)
             self._publisher.progress.clear()
 
-    def _poll(self, place: int, source: Source) -> None:
-        notice = Notice(log, f"{self._station}: {source.name}")
+    def _poll(self, place: int, source: PolledSource) -> None:
+        notice = FaultLog(log, f"{self._station}: {source.name}")
         samples: Sequence[Sample] = ()
         due = time.monotonic()
         while not self._stopping.wait(max(due - time.monotonic(), 0)):

@@ -1,4 +1,4 @@
-"""Sending the spool to the service, live readings first, until each batch is acknowledged."""
+"""Sending the spool to the service with flow control, live readings first, until each batch is acknowledged."""
 
 import logging
 import queue
@@ -13,15 +13,76 @@ from itertools import count
 from paho.mqtt.client import MQTTMessage
 
 from pumpscope.constants import SECOND
-from pumpscope.damage import damaged_files
-from pumpscope.notice import Notice
+from pumpscope.log_throttling import FaultLog
+from pumpscope.sqlite_files import damaged_files
 from pumpscope.wire.connection import Broker, Connection
 from pumpscope.wire.framing import Frame, FrameError, Kind, Merger, split
 from pumpscope.wire.messages import HEARTBEAT, MOST_DEVICES, Ack, Status
 from pumpscope.wire.topics import ACKS, FRAMES, STATUS, topic_of
 from pumpscope_edge.clock import Clock
 from pumpscope_edge.spool import Batch, Spool, SpoolError
-from pumpscope_edge.window import Window
+
+_LEAST, _MOST = 1_000, 260_000
+_BRISK, _SLOW = 1.0, 3.0
+_LEAST_PATIENCE, _MOST_PATIENCE = 5.0, 120.0
+_REMEMBERED = 200
+
+
+@dataclass(frozen=True)
+class _Sent:
+    batches: tuple[int, ...]
+    values: int
+    at: float
+
+
+class SendWindow:
+    """A backlog is held to what is acknowledged within a few seconds, so live readings never queue long behind it."""
+
+    def __init__(self) -> None:
+        self._flying: dict[int, _Sent] = {}
+        self._overdue: dict[int, _Sent] = {}
+        self._budget = 4 * _LEAST
+        self._patience = _LEAST_PATIENCE
+        self.batches: set[int] = set()
+
+    def room(self) -> int:
+        """How many values the next frame of a backlog may hold."""
+        return self._budget // 4 if sum(sent.values for sent in self._flying.values()) < self._budget else 0
+
+    def add(self, number: int, batches: tuple[int, ...], values: int, now: float) -> None:
+        self._flying[number] = _Sent(batches, values, now)
+        self.batches.update(batches)
+
+    def acknowledge(self, number: int, now: float) -> tuple[int, ...]:
+        """The batches of a frame that is stored."""
+        sent = self._flying.pop(number, None) or self._overdue.pop(number, None)
+        if sent is None:
+            return ()
+        self.batches.difference_update(sent.batches)
+        took = now - sent.at
+        self._patience = min(max(_LEAST_PATIENCE, 3 * took), _MOST_PATIENCE)
+        if took < _BRISK:
+            self._budget = min(self._budget + sent.values, _MOST)
+        elif took > _SLOW:
+            self._budget = max(self._budget - sent.values // 2, _LEAST)
+        return sent.batches
+
+    def expire(self, now: float) -> bool:
+        """Give up on the frames in flight if the oldest is overdue. A late answer still counts."""
+        oldest = next(iter(self._flying.values()), None)
+        if oldest is None or now - oldest.at < self._patience:
+            return False
+        patience = min(2 * self._patience, _MOST_PATIENCE)
+        self.reset()
+        self._patience = patience
+        return True
+
+    def reset(self) -> None:
+        self._overdue = dict([*self._overdue.items(), *self._flying.items()][-_REMEMBERED:])
+        self._flying.clear()
+        self.batches.clear()
+        self._budget, self._patience = 4 * _LEAST, _LEAST_PATIENCE
+
 
 log = logging.getLogger(__name__)
 
@@ -54,14 +115,14 @@ class Publisher:
         self._failed_devices: set[str] = set()
         self._sender = secrets.token_hex(8)
         self._events: queue.SimpleQueue[Ack | _Polled | None] = queue.SimpleQueue()
-        self._window, self._numbers = Window(), count(1)
+        self._window, self._numbers = SendWindow(), count(1)
         self._fresh: deque[int] = deque(maxlen=32)
         self._cursor = 0
         self._answered = self._times_settled = self._clock_unwell = False
         self._asked_at = self._stop_by = float("inf")
         self._waiting_since: float | None = None
         self._disowned: str | None = None
-        self._service, self._failure, self._rival = (Notice(log, station) for _ in range(3))
+        self._service, self._failure, self._rival = (FaultLog(log, station) for _ in range(3))
         self._thread = threading.Thread(target=self._run, name=f"publisher {station}", daemon=True)
         self._connection = Connection(
             broker,

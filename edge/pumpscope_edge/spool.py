@@ -8,9 +8,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from pumpscope.claim import claim_database
-from pumpscope.damage import continue_ids, is_damage, open_or_replace, salvage, set_aside
 from pumpscope.errors import PumpscopeError
+from pumpscope.sqlite_files import continue_ids, is_damage, open_exclusive, open_or_replace, quarantine, salvage
 from pumpscope.wire.messages import EARLIEST_CLOCK
 from pumpscope_edge.clock import TOLERANCE, Stamp
 
@@ -75,7 +74,7 @@ class Spool:
 
     def _open(self, damaged: Path | None = None) -> sqlite3.Connection:
         taken = "another agent is using this spool; give each its own folder"
-        database, station = claim_database(self._path, _SCHEMA, _FORMAT, taken), self._station
+        database, station = open_exclusive(self._path, _SCHEMA, _FORMAT, taken), self._station
         try:
             if damaged:
                 database.executescript("DELETE FROM spool")
@@ -233,7 +232,7 @@ class Spool:
     def _replace(self) -> SpoolError:
         self._database.close()
         try:
-            self._damaged = set_aside(self._path)
+            self._damaged = quarantine(self._path)
             self._take_over()
         except PumpscopeError as error:
             return SpoolError(str(error))

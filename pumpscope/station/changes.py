@@ -8,14 +8,14 @@ from datetime import date, datetime
 from typing import Any
 
 from pumpscope.errors import did_you_mean
-from pumpscope.station.problems import Problem
+from pumpscope.station.fields import Problem
 
 _FIXED = ("format", "id", "timezone", "tariff.currency", "export", "changes")
 """Totals over several months could not be added up, or their files read, if these changed."""
 
 
 @dataclass(frozen=True)
-class Edit:
+class ChangeEntry:
     """One of the `[[changes]]`, and the file's tables as they stand after it."""
 
     place: str
@@ -25,7 +25,7 @@ class Edit:
     document: dict[str, Any]
 
 
-def edits(base: Mapping[str, Any], changes: object, problems: list[Problem]) -> Iterator[Edit]:
+def dated_changes(base: Mapping[str, Any], changes: object, problems: list[Problem]) -> Iterator[ChangeEntry]:
     """In order of their dates, each on top of those before. Their mistakes are added to `problems`."""
     if not isinstance(changes, list) or not all(isinstance(change, dict) for change in changes):
         problems.append(Problem("changes", "write each as a table of its own, headed [[changes]]"))
@@ -61,7 +61,7 @@ def edits(base: Mapping[str, Any], changes: object, problems: list[Problem]) -> 
         elif not given and not removed and note is None:
             problems.append(Problem(place, "changes nothing; below its `from`, give keys such as tariff.price = 0.15"))
         else:
-            yield Edit(place, day, tuple(dict.fromkeys([*removed, *_keys(given)])), note, document)
+            yield ChangeEntry(place, day, tuple(dict.fromkeys([*removed, *_keys(given)])), note, document)
 
 
 def _day(given: object) -> date | None:

@@ -1,4 +1,4 @@
-"""Mistakes that show only when several keys are held against each other."""
+"""Checks of a station file that compare several keys with each other."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,10 +8,9 @@ from pumpscope.constants import WHOLE_STATION
 from pumpscope.errors import did_you_mean
 from pumpscope.station.alarm_checks import check_alarms
 from pumpscope.station.device_checks import check_devices
-from pumpscope.station.kind_checks import check_kinds
+from pumpscope.station.fields import Problem
 from pumpscope.station.model import Channel, Station
 from pumpscope.station.money_checks import check_measures, check_tariff
-from pumpscope.station.problems import Problem
 from pumpscope.station.pumps import Curve, Model, Pipe
 from pumpscope.station.signals import CONTACTS, COUNTERS, OTHER, PUMP_ROLES, STATION_ROLES
 from pumpscope.station.topic_checks import check_topics
@@ -201,3 +200,34 @@ def _check_shared_tags(station: Station) -> Iterator[Problem]:
                         f"{channel.key}.tag",
                         f'"{tag}" is also {first.key}; a meter for several pumps belongs under [signals]',
                     )
+
+
+def check_kinds(station: Station) -> Iterator[Problem]:
+    for name, model in station.models.items():
+        yield from _check_model_kind(f"models.{name}", model)
+    for name, pump in station.pumps.items():
+        key, model = f"pumps.{name}", station.model_of(name)
+        if pump.jet and pump.jet.nozzle >= 0.9 * pump.jet.chamber:
+            yield Problem(f"{key}.jet.nozzle", "must be well below the chamber's bore; are the two swapped?")
+        if pump.jet and model.turbine:
+            yield Problem(f"{key}.jet", "cannot be driven by a machine that runs as a turbine")
+        if len(model.settings) > 1 and pump.signals and "setting" not in pump.signals:
+            yield Problem(
+                f"{key}.signals.setting", "is missing, and its model has a curve for each of several settings"
+            )
+
+
+def _check_model_kind(key: str, model: Model) -> Iterator[Problem]:
+    given = [name for name in ("curve", "settings", "turbine") if getattr(model, name)]
+    if len(given) > 1:
+        yield Problem(f"{key}.{given[1]}", f"cannot stand beside {given[0]}; give one of them")
+    if model.settings and model.unstable:
+        yield Problem(f"{key}.unstable", "differs from one setting to the next; give it under each")
+    if len({setting.value for setting in model.settings}) < len(model.settings):
+        yield Problem(f"{key}.settings", "two have the same value; give each what its signal reads")
+    saddles = {f"{key}.settings[{number}]": setting.unstable for number, setting in enumerate(model.settings, 1)}
+    for place, flows in {key: model.unstable, **saddles}.items():
+        if flows is not None and (len(flows) != 2 or flows[0] >= flows[1]):
+            yield Problem(
+                f"{place}.unstable", "give the flow at which the saddle begins, and then that at which it ends"
+            )

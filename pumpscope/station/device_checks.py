@@ -5,8 +5,8 @@ from urllib.parse import urlsplit
 
 from pumpscope.errors import did_you_mean
 from pumpscope.station.devices import WORDS, Device, ModbusPoint, OpcUaPoint, devices_for
+from pumpscope.station.fields import Problem
 from pumpscope.station.model import Channel, Station
-from pumpscope.station.problems import Problem
 
 _EVERY = {"protocol", "interval", "timeout"}
 _MODBUS = _EVERY | {"unit_id", "order", "max_gap", "max_registers"}

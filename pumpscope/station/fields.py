@@ -1,6 +1,7 @@
-"""The kinds of value that a station file holds. Quantities become SI floats as they are read."""
+"""The types of value in a station file, and the record of a mistake in one. Quantities are read into SI floats."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Any
 
@@ -67,3 +68,14 @@ Flows = Annotated[tuple[float, ...], column(Dimension.FLOW)]
 Powers = Annotated[tuple[float, ...], column(Dimension.POWER)]
 Volumes = Annotated[tuple[float, ...], column(Dimension.VOLUME)]
 Shares = Annotated[tuple[float, ...], column(Dimension.SHARE)]
+
+
+@dataclass(frozen=True)
+class Problem:
+    key: str
+    message: str
+    rests_on: tuple[str, ...] = ()
+    """Other keys that were consulted. A mistake in one of those is reported in place of this."""
+
+    def __str__(self) -> str:
+        return f"{self.key}: {self.message}"

@@ -15,11 +15,11 @@ from pydantic_core import ErrorDetails
 
 from pumpscope.constants import SECOND
 from pumpscope.errors import PumpscopeError, closest
-from pumpscope.station.changes import edits
+from pumpscope.station.changes import dated_changes
 from pumpscope.station.checks import check_station
+from pumpscope.station.fields import Problem
 from pumpscope.station.model import Era, Station
 from pumpscope.station.price_file import with_spot_prices
-from pumpscope.station.problems import Problem
 from pumpscope.station.pumps import Model
 
 Place = tuple[str | int, ...]
@@ -115,7 +115,7 @@ def build_station(document: Mapping[str, Any], origin: str = "station file") -> 
     base = {key: value for key, value in document.items() if key != "changes"}
     station, problems = _checked(base)
     eras, told = [Era(station)], set(problems)
-    for edit in edits(base, document.get("changes", []), problems):
+    for edit in dated_changes(base, document.get("changes", []), problems):
         changed, found = _checked(edit.document)
         problems += [
             Problem(f"{edit.place}, from {edit.day}: {one.key}", one.message) for one in found if one not in told

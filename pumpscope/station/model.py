@@ -1,4 +1,4 @@
-"""A station, in SI units. Nothing is required beyond its id and time zone."""
+"""The station model, in SI units. Only the id and time zone are required."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -11,15 +11,49 @@ from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr
 
 from pumpscope.errors import did_you_mean
 from pumpscope.station.alarms import RULES, Inspection, Rule, Tuning
-from pumpscope.station.cooling import Condenser, Transient
 from pumpscope.station.devices import Device
 from pumpscope.station.export import ExportSettings
-from pumpscope.station.fields import POSITIVE, Area, Flag, Length, Level, Levels, Section, Text, Volumes, must, quantity
+from pumpscope.station.fields import (
+    POSITIVE,
+    Area,
+    Duration,
+    Flag,
+    Flow,
+    Length,
+    Level,
+    Levels,
+    Section,
+    Size,
+    Text,
+    Volumes,
+    must,
+    quantity,
+)
 from pumpscope.station.measures import Measures
 from pumpscope.station.pumps import Main, Model, Pump
 from pumpscope.station.signals import CONTACTS, Signal
 from pumpscope.station.tariff import Tariff
 from pumpscope.units import ZERO_CELSIUS, Dimension
+
+
+class Condenser(Section):
+    """It lies in series with the mains. Clean, it loses `loss` at `flow`."""
+
+    flow: Flow
+    loss: Size
+    top: Level | None = None
+
+
+class Transient(Section):
+    start: Literal["closed_valve", "open", "bypass"] | None = None
+    check_valve: Flag | None = None
+    wave_speed: Annotated[float, quantity(Dimension.VELOCITY), POSITIVE] | None = None
+    high_point: Level | None = None
+    """The top of the main's highest stretch, apart from the condenser."""
+    priming: Literal["ejector", "air_valve"] | None = None
+    vacuum_breaker: Duration | None = None
+    """For how long it opens on loss of power."""
+
 
 FORMAT = 1
 

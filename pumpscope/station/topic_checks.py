@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from pumpscope.station.fields import Problem
 from pumpscope.station.model import Channel, Station
-from pumpscope.station.problems import Problem
 
 
 def check_topics(station: Station) -> Iterator[Problem]:

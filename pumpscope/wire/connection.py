@@ -18,7 +18,7 @@ from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
 
 from pumpscope.errors import PumpscopeError
-from pumpscope.notice import Notice
+from pumpscope.log_throttling import FaultLog
 
 log = logging.getLogger(__name__)
 
@@ -154,7 +154,7 @@ class Connection:
         log_rejection: bool = True,
     ) -> None:
         self._broker, self._topics, self._on_ready, self._will = broker, list(topics), on_ready, will
-        self._notice = Notice(log, f"broker {broker}")
+        self._notice = FaultLog(log, f"broker {broker}")
         self._stopping, self._log_rejection = False, log_rejection
         self.ready = False
         self.count = 0

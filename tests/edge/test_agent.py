@@ -8,10 +8,10 @@ import pytest
 
 from pumpscope.errors import PumpscopeError
 from pumpscope.readings import DAY, HOUR, SECOND, Series
-from pumpscope_edge import publisher, window
+from pumpscope_edge import publisher
 from pumpscope_edge.agent import Agent
 from pumpscope_edge.clock import Clock
-from pumpscope_edge.source import Sample
+from pumpscope_edge.polling import Sample
 from pumpscope_edge.spool import Spool
 from tests.support.live import EVER, Dial, ingesting, link_of, now, stored
 from tests.support.mosquitto import Mosquitto
@@ -87,7 +87,7 @@ def test_the_broker_restarts_and_forgets_its_sessions(tmp_path, broker, ingest, 
 
 
 def test_a_frame_whose_acknowledgement_never_comes_is_sent_again(tmp_path, ingest, link, monkeypatch):
-    monkeypatch.setattr(window, "_LEAST_PATIENCE", 0.2)
+    monkeypatch.setattr(publisher, "_LEAST_PATIENCE", 0.2)
     dial = Dial()
     with Agent("north", link.address, tmp_path / "spool", [dial]) as agent:
         dial.turn(1)

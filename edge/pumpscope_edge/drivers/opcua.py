@@ -17,7 +17,7 @@ from cryptography import x509
 from pumpscope.errors import PumpscopeError
 from pumpscope.secrets import read_secret
 from pumpscope.station.devices import NODE_ID, Device, OpcUaPoint
-from pumpscope_edge.source import Sample
+from pumpscope_edge.polling import Sample
 
 # Each sample carries its problem, and asyncua would log a traceback on every poll.
 logging.getLogger("asyncua").setLevel(logging.CRITICAL)

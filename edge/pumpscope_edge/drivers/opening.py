@@ -3,18 +3,17 @@
 from pumpscope.errors import PumpscopeError
 from pumpscope.station import Station
 from pumpscope.station.devices import ModbusPoint, OpcUaPoint, devices_for
-from pumpscope_edge.source import Source
+from pumpscope_edge.polling import PolledSource
 
 
-def open_sources(station: Station) -> list[Source]:
+def open_sources(station: Station) -> list[PolledSource]:
     """A source for each device that has signals. None connects until it is polled, so a dead one fails nothing here."""
-    sources: list[Source] = []
+    sources: list[PolledSource] = []
     # Each library is loaded only where it is used, to keep the agent small.
     if on_modbus := modbus_points(station):
-        from pumpscope_edge.drivers.modbus import ModbusSource
-        from pumpscope_edge.drivers.modbus_line import open_lines
+        from pumpscope_edge.drivers.modbus import ModbusSource, open_connections
 
-        lines = open_lines({name: station.devices[name] for name in on_modbus})
+        lines = open_connections({name: station.devices[name] for name in on_modbus})
         sources += [ModbusSource(name, station.devices[name], on_modbus[name], lines[name]) for name in on_modbus]
     if on_opcua := _opcua_points(station):
         try:

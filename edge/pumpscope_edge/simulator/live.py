@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from pumpscope.readings import SECOND
+from pumpscope_edge.polling import Sample
 from pumpscope_edge.simulator.scenarios import Simulated
-from pumpscope_edge.source import Sample
 
 
 def present_values(simulation: Simulated) -> dict[str, float]:

@@ -2,6 +2,14 @@
 
 from pumpscope_ingest.draft.curves import ModelDraft, duty_model, read_curve_table
 from pumpscope_ingest.draft.epanet import read_epanet_curves
-from pumpscope_ingest.draft.writing import Draft, Given, draft_station
+from pumpscope_ingest.draft.writing import Draft, DraftOptions, draft_station
 
-__all__ = ["Draft", "Given", "ModelDraft", "draft_station", "duty_model", "read_curve_table", "read_epanet_curves"]
+__all__ = [
+    "Draft",
+    "DraftOptions",
+    "ModelDraft",
+    "draft_station",
+    "duty_model",
+    "read_curve_table",
+    "read_epanet_curves",
+]

@@ -12,12 +12,10 @@ from pumpscope.readings import Array
 from pumpscope.station import StationFileError, build_station
 from pumpscope.station.export import ExportSettings
 from pumpscope_ingest.draft.names import trailing_unit
-from pumpscope_ingest.files.cells import from_texts
-from pumpscope_ingest.files.containers import find_sheets
-from pumpscope_ingest.files.headings import bare_unit, looks_like_number, split_unit
-from pumpscope_ingest.files.numbers import ValueReader, mark_evidence
-from pumpscope_ingest.files.sheet import HEAD_ROWS, NotReadings, Row, Sheet
-from pumpscope_ingest.files.words import fold
+from pumpscope_ingest.files.headings import bare_unit, fold, looks_like_number, split_unit
+from pumpscope_ingest.files.reader import find_sheets
+from pumpscope_ingest.files.sheet import HEAD_ROWS, NotReadings, Row, Sheet, from_texts
+from pumpscope_ingest.files.values import ValueReader, mark_evidence
 
 _COLUMNS = {
     "npshr": r"npsh",
@@ -30,7 +28,7 @@ _EXAMPLE = '"flow [m3/h]", "head [m]", and if known "efficiency [%]", "power [kW
 
 
 @dataclass(frozen=True)
-class Column:
+class CurveColumn:
     unit: str
     values: Sequence[float]
 
@@ -39,7 +37,7 @@ class Column:
 class ModelDraft:
     name: str
     remarks: Sequence[str]
-    curve: Mapping[str, Column] = field(default_factory=dict)
+    curve: Mapping[str, CurveColumn] = field(default_factory=dict)
     typical: bool = False
     duty: Mapping[str, str] = field(default_factory=dict)
     pumps: Sequence[str] = ()
@@ -105,7 +103,7 @@ def _read_points(sheet: Sheet, header: Row, below: Sequence[Row], columns: Mappi
         elif not unit:
             raise PumpscopeError(f'{sheet.name}: column "{heading}" has no unit; head the columns {_EXAMPLE}')
         else:
-            curve[name] = Column(unit, values[order].tolist())
+            curve[name] = CurveColumn(unit, values[order].tolist())
     return ModelDraft(sheet.titles[-1], remarks, curve)
 
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from pumpscope.errors import PumpscopeError
 from pumpscope.readings import Array
-from pumpscope_ingest.draft.curves import Column, ModelDraft, checked
-from pumpscope_ingest.files.decoding import Decoder, line_too_long
+from pumpscope_ingest.draft.curves import CurveColumn, ModelDraft, checked
+from pumpscope_ingest.files.text import Decoder, line_too_long
 
 Line = tuple[int, list[str]]
 
@@ -128,5 +128,5 @@ def _model(
     return checked(ModelDraft(f"curve-{name}", remarks, curve, typical, pumps=pumps), origin)
 
 
-def _column(unit: str, values: Array) -> Column:
-    return Column(unit, [float(f"{value:.6g}") for value in values.round(9)])
+def _column(unit: str, values: Array) -> CurveColumn:
+    return CurveColumn(unit, [float(f"{value:.6g}") for value in values.round(9)])

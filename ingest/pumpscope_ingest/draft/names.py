@@ -3,8 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from pumpscope_ingest.files.headings import looks_like_unit
-from pumpscope_ingest.files.words import fold
+from pumpscope_ingest.files.headings import fold, looks_like_unit
 
 _PUMP_WORD = r"pump[ea]?|pumppu|pompe?|pompa|bomba|pmp|насос|пумпа|помпа"
 _PUMP = re.compile(

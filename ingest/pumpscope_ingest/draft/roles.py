@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pumpscope.station.signals import CONTACTS, COUNTERS, PUMP_ROLES, ROLES, STATION_ROLES, Signal
 from pumpscope.units import Dimension, find_unit
 from pumpscope_ingest.draft.names import Name, read_name
-from pumpscope_ingest.draft.survey import Found
+from pumpscope_ingest.draft.survey import TagSummary
 from pumpscope_ingest.files.headings import looks_like_unit
 
 _QUANTITIES = {
@@ -33,7 +33,7 @@ _STRONG_CURRENCIES = ("EUR", "USD", "GBP", "CHF", "€", "$", "£")
 
 @dataclass(frozen=True)
 class Guess:
-    found: Found
+    found: TagSummary
     pump: str | None
     role: str | None
     unit: str | None
@@ -43,7 +43,7 @@ class Guess:
     """It holds a pump's state as codes or words, of which only the user knows the meaning."""
 
 
-def guess_roles(tags: Sequence[Found]) -> list[Guess]:
+def guess_roles(tags: Sequence[TagSummary]) -> list[Guess]:
     names = {found.tag: read_name(found.tag, found.description) for found in tags}
     pumps = {name.pump for name in names.values() if name.pump}
     guesses = []
@@ -60,7 +60,7 @@ def guess_roles(tags: Sequence[Found]) -> list[Guess]:
     return _hold_back_rivals([_checked(guess) for guess in guesses], names)
 
 
-def _guess(found: Found, name: Name) -> Guess:
+def _guess(found: TagSummary, name: Name) -> Guess:
     hints = name.hints
     named = next((quantity for quantity in _NAMED if quantity in hints), None)
     # One letter at the end of a name is a unit only if the rest of the name agrees.
@@ -147,7 +147,7 @@ def _checked(guess: Guess) -> Guess:
     return replace(guess, held_back=_text_in(found))
 
 
-def _text_in(found: Found) -> str | None:
+def _text_in(found: TagSummary) -> str | None:
     return None if found.text is None else f'holds text such as "{found.text[:40]}": see bad_values under [export]'
 
 

@@ -10,14 +10,13 @@ import numpy as np
 from pumpscope.errors import PumpscopeError
 from pumpscope.readings import Array, Times
 from pumpscope.station.export import ExportSettings
-from pumpscope_ingest.files.notes import listed
-from pumpscope_ingest.files.sheet import Ambiguous
-from pumpscope_ingest.files.tags import Wanted
-from pumpscope_ingest.files.walk import Walk, file_sources
+from pumpscope_ingest.files.headings import TagMatcher
+from pumpscope_ingest.files.reader import ExportReader, file_sources
+from pumpscope_ingest.files.sheet import Ambiguous, listed
 
 
 @dataclass(frozen=True)
-class Found:
+class TagSummary:
     tag: str
     unit: str | None = None
     description: str | None = None
@@ -32,7 +31,7 @@ class Found:
 
 @dataclass(frozen=True)
 class Survey:
-    tags: Sequence[Found]
+    tags: Sequence[TagSummary]
     notes: Sequence[str]
     doubts: Sequence[Ambiguous]
     local_time: bool
@@ -57,8 +56,8 @@ def survey_exports(paths: Sequence[Path], zone: tzinfo, doubts: Sequence[Ambiguo
     """A file that is ambiguous is read in any one of its ways, which serves to list its tags, and the doubt is kept."""
     settings = ExportSettings.model_validate({doubt.setting: doubt.choices[0] for doubt in doubts})
     seen: dict[str, _Behaviour] = {}
-    walk = Walk(
-        Wanted(), settings, zone, lambda tag, time, value, _: seen.setdefault(tag, _Behaviour()).add(time, value)
+    walk = ExportReader(
+        TagMatcher(), settings, zone, lambda tag, time, value, _: seen.setdefault(tag, _Behaviour()).add(time, value)
     )
     try:
         walk.read(file_sources(paths, (), settings))
@@ -70,7 +69,7 @@ def survey_exports(paths: Sequence[Path], zone: tzinfo, doubts: Sequence[Ambiguo
         extent = (values.low, values.high) if values.low <= values.high else None
         rising = values.rises > 0 and values.falls <= values.rises / 20
         binary = values.binary and extent is not None
-        tags.append(Found(tag, label.unit, label.description, extent, binary, rising, walk.words.get(tag)))
+        tags.append(TagSummary(tag, label.unit, label.description, extent, binary, rising, walk.words.get(tag)))
     if not any(found.extent for found in tags):
         raise PumpscopeError(f"{listed([*map(str, paths)])}: has no readings")
     return Survey(tags, walk.notes, doubts, walk.local_time, walk.guessed_encoding)

@@ -15,14 +15,14 @@ from pumpscope.station.signals import CONTACTS
 from pumpscope.units import Dimension, find_unit
 from pumpscope_ingest.draft.curves import ModelDraft
 from pumpscope_ingest.draft.roles import Guess, guess_roles
-from pumpscope_ingest.draft.survey import Found, survey_exports
-from pumpscope_ingest.files.notes import counted, listed
+from pumpscope_ingest.draft.survey import TagSummary, survey_exports
+from pumpscope_ingest.files.sheet import counted, listed
 
 _MAINS_FREQUENCIES = {"50 Hz": (47, 52), "60 Hz": (56, 62)}
 
 
 @dataclass(frozen=True)
-class Given:
+class DraftOptions:
     """What the user knows that an export does not tell."""
 
     id: str | None = None
@@ -48,7 +48,7 @@ class _Pump:
     """The key that its model needs before it can be used."""
 
 
-def draft_station(paths: Sequence[Path], given: Given) -> Draft:
+def draft_station(paths: Sequence[Path], given: DraftOptions) -> Draft:
     rating = {key: value for key, value in (("speed", given.speed), ("frequency", given.frequency)) if value}
     top = {"id": given.id or _id_from(paths[0]), "timezone": given.timezone or "UTC"}
     try:
@@ -138,7 +138,7 @@ def _remark(text: object) -> str:
     return "".join(sign if sign.isprintable() else " " for sign in str(text))
 
 
-def _seen(found: Found) -> str:
+def _seen(found: TagSummary) -> str:
     if found.extent is None:
         values = "no values" if found.text is None else f'text such as "{found.text[:40]}"'
     elif found.extent[0] == found.extent[1]:

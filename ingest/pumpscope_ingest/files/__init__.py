@@ -1,10 +1,17 @@
-"""Exported files, however they were saved, as checked readings.
+"""Reading exported files, however they were saved, into checked readings.
 
-A path is opened into sheets (`containers`), a sheet's layout is told from its first rows (`grid`, `layout`), its
-blocks become readings (`extract`), and those are put in order and served by range (`spill`).
+`reader` opens a path into sheets (`text`, `typed_formats`). `layout` and `conventions` detect how a sheet is written,
+`extract` turns its rows into readings, and `exports` sorts those and serves them by time range.
 """
 
-from pumpscope_ingest.files.exports import Exports, Progress, open_exports, read_chunks, read_frame
-from pumpscope_ingest.files.importing import Imported, import_exports
+from pumpscope_ingest.files.exports import (
+    Exports,
+    Imported,
+    Progress,
+    import_exports,
+    open_exports,
+    read_chunks,
+    read_frame,
+)
 
 __all__ = ["Exports", "Imported", "Progress", "import_exports", "open_exports", "read_chunks", "read_frame"]

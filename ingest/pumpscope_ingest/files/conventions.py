@@ -9,14 +9,10 @@ import numpy as np
 from pumpscope.errors import PumpscopeError
 from pumpscope.readings import DAY, Times
 from pumpscope.station.export import DateOrder
-from pumpscope_ingest.files.cells import Indices, from_texts, text_at
-from pumpscope_ingest.files.grid import Grid
-from pumpscope_ingest.files.long_layout import row_tags
-from pumpscope_ingest.files.numbers import mark_evidence
-from pumpscope_ingest.files.sheet import Ambiguous, Request, Sheet
-from pumpscope_ingest.files.timeforms import date_form, shape_of
-from pumpscope_ingest.files.times import Stamps, read_times
-from pumpscope_ingest.files.trace import Trace
+from pumpscope_ingest.files.layout import SheetSample, ValueColumn, row_tags
+from pumpscope_ingest.files.sheet import Ambiguous, Indices, Request, Sheet, from_texts, text_at
+from pumpscope_ingest.files.times import Stamps, date_form, read_times, shape_of
+from pumpscope_ingest.files.values import mark_evidence
 
 _ORDERS: tuple[DateOrder, ...] = ("day-first", "month-first", "year-first")
 _USUAL_MARK = {",": ".", ";": ",", "\t": ".", " ": ".", "|": ".", None: "."}
@@ -24,7 +20,7 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 
 
 def find_decimal_mark(
-    sheet: Sheet, grid: Grid, read: Collection[int], others: Collection[int]
+    sheet: Sheet, grid: SheetSample, read: Collection[int], others: Collection[int]
 ) -> tuple[str, str | None]:
     """The mark, and a note if it rests on custom. The columns to be `read` are asked before the `others`."""
     doubtful = None
@@ -88,7 +84,7 @@ class DatesAmbiguous(Ambiguous):
         self.evidence = evidence
 
 
-def _gather_dates(sheet: Sheet, grid: Grid) -> DateEvidence:
+def _gather_dates(sheet: Sheet, grid: SheetSample) -> DateEvidence:
     columns = frozenset(column for time in grid.times for column in time.columns)
     readable = dict.fromkeys(_ORDERS, 0)
     days: dict[DateOrder, set[int]] = {order: set() for order in _ORDERS}
@@ -127,7 +123,7 @@ def order_by_run(evidence: Sequence[DateEvidence]) -> DateOrder | None:
     return running[0] if len(running) == 1 and any(sheet.within_days for sheet in evidence) else None
 
 
-def _order_by_serial(grid: Grid, orders: Collection[DateOrder]) -> DateOrder | None:
+def _order_by_serial(grid: SheetSample, orders: Collection[DateOrder]) -> DateOrder | None:
     """WinCC repeats each time as a spreadsheet serial in millionths, which cannot be misread."""
     row = grid.body[0]
     for column in grid.other_columns:
@@ -148,7 +144,7 @@ def order_note(evidence: DateEvidence, order: DateOrder, reason: str) -> str:
     )
 
 
-def find_date_order(sheet: Sheet, grid: Grid) -> tuple[DateOrder, str | None]:
+def find_date_order(sheet: Sheet, grid: SheetSample) -> tuple[DateOrder, str | None]:
     """The order, and a note unless the dates themselves prove it. Raises DatesAmbiguous."""
     evidence = _gather_dates(sheet, grid)
     orders = list(evidence.days)
@@ -175,7 +171,9 @@ def _order_matters(evidence: DateEvidence) -> bool:
 class Years:
     """The year of each row, where the dates have none. The earliest date is in `first`."""
 
-    def __init__(self, sheet: Sheet, grid: Grid, trace: Trace, order: DateOrder | None, first: int) -> None:
+    def __init__(
+        self, sheet: Sheet, grid: SheetSample, trace: ValueColumn, order: DateOrder | None, first: int
+    ) -> None:
         lines, days, forward = [], [], 0
         first_tag, first_tag_ends = None, 0
         columns = frozenset((*trace.time.columns, *trace.tag_columns))

@@ -1,4 +1,4 @@
-"""The readings of one sheet."""
+"""Extracting the readings of one sheet, and counting the rows that had to be skipped."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -11,35 +11,157 @@ import numpy as np
 from pumpscope.errors import PumpscopeError
 from pumpscope.readings import Array, Mask, Times
 from pumpscope.station.export import DateOrder, ExportSettings, parse_zone
-from pumpscope_ingest.files import limits, words
-from pumpscope_ingest.files.cells import (
+from pumpscope_ingest.files.conventions import HalfConvertedDates, Years, find_date_order, find_decimal_mark
+from pumpscope_ingest.files.headings import (
+    NULL,
+    ROLE_STATES,
+    SUMMARY_ROW,
+    TagMatcher,
+    bare_unit,
+    fold,
+    looks_like_number,
+    split_unit,
+    tidy,
+)
+from pumpscope_ingest.files.layout import MixedSeries, SheetSample, ValueColumn, find_layout, row_tags
+from pumpscope_ingest.files.reshape import reshaped
+from pumpscope_ingest.files.sheet import (
+    TAGS,
+    Ambiguous,
     Cells,
     Indices,
+    LineFit,
+    Request,
+    RowBlock,
+    Sheet,
+    Tally,
+    counted,
     distinct,
     filled,
     groups,
     is_text,
+    listed,
     matching,
     raw_values,
     take,
     text_at,
 )
-from pumpscope_ingest.files.conventions import HalfConvertedDates, Years, find_date_order, find_decimal_mark
-from pumpscope_ingest.files.headings import bare_unit, looks_like_number, split_unit
-from pumpscope_ingest.files.layout import find_layout
-from pumpscope_ingest.files.long_layout import MixedSeries, row_tags
-from pumpscope_ingest.files.notes import contradicts, counted, listed, unit_note
-from pumpscope_ingest.files.numbers import ValueReader, Values, first_of, unit_in
-from pumpscope_ingest.files.quality import QualityColumn
-from pumpscope_ingest.files.reshape import reshaped
-from pumpscope_ingest.files.sheet import Ambiguous, Block, Request, Sheet
-from pumpscope_ingest.files.skipped import SkippedRows
-from pumpscope_ingest.files.tags import Wanted
 from pumpscope_ingest.files.time_columns import TimeColumns
-from pumpscope_ingest.files.timeline import PlacedRows, Timeline
-from pumpscope_ingest.files.times import read_times
-from pumpscope_ingest.files.trace import Trace
-from pumpscope_ingest.files.workbook import WorkbookSheet
+from pumpscope_ingest.files.times import PlacedRows, UtcConverter, read_times
+from pumpscope_ingest.files.typed_formats import WorkbookSheet
+from pumpscope_ingest.files.values import QualityColumn, ValueReader, Values, contradicts, first_of, unit_in, unit_note
+
+_REASONS = {
+    LineFit.LONG: "with more cells than the header",
+    LineFit.CUT: "that stopped short of the last column",
+    None: "without a readable time",
+}
+
+
+class SkippedRows:
+    """Follows one time column, and the columns of values that go with it."""
+
+    def __init__(
+        self, sheet: Sheet, grid: SheetSample, time: TimeColumns, values: Sequence[int], tags: int | None
+    ) -> None:
+        self._sheet, self._grid, self._time, self._values = sheet, grid, time, values
+        self._columns = sorted({*time.columns, *values, *(() if tags is None else (tags,))})
+        self._headings = {tuple(fold(row[column]) for column in self._columns) for row in grid.headings}
+        self._labels = {fold(cell) for row in grid.headings for cell in row.cells[1:] if not looks_like_number(cell)}
+        self._tallies = {reason: Tally() for reason in _REASONS}
+        self._short = Tally()
+        self._remarks: list[int] = []
+        self._example = ""
+        self.first_broken: str | None = None
+        """The place and fault of the first row that began like a reading, and was skipped."""
+
+    def sort_out(self, block: RowBlock, dated: Mask) -> Mask:
+        """The rows to use. The others are counted, unless they are blank, headings again, or a footer."""
+        usable = dated
+        if block.fit is not None:
+            for fit in (LineFit.LONG, LineFit.CUT):
+                self._tallies[fit].add(block.lines[dated & (block.fit == fit)])
+            if (too_long := dated & (block.fit == LineFit.LONG)).any():
+                self._broken(int(block.lines[too_long][0]), "has more cells than the header")
+            self._short.add(block.lines[dated & (block.fit == LineFit.SHORT)])
+            usable = dated & (block.fit <= LineFit.SHORT)
+        if not dated.all():
+            self._count_undated(block, dated)
+        if dated.any():
+            # Text after the last reading is a footer. Text between readings may stand where readings were lost.
+            last = block.lines[dated][-1]
+            self._tallies[None].add(line for line in self._remarks if line < last)
+            self._remarks = [line for line in self._remarks if line > last]
+        return usable
+
+    def _broken(self, line: int, fault: str) -> None:
+        self.first_broken = self.first_broken or f"{self._sheet.name}: {self._sheet.row_word} {line}: {fault}"
+
+    def _count_undated(self, block: RowBlock, dated: Mask) -> None:
+        rows = np.flatnonzero(~dated & np.any([filled(block.columns[column]) for column in self._columns], axis=0))
+        columns = [take(block.columns[column], rows).cast("string").to_pylist() for column in self._columns]
+        lost = []
+        for line, row in zip(block.lines[rows].tolist(), zip(*columns, strict=True), strict=True):
+            folded = tuple(fold(cell or "") for cell in row)
+            cells = dict(zip(self._columns, folded, strict=True))
+            first = next(filter(None, folded), "")
+            numbers = any(looks_like_number(cells[column]) for column in self._values)
+            # WinCC marks its own stops, and InfluxDB gives the types of each table's columns.
+            marks = first.startswith("$rt_") or cells[self._time.date].startswith("datetime:")
+            if not first or folded in self._headings or marks:
+                continue
+            # A time too wide for its cell is saved as "########", which is no comment.
+            if SUMMARY_ROW.match(first) and not (numbers and first[0] in "#-"):
+                continue
+            self._check_same_columns(line, cells)
+            if cells[self._time.date][:1].isdigit():
+                self._broken(line, f'"{cells[self._time.date][:60]}" is not a time')
+            if numbers or cells[self._time.date][:1].isdigit():
+                lost.append(line)
+                self._example = self._example or " ".join(
+                    (row[self._columns.index(column)] or "").strip() for column in self._time.columns
+                )
+            else:
+                self._remarks.append(line)
+        self._tallies[None].add(lost)
+
+    def _check_same_columns(self, line: int, cells: dict[int, str]) -> None:
+        """A second header that differs from the first would put the rows below it under the wrong tags."""
+        heads_time = cells[self._time.date] in map(fold, self._grid.labels(self._time.date))
+        for column in self._values:
+            cell = cells[column]
+            foreign = cell and cell not in map(fold, self._grid.labels(column)) and not looks_like_number(cell)
+            if foreign and (heads_time or cell in self._labels):
+                raise PumpscopeError(
+                    f"{self._sheet.name}: {self._sheet.row_word} {line} begins another table, with other columns; "
+                    "save each table as a file of its own"
+                )
+
+    def check(self, dated_rows: int) -> None:
+        """Refuse a sheet of which most was skipped: it is likelier misread than that broken."""
+        reason, tally = max(self._tallies.items(), key=lambda item: item[1].count)
+        if tally.count > dated_rows:
+            fixes = {
+                LineFit.LONG: "if decimal commas stand between commas, export it with semicolons or with quotes",
+                LineFit.CUT: "export it with commas, semicolons or tabs between the cells",
+                None: f'the first is "{self._example[:60]}"; check date_order and time_column under [export]',
+            }
+            raise PumpscopeError(
+                f"{self._sheet.name}: most of it is rows {_REASONS[reason]} "
+                f"({tally.where(self._sheet.row_word)}); {fixes[reason]}"
+            )
+
+    def notes(self) -> Iterator[str]:
+        name, row_word = self._sheet.name, self._sheet.row_word
+        for reason, tally in self._tallies.items():
+            if tally.count:
+                yield f"{name}: skipped {counted(tally.count, 'row')} {_REASONS[reason]} ({tally.where(row_word)})."
+        if self._short.count:
+            yield (
+                f"{name}: the last cells were taken as empty in {counted(self._short.count, 'row')} "
+                f"with fewer cells than the header ({self._short.where(row_word)})."
+            )
+
 
 _FEWEST_FILLERS = 10
 _MIDNIGHTS = {hour: rf"^\s*(\S+[ T])?0?{hour}(:00)+\s*$" for hour in ("0", "24")}
@@ -56,7 +178,7 @@ class Label:
 class Extraction:
     """Iterate to read the sheet. Its labels, names and notes are complete once that has ended."""
 
-    def __init__(self, sheet: Sheet, wanted: Wanted, settings: ExportSettings, zone: tzinfo) -> None:
+    def __init__(self, sheet: Sheet, wanted: TagMatcher, settings: ExportSettings, zone: tzinfo) -> None:
         stated = parse_zone(settings.timezone) if settings.timezone else None
         self._in_workbook = isinstance(sheet, WorkbookSheet)
         sheet, settings = reshaped(sheet, wanted, settings, stated or zone)
@@ -87,7 +209,7 @@ class Extraction:
         self._read += [trace for traces in self._columns.values() for trace in traces]
         self._mixed = MixedSeries(self._grid, self._read, settings)
         self._years: dict[TimeColumns, Years] = {}
-        self._timelines = {trace.time: Timeline(stated or trace.time.zone or zone) for trace in self._read}
+        self._timelines = {trace.time: UtcConverter(stated or trace.time.zone or zone) for trace in self._read}
         self._skipped = {
             time: SkippedRows(
                 sheet,
@@ -99,7 +221,7 @@ class Extraction:
             for time in self._timelines
         }
 
-    def _find_columns(self) -> dict[str, list[Trace]]:
+    def _find_columns(self) -> dict[str, list[ValueColumn]]:
         wide = {t.column: t for t in self._traces if t.names and (self._wanted.channels or not t.is_quality)}
         found = self._wanted.in_columns({c: t.names for c, t in wide.items()}, {c: t.titles for c, t in wide.items()})
         for tag, columns in found.items():
@@ -157,7 +279,7 @@ class Extraction:
             self._skipped[time].check(timeline.dated_rows)
             yield from timeline.release()
 
-    def _place(self, block: Block, time: TimeColumns) -> PlacedRows:
+    def _place(self, block: RowBlock, time: TimeColumns) -> PlacedRows:
         timeline = self._timelines[time]
         read = partial(read_times, *time.cells(block))
         stamps = read(self.date_order, timeline.zone)
@@ -181,7 +303,7 @@ class Extraction:
             self._half_converted.add(stamps)
         return timeline.place(stamps, self._skipped[time].sort_out(block, stamps.known), block.lines)
 
-    def _find_years(self, block: Block, time: TimeColumns, row: int) -> Years:
+    def _find_years(self, block: RowBlock, time: TimeColumns, row: int) -> Years:
         if time not in self._years:
             first, name = self._settings.year, self.sheet.name
             if first is None:
@@ -203,16 +325,16 @@ class Extraction:
         self._notes += filter(None, [note])
         return order
 
-    def _rows_by_tag(self, block: Block, trace: Trace, usable: Mask) -> Iterator[tuple[str, Indices]]:
+    def _rows_by_tag(self, block: RowBlock, trace: ValueColumn, usable: Mask) -> Iterator[tuple[str, Indices]]:
         if trace.tag_column is None:
             return
         rows = np.flatnonzero(usable)
         names, codes = row_tags(trace, block, rows)
         self.names.update(name.strip() + trace.suffixes[0] for name in names)
-        if len(self.names) > limits.TAGS:
+        if len(self.names) > TAGS:
             raise PumpscopeError(
                 f'{self.sheet.name}: column "{self._grid.label(trace.tag_column)}" holds more than the limit of '
-                f"{limits.TAGS:,} tags; if the tags are in another column, name it under [export] as tag_column"
+                f"{TAGS:,} tags; if the tags are in another column, name it under [export] as tag_column"
             )
         found = ((self._wanted.in_row(name.strip() + suffix) for suffix in trace.suffixes) for name in names)
         tags = [next(filter(None, spellings), None) for spellings in found]
@@ -240,7 +362,7 @@ class Extraction:
             self._readers[tag] = ValueReader(roles, unit, self._mark, self._settings, signal, codes)
         return self._readers[tag].read(cells)
 
-    def _check_alike(self, block: Block, tag: str, traces: Sequence[Trace]) -> None:
+    def _check_alike(self, block: RowBlock, tag: str, traces: Sequence[ValueColumn]) -> None:
         for other in traces[1:]:
             if not block.columns[other.column].equals(block.columns[traces[0].column]):
                 raise PumpscopeError(
@@ -248,7 +370,7 @@ class Extraction:
                     "their values differ; rename one, or give its whole heading as the tag in the station file"
                 )
 
-    def _bad_quality(self, block: Block, column: int, rows: Indices | None) -> Mask:
+    def _bad_quality(self, block: RowBlock, column: int, rows: Indices | None) -> Mask:
         if column not in self._qualities:
             request = Request(self._grid.first_line, self._grid.width, frozenset({column}))
             self._qualities[column] = QualityColumn(
@@ -259,7 +381,7 @@ class Extraction:
         return self._qualities[column].bad(block.columns[column] if rows is None else take(block.columns[column], rows))
 
     def _readings(
-        self, block: Block, placed: PlacedRows, trace: Trace, tag: str, rows: Indices | None
+        self, block: RowBlock, placed: PlacedRows, trace: ValueColumn, tag: str, rows: Indices | None
     ) -> Iterator[tuple[str, Times, Array]]:
         """`rows` is None for all usable rows. If that is the whole block, its tags share one array of times."""
         if rows is None and not placed.usable.all():
@@ -303,18 +425,15 @@ class Extraction:
         A null that marks a lost reading is the exception in its column. A filler follows most of the readings.
         """
         good = ~np.isnan(number) & present
-        if is_text(cells):
-            nulls = matching(cells, words.NULL)
-        else:
-            nulls = filled(cells) & np.isnan(raw_values(cells, np.float64))
+        nulls = matching(cells, NULL) if is_text(cells) else filled(cells) & np.isnan(raw_values(cells, np.float64))
         followed = np.count_nonzero(good[:-1] & nulls[1:])
         if followed >= _FEWEST_FILLERS and followed * 2 > np.count_nonzero(good):
             self._filled.add(tag)
         return nulls if tag in self._filled else np.zeros_like(good)
 
-    def _not_a_number(self, tag: str, trace: Trace, line: int, text: str) -> PumpscopeError:
+    def _not_a_number(self, tag: str, trace: ValueColumn, line: int, text: str) -> PumpscopeError:
         column = f'column "{tag}"' if trace.tag_column is None else f'column "{self._grid.label(trace.column)}" ({tag})'
-        text = words.tidy(text)[:60]
+        text = tidy(text)[:60]
         place = f'{self.sheet.name}: {self.sheet.row_word} {line}, {column}: "{text}"'
         if looks_like_number(text):
             return PumpscopeError(
@@ -329,7 +448,7 @@ class Extraction:
                 f"{place} is in {unit}, which cannot be converted for {channel.key}, as that has {ours}{scaled}; "
                 "mend the value or the station file"
             )
-        contact = any(channel.role in words.ROLE_STATES for channel in self._wanted.channels[tag])
+        contact = any(channel.role in ROLE_STATES for channel in self._wanted.channels[tag])
         return PumpscopeError(
             f'{place} is not a number; if it marks a bad reading, write bad_values = ["{text}"] under [export] in the '
             f"station file{', and if it is a state, list it there in on_words or off_words' if contact else ''}"

@@ -14,11 +14,10 @@ from pumpscope.station import Channel
 from pumpscope.station.export import DecimalMark, ExportSettings
 from pumpscope.station.signals import Signal
 from pumpscope.station.tariff import SpotFile, SpotPrices, price_factor
-from pumpscope_ingest.files.notes import listed
-from pumpscope_ingest.files.sheet import Ambiguous
-from pumpscope_ingest.files.spill import Spill
-from pumpscope_ingest.files.tags import Wanted
-from pumpscope_ingest.files.walk import Walk, file_sources
+from pumpscope_ingest.files.exports import Spill
+from pumpscope_ingest.files.headings import TagMatcher
+from pumpscope_ingest.files.reader import ExportReader, file_sources
+from pumpscope_ingest.files.sheet import Ambiguous, listed
 
 _UNEVEN = 1.2
 """A price holds until the next if that step is at most this many times a neighbouring one, as months are."""
@@ -74,7 +73,7 @@ def _only_column(path: Path, settings: ExportSettings, zone: tzinfo) -> str:
         if not np.isnan(value).all():
             numeric[tag] = None
 
-    Walk(Wanted(), settings, zone, receive).read(file_sources([path], (), settings))
+    ExportReader(TagMatcher(), settings, zone, receive).read(file_sources([path], (), settings))
     if len(numeric) > 1:
         names = listed([f'"{name}"' for name in numeric])
         raise PumpscopeError(f"{path}: has several columns of numbers ({names}); name one in tariff.spot.column")
@@ -87,7 +86,7 @@ def _read(path: Path, spot: SpotFile, settings: ExportSettings, zone: tzinfo) ->
     """The prices as written, and whether their decimal mark was guessed."""
     signal = Signal(tag=spot.column or _only_column(path, settings, zone), unit=spot.unit)
     with closing(Spill()) as spill:
-        walk = Walk(Wanted([Channel(None, "price", signal)]), settings, zone, spill.add)
+        walk = ExportReader(TagMatcher([Channel(None, "price", signal)]), settings, zone, spill.add)
         walk.read(file_sources([path], [signal.tag], settings))
         spill.finish()
         if signal.tag not in walk.labels:

@@ -16,9 +16,15 @@ import numpy as np
 from pumpscope.errors import PumpscopeError
 from pumpscope.readings import DAY, MINUTE
 from pumpscope.station.export import DateOrder, ExportSettings
-from pumpscope_ingest.files import limits, words
-from pumpscope_ingest.files.cells import Cells, from_texts, is_text
 from pumpscope_ingest.files.headings import (
+    DATE_PART_HEADINGS,
+    INTERVAL_HEADING,
+    SUMMARY_ROW,
+    TAG_HEADINGS,
+    UNIT_HEADINGS,
+    TagMatcher,
+    fold,
+    letters,
     looks_like_date,
     looks_like_time,
     looks_like_value,
@@ -27,12 +33,22 @@ from pumpscope_ingest.files.headings import (
     rank,
     zone_named,
 )
-from pumpscope_ingest.files.sheet import HEAD_ROWS, Block, Fit, Request, Row, Sheet
-from pumpscope_ingest.files.tags import Wanted
-from pumpscope_ingest.files.time_parts import find_date_parts
-from pumpscope_ingest.files.timeforms import clock_form, day_form, shape_of
-from pumpscope_ingest.files.times import read_times
-from pumpscope_ingest.files.words import fold
+from pumpscope_ingest.files.sheet import (
+    COLUMNS,
+    HEAD_ROWS,
+    JSON_KEYS,
+    TURNED_CELLS,
+    Cells,
+    LineFit,
+    Request,
+    Row,
+    RowBlock,
+    Sheet,
+    from_texts,
+    is_text,
+)
+from pumpscope_ingest.files.time_columns import find_date_parts
+from pumpscope_ingest.files.times import clock_form, day_form, read_times, shape_of
 
 _CELLS_A_BLOCK = 200_000
 _SAMPLE_ROWS = 60
@@ -43,7 +59,7 @@ _NOT_A_NAME = re.compile(r"\d[-\d:. –]*(?:[ap]\.?m\b\.?)?[ab*]?(?![^\W\d_])", 
 _NUMBERED = re.compile(r"(\D*)(\d{1,3})(\D*)")
 
 _Line = tuple[int, Sequence[str], int]
-"""A row's number, its cells and its `Fit`."""
+"""A row's number, its cells and its `LineFit`."""
 
 
 class _Reshaped:
@@ -56,17 +72,17 @@ class _Reshaped:
         written = (Row(line, tuple(cells)) for line, cells, _ in rows() if any(cells))
         self.head: Sequence[Row] = list(islice(written, HEAD_ROWS))
 
-    def blocks(self, request: Request) -> Iterator[Block]:
+    def blocks(self, request: Request) -> Iterator[RowBlock]:
         below = dropwhile(lambda row: row[0] < request.first_line, self._rows())
         while rows := list(islice(below, _CELLS_A_BLOCK // request.width + 1)):
             columns = {
                 column: from_texts([cells[column] if column < len(cells) else "" for _, cells, _ in rows])
                 for column in request.texts | request.numbers
             }
-            yield Block(np.array([row[0] for row in rows]), columns, np.array([row[2] for row in rows], np.int8))
+            yield RowBlock(np.array([row[0] for row in rows]), columns, np.array([row[2] for row in rows], np.int8))
 
 
-def reshaped(sheet: Sheet, wanted: Wanted, settings: ExportSettings, zone: tzinfo) -> tuple[Sheet, ExportSettings]:
+def reshaped(sheet: Sheet, wanted: TagMatcher, settings: ExportSettings, zone: tzinfo) -> tuple[Sheet, ExportSettings]:
     """The sheet in the usual shape, and the settings that still bear on it."""
     sheet = _with_json_keys(sheet, wanted)
     if (turned := _turned(sheet, settings)) is not sheet:
@@ -91,12 +107,12 @@ def _lines(sheet: Sheet, header: Row) -> Iterator[_Line]:
     width = len(header.cells)
     for block in sheet.blocks(Request(header.line + 1, width, frozenset(), frozenset(range(width)))):
         rows = zip(*(_texts(block.columns[column]) for column in range(width)), strict=True)
-        fits = [Fit.WHOLE] * len(block.lines) if block.fit is None else block.fit.tolist()
+        fits = [LineFit.WHOLE] * len(block.lines) if block.fit is None else block.fit.tolist()
         yield from zip(block.lines.tolist(), rows, fits, strict=True)
 
 
 def _above(sheet: Sheet, header: Row) -> list[_Line]:
-    return [(row.line, row.cells, Fit.WHOLE) for row in sheet.head if row.line < header.line]
+    return [(row.line, row.cells, LineFit.WHOLE) for row in sheet.head if row.line < header.line]
 
 
 def _below(sheet: Sheet, header: Row) -> list[Row]:
@@ -124,7 +140,7 @@ def _json_values(text: str, heading: str) -> dict[str, str] | None:
     return None
 
 
-def _with_json_keys(sheet: Sheet, wanted: Wanted) -> Sheet:
+def _with_json_keys(sheet: Sheet, wanted: TagMatcher) -> Sheet:
     """A column of JSON objects gives way to one for each key, headed like "values.kw"."""
     objects = (
         (place, column)
@@ -146,16 +162,20 @@ def _with_json_keys(sheet: Sheet, wanted: Wanted) -> Sheet:
     for line, cells, _ in _lines(sheet, header):
         for column, known in keys.items():
             known.update(_json_values(cells[column], header[column]) or {})
-            if len(known) > limits.JSON_KEYS:
+            if len(known) > JSON_KEYS:
                 raise PumpscopeError(
                     f'{sheet.name}: by {sheet.row_word} {line}, the objects in column "{header[column]}" have more '
-                    f"than the limit of {limits.JSON_KEYS:,} keys; export the readings as columns of their own"
+                    f"than the limit of {JSON_KEYS:,} keys; export the readings as columns of their own"
                 )
     plain = [column for column in range(len(header.cells)) if column not in keys]
 
     def rows() -> Iterator[_Line]:
         yield from _above(sheet, header)
-        yield header.line, [*(header[c] for c in plain), *(key for known in keys.values() for key in known)], Fit.WHOLE
+        yield (
+            header.line,
+            [*(header[c] for c in plain), *(key for known in keys.values() for key in known)],
+            LineFit.WHOLE,
+        )
         for line, cells, fit in _lines(sheet, header):
             row = [cells[column] for column in plain]
             for column, known in keys.items():
@@ -174,7 +194,7 @@ def _is_dated(row: Row) -> bool:
 
 def _first_time_across(row: Row) -> int | None:
     """The column from which a row holds nothing but times, and perhaps the headings of totals."""
-    corner = names_time(row[0]) or rank(row[0], words.TAG_HEADINGS) is not None or (not row[0] and row.line == 1)
+    corner = names_time(row[0]) or rank(row[0], TAG_HEADINGS) is not None or (not row[0] and row.line == 1)
     fits = looks_like_time if corner else looks_like_date
     times = [column for column, cell in enumerate(row.cells) if column and cell and fits(cell)]
     others = [cell for cell in row.cells[times[0] : times[-1]] if cell and not fits(cell)] if times else []
@@ -201,12 +221,12 @@ def _turned(sheet: Sheet, settings: ExportSettings) -> Sheet:
         return sheet
     table = [header.cells]
     for line, cells, fit in _lines(sheet, header):
-        if fit >= Fit.LONG:
+        if fit >= LineFit.LONG:
             raise PumpscopeError(f"{sheet.name}: {sheet.row_word} {line} does not have one cell for each time; mend it")
         table += [tuple(cells)] if any(cells[start:]) else []
-        if len(table) > limits.COLUMNS or len(table) * len(cells) > limits.TURNED_CELLS:
+        if len(table) > COLUMNS or len(table) * len(cells) > TURNED_CELLS:
             raise PumpscopeError(
-                f"{sheet.name}: is past the limit of {limits.COLUMNS:,} rows or {limits.TURNED_CELLS:,} cells "
+                f"{sheet.name}: is past the limit of {COLUMNS:,} rows or {TURNED_CELLS:,} cells "
                 "for a table with a column for each time; split it"
             )
     columns: list[Sequence[str]] = list(zip(*table, strict=True))
@@ -215,10 +235,10 @@ def _turned(sheet: Sheet, settings: ExportSettings) -> Sheet:
     if parts := [named[fold(name)] for name in settings.tag_columns if fold(name) in named]:
         columns[:start] = [
             ("Tag", *("/".join(filter(None, cells)) for cells in list(zip(*parts, strict=True))[1:]))
-        ] + [column if words.letters(column[0]) in words.UNIT_HEADINGS else () for column in columns[1:start]]
+        ] + [column if letters(column[0]) in UNIT_HEADINGS else () for column in columns[1:start]]
     # The corner cell stands over the times now.
     columns[0] = (zone or "Time", *columns[0][1:])
-    return _Reshaped(sheet, lambda: ((n, cells, Fit.WHOLE) for n, cells in enumerate(columns, 1)), "column")
+    return _Reshaped(sheet, lambda: ((n, cells, LineFit.WHOLE) for n, cells in enumerate(columns, 1)), "column")
 
 
 def _with_whole_dates(sheet: Sheet) -> Sheet:
@@ -227,7 +247,7 @@ def _with_whole_dates(sheet: Sheet) -> Sheet:
         if any(map(looks_like_date, header.cells)) and any(map(looks_like_value, header.cells)):
             return sheet
         headings = [*map(part_heading, header.cells[:_SAMPLE_ROWS])]
-        month, day = ([c for c, name in enumerate(headings) if name in known] for known in words.DATE_PART_HEADINGS[1:])
+        month, day = ([c for c, name in enumerate(headings) if name in known] for known in DATE_PART_HEADINGS[1:])
         dates = [column for column, cell in enumerate(header.cells[:_SAMPLE_ROWS]) if names_time(cell)]
         if not dates or not (below := _below(sheet, header)):
             continue
@@ -296,7 +316,7 @@ def _numbered_intervals(header: Row) -> tuple[dict[int, int], int]:
         numbers = list(run.values())
         # The day on which the clocks go back has an hour more.
         step = next((step for step in (60, 30, 15, 10, 5) if len(run) * step in (1440, 1500)), None)
-        counted = words.INTERVAL_HEADING.fullmatch(words.letters(before + after))
+        counted = INTERVAL_HEADING.fullmatch(letters(before + after))
         if step and counted and numbers[0] <= 1 and numbers == [*range(numbers[0], numbers[0] + len(run))]:
             return {column: place * step for place, column in enumerate(run)}, step
     return {}, 0
@@ -338,13 +358,13 @@ def _with_row_an_interval(sheet: Sheet, zone: tzinfo) -> Sheet:
                 "is in doubt; export it with days that begin at midnight"
             )
     side = [c for c in others if (c < min(intervals)) == (date < min(intervals)) and header[c]]
-    labels = [c for c in side if c != date and not words.SUMMARY_ROW.match(fold(header[c]))]
+    labels = [c for c in side if c != date and not SUMMARY_ROW.match(fold(header[c]))]
     names = [name or "Value" for name in quantities] if len(quantities) > 1 or not labels else ["Value"]
     usual = {column: f"{minute // 60:02}:{minute % 60:02}" for column, minute in intervals.items()}
 
     def rows() -> Iterator[_Line]:
         yield from _above(sheet, header)
-        yield header.line, [header[date] or "Date", "Time", *(header[c] for c in labels), *names], Fit.WHOLE
+        yield header.line, [header[date] or "Date", "Time", *(header[c] for c in labels), *names], LineFit.WHOLE
         for line, cells, fit in _lines(sheet, header):
             about = [cells[column] for column in labels]
             length = step * max((place for place, column in enumerate(intervals, 1) if cells[column]), default=0)

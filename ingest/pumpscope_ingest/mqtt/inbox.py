@@ -1,4 +1,4 @@
-"""The ingest's own file: what was kept aside, what waits for the store, and what devices have declared."""
+"""The ingest's SQLite file: dead letters, readings buffered while the store is down, and Sparkplug births."""
 
 import logging
 import secrets
@@ -10,19 +10,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from pumpscope.claim import claim_database
-from pumpscope.damage import continue_ids, is_damage, open_or_replace, salvage, set_aside
 from pumpscope.errors import PumpscopeError
-from pumpscope.notice import Notice
+from pumpscope.log_throttling import FaultLog
 from pumpscope.readings import Readings
+from pumpscope.sqlite_files import continue_ids, is_damage, open_exclusive, open_or_replace, quarantine, salvage
 from pumpscope.wire.frames import pack, to_batches
-from pumpscope_ingest.mqtt.messages import Message, Reason
+from pumpscope_ingest.mqtt.messages import Reason, ReceivedMessage
 
 log = logging.getLogger(__name__)
 
 FILE = "inbox.sqlite"
-MOST_ASIDE = 10_000
-MOST_ASIDE_BYTES = 64_000_000
+MAX_DEAD_LETTERS = 10_000
+MAX_DEAD_LETTER_BYTES = 64_000_000
 _ARRIVALS_KEPT = 5_000
 
 _FORMAT = 1
@@ -48,7 +47,7 @@ class Inbox:
 
     def __init__(self, data: Path) -> None:
         self.path = data / FILE
-        self._disk = Notice(log, str(self.path))
+        self._disk = FaultLog(log, str(self.path))
         self._aside_bytes = self._last_held = 0
         self._damaged: Path | None = None
         """A file that was set aside, or is yet to be, until its successor is open."""
@@ -64,7 +63,7 @@ class Inbox:
 
     def _open(self, damaged: Path | None = None) -> sqlite3.Connection:
         taken = "another `pumpscope serve` is using this data folder; stop it, or give each its own"
-        database = claim_database(self.path, _SCHEMA, _FORMAT, taken)
+        database = open_exclusive(self.path, _SCHEMA, _FORMAT, taken)
         try:
             if damaged:
                 continue_ids(database, "held", self._last_held)
@@ -87,7 +86,7 @@ class Inbox:
         with self._writing() as database:
             database.execute("INSERT OR REPLACE INTO memory VALUES (?, ?)", (key, value))
 
-    def keep_aside(self, refused: Sequence[tuple[Message, Reason, str]]) -> None:
+    def keep_aside(self, refused: Sequence[tuple[ReceivedMessage, Reason, str]]) -> None:
         """The oldest payloads make way for new ones."""
         with self._writing() as database:
             rows = [(m.arrived, m.topic[:1000], reason.value, detail, m.payload) for m, reason, detail in refused]
@@ -95,14 +94,14 @@ class Inbox:
             size = self._aside_bytes + sum(len(message.payload) for message, _, _ in refused)
             (newest,) = database.execute("SELECT max(id) FROM aside").fetchone()
             while row := database.execute("SELECT id, length(payload) FROM aside ORDER BY id LIMIT 1").fetchone():
-                if newest - row[0] < MOST_ASIDE and size <= MOST_ASIDE_BYTES:
+                if newest - row[0] < MAX_DEAD_LETTERS and size <= MAX_DEAD_LETTER_BYTES:
                     break
                 database.execute("DELETE FROM aside WHERE id = ?", row[:1])
                 size -= row[1]
             database.commit()
             self._aside_bytes = size
 
-    def first_arrivals(self, messages: Sequence[Message]) -> list[Message]:
+    def first_arrivals(self, messages: Sequence[ReceivedMessage]) -> list[ReceivedMessage]:
         """The messages, with those that the broker repeats dated as when they first came, so they are stored once."""
         dated = list(messages)
         with self._writing() as database:
@@ -168,7 +167,7 @@ class Inbox:
         try:
             self._damaged = self._damaged or self.path
             if self._damaged == self.path:
-                self._damaged = set_aside(self.path)
+                self._damaged = quarantine(self.path)
             self._database, self._damaged = self._open(self._damaged), None
         except PumpscopeError as error:
             self._disk.warn(str(error))

@@ -9,7 +9,7 @@ from collections.abc import Collection, Sequence
 from paho.mqtt.client import MQTTMessage
 from prometheus_client import CollectorRegistry
 
-from pumpscope.notice import Throttle
+from pumpscope.log_throttling import LogThrottle
 from pumpscope.readings import MINUTE, SECOND
 from pumpscope.station import Station
 from pumpscope.store import Store
@@ -17,11 +17,10 @@ from pumpscope.wire.connection import Broker, Connection
 from pumpscope.wire.framing import MAX_PAYLOAD
 from pumpscope.wire.messages import Ack, Status
 from pumpscope.wire.topics import ACKS, FRAMES, STATUS, split_topic, topic_of
+from pumpscope_ingest.mqtt.agent_monitor import AgentMonitor
+from pumpscope_ingest.mqtt.decoder import MessageDecoder
 from pumpscope_ingest.mqtt.inbox import Inbox
-from pumpscope_ingest.mqtt.intake import Intake
-from pumpscope_ingest.mqtt.links import Links
-from pumpscope_ingest.mqtt.messages import Message, Reason
-from pumpscope_ingest.mqtt.metrics import IngestMetrics
+from pumpscope_ingest.mqtt.messages import IngestMetrics, Reason, ReceivedMessage
 from pumpscope_ingest.mqtt.writer import CommitHook, Writer
 
 log = logging.getLogger(__name__)
@@ -65,15 +64,15 @@ class Ingest:
             lasting=True,
         )
         self._metrics = IngestMetrics(registry, self._mine)
-        self.links = Links(self._mine, store)
-        intake = Intake(mine, inbox, self._metrics, self.connection.publish)
+        self.links = AgentMonitor(self._mine, store)
+        intake = MessageDecoder(mine, inbox, self._metrics, self.connection.publish)
         self._writer = Writer(store, inbox, intake, self.connection, self._metrics, hooks)
         self._arrival = threading.Condition()
-        self._queue: list[Message] = []
+        self._queue: list[ReceivedMessage] = []
         self._queued_bytes = 0
         self._latest: dict[str, int] = {}
         self._probed: dict[str, int] = {}
-        self._failures, self._failure, self._log = 0, "", Throttle(log)
+        self._failures, self._failure, self._log = 0, "", LogThrottle(log)
         self._stopping = False
         self._thread = threading.Thread(target=self._run, name="ingest", daemon=True)
 
@@ -115,7 +114,7 @@ class Ingest:
         packet = given.mid if given.qos else None
         payload = bytes(given.payload[: MAX_PAYLOAD + 1])
         seconds = self.links.second_agents(ours[0]) if ours else frozenset()
-        message = Message(
+        message = ReceivedMessage(
             given.topic, payload, now, bool(given.retain), packet, self.connection.count, bool(given.dup), seconds
         )
         with self._arrival:

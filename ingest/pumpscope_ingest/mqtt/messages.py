@@ -1,11 +1,14 @@
-"""What passes between the parts of the MQTT ingest."""
+"""The MQTT ingest's records: received messages, decoded values, reasons for rejection, and their Prometheus counts."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
+
 
 @dataclass(frozen=True)
-class Message:
+class ReceivedMessage:
     topic: str
     payload: bytes
     arrived: int
@@ -20,7 +23,7 @@ class Message:
 
 
 @dataclass(frozen=True)
-class Value:
+class DeviceReading:
     """One reading from a device."""
 
     station: str
@@ -33,7 +36,7 @@ class Value:
 class Decoded:
     """What could be read of a device's message, and what was wrong with the rest."""
 
-    values: tuple[Value, ...] = ()
+    values: tuple[DeviceReading, ...] = ()
     problem: str | None = None
 
 
@@ -47,3 +50,32 @@ class Reason(StrEnum):
     UNSTORABLE = "unstorable"
     OVERFLOW = "overflow"
     SECOND_AGENT = "second_agent"
+
+
+class IngestMetrics:
+    """Labels are only ever stations that the service knows, so that strangers cannot make them grow."""
+
+    def __init__(self, registry: CollectorRegistry, stations: Iterable[str]) -> None:
+        def counter(name: str, meaning: str, label: str) -> Counter:
+            return Counter(f"pumpscope_{name}", meaning, [label], registry=registry)
+
+        self.stored = counter("readings_stored", "Readings written to the store, repeats included.", "station")
+        self.refused = counter("readings_refused", "Readings that were decoded but not stored.", "reason")
+        self.payloads_refused = counter("payloads_refused", "Payloads not stored, or not wholly.", "reason")
+        self.lag = Histogram(
+            "pumpscope_lag_seconds",
+            "From the taking of an agent's live reading to its being stored.",
+            buckets=(0.05, 0.1, 0.25, 0.5, 1, 2, 5, 10, 30, 60),
+            registry=registry,
+        )
+        self.newest = Gauge(
+            "pumpscope_newest_reading_timestamp_seconds",
+            "The time of the newest reading stored since the service started.",
+            ["station"],
+            registry=registry,
+        )
+        for station in stations:
+            self.stored.labels(station)
+        for reason in Reason:
+            self.refused.labels(reason.value)
+            self.payloads_refused.labels(reason.value)

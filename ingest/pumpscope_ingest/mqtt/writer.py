@@ -1,4 +1,4 @@
-"""Committing whatever is waiting in one write, and only then acknowledging it."""
+"""Writing decoded readings to the store in batches, and acknowledging them only once they are committed."""
 
 import logging
 import time
@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TypeAlias
 
-from pumpscope.notice import Notice
+from pumpscope.log_throttling import FaultLog
 from pumpscope.readings import SECOND, Readings
 from pumpscope.store import Store, StoreUnavailable
 from pumpscope.wire.connection import Connection
@@ -14,10 +14,9 @@ from pumpscope.wire.frames import Block, merge, to_readings, unpack
 from pumpscope.wire.framing import FrameError, Kind
 from pumpscope.wire.messages import Ack
 from pumpscope.wire.topics import ACKS, FRAMES, topic_of
+from pumpscope_ingest.mqtt.decoder import MessageDecoder, PendingWrite
 from pumpscope_ingest.mqtt.inbox import Inbox
-from pumpscope_ingest.mqtt.intake import Intake, Parcel
-from pumpscope_ingest.mqtt.messages import Message, Reason
-from pumpscope_ingest.mqtt.metrics import IngestMetrics
+from pumpscope_ingest.mqtt.messages import IngestMetrics, Reason, ReceivedMessage
 
 log = logging.getLogger(__name__)
 
@@ -33,23 +32,23 @@ class Writer:
         self,
         store: Store,
         inbox: Inbox,
-        intake: Intake,
+        intake: MessageDecoder,
         connection: Connection,
         metrics: IngestMetrics,
         hooks: Sequence[CommitHook],
     ) -> None:
         self._store, self._inbox, self._intake = store, inbox, intake
         self._connection, self._metrics, self._hooks = connection, metrics, hooks
-        self._waiting: list[Parcel] = []
+        self._waiting: list[PendingWrite] = []
         self._count = self._held_to = 0
         self._retry_at = 0.0
         self._newest: dict[str, int] = {}
-        self._hook_notice = Notice(log, "after a commit")
-        self.notice = Notice(log, "store")
+        self._hook_notice = FaultLog(log, "after a commit")
+        self.notice = FaultLog(log, "store")
         self.refusals, self.last_refusal = 0, ""
         """How many writes the store has refused since it last took one, and why."""
 
-    def take(self, messages: Sequence[Message]) -> bool:
+    def take(self, messages: Sequence[ReceivedMessage]) -> bool:
         """Store these and whatever waited. Returns whether held readings remain that could be stored at once."""
         for message in self._inbox.first_arrivals(messages):
             parcel = self._intake.open(message)
@@ -64,18 +63,18 @@ class Writer:
         self._flush()
         return bool(held) and self.notice.trouble is None
 
-    def _open_held(self, key: int, station: str, body: bytes) -> Parcel:
-        message = Message(topic_of(station, FRAMES), body, 0)
+    def _open_held(self, key: int, station: str, body: bytes) -> PendingWrite:
+        message = ReceivedMessage(topic_of(station, FRAMES), body, 0)
         try:
-            return Parcel(message, {station: unpack(body)}, held=key)
+            return PendingWrite(message, {station: unpack(body)}, held=key)
         except FrameError as error:
             self._intake.refuse(message, Reason.MALFORMED, f"it waited in the inbox, and {error}")
-            return Parcel(message, held=key)
+            return PendingWrite(message, held=key)
 
     def _holding(self) -> bool:
         return any(parcel.held for parcel in self._waiting)
 
-    def _add(self, parcel: Parcel) -> None:
+    def _add(self, parcel: PendingWrite) -> None:
         self._waiting.append(parcel)
         self._count += parcel.count
 
@@ -94,7 +93,7 @@ class Writer:
             self._count -= sum(parcel.count for parcel in from_devices)
             self._acknowledge(from_devices)
 
-    def _overflow(self, parcels: Sequence[Parcel]) -> bool:
+    def _overflow(self, parcels: Sequence[PendingWrite]) -> bool:
         """With the disk full as well, devices' readings wait in memory, but not without end."""
         if len(parcels) < _MOST_VALUES // 20:
             return False
@@ -102,7 +101,7 @@ class Writer:
             self._intake.refuse(parcel.message, Reason.OVERFLOW, "neither store nor disk took it", parcel.count)
         return True
 
-    def _commit(self, parcels: Sequence[Parcel]) -> None:
+    def _commit(self, parcels: Sequence[PendingWrite]) -> None:
         readings = _gather(parcels)
         try:
             if readings:
@@ -128,7 +127,7 @@ class Writer:
             except Exception as error:
                 self._hook_notice.warn(repr(error))
 
-    def _reject(self, parcel: Parcel, detail: str) -> None:
+    def _reject(self, parcel: PendingWrite, detail: str) -> None:
         """A frame stays in its agent's spool, and held readings stay in the inbox until the next start."""
         self.refusals, self.last_refusal = self.refusals + 1, detail
         self._intake.refuse(parcel.message, Reason.UNSTORABLE, detail, parcel.count)
@@ -138,9 +137,9 @@ class Writer:
                 self._connection.publish(
                     topic_of(station, ACKS), Ack(sender=parcel.frame.sender, trouble=detail).encode()
                 )
-        self._acknowledge([Parcel(parcel.message)])
+        self._acknowledge([PendingWrite(parcel.message)])
 
-    def _acknowledge(self, parcels: Sequence[Parcel]) -> None:
+    def _acknowledge(self, parcels: Sequence[PendingWrite]) -> None:
         stored: dict[tuple[str, str], dict[int, int]] = defaultdict(dict)
         for parcel in parcels:
             if parcel.message.packet is not None:
@@ -153,7 +152,7 @@ class Writer:
             self._connection.publish(topic_of(station, ACKS), ack.encode())
         self._inbox.release([parcel.held for parcel in parcels if parcel.held])
 
-    def _count_stored(self, parcels: Sequence[Parcel], readings: Mapping[str, Readings]) -> None:
+    def _count_stored(self, parcels: Sequence[PendingWrite], readings: Mapping[str, Readings]) -> None:
         for station, by_tag in readings.items():
             self._metrics.stored.labels(station).inc(sum(map(len, by_tag.values())))
             self._newest[station] = max(self._newest.get(station, 0), *(int(s.time[-1]) for s in by_tag.values()))
@@ -164,7 +163,7 @@ class Writer:
                     self._metrics.lag.observe(max(time.time() - block.time[0] / SECOND, 0))
 
 
-def _gather(parcels: Iterable[Parcel]) -> dict[str, Readings]:
+def _gather(parcels: Iterable[PendingWrite]) -> dict[str, Readings]:
     blocks: dict[str, list[Block]] = defaultdict(list)
     for parcel in parcels:
         for station, some in parcel.blocks.items():

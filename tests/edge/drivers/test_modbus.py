@@ -14,7 +14,7 @@ from pymodbus.client import serial
 from pymodbus.server import ModbusSerialServer, ModbusTcpServer
 
 from pumpscope.errors import PumpscopeError
-from pumpscope_edge.simulator.modbus import ModbusPlant
+from pumpscope_edge.simulator.modbus_server import ModbusPlant
 from tests.support.devices import modbus_server, serial_cable, sources_of, station_with, unit, values
 from tests.support.programs import free_port, wait_until
 

@@ -3,13 +3,13 @@ import pytest
 
 from pumpscope.errors import PumpscopeError
 from pumpscope.station import parse_station
-from pumpscope_ingest.draft import Given, draft_station, duty_model, read_curve_table, read_epanet_curves
+from pumpscope_ingest.draft import DraftOptions, draft_station, duty_model, read_curve_table, read_epanet_curves
 from tests.ingest.files.sample import save
 
 
 def station_with(folder, models):
     export = save(folder, "time,P1 run,P2 run\n2026-01-01 00:00,1,0\n")
-    return parse_station(draft_station([export], Given(models=models)).text)
+    return parse_station(draft_station([export], DraftOptions(models=models)).text)
 
 
 @pytest.mark.parametrize(

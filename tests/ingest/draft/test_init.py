@@ -4,7 +4,7 @@ import pytest
 
 from pumpscope.errors import PumpscopeError
 from pumpscope.station import load_station, parse_station
-from pumpscope_ingest.draft import Given, draft_station, duty_model
+from pumpscope_ingest.draft import DraftOptions, draft_station, duty_model
 from tests.ingest.files.forms import save_form
 from tests.ingest.files.sample import EXPECTED, read, save, text
 from tests.support.cases import case
@@ -18,7 +18,7 @@ ALL_CASES = [
 
 def drafted(folder, columns, **given):
     rows = [[f"2026-01-13 00:0{n}", *(values[n] for values in columns.values())] for n in range(3)]
-    return draft_station([save(folder, text([["time", *columns], *rows]))], Given(**given)).text
+    return draft_station([save(folder, text([["time", *columns], *rows]))], DraftOptions(**given)).text
 
 
 def signals(draft):
@@ -28,7 +28,7 @@ def signals(draft):
 @pytest.mark.parametrize("name", ALL_CASES)
 def test_a_cases_draft_loads_and_agrees_with_its_true_station_file(name):
     truth, path = case(name)
-    draft = draft_station([path], Given()).text
+    draft = draft_station([path], DraftOptions()).text
     station = parse_station(draft)
     guessed = {channel.signal.tag: channel for channel in station.channels()}
     if guessed:
@@ -96,7 +96,7 @@ def test_a_tags_text_stays_text(tmp_path):
 
 def test_an_ambiguous_file_is_drafted_with_the_choice_left_open(tmp_path):
     path = save(tmp_path, "time,P1 run\n03/04/2026 10:00,1\n")
-    draft = draft_station([path], Given()).text
+    draft = draft_station([path], DraftOptions()).text
     with pytest.raises(PumpscopeError, match="date_order"):
         read(parse_station(draft), path)
     assert read(parse_station(draft.replace('# date_order = "day', 'date_order = "day')), path)[0]["P1 run"]
@@ -113,13 +113,13 @@ def test_an_ambiguous_file_is_drafted_with_the_choice_left_open(tmp_path):
 )
 def test_a_draft_reads_the_file_that_it_came_from(tmp_path, form):
     paths = save_form(tmp_path, form)
-    station = parse_station(draft_station(paths, Given(timezone="Europe/Oslo")).text)
+    station = parse_station(draft_station(paths, DraftOptions(timezone="Europe/Oslo")).text)
     assert read(station, *paths)[0] == EXPECTED
 
 
 @pytest.mark.parametrize("form", ["parts", "parts, in German", "parts, by their letters", "parts, long"])
 def test_the_parts_of_a_time_are_no_tags(tmp_path, form):
-    assert any("Found 4 tags" in note for note in draft_station(save_form(tmp_path, form), Given()).notes)
+    assert any("Found 4 tags" in note for note in draft_station(save_form(tmp_path, form), DraftOptions()).notes)
 
 
 def test_a_curve_is_not_used_with_a_speed_signal_until_its_rated_speed_is_known(tmp_path):

@@ -3,7 +3,7 @@ import gzip
 import pytest
 
 from pumpscope.errors import PumpscopeError
-from pumpscope_ingest.files import limits
+from pumpscope_ingest.files import sheet
 from tests.ingest.files.forms import FORMS, written, xlsx, zipped
 from tests.ingest.files.sample import flow_station, read, save, station
 
@@ -92,11 +92,11 @@ def test_the_first_row_of_a_long_file_may_be_empty(tmp_path):
 
 def test_a_line_past_the_limit(tmp_path):
     for ending in ("", "\n" + GOOD):
-        assert "line 7 is longer than the limit of 1 MB" in refusal(tmp_path, GOOD + "1," * limits.MB + ending)
+        assert "line 7 is longer than the limit of 1 MB" in refusal(tmp_path, GOOD + "1," * sheet.MB + ending)
 
 
 def test_unpacking_past_the_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "ALWAYS_UNPACKED_BYTES", limits.MB)
+    monkeypatch.setattr(sheet, "ALWAYS_UNPACKED_BYTES", sheet.MB)
     swollen = GOOD.encode() + (b" " * 9999 + b"\n") * 300
     for packed in (gzip.compress(swollen), zipped({"a.csv": swollen}), gzip.compress(gzip.compress(swollen))):
         assert "unpacks to over 500 times its size" in refusal(tmp_path, packed)

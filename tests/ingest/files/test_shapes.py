@@ -9,7 +9,7 @@ import pytest
 
 from pumpscope.errors import PumpscopeError
 from pumpscope.station import parse_station
-from pumpscope_ingest.draft import Given, draft_station
+from pumpscope_ingest.draft import DraftOptions, draft_station
 from pumpscope_ingest.files import open_exports, read_frame
 from pumpscope_service.reporting import audit_readings
 from tests.ingest.files.forms import xlsx
@@ -372,7 +372,7 @@ def test_numbered_tags_are_not_intervals(tmp_path):
 )
 def test_init_drafts_a_station_that_reads_the_file(tmp_path, content, tag, meant):
     path = save(tmp_path, content)
-    draft = draft_station([path], Given(timezone="UTC")).text
+    draft = draft_station([path], DraftOptions(timezone="UTC")).text
     assert tomllib.loads(draft)["pumps"]["P1"]["signals"]["power"] == {"tag": tag, "unit": "kW"}
     assert read(parse_station(draft), path)[0][tag][0] == (START, meant)
 
@@ -380,11 +380,11 @@ def test_init_drafts_a_station_that_reads_the_file(tmp_path, content, tag, meant
 @pytest.mark.parametrize("states", [(0, 1, 2), ("Stopped", "Running", "Auto")])
 def test_init_asks_which_states_mean_running(tmp_path, states):
     path = save(tmp_path, text([("time", "P1 state"), *zip(MINUTES, states, strict=False)]))
-    assert '# signals.running = { tag = "P1 state", on = [?] }' in draft_station([path], Given()).text
+    assert '# signals.running = { tag = "P1 state", on = [?] }' in draft_station([path], DraftOptions()).text
 
 
 def test_init_asks_for_the_year(tmp_path):
-    draft = draft_station([save(tmp_path, "time,P1 kW\n6/14 9:00,1\n")], Given(timezone="UTC"))
+    draft = draft_station([save(tmp_path, "time,P1 kW\n6/14 9:00,1\n")], DraftOptions(timezone="UTC"))
     assert f"# year = {datetime.now(UTC).year}\n" in draft.text and "Set year under [export]" in " ".join(draft.notes)
 
 

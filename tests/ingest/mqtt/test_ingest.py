@@ -15,8 +15,8 @@ from pumpscope.wire.framing import MAX_PAYLOAD, Frame, Kind
 from pumpscope.wire.messages import Ack, Status
 from pumpscope_ingest.mqtt import inbox
 from pumpscope_ingest.mqtt import ingest as ingest_module
-from pumpscope_ingest.mqtt.links import SILENCE, Links
-from pumpscope_ingest.mqtt.messages import Message, Reason
+from pumpscope_ingest.mqtt.agent_monitor import SILENCE, AgentMonitor
+from pumpscope_ingest.mqtt.messages import Reason, ReceivedMessage
 from tests.support.live import EVER, device, ingesting, level_station, link_of, now, station_text, stored
 from tests.support.mosquitto import Mosquitto
 from tests.support.programs import wait_until
@@ -112,12 +112,12 @@ def test_what_is_too_large_or_of_an_unknown_station_or_a_wrong_clock_is_kept_asi
     assert [reason for reason, _ in aside(tmp_path)] == ["too_large", "unknown_station", "malformed", "wrong_clock"]
 
 
-@pytest.mark.parametrize(("bound", "most"), [("MOST_ASIDE", 3), ("MOST_ASIDE_BYTES", 3)])
+@pytest.mark.parametrize(("bound", "most"), [("MAX_DEAD_LETTERS", 3), ("MAX_DEAD_LETTER_BYTES", 3)])
 def test_what_is_kept_aside_is_bounded_and_the_newest_stay(tmp_path, monkeypatch, bound, most):
     monkeypatch.setattr(inbox, bound, most)
     for payloads in (b"abcd", b"ef"):
         with closing(inbox.Inbox(tmp_path)) as kept:
-            kept.keep_aside([(Message("t", bytes([byte]), 0), Reason.MALFORMED, "") for byte in payloads])
+            kept.keep_aside([(ReceivedMessage("t", bytes([byte]), 0), Reason.MALFORMED, "") for byte in payloads])
     assert [payload for _, payload in aside(tmp_path)] == [b"d", b"e", b"f"]
 
 
@@ -248,7 +248,7 @@ def test_two_ingests_each_take_their_share(tmp_path, broker):
 
 def test_a_link_ignores_an_old_will_and_goes_offline_by_silence_even_across_a_restart(tmp_path):
     with open_store(tmp_path) as store:
-        links = Links(["north"], store)
+        links = AgentMonitor(["north"], store)
         links.hear("north", Status(sender="a", state="online", connection=2), 1000)
         links.hear("north", Status(sender="a", state="lost", connection=1), 2000)
         links.hear("north", Status(sender="b", state="replaying"), 2500)
@@ -256,7 +256,7 @@ def test_a_link_ignores_an_old_will_and_goes_offline_by_silence_even_across_a_re
         links.save(time.monotonic())
         link = link_of(store)
         assert (link.online, link.since, link.spooled) == (True, 1000, 12)
-        Links(["north"], store).save(time.monotonic() + SILENCE + 1)
+        AgentMonitor(["north"], store).save(time.monotonic() + SILENCE + 1)
         link = link_of(store)
         assert (link.online, link.since, link.cause) == (False, 3000, "silent")
 

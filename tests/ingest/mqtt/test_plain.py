@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from pumpscope_analytics.signals.tags import contact_states
-from pumpscope_ingest.mqtt.messages import Message
-from pumpscope_ingest.mqtt.plain import PlainDevices
+from pumpscope_ingest.mqtt.messages import ReceivedMessage
+from pumpscope_ingest.mqtt.plain_payloads import PlainDevices
 from tests.support import stations
 from tests.support.live import level_station
 
@@ -17,7 +17,7 @@ NAN = float("nan")
 def decode(paths, payload, arrived=ARRIVED, retained=False):
     station = level_station(mqtt=", ".join(filter(None, ['topic = "t"', paths])))
     body = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
-    decoded = PlainDevices([station]).decode(Message("t", body, arrived, retained))
+    decoded = PlainDevices([station]).decode(ReceivedMessage("t", body, arrived, retained))
     return [(value.time, value.value) for value in decoded.values], decoded.problem
 
 
@@ -115,5 +115,7 @@ def test_a_state_may_arrive_as_a_word():
     running = {"tag": "X", "on": ["Running"], "mqtt": {"topic": "t"}}
     plant = stations.station(pumps={"P1": {"signals": {"running": running}}})
     devices, signal = PlainDevices([plant]), plant.pumps["P1"].signals["running"]
-    heard = [devices.decode(Message("t", word, ARRIVED, False)).values[0].value for word in (b"RUNNING", b"Fault")]
+    heard = [
+        devices.decode(ReceivedMessage("t", word, ARRIVED, False)).values[0].value for word in (b"RUNNING", b"Fault")
+    ]
     assert contact_states(signal, np.array(heard)).tolist() == [1, 0]

@@ -9,7 +9,7 @@ import pytest
 from pumpscope.alarms import AlarmBook
 from pumpscope.station import parse_station
 from pumpscope_ingest.mqtt.inbox import Inbox
-from pumpscope_ingest.mqtt.messages import Message
+from pumpscope_ingest.mqtt.messages import ReceivedMessage
 from pumpscope_ingest.mqtt.sparkplug import SparkplugNodes
 from pumpscope_service.service import Service
 from pumpscope_service.settings import Settings
@@ -58,7 +58,7 @@ class Host:
 
     def hear(self, kind, body, arrived=T):
         topic = f"spBv1.0/Water/{kind}/North" + ("/PLC" if kind.startswith("D") else "")
-        decoded = self.nodes.decode(Message(topic, body, arrived))
+        decoded = self.nodes.decode(ReceivedMessage(topic, body, arrived))
         self.problem = decoded.problem
         return [(value.time, value.value) for value in decoded.values]
 

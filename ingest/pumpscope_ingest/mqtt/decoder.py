@@ -1,0 +1,158 @@
+"""Decoding MQTT messages into checked readings. A message that cannot be used is kept as a dead letter."""
+
+import logging
+import time
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pumpscope.readings import MINUTE
+from pumpscope.station import Station
+from pumpscope.wire.frames import Block, count_values, unpack
+from pumpscope.wire.framing import MAX_PAYLOAD, MAX_TIME, Frame, FrameError, Kind
+from pumpscope.wire.messages import EARLIEST_CLOCK
+from pumpscope.wire.topics import FRAMES, SPARKPLUG, split_topic
+from pumpscope_ingest.mqtt.inbox import Inbox
+from pumpscope_ingest.mqtt.messages import IngestMetrics, Reason, ReceivedMessage
+from pumpscope_ingest.mqtt.plain_payloads import PlainDevices
+from pumpscope_ingest.mqtt.sparkplug import SparkplugNodes
+
+log = logging.getLogger(__name__)
+
+FUTURE = 15 * MINUTE
+"""A reading dated further ahead than this comes from a wrong clock."""
+_SAID_AGAIN_AFTER = 3600.0
+_MOST_SAID = 50
+
+
+@dataclass(frozen=True)
+class PendingWrite:
+    """One message's readings by station, and whom to tell once they are stored."""
+
+    message: ReceivedMessage
+    blocks: Mapping[str, Sequence[Block]] = field(default_factory=dict)
+    frame: Frame | None = None
+    aside: int = 0
+    held: int | None = None
+    """Its id in the inbox, if it waited there for the store."""
+
+    @property
+    def count(self) -> int:
+        return sum(map(count_values, self.blocks.values()))
+
+
+class MessageDecoder:
+    def __init__(
+        self, stations: Sequence[Station], inbox: Inbox, metrics: IngestMetrics, publish: Callable[[str, bytes], object]
+    ) -> None:
+        self._known = {station.id for station in stations}
+        self._prices = {station.id: station.tags() - station.measured_tags() for station in stations}
+        self._inbox, self._metrics = inbox, metrics
+        self._plain, self._sparkplug = PlainDevices(stations), SparkplugNodes(stations, inbox, publish)
+        self._refused: list[tuple[ReceivedMessage, Reason, str]] = []
+        self._said: set[tuple[str, Reason]] = set()
+        self._said_from = time.monotonic()
+        self._first_agents: dict[str, tuple[str, set[str]]] = {}
+        """By station, the sender whose readings are stored, and the tags that it has sent."""
+
+    def open(self, message: ReceivedMessage) -> PendingWrite:
+        """What is refused gives a parcel with nothing in it, since the broker may still need an answer."""
+        ours = split_topic(message.topic)
+        if len(message.payload) > MAX_PAYLOAD:
+            return self.refuse(message, Reason.TOO_LARGE, f"it is over {MAX_PAYLOAD} bytes")
+        if ours is None:
+            return self._from_device(message)
+        station, leaf = ours
+        if station not in self._known:
+            return self.refuse(message, Reason.UNKNOWN_STATION, "no station file with this id was given to `serve`")
+        if leaf != FRAMES:
+            return self.refuse(message, Reason.MALFORMED, "it is not a status of a format that this Pumpscope reads")
+        try:
+            frame = Frame.decode(message.payload)
+            blocks = unpack(frame.body)
+        except FrameError as error:
+            return self.refuse(message, Reason.MALFORMED, str(error))
+        if frame.kind is Kind.HISTORY:
+            return self._timely(message, station, frame, blocks, -MAX_TIME)
+        if self._repeats_first_agent(station, message, frame.sender, blocks):
+            count = count_values(blocks)
+            self.refuse(
+                message, Reason.SECOND_AGENT, "another agent sends the same tags under this station's id", count
+            )
+            return PendingWrite(message, {station: []}, frame, count)
+        return self._timely(message, station, frame, blocks, EARLIEST_CLOCK)
+
+    def _timely(
+        self, message: ReceivedMessage, station: str, frame: Frame, blocks: Sequence[Block], earliest: int
+    ) -> PendingWrite:
+        """The readings from `earliest` up to the present. Prices are known ahead, and may be of any later time."""
+        timely, aside, prices = [], 0, self._prices[station]
+        for block in blocks:
+            for part in _by_tag(block) if prices.intersection(block.tags) else [block]:
+                keep = (part.time >= earliest) & ((part.time <= _latest(message)) | prices.issuperset(part.tags))
+                aside += int(np.count_nonzero(~keep)) * len(part.tags)
+                if keep.any():
+                    timely.append(part if keep.all() else Block(part.tags, part.time[keep], part.values[:, keep]))
+        if aside:
+            self._refuse_times(message, aside)
+        return PendingWrite(message, {station: timely}, frame, aside)
+
+    def refuse(self, message: ReceivedMessage, reason: Reason, detail: str, readings: int = 0) -> PendingWrite:
+        self._metrics.payloads_refused.labels(reason.value).inc()
+        self._metrics.refused.labels(reason.value).inc(readings)
+        self._refused.append((message, reason, detail))
+        if time.monotonic() - self._said_from > _SAID_AGAIN_AFTER:
+            self._said, self._said_from = set(), time.monotonic()
+        if (message.topic, reason) not in self._said and len(self._said) < _MOST_SAID:
+            self._said.add((message.topic, reason))
+            log.warning("%.200r: a payload was kept aside in %s: %s", message.topic, self._inbox.path, detail)
+        return PendingWrite(message)
+
+    def keep_refused(self) -> None:
+        if self._refused:
+            self._inbox.keep_aside(self._refused)
+            self._refused = []
+
+    def _repeats_first_agent(
+        self, station: str, message: ReceivedMessage, sender: str, blocks: Sequence[Block]
+    ) -> bool:
+        """Two agents' values of one tag would interleave. A second agent's other tags do no harm."""
+        tags = {tag for block in blocks for tag in block.tags}
+        first, sent = self._first_agents.get(station, ("", set()))
+        if sender in message.second_agents:
+            return sender == first or bool(tags & sent)
+        self._first_agents[station] = sender, tags | sent if sender == first else tags
+        return False
+
+    def _from_device(self, message: ReceivedMessage) -> PendingWrite:
+        decoded = (self._sparkplug if message.topic.startswith(f"{SPARKPLUG}/") else self._plain).decode(message)
+        if decoded.problem:
+            self.refuse(message, Reason.MALFORMED, decoded.problem.encode(errors="replace").decode())
+        timely = [
+            value
+            for value in decoded.values
+            if EARLIEST_CLOCK
+            <= value.time
+            <= (MAX_TIME if value.tag in self._prices[value.station] else _latest(message))
+        ]
+        if len(timely) < len(decoded.values):
+            self._refuse_times(message, len(decoded.values) - len(timely))
+        blocks = defaultdict(list)
+        for value in timely:
+            blocks[value.station].append(Block((value.tag,), np.array([value.time]), np.array([[value.value]])))
+        return PendingWrite(message, blocks)
+
+    def _refuse_times(self, message: ReceivedMessage, readings: int) -> None:
+        detail = f"it is dated before 2020 or over {FUTURE // MINUTE} minutes ahead; set the clock or its time zone"
+        self.refuse(message, Reason.WRONG_CLOCK, detail, readings)
+
+
+def _by_tag(block: Block) -> list[Block]:
+    return [Block((tag,), block.time, block.values[row : row + 1]) for row, tag in enumerate(block.tags)]
+
+
+def _latest(message: ReceivedMessage) -> int:
+    """While the service's own clock is unset it cannot judge what lies in the future."""
+    return message.arrived + FUTURE if message.arrived >= EARLIEST_CLOCK else MAX_TIME
