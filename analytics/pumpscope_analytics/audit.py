@@ -1,4 +1,4 @@
-"""Putting the summary together."""
+"""The summary of a period: its figures, findings and priced measures, put together from the stored results."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,4 +1,7 @@
-"""The analysis, a window at a time. Its results do not depend on where the windows are cut."""
+"""Running the analysis over a station's readings, one window of time after another.
+
+The results do not depend on where the windows are cut.
+"""
 
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field, replace
@@ -43,6 +46,8 @@ _FIRST_WINDOW, _LONGEST_WINDOW = 6 * HOUR, 32 * DAY
 
 @dataclass(frozen=True, eq=False)
 class AnalysisWindow:
+    """The results and alarms of one window of time, from `start` up to `end`."""
+
     start: int
     end: int
     results: Results
@@ -83,6 +88,8 @@ class _Operated:
 
 @dataclass(frozen=True, eq=False)
 class Analysed:
+    """The results and alarms of a whole record."""
+
     results: Results
     alarms: list[Alarm]
     horizon: int | None
@@ -91,6 +98,8 @@ class Analysed:
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
+    """The analysis of one station, with what it has learnt from the record of each signal's size."""
+
     plant: Plant
     peaks: Peaks = field(default_factory=dict)
 
@@ -274,6 +283,7 @@ def analyse(station: Station, source: ReadingSource) -> Results:
 
 
 def analyse_with_alarms(station: Station, source: ReadingSource) -> Analysed:
+    """The results and alarms of all of a station's readings."""
     analysis = Analysis.of(station)
     extent = analysis.extent(source)
     if extent is None:

@@ -1,4 +1,4 @@
-"""What was seen of a station, row by row, in SI. NaN is unknown."""
+"""A station's signals laid on common rows of time, in SI. NaN is unknown."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -19,6 +19,8 @@ def _pick(arrays: Mapping[Key, NDArray[Any]], keep: slice | Times) -> dict[Key, 
 
 @dataclass(frozen=True, eq=False)
 class PumpObserved:
+    """One pump's signals and running state, with a value for each row."""
+
     signals: Mapping[str, Array]
     """By role. Speed is relative, and a counter is its rate."""
     running: Array
@@ -46,6 +48,8 @@ class PumpObserved:
 
 @dataclass(frozen=True, eq=False)
 class Observed:
+    """All of a station's signals. A row begins whenever any signal has a new reading, and lasts `seconds`."""
+
     time: Times
     seconds: Array
     covered: Mask

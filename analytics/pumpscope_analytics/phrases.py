@@ -22,4 +22,5 @@ def height(display: Display, level: float) -> str:
 
 
 def hours(value: float | None) -> str:
+    """A number of hours with its unit, or "unknown"."""
     return with_unit(value, "h")

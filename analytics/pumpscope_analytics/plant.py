@@ -116,6 +116,8 @@ class PumpSet:
 
 @dataclass(frozen=True, eq=False)
 class Plant:
+    """A station with its pumps' curves and motors made ready for calculation."""
+
     station: Station
     pumps: Mapping[str, PumpSet]
     friction_factor: float = 1.0

@@ -1,4 +1,4 @@
-"""The little that one window of the analysis hands to the next."""
+"""The small state that one window of the analysis hands to the next, and that the service keeps as a checkpoint."""
 
 from typing import NamedTuple
 
@@ -23,6 +23,8 @@ class DrawdownRun(NamedTuple):
 
 
 class WindowState(BaseModel):
+    """All that the analysis must remember of earlier readings."""
+
     model_config = ConfigDict(frozen=True, ser_json_inf_nan="constants")
 
     running: dict[str, bool] = Field(default_factory=dict)

@@ -1,4 +1,4 @@
-"""Stored intervals back into signals, so that the physics can be run on them again with other figures."""
+"""Stored intervals turned back into signals, so that the physics can be run on them again with other parameters."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The margin of NPSH available over NPSH required, and what eats it."""
+"""The margin of NPSH available over NPSH required, and the cause where it is thin."""
 
 from dataclasses import dataclass
 
@@ -19,6 +19,8 @@ _LEAST_UPSET = 0.5
 
 @dataclass(frozen=True, eq=False)
 class Suction:
+    """A pump's suction conditions in each row."""
+
     margin: Array
     """NPSHa − NPSHr, in m."""
     cause: NDArray[np.int8]

@@ -1,4 +1,4 @@
-"""What all of a station's pumps work in: the water and its levels."""
+"""The conditions that all of a station's pumps share: the water's properties, the levels and the header's head."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -13,6 +13,8 @@ from pumpscope_analytics.unknowns import first_known
 
 @dataclass(frozen=True, eq=False)
 class SiteConditions:
+    """Levels and heads are in m above the station's datum, with a value for each row."""
+
     water: Water
     level: Array
     """The source's level, from its signal or the station file."""

@@ -32,6 +32,7 @@ _REMEMBERED_RUNS, _REMEMBERED_FOR = 5, 7 * DAY
 
 
 def uses_drawdown(plant: Plant) -> bool:
+    """Whether some pump has no flow meter, and the sump's level and shape can stand in for one."""
     station = plant.station
     shaped = station.source.area is not None or station.source.storage is not None
     unmetered = any(not pump.signals.keys() & {"flow", "volume"} for pump in station.pumps.values())

@@ -1,4 +1,4 @@
-"""A quantity that knows, row by row, how it was found."""
+"""An array of values that records, row by row, the method by which each was found."""
 
 from collections.abc import Callable
 

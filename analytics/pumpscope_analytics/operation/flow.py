@@ -24,6 +24,7 @@ from pumpscope_analytics.unknowns import first_known
 
 
 def station_flow(observed: Observed) -> Array | None:
+    """The flow by the station's own meter or counter, in m³/s; None if it has neither."""
     signals = observed.signals
     return first_known(signals.get("flow"), signals.get("volume")) if signals.keys() & {"flow", "volume"} else None
 
@@ -46,6 +47,7 @@ def working_though_stopped(seen: PumpObserved) -> Mask:
 def pump_flows(
     plant: Plant, observed: Observed, conditions: SiteConditions, powers: Mapping[str, Estimate]
 ) -> dict[str, Estimate]:
+    """Each pump's flow in m³/s: from its own meter, else by the methods of docs/methods.md in their order."""
     flows = {name: Estimate(len(observed)) for name in plant.pumps}
     for name, flow in flows.items():
         seen = observed.pumps[name]

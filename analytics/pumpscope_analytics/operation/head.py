@@ -1,4 +1,4 @@
-"""Heads that gauges give, in m."""
+"""A pump's head, in m: as its gauges give it, and split among lift, pipes, valve and condenser."""
 
 from dataclasses import dataclass
 
@@ -64,6 +64,7 @@ def signalled_valve_loss(pump_set: PumpSet, seen: PumpObserved, flow: Array) -> 
 
 
 def part_closed(seen: PumpObserved) -> Mask:
+    """The rows in which the valve's position shows that it is not fully open."""
     position = seen.signals.get("valve_position")
     return np.zeros(len(seen.running), dtype=bool) if position is None else position < _OPEN
 

@@ -15,6 +15,8 @@ from pumpscope_analytics.unknowns import first_known, where_known
 
 @dataclass(frozen=True, eq=False)
 class JetFlows:
+    """The flows (m³/s) and heads (m) of a jet-pump installation in each row."""
+
     depth: Array
     """H4, from the surface pump down to the water."""
     motive: Array

@@ -61,6 +61,8 @@ class OperatingPoints:
 
 @dataclass(frozen=True, eq=False)
 class PumpOperation:
+    """One pump's flow (m³/s) and electric power (W) in every row, and its operating points while it runs."""
+
     flow: Estimate
     power: Estimate
     rows: Times
@@ -90,7 +92,7 @@ def find_points(
     delivery: Delivery,
     check_plausibility: bool,
 ) -> OperatingPoints:
-    """All arguments cover only the rows in which the pump runs."""
+    """A pump's operating points and ledger. All arguments cover only the rows in which it runs."""
     pump_set, seen = plant.pumps[name], observed.pumps[name]
     curve, water = plant.design.pumps[name].curve, conditions.water
     unknown = np.full(len(observed), np.nan)

@@ -1,4 +1,7 @@
-"""Signals that contradict physics or each other. Each is judged on an interval's mean, so that noise raises none."""
+"""Plausibility checks: signals that contradict physics or each other.
+
+Each is judged on an interval's mean, so that noise raises none.
+"""
 
 import numpy as np
 

@@ -41,6 +41,7 @@ def measured_power(pump_set: PumpSet, seen: PumpObserved) -> Estimate:
 
 
 def curve_power(pump_set: PumpSet, seen: PumpObserved, conditions: SiteConditions, flow: Array) -> Array | None:
+    """The electric power, in W, that the pump's curve gives at a flow in m³/s; None if it has no power curve."""
     if pump_set.curve is None or pump_set.curve.powers is None or pump_set.pump.jet:
         return None
     speed, whole_flow = whole_run_speed(pump_set, seen), np.maximum(flow, 0) / seen.share
@@ -51,6 +52,7 @@ def curve_power(pump_set: PumpSet, seen: PumpObserved, conditions: SiteCondition
 
 
 def station_power(observed: Observed) -> Array | None:
+    """The power by the station's own meter or kWh counter, in W; None if it has neither."""
     signals = observed.signals
     return first_known(signals.get("power"), signals.get("energy")) if signals.keys() & {"power", "energy"} else None
 

@@ -38,6 +38,7 @@ def observe(
 
 
 def without_contradictions(plant: Plant, observed: Observed) -> Observed:
+    """The same rows, with each reading that the curves or the levels rule out made unknown and marked as a fault."""
     conditions = SiteConditions.of(plant, observed)
     found = list(_of_station(plant, observed, conditions))
     for name, pump_set in plant.pumps.items():

@@ -22,6 +22,8 @@ from pumpscope_analytics.plant import Plant
 
 @dataclass(frozen=True, eq=False)
 class Operation:
+    """The station's operating state in every row."""
+
     observed: Observed
     conditions: SiteConditions
     pumps: Mapping[str, PumpOperation]

@@ -1,4 +1,4 @@
-"""A station's readings into what was seen of it, row by row."""
+"""Laying a station's cleaned signals on common rows of time, and telling from them which pumps run."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass

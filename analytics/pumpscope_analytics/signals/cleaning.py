@@ -21,6 +21,8 @@ from pumpscope_analytics.window_state import Freeze
 
 @dataclass(frozen=True, eq=False)
 class Cleaned:
+    """One signal's readings after its checks."""
+
     channel: Channel
     time: Times
     value: Array

@@ -122,6 +122,8 @@ def _steps(time: Times, value: Array) -> tuple[Array, Times]:
 
 
 class Counted(NamedTuple):
+    """A counter's rate, and what was wrong with its readings."""
+
     rates: Series
     """In the counter's unit a second, from each time to the next."""
     resets: Times

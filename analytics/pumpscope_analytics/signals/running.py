@@ -1,4 +1,4 @@
-"""Whether a pump runs."""
+"""Whether a pump runs, and for what share of a reading that is a historian's average across a start or a stop."""
 
 from collections.abc import Mapping
 

@@ -1,4 +1,4 @@
-"""How long a reading holds."""
+"""How long a reading holds, and laying series that are sampled at different times on common rows."""
 
 from collections.abc import Iterable
 from typing import Any

@@ -1,4 +1,4 @@
-"""How large each signal runs, which tells a running pump from noise and a reading from nonsense."""
+"""A signal's values in SI, and its usual size, which tells a running pump from noise and a reading from nonsense."""
 
 from collections.abc import Mapping
 from typing import TypeAlias

@@ -40,6 +40,7 @@ def _those(subject: FindingContext, test: Test, ran: bool = True) -> list[str]:
 
 
 def unlocks(subject: FindingContext) -> Iterator[Unlock]:
+    """The results that cannot be had yet, each with the signal or key that would give it."""
     station, summary = subject.plant.station, subject.summary
     has_level = "level" in station.signals or station.source.level is not None
     has_outlet = "outlet_level" in station.signals or station.outlet.level is not None
@@ -122,6 +123,7 @@ def unlocks(subject: FindingContext) -> Iterator[Unlock]:
 
 
 def assumptions(subject: FindingContext, has_baseline: bool) -> Iterator[str]:
+    """A sentence for each assumption that this station's figures rest on."""
     plant, summary = subject.plant, subject.summary
     station = plant.station
 

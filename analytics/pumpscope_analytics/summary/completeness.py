@@ -23,6 +23,7 @@ _COUNTERS: dict[Quantity, str] = {"flow": "volume", "power": "energy"}
 
 
 def pump_tables(results: Results) -> list[Table]:
+    """The pumps' tables, without the station's."""
     return [table for part, table in results.items() if part != WHOLE_STATION]
 
 

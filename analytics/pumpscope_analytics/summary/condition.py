@@ -78,6 +78,7 @@ def evidence(table: Table, alone: Mask) -> MeasuredPoints:
 
 
 def by_design(table: Table) -> ReferencePoints:
+    """What the maker's curves give at each interval's measured flow, at rated speed."""
     speed = table["speed"]
     return ReferencePoints(
         table["curve_head_m"] / speed**2, table["curve_shaft_kw"] / speed**3, table["signal_expected_flow"]
@@ -99,12 +100,14 @@ def _fitted(flow: Array, values: Array, weights: Array, at: Array) -> Array:
 
 
 def by_baseline(now: MeasuredPoints, then: MeasuredPoints) -> ReferencePoints:
+    """What curves fitted to the baseline period's points give at each interval's measured flow."""
     head, power = (_fitted(then.flow, values, then.hours, now.flow) for values in (then.head, then.power))
     usual = ratio(then.drawdown * then.hours, then.hours)
     return ReferencePoints(head, power, np.full(len(head), np.nan if usual is None else usual))
 
 
 def shares(seen: MeasuredPoints, expected: ReferencePoints, rows: slice | Mask) -> Shares:
+    """Measured head, power, efficiency and flow over some rows, each as a share of the reference's."""
     hours = seen.hours[rows]
 
     def share(measured: Array, reference: Array) -> float | None:
@@ -120,6 +123,7 @@ def shares(seen: MeasuredPoints, expected: ReferencePoints, rows: slice | Mask) 
 
 
 def is_degraded(found: Shares, reference: str) -> bool:
+    """Whether a pump is further from its reference than `TOLERANCE` allows."""
     if reference not in TOLERANCE:
         return False
     head, efficiency, power, flow = TOLERANCE[reference]
@@ -158,6 +162,7 @@ def _present_curve(
 def pump_condition(
     plant: Plant, name: str, table: Table, seen: MeasuredPoints, baseline: MeasuredPoints | None
 ) -> Condition | None:
+    """A pump against its reference, over the period and by week; None if nothing was measured without its curve."""
     pump_set = plant.pumps[name]
     reference: Literal["design", "typical", "baseline"]
     if baseline is not None and (pump_set.curve is None or pump_set.curve.typical):
@@ -203,5 +208,6 @@ def main_condition(table: Table, baseline: Table | None, zone: ZoneInfo) -> Main
 
 
 def pump_evidence(station: Station, results: Results, name: str) -> MeasuredPoints:
+    """The points of one pump that were measured without the help of its curve."""
     running = np.sum([results[other]["run_hours"] > 0 for other in station.pumps], axis=0)
     return evidence(results[name], np.asarray(running == 1))

@@ -69,6 +69,7 @@ _FAULTS = {
 
 
 def data_findings(subject: FindingContext) -> Iterator[Finding]:
+    """Findings on gaps, faulty signals and signals that contradict each other."""
     yield from _coverage(subject)
     for channel in subject.plant.station.channels():
         yield from _faults(subject, channel)

@@ -13,6 +13,8 @@ from pumpscope_analytics.summary.tables import extent as extent
 
 @dataclass(frozen=True, eq=False)
 class Subperiod:
+    """A part of the period between two dated changes, with the station as it then stood."""
+
     station: Station
     start: int
     end: int
@@ -52,6 +54,7 @@ def summed_widths(parts: Sequence[Subperiod]) -> dict[str, dict[str, float]]:
 
 
 def co2_of(parts: Sequence[Subperiod]) -> float | None:
+    """The energy's CO₂ in kg; None unless every part has an emission factor."""
     total = 0.0
     for part in parts:
         if (factor := part.station.tariff.co2_kg_per_kwh) is None:

@@ -1,4 +1,4 @@
-"""How evenly like pumps share the work, and which should lead next."""
+"""How evenly identical pumps share the work, and which should lead next."""
 
 from collections.abc import Mapping
 

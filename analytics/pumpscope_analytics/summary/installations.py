@@ -46,6 +46,7 @@ def pump_extras(pump_set: PumpSet, table: Table) -> dict[str, object]:
 
 
 def station_extras(whole: Table) -> dict[str, object]:
+    """The summary's keys that only a station with a turbine or a condenser has."""
     weight = whole["condenser_design_loss_m"] * whole["hours"]
     return {
         "generated_kwh": total(whole["generated_kwh"]),
@@ -59,6 +60,7 @@ def _mean_while(at_fault: Mask, values: Array, hours: Array) -> float | None:
 
 
 def installation_findings(subject: FindingContext) -> Iterator[Finding]:
+    """Findings on jet pumps, turbines, condensers and unstable running."""
     yield from _condenser(subject)
     yield from _machines(subject)
 

@@ -53,6 +53,7 @@ _COLUMNS = {"volume": "volume_m3", "cost": "cost"}
 
 
 def half_widths(plant: Plant, results: Results) -> HalfWidths:
+    """Half the width of each total's and each ledger line's 95 % range."""
     trusted = plausible_intervals(results)
     rows = np.flatnonzero(trusted)
     if not len(rows):

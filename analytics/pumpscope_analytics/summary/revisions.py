@@ -12,6 +12,7 @@ _TOTALS = ("energy_kwh", "volume_m3", "cost", "run_hours", "starts", "out_of_zon
 
 
 def headline(summary: Summary) -> dict[str, float | None]:
+    """The few figures by which recipients know a month's report."""
     package = avoidable(summary.savings)
     return {
         "energy_kwh": summary.energy_kwh,
@@ -43,6 +44,7 @@ def _differ(before: float | None, after: float | None, share: float) -> bool:
 
 
 def altered(before: Summary, after: Summary) -> bool:
+    """Whether any figure differs by more than rounding."""
     old, new = _figures(before), _figures(after)
     return any(_differ(old.get(key), new.get(key), _ROUNDING) for key in old.keys() | new.keys())
 

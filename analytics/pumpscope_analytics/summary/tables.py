@@ -21,6 +21,7 @@ def earlier_range(station: Station) -> tuple[int, int] | None:
 
 
 def baseline_range(station: Station) -> tuple[int, int] | None:
+    """The times of the station file's `baseline` days, if it has any."""
     return day_range(station.baseline.start, station.baseline.end, station.tzinfo) if station.baseline else None
 
 
@@ -41,6 +42,7 @@ def complete(station: Station, results: Results) -> Results:
 
 
 def total(values: Array) -> float | None:
+    """The sum of the known values; None if there is none."""
     known = values[~np.isnan(values)]
     return float(known.sum()) if len(known) else None
 
@@ -51,6 +53,7 @@ def amount(values: Array) -> float:
 
 
 def add_up(values: Iterable[float | None]) -> float | None:
+    """The sum of the figures that are known; None if there is none."""
     known = [value for value in values if value is not None]
     return sum(known) if known else None
 
@@ -63,10 +66,12 @@ def ratio(above: Array, below: Array) -> float | None:
 
 
 def mean(values: Array, weights: Array) -> float | None:
+    """The weighted mean over the rows in which value and weight are known."""
     return ratio(values * weights, weights)
 
 
 def extent(whole: Table) -> tuple[int, int]:
+    """From the start of a station's first interval to the end of its last."""
     return int(whole.time[0]), round(whole.time[-1] + whole["spell_hours"][-1] * HOUR)
 
 

@@ -1,4 +1,4 @@
-"""The analysis's own physics, run on the latest readings alone. Stored results are means, and lag."""
+"""A station's live values as the API gives them, each with its method and its normal range."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -10,15 +10,13 @@ from pumpscope.readings import WHOLE_STATION, Readings, Results
 from pumpscope.results import MEASURED, Fault, Implausibility, Method
 from pumpscope.station import Channel
 from pumpscope.station.signals import CONTACTS, COUNTERS
-from pumpscope_analytics.intervals.tabulation import tabulate
-from pumpscope_analytics.operation import drawdown
 from pumpscope_analytics.operation.power import station_power
-from pumpscope_analytics.operation.sensor_validation import observe
-from pumpscope_analytics.operation.station import Operation, operate
+from pumpscope_analytics.operation.station import Operation
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.signals.cleaning import Cleaned
 from pumpscope_analytics.signals.scales import Peaks, to_si
 from pumpscope_analytics.signals.tags import contact_states
+from pumpscope_analytics.snapshot import take_snapshot
 from pumpscope_analytics.window_state import WindowState
 from pumpscope_dashboards.api.columns import values_of
 from pumpscope_dashboards.api.live_records import Live, PumpLive, SignalValue, Value
@@ -42,15 +40,8 @@ class _Part:
 
 def work_out(plant: Plant, peaks: Peaks, window_state: WindowState, readings: Readings, recent: Recent) -> Live:
     station, at = plant.station, recent.newest
-    with np.errstate(divide="ignore", invalid="ignore"):
-        observed, cleaned = observe(plant, peaks, recent.readings, at, at + 1, window_state)
-        if drawdown.uses_drawdown(plant):
-            # A run's own drawdown is known only once it is over, so the last few runs stand in.
-            observed, _ = drawdown.add_drawdown(
-                plant, observed, cleaned["signals.level"], at, at + 1, window_state.drawdowns
-            )
-        whole = operate(plant, observed)
-        results = tabulate(plant, whole, dict.fromkeys(plant.pumps, np.zeros(1, dtype=bool)), {})
+    snapshot = take_snapshot(plant, peaks, window_state, recent.readings, at)
+    whole, results, cleaned = snapshot.operation, snapshot.results, snapshot.signals
     signals = {
         channel.key: _signal(plant, channel, readings, recent, whole, cleaned[channel.key])
         for channel in station.channels()
@@ -132,7 +123,7 @@ def _pump_part(plant: Plant, name: str, whole: Operation, results: Results) -> _
 def _station_part(plant: Plant, whole: Operation, results: Results, pumps: Mapping[str, _Part]) -> _Part:
     observed = whole.observed
     amounts = _amounts(results, WHOLE_STATION, STATION_QUANTITIES)
-    # A spell in which nothing is known of the pumping has no row, though its level may be known.
+    # An interval in which nothing is known of the pumping has no row, though its level may be known.
     amounts |= {"level_m": float(whole.conditions.level[0]), "static_head_m": float(whole.conditions.static_head[0])}
     guessed = set().union(*(part.guessed for part in pumps.values()))
     working = [part for name, part in pumps.items() if not observed.pumps[name].off[0]]

@@ -106,10 +106,10 @@ def _turbine_curves(duty: Duty, zone: tuple[float, float]) -> Curves:
         flow_m3s=numbers(duty.flow * share),
         head_m=numbers(duty.head * turbine.head_share(share)),
         efficiency=numbers(duty.efficiency * turbine.efficiency_share(share)),
-        npshr_m=numbers(share * np.nan),
+        npshr_m=numbers(np.full(len(share), np.nan)),
         best_flow_m3s=duty.flow,
         zone_m3s=(zone[0] * duty.flow, zone[1] * duty.flow),
-        system_head_m=numbers(share * np.nan),
+        system_head_m=numbers(np.full(len(share), np.nan)),
         static_head_m=None,
     )
 
@@ -119,7 +119,7 @@ def _system_head(plant: Plant, pump: str, live: Live, flows: Array, static: floa
     beside = [other.values["flow_m3s"] for other in others if other.state != "tripped"]
     described = plant.has_pipework(pump) and not plant.pumps[pump].pump.jet
     if static is None or not described or any(flow.value is None for flow in beside):
-        return flows * np.nan
+        return np.full(len(flows), np.nan)
     water, total = plant.water(), flows + sum(flow.value or 0.0 for flow in beside)
     mains = plant.mains_loss(total, water) if plant.station.mains else 0.0
     return np.asarray(static + plant.pumps[pump].branch_loss(flows, water) + mains)
