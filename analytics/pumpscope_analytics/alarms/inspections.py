@@ -10,7 +10,7 @@ from pumpscope.readings import DAY, HOUR, SECOND, Results
 from pumpscope.station import Station
 from pumpscope.station.alarms import Inspection
 from pumpscope_analytics.alarm_state import AlarmMessage, Episode
-from pumpscope_analytics.alarms.watch import to_alarm
+from pumpscope_analytics.alarms.evaluation import to_alarm
 from pumpscope_analytics.phrases import span
 from pumpscope_analytics.signals.alignment import QUARTER
 

@@ -9,7 +9,16 @@ from pumpscope.display import Display, percent, significant
 from pumpscope.errors import PumpscopeError
 from pumpscope.hydraulics import jet, water
 from pumpscope.hydraulics.water import COLD_DENSITY, GRAVITY
-from pumpscope_analytics.design.study import Check, Column, Plot, Result, Rows, Study, Trace, result
+from pumpscope_analytics.design.study import (
+    DesignCheck,
+    DesignStudy,
+    Plot,
+    PlotLine,
+    StudyColumn,
+    StudyResult,
+    StudyTable,
+    result,
+)
 
 _RATIOS = (0.05, 0.6)
 """The pressure ratios between which the model is trusted."""
@@ -40,7 +49,7 @@ class JetDuty:
         return 1 + self.solids * (self.solids_density / COLD_DENSITY - 1)
 
 
-class Layout(NamedTuple):
+class JetLayout(NamedTuple):
     booster_head_m: float
     pressure_ratio: float
     entrainment: float
@@ -69,7 +78,7 @@ _LABELS = [
 ]
 
 
-def lay_out(duty: JetDuty, booster: float) -> Layout:
+def lay_out(duty: JetDuty, booster: float) -> JetLayout:
     """The best jet pump for a duty. Solids settle out before the surface pump, so the motive water is clear."""
     driving, entrainment = duty.head + booster + duty.depth, 1.0
     for _ in range(6 if duty.solids else 1):
@@ -84,7 +93,7 @@ def lay_out(duty: JetDuty, booster: float) -> Layout:
     submergence = float(np.maximum(needed, 0.0))
     efficiency = float(jet.installation_efficiency(entrainment, duty.head, duty.depth, booster))
     pressures = (driving + submergence + 10) / (submergence + 10)
-    return Layout(
+    return JetLayout(
         booster,
         ratio,
         entrainment,
@@ -105,7 +114,7 @@ def best_booster(duty: JetDuty) -> float:
     return float(heads[np.nanargmax([lay_out(duty, head).hydraulic_efficiency for head in heads])])
 
 
-def design_jet(duty: JetDuty, display: Display) -> Study:
+def design_jet(duty: JetDuty, display: Display) -> DesignStudy:
     """The results are those of one pump, unless a booster's head is given. The table has both."""
     if duty.solids > 0.3:
         raise PumpscopeError("--solids: over 30 % by volume the mixture is a slurry, which this method does not cover")
@@ -121,13 +130,13 @@ def design_jet(duty: JetDuty, display: Display) -> Study:
     two_win = rival.hydraulic_efficiency > single.hydraulic_efficiency
     show = display.show
     checks = [
-        Check(
+        DesignCheck(
             "range",
             _RATIOS[0] <= chosen.pressure_ratio <= _RATIOS[1],
             f"The pressure ratio is {significant(chosen.pressure_ratio)}; the model holds from {_RATIOS[0]} "
             f"to {_RATIOS[1]}.",
         ),
-        Check(
+        DesignCheck(
             "layout",
             two_win == bool(duty.booster) and rival is boosted,
             f"Choose {'a booster' if two_win else 'one pump'}: one pump reaches "
@@ -135,7 +144,7 @@ def design_jet(duty: JetDuty, display: Display) -> Study:
             f"{show('head', rival.booster_head_m)}, {percent(rival.hydraulic_efficiency)}."
             + (f" The booster given reaches {percent(boosted.hydraulic_efficiency)}." if rival is not boosted else ""),
         ),
-        Check(
+        DesignCheck(
             "cavitation",
             (chosen.submergence_m == 0 or None)
             if duty.submergence is None
@@ -143,23 +152,23 @@ def design_jet(duty: JetDuty, display: Display) -> Study:
             f"The jet pump must lie at least {show('head', chosen.submergence_m)} under the lowest water level.",
         ),
     ]
-    columns = [Column(key, *about) for key, about in zip(Layout._fields, _LABELS, strict=True)]
-    results = [Result(column, value) for column, value in zip(columns, chosen, strict=True)]
+    columns = [StudyColumn(key, *about) for key, about in zip(JetLayout._fields, _LABELS, strict=True)]
+    results = [StudyResult(column, value) for column, value in zip(columns, chosen, strict=True)]
     results.append(result("advised_layout", "Layout to choose", "", "booster" if two_win else "one pump"))
     if duty.solids:
         results += _carrying(duty, chosen)
         checks.append(
-            Check("grain", _GRAINS[0] <= duty.grain <= _GRAINS[1], "The method covers grains of 0.5 to 10 mm.")
+            DesignCheck("grain", _GRAINS[0] <= duty.grain <= _GRAINS[1], "The method covers grains of 0.5 to 10 mm.")
         )
         gap = (chosen.chamber_m - chosen.nozzle_m) / 2
         checks.append(
-            Check(
+            DesignCheck(
                 "clogging",
                 gap >= 2 * duty.grain,
                 f"Grains pass through a gap of {display.bore(gap)}, which should be twice their size.",
             )
         )
-    layouts = Rows(
+    layouts = StudyTable(
         "layouts",
         "Layouts: one pump, a booster, and the best booster",
         columns[:7] + columns[9:10],
@@ -170,10 +179,10 @@ def design_jet(duty: JetDuty, display: Display) -> Study:
         "A momentum model alone, with pipe losses left out; it has not been held against a built installation. "
         "It gives the published finding that a booster pays above H4/H1 of about 0.4."
     )
-    return Study("Jet-pump installation", results, checks, [layouts, table], [plot, _comparison(duty)], basis)
+    return DesignStudy("Jet-pump installation", results, checks, [layouts, table], [plot, _comparison(duty)], basis)
 
 
-def _carrying(duty: JetDuty, layout: Layout) -> list[Result]:
+def _carrying(duty: JetDuty, layout: JetLayout) -> list[StudyResult]:
     from fluids.drag import Clift_Gauvin
 
     # The search in `fluids.v_terminal` can step to a negative speed for large grains. Substitution cannot.
@@ -196,7 +205,7 @@ def _carrying(duty: JetDuty, layout: Layout) -> list[Result]:
     ]
 
 
-def _characteristic(duty: JetDuty, layout: Layout) -> tuple[Rows, Plot]:
+def _characteristic(duty: JetDuty, layout: JetLayout) -> tuple[StudyTable, Plot]:
     """The useful flow of the jet pump as sized, against the surface pump's head, as the water level moves."""
     mixture = (1 + duty.heavier * layout.entrainment) / (1 + layout.entrainment)
     heads, rows, traces = duty.head * np.linspace(0.6, 1.4, 41), [], []
@@ -207,23 +216,25 @@ def _characteristic(duty: JetDuty, layout: Layout) -> tuple[Rows, Plot]:
         useful = entrainment * jet.nozzle_flow(layout.nozzle_m, driving)
         efficiency = float(jet.installation_efficiency(entrainment[20], duty.head, depth, layout.booster_head_m))
         rows.append((depth, useful[20], entrainment[20], efficiency))
-        traces.append(Trace(f"{percent(share)} of the depth", useful, heads, dashed=share != 1))
-    flow = Column("flow_m3s", "Useful flow", "flow")
+        traces.append(PlotLine(f"{percent(share)} of the depth", useful, heads, dashed=share != 1))
+    flow = StudyColumn("flow_m3s", "Useful flow", "flow")
     columns = [
-        Column("depth_m", "Depth H4", "head"),
+        StudyColumn("depth_m", "Depth H4", "head"),
         flow,
-        Column("entrainment", "Entrainment"),
-        Column("hydraulic_efficiency", "Efficiency", "%"),
+        StudyColumn("entrainment", "Entrainment"),
+        StudyColumn("hydraulic_efficiency", "Efficiency", "%"),
     ]
     title = "As the water level moves, with cavitation left out"
-    return Rows("characteristic", title, columns, rows), Plot(title, flow, Column("head_m", "Head H1", "head"), traces)
+    return StudyTable("characteristic", title, columns, rows), Plot(
+        title, flow, StudyColumn("head_m", "Head H1", "head"), traces
+    )
 
 
 def _comparison(duty: JetDuty) -> Plot:
     shares = np.linspace(0.1, 1, 19)
     duties = [JetDuty(duty.flow, duty.head, share * duty.head) for share in shares]
     traces = [
-        Trace(
+        PlotLine(
             label,
             shares,
             np.array([lay_out(one, boost * one.depth).hydraulic_efficiency for one in duties]),
@@ -233,7 +244,7 @@ def _comparison(duty: JetDuty) -> Plot:
     ]
     return Plot(
         "The two layouts in clear water",
-        Column("depth", "H4/H1"),
-        Column("efficiency", "Hydraulic efficiency", "%"),
+        StudyColumn("depth", "H4/H1"),
+        StudyColumn("efficiency", "Hydraulic efficiency", "%"),
         traces,
     )

@@ -9,11 +9,11 @@ import numpy as np
 from pumpscope.display import Display, listed
 from pumpscope.errors import PumpscopeError
 from pumpscope.station.pumps import Main
-from pumpscope_analytics.design.regimes import Site, regimes
-from pumpscope_analytics.design.study import Check, Column, Rows, Study, result
+from pumpscope_analytics.design.regimes import PlantAtLevel, regimes
+from pumpscope_analytics.design.study import DesignCheck, DesignStudy, StudyColumn, StudyTable, result
 
 
-class Layout(NamedTuple):
+class MainsOption(NamedTuple):
     """So many mains of one bore, along the route of the station's first."""
 
     mains: int
@@ -50,7 +50,7 @@ _COLUMNS = [
 ]
 
 
-def _most_flow(site: Site, name: str) -> float:
+def _most_flow(site: PlantAtLevel, name: str) -> float:
     """The greatest flow that is in zone and free of cavitation, or NaN if there is none."""
     curve = site.curve(name)
     ends = (
@@ -60,16 +60,17 @@ def _most_flow(site: Site, name: str) -> float:
     return float(np.max(flows[~(site.margin(name, flows) < 0)], initial=0.0)) or np.nan
 
 
-def _regime(site: Site, label: str, running: list[str]) -> Regime:
+def _regime(site: PlantAtLevel, label: str, running: list[str]) -> Regime:
     flows = opened = site.flows(running)
     most = {name: _most_flow(site, name) for name in running}
-    held: dict[str, float] = {}
+    fixed_flows: dict[str, float] = {}
     while over := {name: most[name] for name, flow in flows.items() if flow > most[name] * (1 + 1e-9)}:
-        held |= over
-        flows = site.flows(running, held)
+        fixed_flows |= over
+        flows = site.flows(running, fixed_flows)
     total, weight = sum(flows.values()), float(site.plant.water().weight)
     valves = {
-        name: float(site.curve(name).head(flow) - site.needed_head(name, flow, total)) for name, flow in held.items()
+        name: float(site.curve(name).head(flow) - site.needed_head(name, flow, total))
+        for name, flow in fixed_flows.items()
     }
     cured = np.nan if np.isnan(list(most.values())).any() or site.in_zone(flows) is False else 1.0
     shaft = {
@@ -94,13 +95,13 @@ def _regime(site: Site, label: str, running: list[str]) -> Regime:
     )
 
 
-def _with_mains(site: Site, mains: Sequence[Main]) -> Site:
+def _with_mains(site: PlantAtLevel, mains: Sequence[Main]) -> PlantAtLevel:
     return replace(
         site, plant=replace(site.plant, station=site.plant.station.model_copy(update={"mains": tuple(mains)}))
     )
 
 
-def design_parallel(site: Site, layouts: Sequence[Layout], display: Display) -> Study:
+def design_parallel(site: PlantAtLevel, layouts: Sequence[MainsOption], display: Display) -> DesignStudy:
     """Of several mains, some may be shut, which is often better than throttling a pump."""
     station = site.plant.station
     if layouts and not station.mains:
@@ -141,20 +142,20 @@ def design_parallel(site: Site, layouts: Sequence[Layout], display: Display) -> 
             text += f" With {listed(list(map(str, shut)))} running, that takes shutting a main."
         if passed is None:
             text = f"On {whole}, the zone cannot be judged without the pumps' efficiency or power curve."
-        checks.append(Check(f"layout_{number}" if number else "present_mains", passed, text))
+        checks.append(DesignCheck(f"layout_{number}" if number else "present_mains", passed, text))
         rows += found
     if beyond:
         text = "With open valves a pump runs past the end of its curve, where its flow and NPSH are extrapolated."
-        checks.append(Check("range", False, text))
-    columns = [Column(key, *about) for key, about in zip(Regime._fields, _COLUMNS, strict=True)]
-    return Study(
+        checks.append(DesignCheck("range", False, text))
+    columns = [StudyColumn(key, *about) for key, about in zip(Regime._fields, _COLUMNS, strict=True)]
+    return DesignStudy(
         f"Pumps in parallel: {station.title}",
         [
             result("level_m", "At the water level", "level", site.level),
             result("static_head_m", "Static head", "head", site.static_head),
         ],
         checks,
-        [Rows("regimes", "Regimes", columns, rows)],
+        [StudyTable("regimes", "Regimes", columns, rows)],
         [site.plot("Pumps and mains", systems)],
         "The design curves on clean pipes, by a solver held against EPANET. Throttling is the least that "
         "keeps each pump "

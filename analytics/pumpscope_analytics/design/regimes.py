@@ -14,21 +14,21 @@ from pumpscope.hydraulics.parallel import Branch, solve_parallel
 from pumpscope.hydraulics.pump import allowable_lift
 from pumpscope.hydraulics.water import Values
 from pumpscope.readings import Array
-from pumpscope_analytics.design.study import FLOW, HEAD, Plot, Trace
+from pumpscope_analytics.design.study import FLOW, HEAD, Plot, PlotLine
 from pumpscope_analytics.plant import Plant, PumpSet
 
 _MOST_REGIMES = 200
 
 
 @dataclass(frozen=True)
-class Site:
+class PlantAtLevel:
     """A plant at one water level."""
 
     plant: Plant
     level: float
 
     @classmethod
-    def of(cls, plant: Plant, level: float | None) -> "Site":
+    def of(cls, plant: Plant, level: float | None) -> "PlantAtLevel":
         """By default at the lowest level at which pumps run. Refuses a station that lacks what a study needs."""
         station = plant.station
         level = next(
@@ -67,16 +67,16 @@ class Site:
     def needed_head(self, name: str, flow: Values, total: Values) -> Array:
         return self.static_head + self.branch_loss(name, flow) + self.plant.mains_loss(total, self.plant.water())
 
-    def flows(self, running: Sequence[str], held: Mapping[str, float] | None = None) -> dict[str, float]:
-        """With open valves, except for the pumps that are throttled to the flows `held`."""
-        held, water = dict(held or {}), self.plant.water()
-        free = [name for name in running if name not in held]
+    def flows(self, running: Sequence[str], fixed_flows: Mapping[str, float] | None = None) -> dict[str, float]:
+        """With open valves, except for the pumps that are throttled to the flows `fixed_flows`."""
+        fixed_flows, water = dict(fixed_flows or {}), self.plant.water()
+        free = [name for name in running if name not in fixed_flows]
         if free:
             branches = [Branch(self.curve(name), 1.0, partial(self.branch_loss, name)) for name in free]
-            rest = sum(held.values())
+            rest = sum(fixed_flows.values())
             found = solve_parallel(branches, self.static_head, lambda flow: self.plant.mains_loss(flow + rest, water))
-            held |= dict(zip(free, map(float, found), strict=True))
-        return {name: held[name] for name in running}
+            fixed_flows |= dict(zip(free, map(float, found), strict=True))
+        return {name: fixed_flows[name] for name in running}
 
     def allowable_lift(self, name: str, flow: Values) -> Array:
         water = self.plant.water()
@@ -93,7 +93,7 @@ class Site:
             return None
         return all(low - 1e-6 <= share <= high + 1e-6 for share, (low, high) in shares)
 
-    def plot(self, title: str, others: Mapping[str, "Site"]) -> Plot:
+    def plot(self, title: str, others: Mapping[str, "PlantAtLevel"]) -> Plot:
         """The pumps together, in the file's order and less their own pipes' loss, against each system curve."""
         traces, names = [], pumps_of(self.plant)
         heads = np.linspace(0, max(self.curve(name).heads.max() for name in names), 120)
@@ -103,11 +103,11 @@ class Site:
             flows = curve.flows[curve.flows <= curve.last_flow]
             net = curve.stable_heads[: len(flows)] - self.branch_loss(name, flows)
             total = total + np.interp(heads, net[::-1], flows[::-1], left=np.nan, right=0.0)
-            traces.append(Trace(f"{count} running", np.where(total > 0, total, np.nan), heads))
+            traces.append(PlotLine(f"{count} running", np.where(total > 0, total, np.nan), heads))
         flows = np.linspace(0, float(np.nanmax([trace.x for trace in traces])), 60)
         for label, site in others.items():
             needed = site.static_head + site.plant.mains_loss(flows, site.plant.water())
-            traces.append(Trace(label, flows, np.where(needed <= heads[-1], needed, np.nan), dashed=True))
+            traces.append(PlotLine(label, flows, np.where(needed <= heads[-1], needed, np.nan), dashed=True))
         return Plot(title, FLOW, HEAD, traces)
 
 

@@ -9,7 +9,7 @@ from pumpscope.hydraulics.curves import interpolate
 from pumpscope.hydraulics.water import GRAVITY
 from pumpscope.readings import Array
 from pumpscope.station.pumps import Model
-from pumpscope_analytics.design.regimes import Site
+from pumpscope_analytics.design.regimes import PlantAtLevel
 
 Start: TypeAlias = Literal["closed_valve", "open", "bypass"]
 
@@ -46,7 +46,7 @@ def estimated_inertia(power: float, rotation: float) -> float:
     return float(0.03768 * (kilowatts / thousands**3) ** 0.9556 + 0.0043 * (kilowatts / thousands) ** 1.48)
 
 
-def run_up(site: Site, name: str, model: Model, start: Start, inertia: float, from_speed: float = 0.0) -> RunUp:
+def run_up(site: PlantAtLevel, name: str, model: Model, start: Start, inertia: float, from_speed: float = 0.0) -> RunUp:
     """From rest, or from the steady flow at `from_speed`. A bypass is taken to pass the pump's best flow."""
     assert model.speed and model.motor_power, "the caller checks these"
     curve, station, pump = site.curve(name), site.plant.station, site.plant.pumps[name].pump

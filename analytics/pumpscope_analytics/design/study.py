@@ -10,7 +10,7 @@ from pumpscope.readings import Array
 Value: TypeAlias = float | str | bool | None
 
 
-class Column(NamedTuple):
+class StudyColumn(NamedTuple):
     """`unit` is a kind that `Display` converts from SI, "%" for a share, "mm" for a bore in m, or a plain label."""
 
     key: str
@@ -19,17 +19,17 @@ class Column(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Result:
-    column: Column
+class StudyResult:
+    column: StudyColumn
     value: Value
 
 
-def result(key: str, label: str, unit: str, value: Value) -> Result:
-    return Result(Column(key, label, unit), value)
+def result(key: str, label: str, unit: str, value: Value) -> StudyResult:
+    return StudyResult(StudyColumn(key, label, unit), value)
 
 
 @dataclass(frozen=True)
-class Check:
+class DesignCheck:
     key: str
     passed: bool | None
     """None where a figure that it needs is not given."""
@@ -37,15 +37,15 @@ class Check:
 
 
 @dataclass(frozen=True)
-class Rows:
+class StudyTable:
     key: str
     title: str
-    columns: Sequence[Column]
+    columns: Sequence[StudyColumn]
     rows: Sequence[Sequence[Value]]
 
 
 @dataclass(frozen=True, eq=False)
-class Trace:
+class PlotLine:
     label: str
     x: Array
     y: Array
@@ -56,17 +56,17 @@ class Trace:
 @dataclass(frozen=True)
 class Plot:
     title: str
-    x: Column
-    y: Column
-    traces: Sequence[Trace]
+    x: StudyColumn
+    y: StudyColumn
+    traces: Sequence[PlotLine]
 
 
 @dataclass(frozen=True)
-class Study:
+class DesignStudy:
     title: str
-    results: Sequence[Result]
-    checks: Sequence[Check]
-    tables: Sequence[Rows]
+    results: Sequence[StudyResult]
+    checks: Sequence[DesignCheck]
+    tables: Sequence[StudyTable]
     plots: Sequence[Plot]
     basis: str
     """What the results rest on."""
@@ -94,4 +94,4 @@ def _plain(value: Value) -> Value:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-FLOW, HEAD = Column("flow_m3s", "Flow", "flow"), Column("head_m", "Head", "head")
+FLOW, HEAD = StudyColumn("flow_m3s", "Flow", "flow"), StudyColumn("head_m", "Head", "head")

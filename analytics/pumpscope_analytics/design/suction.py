@@ -9,15 +9,24 @@ from pumpscope.errors import PumpscopeError
 from pumpscope.hydraulics import water
 from pumpscope.hydraulics.pump import allowable_lift, similar_npshr
 from pumpscope.units import ZERO_CELSIUS
-from pumpscope_analytics.design.regimes import Site, regimes
-from pumpscope_analytics.design.study import FLOW, Check, Column, Plot, Rows, Study, Trace, result
+from pumpscope_analytics.design.regimes import PlantAtLevel, regimes
+from pumpscope_analytics.design.study import (
+    FLOW,
+    DesignCheck,
+    DesignStudy,
+    Plot,
+    PlotLine,
+    StudyColumn,
+    StudyTable,
+    result,
+)
 
 _BASIS = "The balance of heads at the intake, as held against the published figures of the station KNS-25."
-_LIFT = Column("allowable_lift_m", "Allowable lift", "head")
+_LIFT = StudyColumn("allowable_lift_m", "Allowable lift", "head")
 
 
 @dataclass(frozen=True)
-class Intake:
+class SuctionSide:
     npshr: float
     loss: float
     temperature: float
@@ -30,9 +39,9 @@ class Intake:
     margin: float = 0.5
 
 
-def _setting_check(lift: float, allowed: float, margin: float, display: Display) -> Check:
+def _setting_check(lift: float, allowed: float, margin: float, display: Display) -> DesignCheck:
     if np.isnan(lift):
-        return Check(
+        return DesignCheck(
             "cavitation", None, "Give the impeller's elevation and the lowest water level to have them checked."
         )
     show, spare = display.show, allowed - lift
@@ -43,14 +52,14 @@ def _setting_check(lift: float, allowed: float, margin: float, display: Display)
         if spare < margin
         else "it is safe"
     )
-    return Check(
+    return DesignCheck(
         "cavitation",
         spare >= margin,
         f"The lift is {show('head', lift)}, against {show('head', allowed)} allowed: {verdict}.",
     )
 
 
-def suction_from_figures(intake: Intake, display: Display) -> Study:
+def suction_from_figures(intake: SuctionSide, display: Display) -> DesignStudy:
     if not -2 <= intake.temperature - ZERO_CELSIUS <= 150:
         raise PumpscopeError("--temperature: water's properties are known here from −2 to 150 degC")
     npshr = similar_npshr(intake.npshr, intake.speed_ratio, intake.diameter_ratio)
@@ -64,9 +73,9 @@ def suction_from_figures(intake: Intake, display: Display) -> Study:
     level, elevation = (np.nan if given is None else given for given in (intake.level, intake.elevation))
     checks = [_setting_check(elevation - level, allowed, intake.margin, display)]
     if vapour[0] >= atmosphere[0]:
-        checks.append(Check("boiling", False, "At this pressure the water boils. The pressure must be absolute."))
+        checks.append(DesignCheck("boiling", False, "At this pressure the water boils. The pressure must be absolute."))
     if not 0.5 <= intake.speed_ratio * intake.diameter_ratio <= 1.5:
-        checks.append(Check("range", False, "NPSHr ∝ (n·D)² is a rough guide this far from the tested pump."))
+        checks.append(DesignCheck("range", False, "NPSHr ∝ (n·D)² is a rough guide this far from the tested pump."))
     results = [
         result(*_LIFT, allowed),
         result("advised_lift_m", "With the margin kept", "head", allowed - intake.margin),
@@ -77,14 +86,16 @@ def suction_from_figures(intake: Intake, display: Display) -> Study:
         result("suction_loss_m", "Suction loss", "head", intake.loss),
     ]
     traces = [
-        Trace(_LIFT.label, temperatures[1:], lifts[1:]),
-        Trace("This case", temperatures[:1], lifts[:1], points=True),
+        PlotLine(_LIFT.label, temperatures[1:], lifts[1:]),
+        PlotLine("This case", temperatures[:1], lifts[:1], points=True),
     ]
-    plot = Plot("Allowable lift against temperature", Column("temperature", "Water", "temperature"), _LIFT, traces)
-    return Study("Suction", results, checks, [], [plot], _BASIS)
+    plot = Plot("Allowable lift against temperature", StudyColumn("temperature", "Water", "temperature"), _LIFT, traces)
+    return DesignStudy("Suction", results, checks, [], [plot], _BASIS)
 
 
-def suction_over_regimes(site: Site, temperature: float | None, altitude: float | None, display: Display) -> Study:
+def suction_over_regimes(
+    site: PlantAtLevel, temperature: float | None, altitude: float | None, display: Display
+) -> DesignStudy:
     """Every set of running pumps, with open valves, at the site's level."""
     station = site.plant.station
     fluid = station.fluid.model_copy(update={"temperature": temperature or station.fluid.temperature})
@@ -111,21 +122,25 @@ def suction_over_regimes(site: Site, temperature: float | None, altitude: float 
     bare = [other for other in worst if not station.pumps[other].suction]
     if dry := [other for other in bare if site.plant.pumps[other].elevation > site.level]:
         text = f"{dry[0]} lies above the water and has no `suction` pipe: it runs dry, or that pipe's loss is left out."
-        checks.append(Check("suction_pipe", False, text))
+        checks.append(DesignCheck("suction_pipe", False, text))
     if (beyond or dry) and checks[0].passed:
-        checks[0] = Check("cavitation", None, "The lift allowed is overstated, so the setting cannot be called safe.")
+        checks[0] = DesignCheck(
+            "cavitation", None, "The lift allowed is overstated, so the setting cannot be called safe."
+        )
     if beyond:
         checks.append(
-            Check("range", False, "A pump runs past the end of its curve, so the true lift allowed is lower still.")
+            DesignCheck(
+                "range", False, "A pump runs past the end of its curve, so the true lift allowed is lower still."
+            )
         )
     columns = [
-        Column("running", "Running"),
-        Column("pump", "Worst off"),
+        StudyColumn("running", "Running"),
+        StudyColumn("pump", "Worst off"),
         FLOW,
-        Column("npshr_m", "NPSHr", "head"),
+        StudyColumn("npshr_m", "NPSHr", "head"),
         _LIFT,
-        Column("highest_elevation_m", "Highest setting", "level"),
-        Column("margin_m", "Margin now", "head"),
+        StudyColumn("highest_elevation_m", "Highest setting", "level"),
+        StudyColumn("margin_m", "Margin now", "head"),
     ]
     results = [
         result(*_LIFT, allowed),
@@ -136,16 +151,16 @@ def suction_over_regimes(site: Site, temperature: float | None, altitude: float 
     ]
     along = np.linspace(site.curve(name).first_flow, site.curve(name).last_flow, 60)
     traces = [
-        Trace(f"Allowed for {name}", along, site.allowable_lift(name, along)),
-        Trace("Lift now", along, along * 0 + site.plant.pumps[name].elevation - site.level, dashed=True),
-        Trace("Regimes", np.array([row[2] for row in rows]), np.array([row[4] for row in rows]), points=True),
+        PlotLine(f"Allowed for {name}", along, site.allowable_lift(name, along)),
+        PlotLine("Lift now", along, along * 0 + site.plant.pumps[name].elevation - site.level, dashed=True),
+        PlotLine("Regimes", np.array([row[2] for row in rows]), np.array([row[4] for row in rows]), points=True),
     ]
     plot = Plot("Allowable lift against flow", FLOW, _LIFT, traces)
-    return Study(
+    return DesignStudy(
         f"Suction: {station.title}",
         results,
         checks,
-        [Rows("regimes", "Regimes, with open valves", columns, rows)],
+        [StudyTable("regimes", "Regimes, with open valves", columns, rows)],
         [plot],
         _BASIS,
     )

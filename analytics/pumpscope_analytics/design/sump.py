@@ -10,8 +10,8 @@ from pumpscope.errors import PumpscopeError
 from pumpscope.hydraulics.pipes import velocity
 from pumpscope.hydraulics.water import Values
 from pumpscope.readings import Array
-from pumpscope_analytics.design.regimes import Site, pumps_of, regimes
-from pumpscope_analytics.design.study import Check, Column, Plot, Rows, Study, Trace, result
+from pumpscope_analytics.design.regimes import PlantAtLevel, pumps_of, regimes
+from pumpscope_analytics.design.study import DesignCheck, DesignStudy, Plot, PlotLine, StudyColumn, StudyTable, result
 from pumpscope_analytics.plant import Plant
 
 _SCOURING, _FASTEST = 0.7, 3.5
@@ -24,7 +24,7 @@ def starts_per_hour(volume: float, flow: float, inflow: Values) -> Array:
     return np.asarray(3600 * inflow * (flow - inflow) / (volume * flow))
 
 
-def design_sump(plant: Plant, flow: float | None, display: Display) -> Study:
+def design_sump(plant: Plant, flow: float | None, display: Display) -> DesignStudy:
     """`flow` is what one pump is to give; by default, what the chosen pump gives midway between the marks."""
     station, names = plant.station, pumps_of(plant)
     control, outlet = station.control, station.outlet.level
@@ -32,11 +32,11 @@ def design_sump(plant: Plant, flow: float | None, display: Display) -> Study:
         raise PumpscopeError(
             f"{station.id}: this study needs control.stop, control.start, outlet.level, a pump and its pipes"
         )
-    low, high = Site(plant, control.stop), Site(plant, control.start[0])
+    low, high = PlantAtLevel(plant, control.stop), PlantAtLevel(plant, control.start[0])
     chosen = all(plant.pumps[name].curve for name in names)
     if flow is None and not chosen:
         raise PumpscopeError(f"{station.id}: the pumps have no curve, so give --flow")
-    midway = Site(plant, (low.level + high.level) / 2)
+    midway = PlantAtLevel(plant, (low.level + high.level) / 2)
     flow = flow or midway.flows(names[:1])[names[0]]
     if not flow > 0:
         raise PumpscopeError(f"{station.id}: {names[0]} cannot lift the water to the outlet")
@@ -60,14 +60,17 @@ def design_sump(plant: Plant, flow: float | None, display: Display) -> Study:
     if not np.isnan(volume):
         inflows = np.linspace(0, flow, 41)
         alone = starts_per_hour(volume, flow, inflows)
-        columns = Column("inflow_m3s", "Inflow", "flow"), Column("one_pump", "One pump available", "/h")
-        each = Column("alternating", f"Each of {len(names)} in turn", "/h")
+        columns = StudyColumn("inflow_m3s", "Inflow", "flow"), StudyColumn("one_pump", "One pump available", "/h")
+        each = StudyColumn("alternating", f"Each of {len(names)} in turn", "/h")
         rows = [
             (inflow, starts, starts / len(names)) for inflow, starts in zip(inflows[4:-1:4], alone[4:-1:4], strict=True)
         ]
-        tables.append(Rows("starts", "Starts an hour", [*columns, each], rows))
-        traces = [Trace(columns[1].label, inflows, alone), Trace(each.label, inflows, alone / len(names), dashed=True)]
-        plots.append(Plot("Starts against inflow", columns[0], Column("starts", "Starts", "/h"), traces))
+        tables.append(StudyTable("starts", "Starts an hour", [*columns, each], rows))
+        traces = [
+            PlotLine(columns[1].label, inflows, alone),
+            PlotLine(each.label, inflows, alone / len(names), dashed=True),
+        ]
+        plots.append(Plot("Starts against inflow", columns[0], StudyColumn("starts", "Starts", "/h"), traces))
     results = [
         result("flow_m3s", "Flow of one pump", "flow", flow),
         result("required_head_m", "Head required, from the stop level", "head", required),
@@ -80,22 +83,26 @@ def design_sump(plant: Plant, flow: float | None, display: Display) -> Study:
     basis = (
         "Darcy–Weisbach and the cycle formula, as held against the published figures of the Đerdap 1 drainage station."
     )
-    return Study(f"Sump design: {station.title}", results, checks, tables, plots, basis)
+    return DesignStudy(f"Sump design: {station.title}", results, checks, tables, plots, basis)
 
 
-def _starts_check(worst: float, allowed: float, at: str) -> Check:
+def _starts_check(worst: float, allowed: float, at: str) -> DesignCheck:
     if np.isnan(worst + allowed):
-        return Check("starts", None, "Starts cannot be judged without source.area and the model's max_starts_per_hour.")
-    return Check(
+        return DesignCheck(
+            "starts", None, "Starts cannot be judged without source.area and the model's max_starts_per_hour."
+        )
+    return DesignCheck(
         "starts", worst <= allowed, f"At most {significant(worst)} starts an hour, against {allowed:g} allowed.{at}"
     )
 
 
-def _working_range(low: Site, high: Site, wanted: float, display: Display) -> tuple[Rows, list[Check]]:
+def _working_range(
+    low: PlantAtLevel, high: PlantAtLevel, wanted: float, display: Display
+) -> tuple[StudyTable, list[DesignCheck]]:
     plant, control = low.plant, low.plant.station.control
     rows, zones, margins, alone, speeds = [], [], [], [], []
     for running in regimes(plant):
-        top = Site(plant, control.start[min(len(running), len(control.start)) - 1])
+        top = PlantAtLevel(plant, control.start[min(len(running), len(control.start)) - 1])
         for site in (low, top if len(running) > 1 else high):
             flows = site.flows(running)
             total, name = sum(flows.values()), min(flows, key=flows.__getitem__)
@@ -121,54 +128,54 @@ def _working_range(low: Site, high: Site, wanted: float, display: Display) -> tu
             speeds += [speed for speed in (in_branch, in_main) if not np.isnan(speed)]
             alone += [total] if len(running) == 1 else []
     columns = [
-        Column("running", "Running"),
-        Column("level_m", "Level", "level"),
-        Column("flow_m3s", "Flow", "flow"),
-        Column("pump_flow_m3s", "Least pump's", "flow"),
-        Column("head_m", "Head", "head"),
-        Column("best_flow_share", "Of best flow", "%"),
-        Column("branch_velocity_ms", "In branch", "velocity"),
-        Column("main_velocity_ms", "In main", "velocity"),
+        StudyColumn("running", "Running"),
+        StudyColumn("level_m", "Level", "level"),
+        StudyColumn("flow_m3s", "Flow", "flow"),
+        StudyColumn("pump_flow_m3s", "Least pump's", "flow"),
+        StudyColumn("head_m", "Head", "head"),
+        StudyColumn("best_flow_share", "Of best flow", "%"),
+        StudyColumn("branch_velocity_ms", "In branch", "velocity"),
+        StudyColumn("main_velocity_ms", "In main", "velocity"),
     ]
     show, shares = display.show, [row[5] for row in rows]
     checks = [
-        Check(
+        DesignCheck(
             "flow",
             max(alone) >= wanted and min(alone) >= 0.9 * wanted,
             f"One pump gives {show('flow', min(alone))} to {show('flow', max(alone))}, for "
             f"{show('flow', wanted)} wanted.",
         ),
-        Check(
+        DesignCheck(
             "zone",
             None if None in zones else all(zones),
             f"The pumps work at {percent(min(shares))} to {percent(max(shares))} of their best flow.",
         ),
-        Check(
+        DesignCheck(
             "velocity",
             _SCOURING <= min(speeds) <= max(speeds) <= _FASTEST if speeds else None,
             f"Velocities run from {show('velocity', min(speeds, default=None))} to "
             f"{show('velocity', max(speeds, default=None))}; "
             f"{show('velocity', _SCOURING)} to {show('velocity', _FASTEST)} is usual.",
         ),
-        Check(
+        DesignCheck(
             "cavitation",
             None if np.isnan(margins).any() else min(margins) >= plant.station.npsh_margin,
             f"The least NPSH margin is {show('head', float(np.min(margins)))}.",
         ),
     ]
-    return Rows("working_range", "Working range", columns, rows), checks
+    return StudyTable("working_range", "Working range", columns, rows), checks
 
 
-def _mark_checks(plant: Plant, display: Display) -> Iterator[Check]:
+def _mark_checks(plant: Plant, display: Display) -> Iterator[DesignCheck]:
     control, show = plant.station.control, display.show
     marks = [mark for mark in (control.dry_run, control.stop, *control.start, control.alarm) if mark is not None]
     closest = min(high - low for low, high in pairwise(marks))
     text = (
         f"The closest marks lie {show('head', closest)} apart; under {show('head', _LEAST_SPACING)}, ripples work both."
     )
-    yield Check("mark_spacing", closest >= _LEAST_SPACING - 1e-9, text)
+    yield DesignCheck("mark_spacing", closest >= _LEAST_SPACING - 1e-9, text)
     missing = [f"control.{name}" for name in ("dry_run", "alarm") if getattr(control, name) is None]
-    yield Check(
+    yield DesignCheck(
         "backup_marks",
         not missing,
         f"Nothing backs the level probe up without {' and '.join(missing)}."
@@ -176,7 +183,7 @@ def _mark_checks(plant: Plant, display: Display) -> Iterator[Check]:
         else "Dry-run and alarm marks back the level probe up.",
     )
     if len(control.start) > len(pumps_of(plant)):
-        yield Check("start_marks", False, "There are more start marks than pumps.")
+        yield DesignCheck("start_marks", False, "There are more start marks than pumps.")
     submerged = [
         pump_set.elevation
         for pump_set in plant.pumps.values()
@@ -184,6 +191,6 @@ def _mark_checks(plant: Plant, display: Display) -> Iterator[Check]:
     ]
     if submerged:
         cover = marks[0] - max(submerged)
-        yield Check(
+        yield DesignCheck(
             "cover", cover > 0, f"At the lowest mark, {show('head', cover)} of water covers the pumps' intakes."
         )

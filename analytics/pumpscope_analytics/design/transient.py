@@ -10,9 +10,19 @@ from pumpscope.hydraulics.curves import PumpCurve, curve_of, specific_speed
 from pumpscope.hydraulics.pipes import split_between_mains, velocity
 from pumpscope.hydraulics.water import GRAVITY
 from pumpscope.station.pumps import Model
-from pumpscope_analytics.design.regimes import Site, pumps_of
+from pumpscope_analytics.design.regimes import PlantAtLevel, pumps_of
 from pumpscope_analytics.design.run_up import UP_TO_SPEED, Start, estimated_inertia, run_up
-from pumpscope_analytics.design.study import Check, Column, Plot, Result, Rows, Study, Trace, Value, result
+from pumpscope_analytics.design.study import (
+    DesignCheck,
+    DesignStudy,
+    Plot,
+    PlotLine,
+    StudyColumn,
+    StudyResult,
+    StudyTable,
+    Value,
+    result,
+)
 from pumpscope_analytics.plant import Plant
 
 REVERSE_SPEED, MOST_REVERSE_SPEED = 0.8, 1.0
@@ -44,20 +54,20 @@ def zone_heads(model: Model, curve: PumpCurve) -> tuple[float, float]:
     return least, most
 
 
-def _with_model(site: Site, name: str, model: Model) -> Site:
-    unit = replace(site.plant.pumps[name], model=model, curve=curve_of(model))
-    return replace(site, plant=replace(site.plant, pumps={**site.plant.pumps, name: unit}))
+def _with_model(site: PlantAtLevel, name: str, model: Model) -> PlantAtLevel:
+    pump_set = replace(site.plant.pumps[name], model=model, curve=curve_of(model))
+    return replace(site, plant=replace(site.plant, pumps={**site.plant.pumps, name: pump_set}))
 
 
-def design_transient(plant: Plant, level: float | None, display: Display) -> Study:
+def design_transient(plant: Plant, level: float | None, display: Display) -> DesignStudy:
     station = plant.station
     rows, checks, plots = [], [], []
     elevations = [pump.elevation for pump in station.pumps.values() if pump.elevation is not None]
     if level is None and station.control.stop is None and station.source.level is None and elevations:
         level = min(elevations)
         text = "No water level is given, so all below takes it to be at the pumps' axis. Give --level."
-        checks.append(Check("level", None, text))
-    site = Site.of(plant, level)
+        checks.append(DesignCheck("level", None, text))
+    site = PlantAtLevel.of(plant, level)
     for name in {site.plant.pumps[name].pump.model: name for name in reversed(pumps_of(site.plant))}.values():
         row, found, plot = _pump(site, name, display)
         rows.append(row)
@@ -65,31 +75,31 @@ def design_transient(plant: Plant, level: float | None, display: Display) -> Stu
         plots += plot
     results, surge = _surge(site, display)
     columns = [
-        Column("model", "Model"),
-        Column("start", "Starts"),
-        Column("torque_margin", "Motor over pump torque, least"),
-        Column("run_up_s", "Run-up", "s"),
-        Column("starting_head_m", "Starting head", "head"),
-        Column("change_above_m", "Change speed above", "head"),
-        Column("change_below_m", "and below", "head"),
-        Column("reverse_speed", "Reverse runaway", "%"),
+        StudyColumn("model", "Model"),
+        StudyColumn("start", "Starts"),
+        StudyColumn("torque_margin", "Motor over pump torque, least"),
+        StudyColumn("run_up_s", "Run-up", "s"),
+        StudyColumn("starting_head_m", "Starting head", "head"),
+        StudyColumn("change_above_m", "Change speed above", "head"),
+        StudyColumn("change_below_m", "and below", "head"),
+        StudyColumn("reverse_speed", "Reverse runaway", "%"),
     ]
     vacuum, siphon = _siphon(site, display)
     basis = (
         "Screening figures from a rigid water column and Joukowsky's formula, with limits from published practice for "
         "cooling-water stations. They rest on a model alone, and do not replace a surge analysis."
     )
-    return Study(
+    return DesignStudy(
         f"Starts and stops: {station.title}",
         [*results, vacuum],
         [*checks, *siphon, surge],
-        [Rows("pumps", "Pumps", columns, rows)],
+        [StudyTable("pumps", "Pumps", columns, rows)],
         plots,
         basis,
     )
 
 
-def _pump(site: Site, name: str, display: Display) -> tuple[list[Value], list[Check], list[Plot]]:
+def _pump(site: PlantAtLevel, name: str, display: Display) -> tuple[list[Value], list[DesignCheck], list[Plot]]:
     whole, show = site.plant.pumps[name].model, display.show
     label = str(site.plant.pumps[name].pump.model)
     settings = [whole.at(setting) for setting in whole.settings] or [whole]
@@ -106,7 +116,7 @@ def _pump(site: Site, name: str, display: Display) -> tuple[list[Value], list[Ch
         else "must not start against a closed valve; a bypass is best"
     )
     checks = [
-        Check(
+        DesignCheck(
             "start_mode",
             (start == "closed_valve") == radial if given else None,
             f"{label}: a {'centrifugal' if radial else 'mixed-flow or axial'} pump {advice}."
@@ -117,7 +127,7 @@ def _pump(site: Site, name: str, display: Display) -> tuple[list[Value], list[Ch
 
     if not (fastest.speed and slowest.speed and whole.motor_power) or np.isnan(low.curve(name).best_flow):
         checks.append(
-            Check(
+            DesignCheck(
                 "start",
                 None,
                 f"{label}: the start needs the model's speed, motor_power, and efficiency or power curve.",
@@ -142,7 +152,7 @@ def _pump(site: Site, name: str, display: Display) -> tuple[list[Value], list[Ch
             else f"stalls at {percent(first.speed[-1])} of its speed"
         )
         checks.append(
-            Check(
+            DesignCheck(
                 "torque",
                 not np.isnan(first.seconds) and first.torque_margin > 1,
                 f"{label}: the motor gives at least {significant(first.torque_margin)} times the pump's "
@@ -157,7 +167,7 @@ def _pump(site: Site, name: str, display: Display) -> tuple[list[Value], list[Ch
         if start != "closed_valve":
             most = zone_heads(slowest, low.curve(name))[1]
             checks.append(
-                Check(
+                DesignCheck(
                     "starting_head",
                     # A bypass is taken to pass the best flow, which is in the zone whatever its true size.
                     figures["head"] <= most and (None if start == "bypass" else True),
@@ -166,10 +176,10 @@ def _pump(site: Site, name: str, display: Display) -> tuple[list[Value], list[Ch
                     + (" That is if the bypass passes the best flow." if start == "bypass" else ""),
                 )
             )
-        torque, speed = Column("torque", "Torque", "kN·m"), Column("speed", "Speed", "%")
+        torque, speed = StudyColumn("torque", "Torque", "kN·m"), StudyColumn("speed", "Speed", "%")
         traces = [
-            Trace("Motor", first.speed, first.motor_torque / 1e3),
-            Trace("Pump", first.speed, first.pump_torque / 1e3, dashed=True),
+            PlotLine("Motor", first.speed, first.motor_torque / 1e3),
+            PlotLine("Pump", first.speed, first.pump_torque / 1e3, dashed=True),
         ]
         plots.append(Plot(f"The start of {label}", speed, torque, traces))
         if slower < 1:
@@ -180,7 +190,7 @@ def _pump(site: Site, name: str, display: Display) -> tuple[list[Value], list[Ch
             checks.append(_change_check(low, name, label, figures["above"], figures["below"], display))
             margin = run_up(high, name, fastest, "open", inertia, slower).torque_margin
             checks.append(
-                Check(
+                DesignCheck(
                     "speed_change_torque",
                     margin >= _CHANGE_MARGIN,
                     f"{label}: in the change the motor gives {significant(margin)} times the pump's torque; "
@@ -191,7 +201,9 @@ def _pump(site: Site, name: str, display: Display) -> tuple[list[Value], list[Ch
     return [label, start.replace("_", " "), *figures.values(), reverse], [*checks, check], plots
 
 
-def _change_check(low: Site, name: str, label: str, above: float, below: float, display: Display) -> Check:
+def _change_check(
+    low: PlantAtLevel, name: str, label: str, above: float, below: float, display: Display
+) -> DesignCheck:
     """Whether the head at the low speed lies in the window, for any number of like pumps running."""
     show, model = display.show, low.plant.pumps[name].model
     like = [
@@ -207,12 +219,12 @@ def _change_check(low: Site, name: str, label: str, above: float, below: float, 
     )
     fit = [str(count) for count, head in enumerate(heads, 1) if above < head < below]
     text += f" So change only with {' or '.join(fit)} running." if 0 < len(fit) < len(heads) else ""
-    return Check("speed_change", bool(fit), text)
+    return DesignCheck("speed_change", bool(fit), text)
 
 
-def _reverse(site: Site, name: str, model: Model, label: str) -> tuple[float, Check]:
+def _reverse(site: PlantAtLevel, name: str, model: Model, label: str) -> tuple[float, DesignCheck]:
     """Runaway under the static head less the losses of the back flow, which is about the rated flow at rated head."""
-    curve, held = site.curve(name), site.plant.station.transient.check_valve
+    curve, has_check_valve = site.curve(name), site.plant.station.transient.check_valve
     rated, fastness = float(curve.head(curve.best_flow)), _specific_speed(model, curve)
     loss = float(site.needed_head(name, curve.best_flow, curve.best_flow)) - site.static_head
     factor = (
@@ -224,15 +236,16 @@ def _reverse(site: Site, name: str, model: Model, label: str) -> tuple[float, Ch
     )
     speed = float(factor * np.sqrt(max(site.static_head, 0.0) / (rated + loss)))
     text = (
-        f"{label}: {'should its check valve fail, ' if held else ''}back flow turns it at up to {percent(speed)} "
+        f"{label}: {'should its check valve fail, ' if has_check_valve else ''}"
+        f"back flow turns it at up to {percent(speed)} "
         "of rated speed; "
     )
     text += f"the limit is {percent(REVERSE_SPEED)}, and {percent(MOST_REVERSE_SPEED)} at most."
-    passed = None if np.isnan(speed) else bool(held) or speed <= REVERSE_SPEED
-    return speed, Check("reverse_speed", passed, text)
+    passed = None if np.isnan(speed) else bool(has_check_valve) or speed <= REVERSE_SPEED
+    return speed, DesignCheck("reverse_speed", passed, text)
 
 
-def _siphon(site: Site, display: Display) -> tuple[Result, list[Check]]:
+def _siphon(site: PlantAtLevel, display: Display) -> tuple[StudyResult, list[DesignCheck]]:
     station = site.plant.station
     top = station.condenser.top if station.condenser else None
     vacuum = np.nan if top is None else top - site.level - site.static_head
@@ -241,19 +254,19 @@ def _siphon(site: Site, display: Display) -> tuple[Result, list[Check]]:
     )
 
 
-def _siphon_checks(site: Site, vacuum: float, display: Display) -> Iterator[Check]:
+def _siphon_checks(site: PlantAtLevel, vacuum: float, display: Display) -> Iterator[DesignCheck]:
     station, show = site.plant.station, display.show
     given, top = station.transient, station.condenser.top if station.condenser else None
     if station.condenser:
         limits = f"the limit is {show('head', VACUUM)} to {show('head', MOST_VACUUM)}"
-        yield Check(
+        yield DesignCheck(
             "vacuum",
             None if top is None else vacuum <= VACUUM,
             f"The vacuum at condenser.top reaches {show('head', vacuum)}; {limits}.",
         )
         opens = given.vacuum_breaker
         passed = None if opens is None else _BREAKER_SECONDS[0] <= opens <= _BREAKER_SECONDS[1]
-        yield Check(
+        yield DesignCheck(
             "vacuum_breaker",
             passed,
             "A vacuum breaker should open for 18 to 30 s on loss of power; transient.vacuum_breaker is "
@@ -266,12 +279,12 @@ def _siphon_checks(site: Site, vacuum: float, display: Display) -> Iterator[Chec
                 "an ejector can prime it" if above < most else "an ejector cannot prime it, so it needs an air valve"
             )
             passed = above < most or (None if given.priming is None else given.priming == "air_valve")
-            yield Check(
+            yield DesignCheck(
                 f"priming_{part}", passed, f"The {part} rises {show('head', above)} above the water: {verdict}."
             )
 
 
-def _surge(site: Site, display: Display) -> tuple[list[Result], Check]:
+def _surge(site: PlantAtLevel, display: Display) -> tuple[list[StudyResult], DesignCheck]:
     """All pumps trip at once, and the flow is taken to stop within the time in which a wave returns."""
     plant, show = site.plant, display.show
     station, names = plant.station, pumps_of(plant)
@@ -312,4 +325,4 @@ def _surge(site: Site, display: Display) -> tuple[list[Result], Check]:
         if doubtful
         else f", which stays above vapour pressure up to {show('head', bears)} above the water."
     )
-    return results, Check("surge", None if doubtful else not parts, text)
+    return results, DesignCheck("surge", None if doubtful else not parts, text)

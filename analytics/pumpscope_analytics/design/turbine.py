@@ -11,11 +11,20 @@ from pumpscope.hydraulics import turbine
 from pumpscope.hydraulics.curves import curve_of, specific_speed
 from pumpscope.hydraulics.water import COLD_DENSITY, GRAVITY
 from pumpscope.station.pumps import Model
-from pumpscope_analytics.design.study import FLOW, Check, Column, Plot, Rows, Study, Trace, result
+from pumpscope_analytics.design.study import (
+    FLOW,
+    DesignCheck,
+    DesignStudy,
+    Plot,
+    PlotLine,
+    StudyColumn,
+    StudyTable,
+    result,
+)
 
 
 @dataclass(frozen=True)
-class Fall:
+class TurbineSite:
     flow: float
     head: float
     """Net of the pipe's loss."""
@@ -33,7 +42,7 @@ class Fall:
     candidates: Mapping[str, Model] = field(default_factory=dict)
 
 
-def design_turbine(fall: Fall, display: Display) -> Study:
+def design_turbine(fall: TurbineSite, display: Display) -> DesignStudy:
     flow, head, slower = fall.flow, fall.head, fall.catalogue_speed / fall.speed
     water_kw = COLD_DENSITY * GRAVITY * flow * head / 1e3
     shaft_kw = water_kw * fall.efficiency
@@ -57,7 +66,7 @@ def design_turbine(fall: Fall, display: Display) -> Study:
     spared_kw = water_kw * min(1.0, (fall.pump_head or head) / head) / (fall.efficiency * fall.generator_efficiency)
 
     checks = [
-        Check(
+        DesignCheck(
             f"specific_speed_{number}",
             low <= value <= high,
             f"{name} is {significant(value)}; a pump suits {low:g} to {high:g}.",
@@ -65,7 +74,7 @@ def design_turbine(fall: Fall, display: Display) -> Study:
         for number, (name, (value, low, high)) in enumerate(speeds.items(), 1)
     ]
     checks.append(
-        Check(
+        DesignCheck(
             "size",
             flow <= 1 and shaft_kw <= 500,
             f"Above {display.show('flow', 1.0)} or 500 kW, a true turbine serves better. The flow must be "
@@ -74,7 +83,7 @@ def design_turbine(fall: Fall, display: Display) -> Study:
     )
     suits = all(check.passed for check in checks)
     chart = "is scattered above n_qA 120" if 120 < qa <= 200 else "covers n_qA 30 to 200"
-    checks.append(Check("viana", 30 <= qa <= 120, f"Viana's chart {chart}, and this site has {significant(qa)}."))
+    checks.append(DesignCheck("viana", 30 <= qa <= 120, f"Viana's chart {chart}, and this site has {significant(qa)}."))
     results = [
         result("suits", "A pump suits the site", "", suits),
         result("n_qa", "Specific speed n_qA", "", qa),
@@ -98,17 +107,17 @@ def design_turbine(fall: Fall, display: Display) -> Study:
         result("suction_feed_kwh", "Spared a year if it feeds a pump's suction instead", "kWh", spared_kw * fall.hours),
     ]
     by_method = [
-        Column("method", "Method"),
-        Column("pump_head_m", "Head", "head"),
-        Column("pump_flow_m3s", "Flow", "flow"),
+        StudyColumn("method", "Method"),
+        StudyColumn("pump_head_m", "Head", "head"),
+        StudyColumn("pump_flow_m3s", "Flow", "flow"),
     ]
     tables = [
-        Rows(
+        StudyTable(
             "methods", "The catalogue duty by each method", by_method, [(name, *duty) for name, duty in duties.items()]
         )
     ]
     shares = np.linspace(*turbine.PART_LOAD, 37)
-    efficiency = Column("efficiency", "Efficiency", "%")
+    efficiency = StudyColumn("efficiency", "Efficiency", "%")
     part = np.column_stack(
         [
             shares * flow,
@@ -117,15 +126,20 @@ def design_turbine(fall: Fall, display: Display) -> Study:
             turbine.power_share(shares) * electric_kw,
         ]
     )
-    columns = [FLOW, Column("head_m", "Head taken", "head"), efficiency, Column("power_kw", "Electric power", "kW")]
-    tables.append(Rows("part_load", "Away from the best point, at fixed speed", columns, part[::4].tolist()))
+    columns = [
+        FLOW,
+        StudyColumn("head_m", "Head taken", "head"),
+        efficiency,
+        StudyColumn("power_kw", "Electric power", "kW"),
+    ]
+    tables.append(StudyTable("part_load", "Away from the best point, at fixed speed", columns, part[::4].tolist()))
     if fall.candidates:
         matches = _matches(fall)
         tables.append(matches)
         results.append(
             result("best_match", "Best of the pumps listed", "", matches.rows[0][0] if matches.rows[0][-1] else None)
         )
-    plot = Plot("Efficiency against flow", FLOW, efficiency, [Trace("As a turbine", part[:, 0], part[:, 2])])
+    plot = Plot("Efficiency against flow", FLOW, efficiency, [PlotLine("As a turbine", part[:, 0], part[:, 2])])
     basis = (
         "Viana's coefficients, from a second-hand reading of his chart. Other methods differ by 20–30 %, so "
         "ask the maker "
@@ -133,10 +147,10 @@ def design_turbine(fall: Fall, display: Display) -> Study:
         f"{with_unit(100 * fall.efficiency, '%')} "
         "for turbine and pump alike. Feeding a suction needs a pump that lifts the same flow at the same time."
     )
-    return Study("Pump as turbine", results, checks, tables, [plot], basis)
+    return DesignStudy("Pump as turbine", results, checks, tables, [plot], basis)
 
 
-def _matches(fall: Fall) -> Rows:
+def _matches(fall: TurbineSite) -> StudyTable:
     """Each pump at the site. One that takes less head is throttled, and one that takes less flow is bypassed."""
     rows = []
     for name, model in fall.candidates.items():
@@ -161,11 +175,11 @@ def _matches(fall: Fall) -> Rows:
             )
         )
     columns = [
-        Column("model", "Pump"),
-        Column("best_flow_m3s", "Best flow as a turbine", "flow"),
-        Column("best_head_m", "Best head", "head"),
-        Column("best_flow_share", "Runs at", "%"),
-        Column("power_kw", "Electric power", "kW"),
+        StudyColumn("model", "Pump"),
+        StudyColumn("best_flow_m3s", "Best flow as a turbine", "flow"),
+        StudyColumn("best_head_m", "Best head", "head"),
+        StudyColumn("best_flow_share", "Runs at", "%"),
+        StudyColumn("power_kw", "Electric power", "kW"),
     ]
     rows.sort(key=lambda row: -row[-1])
-    return Rows("matches", "The pumps listed, the best first", columns, rows)
+    return StudyTable("matches", "The pumps listed, the best first", columns, rows)

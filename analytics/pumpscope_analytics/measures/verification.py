@@ -59,8 +59,8 @@ def _days(results: Results, span: tuple[int, int], zone: ZoneInfo) -> _Days:
     by_curves = _by_methods(results, "volume_by_{}_m3", ("head", "power", "head_and_power", "system_curve"))
     whole = whole.rows(sound)
     dates, rows = [], []
-    for day, spells in by_days(whole, zone):
-        one = whole.rows(spells)
+    for day, intervals in by_days(whole, zone):
+        one = whole.rows(intervals)
         if (hours := amount(one["hours"])) >= _LEAST_HOURS:
             pumped, used = amount(one["volume_m3"]), amount(one["energy_kwh"])
             head = ratio(one["static_head_m"] * one["volume_m3"], one["volume_m3"]) if pumped > 0 else 0.0
@@ -144,7 +144,7 @@ def verify_saving(
         "The volume is read off the pumps' curves.": before.estimated_volume or after.estimated_volume,
         "The difference lies inside its uncertainty.": abs(kwh) <= max(width, 1e-6 * abs(expected.sum())),
     }
-    doubts = [doubt for doubt, holds in checks.items() if holds]
+    caveats = [caveat for caveat, holds in checks.items() if holds]
     cost, co2 = total(saved * after.price), station.tariff.co2_kg_per_kwh
     text = (
         f"In {len(after.dates)} days from {after.dates[0]}, the station used "
@@ -153,7 +153,7 @@ def verify_saving(
     )
     return Verification(
         changed=changed,
-        text=" ".join([text, *doubts]),
+        text=" ".join([text, *caveats]),
         fit=fit,
         days=len(after.dates),
         days_outside_baseline=outside,
@@ -163,6 +163,6 @@ def verify_saving(
         kwh_range=(kwh - width, kwh + width),
         cost=cost,
         co2_kg=None if co2 is None else kwh * co2,
-        verified=kwh > 0 and not doubts,
-        doubts=doubts,
+        verified=kwh > 0 and not caveats,
+        doubts=caveats,
     )

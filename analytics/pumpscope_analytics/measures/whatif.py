@@ -7,11 +7,10 @@ import numpy as np
 from pumpscope.display import Display
 from pumpscope.errors import PumpscopeError
 from pumpscope.readings import WHOLE_STATION, Results
-from pumpscope_analytics.measures.pricing import Pricing
-from pumpscope_analytics.measures.scenario import AS_IT_IS, Scenario
-from pumpscope_analytics.measures.study import Study
-from pumpscope_analytics.measures.verdict import Declined
-from pumpscope_analytics.measures.wording import Wording
+from pumpscope_analytics.measures.economics import Declined
+from pumpscope_analytics.measures.measure import MeasureWording, Pricing
+from pumpscope_analytics.measures.model.solver import AS_IT_IS, MeasureScenario
+from pumpscope_analytics.measures.model.station_model import StationModel
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.summary.model import Summary
 from pumpscope_analytics.summary.savings_model import Saving
@@ -26,18 +25,18 @@ def what_if(
     plant: Plant,
     results: Results,
     summary: Summary,
-    scenario: Scenario,
+    scenario: MeasureScenario,
     shift: bool = False,
     investment: float | None = None,
     life: float = 10.0,
 ) -> Saving:
     """Raises PumpscopeError if the data cannot price the scenario, or if it cannot deliver the water."""
-    pricing = Pricing(plant, results, summary, Wording(plant.station, summary, Display.of(plant.station)))
+    pricing = Pricing(plant, results, summary, MeasureWording(plant.station, summary, Display.of(plant.station)))
     try:
         with np.errstate(divide="ignore", invalid="ignore"):
             if scenario != AS_IT_IS:
-                scenario = _spelt_out(pricing.study, scenario)
-                _check(pricing.study, scenario)
+                scenario = _spelt_out(pricing.model, scenario)
+                _check(pricing.model, scenario)
             pumps = [
                 name for name in plant.pumps if name in (*scenario.drives, *scenario.trimmed, *scenario.overhauled)
             ]
@@ -48,37 +47,37 @@ def what_if(
         raise PumpscopeError(f"{plant.station.id}: the scenario cannot be priced. {why.reason}") from None
 
 
-def _wear_known(study: Study) -> list[str]:
-    conditions = {name: study.summary.pumps[name].condition for name in study.names}
+def _wear_known(model: StationModel) -> list[str]:
+    conditions = {name: model.summary.pumps[name].condition for name in model.names}
     return [name for name, found in conditions.items() if found and found.reference != "typical"]
 
 
-def _spelt_out(study: Study, scenario: Scenario) -> Scenario:
+def _spelt_out(model: StationModel, scenario: MeasureScenario) -> MeasureScenario:
     def pumps(named: tuple[str, ...], every: list[str], if_none: str) -> tuple[str, ...]:
         if EVERY_PUMP in named and not every:
             raise Declined("not_applicable", if_none)
         return tuple(every) if EVERY_PUMP in named else named
 
-    fixed = [machine.name for machine in study.rig.machines if not machine.has_drive]
+    fixed = [pump_model.name for pump_model in model.equipment.pump_models if not pump_model.has_drive]
     return replace(
         scenario,
         drives=pumps(scenario.drives, fixed, "Every pump that ran has a drive already."),
-        trimmed=pumps(scenario.trimmed, study.names, "No pump ran."),
-        overhauled=pumps(scenario.overhauled, _wear_known(study), "The wear of no pump is known."),
+        trimmed=pumps(scenario.trimmed, model.names, "No pump ran."),
+        overhauled=pumps(scenario.overhauled, _wear_known(model), "The wear of no pump is known."),
     )
 
 
-def _check(study: Study, scenario: Scenario) -> None:
+def _check(model: StationModel, scenario: MeasureScenario) -> None:
     for name in (*scenario.drives, *scenario.trimmed, *scenario.overhauled):
-        if name not in study.names:
+        if name not in model.names:
             raise Declined("unknown", f"{name} has no curve, or never ran steadily on it in this period.")
     for name in scenario.overhauled:
-        if name not in _wear_known(study):
+        if name not in _wear_known(model):
             raise Declined("unknown", f"The wear of {name} is not known.")
-    if scenario.clean_main and np.isnan(study.fit.resistance):
+    if scenario.clean_main and np.isnan(model.calibration.resistance):
         raise Declined("unknown", "Fouling cannot be told without the `mains` and a `header_pressure` signal.")
-    if scenario.speed and study.duty.held.all():
+    if scenario.speed and model.duty.flow_controlled.all():
         raise Declined("not_applicable", "A valve or a drive sets this station's flow, so the speed follows from it.")
-    short, hours = study.strain(scenario).short, study.hours.sum()
+    short, hours = model.limit_hours(scenario).short, model.hours.sum()
     if short > _MOST_SHORTFALL * hours:
         raise Declined("not_applicable", f"It would not deliver the water in {short:.3g} of {hours:.3g} pumping hours.")

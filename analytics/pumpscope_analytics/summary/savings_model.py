@@ -1,10 +1,11 @@
 """The measures, the demand charge and the verified saving, as summary.json holds them."""
+# ruff: noqa: RUF012  (pydantic copies a default for each record)
 
 from collections.abc import Sequence
 from datetime import date
 from typing import Literal, TypeAlias
 
-from pydantic import BaseModel, ConfigDict
+from pumpscope_analytics.summary.period_model import Record
 
 Kind: TypeAlias = Literal[
     "vfd", "trim", "staging", "overhaul", "clean_main", "second_main", "tariff_shift", "turbine", "package", "whatif"
@@ -13,11 +14,7 @@ Cause: TypeAlias = Literal["not_applicable", "unknown", "no_saving", "uncertain"
 Span: TypeAlias = tuple[float, float]
 
 
-class Entry(BaseModel):
-    model_config = ConfigDict(frozen=True, defer_build=True)
-
-
-class Worth(Entry):
+class Worth(Record):
     """What is saved, with 95 % ranges. Below zero it is a loss."""
 
     kwh: float
@@ -41,7 +38,7 @@ class Appraisal(Worth):
     net_present_value: float | None
 
 
-class Stage(Entry):
+class Stage(Record):
     """A line of the operator's table. Pairs hold the values at its two ends."""
 
     flow_m3s: Span
@@ -53,7 +50,7 @@ class Stage(Entry):
     within_limits: bool
 
 
-class Part(Entry):
+class Part(Record):
     """A measure in the package, with what it adds to those before it; or a smaller version of a measure."""
 
     kind: Kind
@@ -94,7 +91,7 @@ class Saving(Appraisal):
     """For `package`."""
 
 
-class NotOffered(Entry):
+class NotOffered(Record):
     kind: Kind
     title: str
     pumps: list[str] = []
@@ -102,12 +99,12 @@ class NotOffered(Entry):
     reason: str
 
 
-class Assessment(Entry):
+class Assessment(Record):
     savings: list[Saving]
     not_offered: list[NotOffered]
 
 
-class DemandMonth(Entry):
+class DemandMonth(Record):
     month: str
     peak_kw: float
     peak_start: str
@@ -116,7 +113,7 @@ class DemandMonth(Entry):
     cost: float
 
 
-class Demand(Entry):
+class Demand(Record):
     cost: float
     peak_kw: float
     pro_rated: bool
@@ -124,7 +121,7 @@ class Demand(Entry):
     text: str
 
 
-class Fit(Entry):
+class Fit(Record):
     """Daily energy = `kwh_per_day` + `kwh_per_m3`·V + `kwh_per_m3_m`·V·(static head)."""
 
     start: date
@@ -139,7 +136,7 @@ class Fit(Entry):
     autocorrelation: float
 
 
-class Verification(Entry):
+class Verification(Record):
     """Where it cannot be done, `text` says why and the figures are None."""
 
     changed: date

@@ -14,7 +14,7 @@ from pytest import approx
 from pumpscope.alarms import AlarmBook
 from pumpscope.readings import MINUTE, WHOLE_STATION, HeldReadings, Series
 from pumpscope.store import open_store
-from pumpscope_analytics.alarms.watch import joined
+from pumpscope_analytics.alarms.evaluation import merge_windows
 from pumpscope_analytics.engine import Analysis, analyse_with_alarms
 from pumpscope_analytics.window_state import WindowState
 from pumpscope_service.analysis import catch_up
@@ -120,7 +120,7 @@ def test_windows_and_the_order_of_arrival_make_no_difference(tmp_path_factory, t
         (window,) = analysis.windows(source, start, end, window_state)
         window_state = WindowState.model_validate_json(window.window_state.model_dump_json())
         found.append(window.alarms)
-    assert_same_alarms(joined(found), expected.alarms)
+    assert_same_alarms(merge_windows(found), expected.alarms)
 
     cuts = [START + minute * MINUTE for minute in sorted({0, 56, back, back + 1, *trip, *high, *level, 2000})]
     live = [{tag: one.between(start, end) for tag, one in logged.items()} for start, end in pairwise(cuts)]

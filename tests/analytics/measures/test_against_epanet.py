@@ -7,8 +7,8 @@ import pytest
 from pytest import approx
 
 from pumpscope.readings import HeldReadings
-from pumpscope_analytics.measures.actions import best_actions
-from pumpscope_analytics.measures.scenario import Scenario
+from pumpscope_analytics.measures.assessment import best_actions
+from pumpscope_analytics.measures.model.solver import MeasureScenario
 from pumpscope_analytics.measures.whatif import what_if
 from pumpscope_analytics.plant import Plant
 from pumpscope_service.reporting import audit_readings
@@ -291,14 +291,14 @@ def test_whatif_runs_such_pumps_slower_for_longer(on_off, folder):
     before, done = on_off
     drives = ("P1", "P2")
     after, _ = run_free(ON_OFF.changed(drives=drives), folder, speed=0.95)
-    found = what_if(Plant.of(done.station), done.results, done.summary, Scenario(drives=drives, speed=0.95))
+    found = what_if(Plant.of(done.station), done.results, done.summary, MeasureScenario(drives=drives, speed=0.95))
     assert done.summary.energy_kwh - found.kwh == approx(for_the_same_volumes(before, after), rel=0.005)
 
 
 def test_whatif_raises_the_level(on_off, folder):
     before, done = on_off
     after, _ = run_free(ON_OFF.changed(static=34), folder)
-    found = what_if(Plant.of(done.station), done.results, done.summary, Scenario(level_rise=2.0))
+    found = what_if(Plant.of(done.station), done.results, done.summary, MeasureScenario(level_rise=2.0))
     assert_leaves(done.summary, found.kwh, for_the_same_volumes(before, after))
 
 

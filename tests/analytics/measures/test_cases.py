@@ -2,7 +2,7 @@
 
 from pumpscope.station import load_station, parse_station
 from pumpscope_analytics.audit import summarise
-from pumpscope_analytics.measures.actions import best_actions
+from pumpscope_analytics.measures.assessment import best_actions
 from pumpscope_analytics.summary.savings_model import avoidable
 from pumpscope_ingest.files import open_exports
 from pumpscope_service.reporting import audit_readings

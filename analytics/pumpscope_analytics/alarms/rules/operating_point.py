@@ -1,0 +1,225 @@
+"""Rules on a running pump's operating point."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from pumpscope.alarms.record import Point
+from pumpscope.display import percent, with_unit
+from pumpscope.priorities import PRIORITIES
+from pumpscope.readings import Array, Mask
+from pumpscope.results import MEASURED, CavitationCause, Method
+from pumpscope.station.alarms import Rule
+from pumpscope_analytics.alarm_state import AlarmMessage
+from pumpscope_analytics.alarms.rule import AlarmCheck, RuleContext, above, below, either, pump_rule
+from pumpscope_analytics.operation.operating_point import least_flow
+from pumpscope_analytics.phrases import span
+from pumpscope_analytics.summary.findings import CAUSES
+
+_LEAST_VALVE_LOSS = 1.0
+"""In m. Under this, two gauges' errors would pass for a valve."""
+
+_SIDES = {
+    "left": (
+        "A valve is throttled, too many pumps share the main, or the speed is too low for the lift. "
+        "It strains the bearings and seals.",
+        "Open the valve, run fewer pumps, or run this one faster.",
+    ),
+    "right": (
+        "The head is lower than the pump was chosen for: it runs alone, the level is high, or the main leaks. "
+        "It invites cavitation and overloads the motor.",
+        "Run it slower, or share the work with another pump. If this is new, look for a burst.",
+    ),
+}
+
+
+def flow_lag(context: RuleContext, name: str) -> int:
+    """A flow from the sump's level or from a counter is known only afterwards."""
+    return 0 if "flow" in context.station.pumps[name].signals else context.reach
+
+
+def _judged(context: RuleContext, name: str, of_points: Array | Mask, rule: Rule) -> Array:
+    return context.settled(name, context.operation.pumps[name].on_all_rows(of_points), rule)
+
+
+def _place(context: RuleContext, name: str, row: int) -> int:
+    """A row's place among those in which the pump runs."""
+    return int(np.searchsorted(context.operation.pumps[name].rows, row))
+
+
+def _flow(context: RuleContext, name: str, row: int) -> str:
+    flow = context.operation.pumps[name].flow
+    return context.display.show("flow", flow.value[row]) + ("" if flow.method[row] in MEASURED else " (estimated)")
+
+
+@pump_rule(order=90)
+def no_flow(context: RuleContext, name: str) -> Iterator[AlarmCheck]:
+    rule, pump = context.station.rule("no_flow", name), context.operation.pumps[name]
+    points = pump.points
+    # The design's own crossing shows only what the pump ought to do.
+    told = ~np.isnan(points.flow) & (pump.flow.method[pump.rows] != Method.SYSTEM_CURVE)
+    still = _judged(context, name, np.where(told, points.no_flow, np.nan), rule)
+
+    def message_at(row: int) -> AlarmMessage:
+        place, display = _place(context, name, row), context.display
+        loss = context.cost(pump.power.value[row] / 1e3, row)
+        head = points.head.value[place] / points.curve_head[place] if points.head.independent[place] else np.nan
+        title, cause, action = (
+            (
+                f"{name} runs against a dead head",
+                "A valve is shut, or the main is blocked.",
+                "Open the discharge valve.",
+            )
+            if head > 0.85
+            else (f"{name} has lost its prime", "Air is in the pump, or its suction is blocked.", "Vent and prime it.")
+            if head < 0.5
+            else (
+                f"{name} delivers nothing",
+                "A shut valve, an air lock, too low a speed to open the check valve, or a dead flow meter.",
+                "Check its valves, its priming and its flow meter.",
+            )
+        )
+        message = (
+            f"It has run for {span(rule.delay)} with a flow of {_flow(context, name, row)}, where it should deliver."
+        )
+        return AlarmMessage(
+            title,
+            message + context.wasted(*loss),
+            cause,
+            f"Stop it before it overheats. {action}",
+            display.number("flow", pump.flow.value[row]),
+            display.number("flow", least_flow(context.plant.pumps[name].curve, context.observed.pumps[name])),
+            display.unit("flow"),
+            *loss,
+        )
+
+    condition = either(still == 1, still == 0, context.observed.pumps[name].off)
+    yield AlarmCheck(
+        Point("no_flow", name), rule, condition, message_at, [Point("dry_run")], lag=flow_lag(context, name)
+    )
+
+
+@pump_rule(order=100)
+def cavitation(context: RuleContext, name: str) -> Iterator[AlarmCheck]:
+    curve = context.plant.pumps[name].curve
+    if (curve is None or curve.npshrs is None) and not context.station.pumps[name].jet:
+        return
+    rule, suction = context.station.rule("cavitation", name), context.operation.pumps[name].points.suction
+    margin, off = _judged(context, name, suction.margin, rule), context.observed.pumps[name].off
+    wanted, display = context.station.npsh_margin, context.display
+
+    def message_at(limit: float, title: str, row: int) -> AlarmMessage:
+        cause, action = CAUSES[CavitationCause(suction.cause[_place(context, name, row)]).name.lower()]
+        return AlarmMessage(
+            f"{name} {title}",
+            f"NPSH available less NPSH required is {display.show('head', margin[row])}, under the limit of "
+            f"{display.show('head', limit)}, at a flow of {_flow(context, name, row)}.",
+            f"Most likely {cause}.",
+            action,
+            display.number("head", margin[row]),
+            display.number("head", limit),
+            display.unit("head"),
+        )
+
+    alarm, causes = Point("cavitation", name, None, "alarm"), [Point("dry_run"), Point("no_flow", name)]
+    lag, lower = flow_lag(context, name), PRIORITIES[max(PRIORITIES.index(rule.priority) - 2, 0)]
+    yield AlarmCheck(
+        alarm, rule, below(margin, 0, rule.deadband, off), partial(message_at, 0.0, "is cavitating"), causes, lag=lag
+    )
+    # The warning waits longer, so that a margin on its way below zero raises one alarm and not two.
+    yield AlarmCheck(
+        alarm._replace(variant="warning"),
+        replace(rule, priority=lower, delay=6 * rule.delay),
+        below(np.where(margin < 0, np.nan, margin), wanted, rule.deadband, off),
+        partial(message_at, wanted, "is close to cavitating"),
+        [alarm, *causes],
+        lag=lag,
+    )
+
+
+@pump_rule(order=120)
+def out_of_zone(context: RuleContext, name: str) -> Iterator[AlarmCheck]:
+    curve = context.plant.pumps[name].curve
+    if curve is None:
+        return
+    rule, points = context.station.rule("out_of_zone", name), context.operation.pumps[name].points
+    share, off = _judged(context, name, points.bep_ratio, rule), context.observed.pumps[name].off
+    low, high = curve.zone
+
+    def message_at(side: str, limit: float, row: int) -> AlarmMessage:
+        loss = context.cost(points.ledger["off_design"][_place(context, name, row)] / 1e3, row)
+        message = (
+            f"Its flow of {_flow(context, name, row)} is {percent(share[row])} of its best-efficiency flow at this "
+            f"speed; the zone is {percent(low)} to {percent(high)}.{context.wasted(*loss)}"
+        )
+        return AlarmMessage(
+            f"{name} runs {side} of its zone", message, *_SIDES[side], share[row] * 100, limit * 100, "%", *loss
+        )
+
+    for side, limit, beyond in (("left", low, below), ("right", high, above)):
+        yield AlarmCheck(
+            Point("out_of_zone", name, None, side),
+            rule,
+            beyond(share, limit, rule.deadband, off),
+            partial(message_at, side, limit),
+            [Point("no_flow", name), Point("dry_run"), Point("unstable", name)],
+            lag=flow_lag(context, name),
+        )
+
+
+@pump_rule(order=130)
+def throttling(context: RuleContext, name: str) -> Iterator[AlarmCheck]:
+    rule, points = context.station.rule("throttling", name), context.operation.pumps[name].points
+    valve, total, display = points.heads.valve, points.heads.total, context.display
+    shares = np.where(total > 0, valve / total * (valve >= _LEAST_VALVE_LOSS), np.nan)
+    share, limit = _judged(context, name, shares, rule), rule.limit or 0.0
+
+    def message_at(row: int) -> AlarmMessage:
+        place = _place(context, name, row)
+        loss = context.cost(points.ledger["throttling"][place] / 1e3, row)
+        return AlarmMessage(
+            f"{name} is throttled",
+            f"Its valve takes {display.show('head', valve[place])} of its {display.show('head', total[place])} of "
+            f"head, or {percent(share[row])}, over the limit of {percent(limit)}.{context.wasted(*loss)}",
+            "The valve is part closed, by mistake or because the pump gives more head than the main needs.",
+            "Open the valve, if the pump then stays in its zone. If it would not, a drive or a smaller impeller "
+            "gives the same flow without the loss.",
+            share[row] * 100,
+            limit * 100,
+            "%",
+            *loss,
+        )
+
+    condition = above(share, limit, rule.deadband, context.observed.pumps[name].off)
+    yield AlarmCheck(
+        Point("throttling", name), rule, condition, message_at, [Point("no_flow", name)], lag=flow_lag(context, name)
+    )
+
+
+@pump_rule(order=140)
+def motor_overload(context: RuleContext, name: str) -> Iterator[AlarmCheck]:
+    rated, signals = context.plant.pumps[name].model.motor_power, context.station.pumps[name].signals
+    if rated is None or not signals.keys() & {"power", "current", "energy"}:
+        return
+    rule, pump = context.station.rule("motor_overload", name), context.operation.pumps[name]
+    own = pump.power.rows(pump.rows).by(Method.METER, Method.COUNTER, Method.CURRENT)
+    load, limit = _judged(context, name, np.where(own, pump.points.shaft / rated, np.nan), rule), rule.limit or 0.0
+
+    def message_at(row: int) -> AlarmMessage:
+        return AlarmMessage(
+            f"The motor of {name} is overloaded",
+            f"It gives {with_unit(load[row] * rated / 1e3, 'kW')} at the shaft, {percent(load[row])} of its rating, "
+            f"over the limit of {percent(limit)}.",
+            "The pump runs far out on its curve or too fast, or something drags on the impeller or a bearing.",
+            "Slow it or throttle it. If its flow is as usual, stop it and check that it turns freely.",
+            load[row] * 100,
+            limit * 100,
+            "%",
+        )
+
+    condition = above(load, limit, rule.deadband, context.observed.pumps[name].off)
+    yield AlarmCheck(
+        Point("motor_overload", name), rule, condition, message_at, lag=0 if "power" in signals else context.reach
+    )

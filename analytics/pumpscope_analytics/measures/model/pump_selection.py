@@ -1,0 +1,106 @@
+"""Which pumps a changed station runs in each row."""
+
+from collections.abc import Iterator
+from itertools import product
+from math import prod
+
+import numpy as np
+
+from pumpscope.readings import Array, Mask
+from pumpscope_analytics.measures.model.duty_profile import DutyProfile
+from pumpscope_analytics.measures.model.solver import (
+    ChangedStation,
+    Equipment,
+    MeasureScenario,
+    OperatingPlan,
+    Solution,
+)
+
+_MOST_SETS = 128
+
+
+def operate_best(equipment: Equipment, scenario: MeasureScenario, duty: DutyProfile) -> Solution:
+    """The station as it would be run.
+
+    With `staging` it runs the cheapest set of pumps that keeps all limits. With new drives or impellers alone it runs
+    the pumps that it ran, and another number of them only where those would break a limit or leave a drive throttled.
+    Where no set keeps the limits, unchanged pumps run as they did, and changed ones in the set that comes nearest.
+    """
+    changed = ChangedStation(equipment, scenario, duty)
+    as_run = not (scenario.drives or scenario.trimmed)
+    present = changed.solve(OperatingPlan(duty.on, np.full(len(duty), as_run)))
+    if not scenario.restages:
+        return present
+    other = _best_of(changed, [duty.on, *(_all_sets(changed) if scenario.staging else _more_or_fewer(changed))])
+    # The present controls did deliver, whatever the model's last percent says.
+    delivers = ~(present.short & scenario.weakens)
+    good = delivers & present.within_limits
+    stays = good & (present.power <= other.power)
+    if not scenario.staging:
+        throttled = (present.valves > open_valve_loss(changed.header)[:, None]).any(axis=1)
+        stays |= good & ~(throttled & bool(scenario.drives))
+    nearer = good | as_run | (present.breach <= other.breach)
+    stays |= other.short | (~other.within_limits & delivers & nearer)
+    return changed.solve(OperatingPlan(np.where(stays[:, None], duty.on, other.plan.running), stays & as_run))
+
+
+def stage_afresh(equipment: Equipment, scenario: MeasureScenario, duty: DutyProfile) -> Solution:
+    """The best set of pumps in each row, whichever ran."""
+    changed = ChangedStation(equipment, scenario, duty)
+    return _best_of(changed, list(_all_sets(changed)))
+
+
+def open_valve_loss(header: Array) -> Array:
+    """A valve that takes less than this counts as open."""
+    return 0.02 * np.abs(header) + 0.1
+
+
+def _best_of(changed: ChangedStation, sets: list[Mask]) -> Solution:
+    """Of the sets that deliver the water, the cheapest that keeps the limits, else the one that comes nearest."""
+    equipment, duty, rows = changed.equipment, changed.duty, np.arange(len(changed.duty))
+    running, counts = np.concatenate(sets), np.sum(sets, axis=2).ravel()
+    tried = ChangedStation(equipment, changed.scenario, duty.take(np.tile(rows, len(sets))))
+    solved = tried.solve(OperatingPlan(running, np.zeros(len(running), dtype=bool)))
+    unfit = solved.short | (counts == 0) | (counts > equipment.most_running)
+    keys = (solved.power, np.where(solved.within_limits, 0.0, solved.breach), unfit)
+    best = np.lexsort([key.reshape(len(sets), -1) for key in keys], axis=0)[0] * len(rows) + rows
+    parts = {name: values[best] for name, values in vars(solved).items() if name != "plan"}
+    return Solution(OperatingPlan(running[best], solved.plan.as_run[best]), **parts | {"short": unfit[best]})
+
+
+def _firsts(order: Array, allowed: Mask) -> list[Mask]:
+    """In each row: none, the first, the first two, and so on, of the allowed pumps by rising `order`."""
+    places = np.where(allowed, order, np.inf).argsort(axis=1, kind="stable").argsort(axis=1)
+    return [allowed & (places < count) for count in range(int(allowed.sum(axis=1).max()) + 1)]
+
+
+def _more_or_fewer(changed: ChangedStation) -> list[Mask]:
+    """Pumps with drives lead, then those that ran, then those that run the most."""
+    duty = changed.duty
+    order = -(4.0 * changed.drives + 2.0 * duty.on + duty.on.mean(axis=0))
+    return _firsts(order, duty.available)[1:]
+
+
+def _all_sets(changed: ChangedStation) -> Iterator[Mask]:
+    """Any number of each kind of pump, the thriftiest of a kind first."""
+    duty, pump_models = changed.duty, changed.equipment.pump_models
+    specific_energy = np.empty(duty.on.shape)
+    kinds: dict[object, list[int]] = {}
+    for n, pump_model in enumerate(pump_models):
+        best, share = np.array([pump_model.curve.best_flow]), changed.head_shares[:, n]
+        power = pump_model.motor.electric_power(pump_model.curve.shaft_power(best) * changed.power_shares[:, n])
+        # A valve takes whatever head a pump has to spare, so there its head does not count.
+        net_head = share * pump_model.head(best, 1.0) - pump_model.branch_loss(best)
+        throttles = duty.flow_controlled & changed.equipment.has_valves & (not changed.drives[n])
+        specific_energy[:, n] = (
+            power / best / np.where(throttles, pump_model.head(best, 1.0), np.maximum(net_head, 0.1))
+        )
+        kinds.setdefault((pump_model.curve, changed.drives[n], changed.diameters[n]), []).append(n)
+    columns = np.arange(len(pump_models))
+    if prod(len(members) + 1 for members in kinds.values()) <= _MOST_SETS:
+        choices = [_firsts(specific_energy, duty.available & np.isin(columns, members)) for members in kinds.values()]
+        yield from (np.asarray(np.any(parts, axis=0)) for parts in product(*choices))
+        return
+    # Too many unlike pumps to try all sets: the thriftiest few, with any one more.
+    for leaders in _firsts(specific_energy, duty.available)[:-1]:
+        yield from (leaders | (duty.available & (columns == n)) for n in columns)

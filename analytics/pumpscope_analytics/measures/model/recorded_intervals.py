@@ -1,0 +1,132 @@
+"""The spells that can be modelled, as arrays: a row for each spell and a column for each pump."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from pumpscope.readings import HOUR, WHOLE_STATION, Array, Mask, Results, Table, Times
+from pumpscope_analytics.intervals.replay import plausible_intervals
+from pumpscope_analytics.operation.station import Operation
+from pumpscope_analytics.plant import Plant, PumpSet
+
+_LEAST_VALVE_LOSS, _LEAST_VALVE_SHARE = 0.3, 0.03
+"""In m, and as a share of the head. Two gauges' errors could make a smaller loss."""
+_MEASURED = ("static", "flows", "speeds", "heads", "shafts", "valves", "fouling", "margins")
+
+
+@dataclass(frozen=True, eq=False)
+class RecordedIntervals:
+    """SI units. A stopped pump's cells are zero, except for `margins`, which are NaN where unknown."""
+
+    rows: Times
+    """The spells' places in the results."""
+    hours: Array
+    static: Array
+    temperature: Array
+    stretch: Array
+    """How many times longer the pumps could have run, in the time for which they stood."""
+    on: Mask
+    available: Mask
+    kwh: Array
+    flows: Array
+    speeds: Array
+    heads: Array
+    shafts: Array
+    valves: Array
+    fouling: Array
+    """NaN where no signal tells."""
+    margins: Array
+
+    def take(self, rows: Times) -> "RecordedIntervals":
+        return RecordedIntervals(**{name: values[rows] for name, values in vars(self).items()})
+
+    def moved(self, base: dict[str, Array], trial: dict[str, Array]) -> "RecordedIntervals":
+        """These spells, each figure off by as much as a trial's is off the base's. Open valves stay open."""
+        moved = {name: getattr(self, name) + np.nan_to_num(trial[name] - base[name]) for name in _MEASURED}
+        moved["valves"] = np.where(self.valves > 0, np.maximum(moved["valves"], 1e-3), 0.0)
+        return replace(self, **moved)
+
+    @classmethod
+    def of(cls, plant: Plant, results: Results, names: list[str], excess_is_valve: bool = False) -> Self:
+        """`names` are the pumps that have curves. A spell in which any other runs is left out."""
+        whole = results[WHOLE_STATION]
+        sound = plausible_intervals(results) & (whole["hours"] > 0)
+        for name in (name for name, pump_set in plant.pumps.items() if not pump_set.model.turbine):
+            table = results[name]
+            sound &= (table["run_hours"] == 0) | (_on_its_curve(table) & (name in names))
+        rows = np.flatnonzero(sound & np.any([results[name]["run_hours"] > 0 for name in names], axis=0))
+
+        def cells(column: str) -> Array:
+            return np.column_stack([results[name][column][rows] for name in names])
+
+        on = cells("run_hours") > 0
+
+        def running(values: Array) -> Array:
+            return np.where(on, values, 0.0)
+
+        heads = cells("head_m")
+        metres_a_kwh = heads / (cells("shaft_kw") * cells("steady_hours"))
+        valves = np.nan_to_num(cells("valve_loss_m"))
+        if excess_is_valve:
+            valves += np.nan_to_num(cells("excess_head_kwh") * metres_a_kwh)
+        return cls(
+            rows=rows,
+            hours=whole["hours"][rows],
+            static=whole["static_head_m"][rows],
+            temperature=whole["signal_temperature"][rows],
+            stretch=_stretch(results)[rows],
+            on=on,
+            available=on | ~(cells("signal_tripped") > 0),
+            kwh=running(cells("energy_kwh")),
+            flows=running(cells("duty_flow_m3s")),
+            speeds=running(cells("speed")),
+            heads=running(heads),
+            shafts=running(cells("shaft_kw") * 1e3),
+            valves=running(np.where(valves > np.fmax(_LEAST_VALVE_LOSS, _LEAST_VALVE_SHARE * heads), valves, 0.0)),
+            fouling=running(cells("fouling_kwh") * metres_a_kwh),
+            margins=np.where(on, cells("npsh_margin_m"), np.nan),
+        )
+
+
+def has_one_curve(pump_set: PumpSet) -> bool:
+    """Whether a machine is a plain pump whose curves, with its power, are known."""
+    special = pump_set.model.turbine or pump_set.model.settings or pump_set.pump.jet
+    return not special and pump_set.curve is not None and pump_set.curve.powers is not None
+
+
+def figures_of(operation: Operation, names: list[str]) -> dict[str, Array]:
+    """What `Recorded.moved` needs of a replay."""
+    columns = [
+        [
+            pump.on_all_rows(values)
+            for values in (
+                *(points.flow, points.speed, points.head.value, points.shaft),
+                *(points.heads.valve, points.heads.fouling, points.suction.margin),
+            )
+        ]
+        for pump, points in ((operation.pumps[name], operation.pumps[name].points) for name in names)
+    ]
+    return dict(zip(_MEASURED, [operation.conditions.static_head, *np.transpose(columns, (1, 2, 0))], strict=True))
+
+
+def _on_its_curve(table: Table) -> Mask:
+    """Steady, with its whole point known, and between the ends of its curve for most of the spell."""
+    known = [table[column] > 0 for column in ("duty_flow_m3s", "speed", "head_m", "shaft_kw", "curve_shaft_kw")]
+    unfit = np.nansum([table[f"{what}_hours"] for what in ("beyond_curve", "no_flow")], axis=0)
+    steady = table["steady_hours"]
+    return np.asarray(np.all(known, axis=0) & (table["energy_kwh"] > 0) & (steady > 0) & (unfit < 0.2 * steady))
+
+
+def _stretch(results: Results) -> Array:
+    """Flow over inflow where a sump's inflow is known; else an hour over the running in the hour round each spell."""
+    whole = results[WHOLE_STATION]
+    idle = np.all([table["run_hours"] == 0 for part, table in results.items() if part != WHOLE_STATION], axis=0)
+    starts, lengths = whole.time / HOUR, np.nan_to_num(whole["spell_hours"])
+    stood = np.nan_to_num(whole["hours"]) * idle
+    edges = np.column_stack([starts, starts + lengths]).ravel()
+    so_far = np.column_stack([np.cumsum(stood) - stood, np.cumsum(stood)]).ravel()
+    middle = starts + lengths / 2
+    standing = np.interp(middle + 0.5, edges, so_far) - np.interp(middle - 0.5, edges, so_far)
+    by_inflow = whole["flow_m3s"] / np.maximum(whole["inflow_m3s"], 1e-9)
+    return np.clip(np.where(np.isnan(by_inflow), 1 / np.maximum(1 - standing, 0.01), by_inflow), 1.0, 4.0)
