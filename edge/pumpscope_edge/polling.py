@@ -7,6 +7,8 @@ from math import isnan
 from typing import Protocol
 
 from pumpscope.station import Station
+from pumpscope.station.devices import devices_for
+from pumpscope.station.protocols import PolledPointT
 
 
 @dataclass(frozen=True)
@@ -64,3 +66,14 @@ def format_samples(station: Station, samples: Sequence[tuple[str, Sample]]) -> s
         rows.append((name, signal.tag, device, sample.raw, f"bad: {sample.problem}" if isnan(sample.value) else value))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def points_by_device(station: Station, kind: type[PolledPointT]) -> dict[str, dict[str, PolledPointT]]:
+    """A station's points of one protocol, by device name and tag."""
+    found: dict[str, dict[str, PolledPointT]] = {}
+    for channel in station.inputs():
+        for point in channel.signal.polled_points.values():
+            if isinstance(point, kind):
+                (name,) = devices_for(point, station.devices)
+                found.setdefault(name, {})[channel.signal.tag] = point
+    return found

@@ -7,13 +7,13 @@ from itertools import pairwise
 from pumpscope.constants import WHOLE_STATION
 from pumpscope.errors import did_you_mean
 from pumpscope.station.alarm_checks import check_alarms
-from pumpscope.station.device_checks import check_devices
+from pumpscope.station.devices import POLLED, PROTOCOLS, PUSHED, devices_for
 from pumpscope.station.fields import Problem
 from pumpscope.station.model import Channel, Station
 from pumpscope.station.money_checks import check_measures, check_tariff
+from pumpscope.station.protocols import PolledPoint, TaggedPoint
 from pumpscope.station.pumps import Curve, Model, Pipe
 from pumpscope.station.signals import CONTACTS, COUNTERS, OTHER, PUMP_ROLES, STATION_ROLES
-from pumpscope.station.topic_checks import check_topics
 from pumpscope.units import Dimension
 
 
@@ -177,8 +177,8 @@ def _check_tags(channel: Channel) -> Iterator[Problem]:
         yield Problem(f"{key}.{'sum' if signal.sum else 'former_tags'}", f'names "{twice[0]}" twice')
     if signal.sum and channel.role in CONTACTS:
         yield Problem(f"{key}.sum", "contacts cannot be added up; give one tag")
-    if signal.sum and (signal.modbus or signal.opcua or signal.mqtt):
-        yield Problem(key, "is a sum, so give modbus, opcua or mqtt on each of its parts")
+    if signal.sum and signal.points:
+        yield Problem(key, f"is a sum, so give {_protocol_keys('or')} on each of its parts")
     if signal.on and channel.role not in CONTACTS:
         yield Problem(f"{key}.on", f"is only for a contact ({', '.join(sorted(CONTACTS))}); remove it")
     if signal.word_codes and 0 in signal.on:
@@ -231,3 +231,54 @@ def _check_model_kind(key: str, model: Model) -> Iterator[Problem]:
             yield Problem(
                 f"{place}.unstable", "give the flow at which the saddle begins, and then that at which it ends"
             )
+
+
+def check_devices(station: Station) -> Iterator[Problem]:
+    """Mistakes in the polled devices, and in the points of signals on them."""
+    for name, device in station.devices.items():
+        yield from device.registration.check_device(f"devices.{name}", device)
+    for protocol in POLLED.values():
+        yield from protocol.check_devices(
+            {name: device for name, device in station.devices.items() if device.registration is protocol}
+        )
+    first_with_tag: dict[str, Channel] = {}
+    for channel in station.inputs():
+        signal, points = channel.signal, channel.signal.polled_points
+        for key, point in points.items():
+            yield from POLLED[key].check_point(f"{channel.key}.{key}", point)
+            yield from _check_device_of(f"{channel.key}.{key}.device", point, POLLED[key].title, station)
+        if len(signal.points) > 1:
+            yield Problem(channel.key, f"can have one source only; keep one of {_protocol_keys('and')}")
+        elif points:
+            first = first_with_tag.setdefault(signal.tag, channel)
+            if first.signal.polled_points != points:
+                yield Problem(
+                    f"{channel.key}.tag", f'"{signal.tag}" is read from another place in {first.key}; give it a new tag'
+                )
+
+
+def check_topics(station: Station) -> Iterator[Problem]:
+    """Mistakes in the points of signals that devices send to the service themselves."""
+    for key, protocol in PUSHED.items():
+        channels = [channel for channel in station.inputs() if key in channel.signal.points]
+        yield from protocol.check_points(
+            [TaggedPoint(one.key, one.signal.tag, one.signal.points[key]) for one in channels]
+        )
+
+
+def _protocol_keys(conjunction: str) -> str:
+    *others, last = PROTOCOLS
+    return f"{', '.join(others)} {conjunction} {last}"
+
+
+def _check_device_of(key: str, point: PolledPoint, kind: str, station: Station) -> Iterator[Problem]:
+    found = devices_for(point, station.devices)
+    if len(found) > 1:
+        yield Problem(key, f"is missing; name one of {', '.join(found)}")
+    elif not found and point.device is None:
+        yield Problem(key, f"there is no {kind} device; add a table such as [devices.plc]")
+    elif not found and point.device in station.devices:
+        yield Problem(key, f'"{point.device}" is not a device that speaks {kind}')
+    elif not found and point.device:
+        fix = did_you_mean(point.device, station.devices) or f"; add a table [devices.{point.device}]"
+        yield Problem(key, f'no device "{point.device}"{fix}', (f"devices.{point.device}",))

@@ -1,104 +1,97 @@
-"""The devices that an edge agent polls, and where on them a signal lies."""
+"""Devices, and the sources of signals, assembled from the modules in `protocols`.
 
-import re
-from typing import Annotated, Literal
+`Device` has the keys of every polled protocol, and `SignalSources` a table for every protocol. Both are generated.
+Type checkers cannot follow that, so they are shown the built-in protocols' keys. A new protocol need not be listed
+there: its checks and its driver are typed by its own classes.
+"""
 
-from pydantic import AfterValidator, Strict
+import pkgutil
+from collections import Counter
+from collections.abc import Mapping
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, Literal
 
-from pumpscope.station.fields import Interval, Number, Section, Text, must
+from pydantic import create_model
 
-WORDS = {"int16": 1, "uint16": 1, "int32": 2, "uint32": 2, "int64": 4, "uint64": 4, "float32": 2, "float64": 4}
+from pumpscope.station import protocols
+from pumpscope.station.fields import Section
+from pumpscope.station.protocols import DeviceKeys, PolledPoint, PolledProtocol, PushedProtocol
 
-ModbusTable = Literal["holding", "input", "coil", "discrete"]
-ByteOrder = Literal["ABCD", "CDAB", "BADC", "DCBA"]
-Whole = Annotated[int, Strict()]
+_FOUND = {
+    module.name: import_module(f"{protocols.__name__}.{module.name}").PROTOCOL
+    for module in pkgutil.iter_modules(protocols.__path__)
+}
+POLLED: dict[str, PolledProtocol[Any, Any]] = {
+    key: one for key, one in _FOUND.items() if isinstance(one, PolledProtocol)
+}
+PUSHED: dict[str, PushedProtocol[Any]] = {key: one for key, one in _FOUND.items() if isinstance(one, PushedProtocol)}
+PROTOCOLS: dict[str, PolledProtocol[Any, Any] | PushedProtocol[Any]] = {**POLLED, **PUSHED}
+"""Every protocol, by the key of its table on a signal."""
+_BY_VARIANT = {variant: protocol for protocol in POLLED.values() for variant in protocol.variants}
 
-NODE_ID = re.compile(
-    r"(?:ns=\d{1,5};|nsu=(?P<namespace>[^;]+);)?"
-    r"(?P<name>i=\d{1,9}|s=.+|g=[0-9a-fA-F]{8}(?:-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}|b=[\w+/]+=*)"
-)
+
+def _combined_device_keys() -> type[DeviceKeys]:
+    """One model with the keys of all polled protocols, in their order. Pydantic lists the last base's fields first."""
+    bases = tuple(protocol.device for protocol in reversed(POLLED.values()))
+    classes = {parent for base in bases for parent in base.__mro__ if issubclass(parent, DeviceKeys)}
+    declared = Counter(key for one in classes for key in one.model_fields if key in one.__annotations__)
+    if twice := [key for key, count in declared.items() if count > 1]:
+        raise TypeError(f"two protocols declare the device key {twice[0]}; rename it, or share it in a base class")
+    variants: Any = Literal[tuple(_BY_VARIANT)]
+    return create_model("_AllDeviceKeys", __base__=bases, protocol=(variants, ...))
 
 
-def _between(low: int, high: int, hint: str = "") -> AfterValidator:
-    return must(lambda value: low <= value <= high, f"must lie between {low} and {high}{hint}")
+if TYPE_CHECKING:
+    from pumpscope.station.protocols import modbus as _modbus
+    from pumpscope.station.protocols import mqtt as _mqtt
+    from pumpscope.station.protocols import opcua as _opcua
+
+    class _AllDeviceKeys(_opcua.OpcUaKeys, _modbus.ModbusKeys): ...
+
+    class _AllPoints(Section):
+        modbus: _modbus.ModbusPoint | None = None
+        opcua: _opcua.OpcUaPoint | None = None
+        mqtt: _mqtt.MqttPoint | None = None
+
+else:
+    _AllDeviceKeys = _combined_device_keys()
+    _AllPoints = create_model(
+        "_AllPoints", __base__=Section, **{key: (protocol.point | None, None) for key, protocol in PROTOCOLS.items()}
+    )
 
 
-class Device(Section):
-    """An entry of `[devices]`. Which keys go with which protocol is checked in `device_checks`."""
-
-    protocol: Literal["modbus-tcp", "modbus-rtu", "opcua"]
-    interval: Interval = 1.0
-    timeout: Interval | None = None
-
-    host: Text | None = None
-    port: Annotated[Whole, _between(1, 65535)] = 502
-    serial: Text | None = None
-    baud: Annotated[Whole, _between(50, 4_000_000)] = 9600
-    parity: Literal["none", "even", "odd"] = "none"
-    stop_bits: Annotated[Whole, _between(1, 2)] = 1
-    unit_id: Annotated[Whole, _between(0, 255)] = 1
-    order: ByteOrder = "ABCD"
-    max_gap: Annotated[Whole, _between(0, 123)] = 0
-    max_registers: Annotated[Whole, _between(4, 125)] = 125
-
-    url: Text | None = None
-    user: Text | None = None
-    security: Literal["Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss"] | None = None
-    certificate: Text | None = None
-    private_key: Text | None = None
-    server_certificate: Text | None = None
+class Device(_AllDeviceKeys):
+    """An entry of `[devices]`. Its protocol's checks reject the keys of other protocols."""
 
     @property
-    def patience(self) -> float:
+    def registration(self) -> PolledProtocol[Any, Any]:
+        """The protocol that its `protocol` key selects."""
+        return _BY_VARIANT[self.protocol]
+
+    @property
+    def response_timeout(self) -> float:
         """Seconds to wait for an answer."""
-        return self.timeout or (4.0 if self.protocol == "opcua" else 1.0)
+        return self.timeout or self.registration.default_timeout
 
 
-class Loop(Section):
-    """A 4–20 mA input: what the register holds at 4 and at 20 mA, and the readings that those stand for."""
-
-    raw: Annotated[tuple[Number, Number], must(lambda ends: ends[0] < ends[1], "give the value at 4 mA, then at 20 mA")]
-    range: Annotated[tuple[Number, Number], must(lambda ends: ends[0] != ends[1], "its two ends must differ")]
-
-
-class ModbusPoint(Section):
-    """A signal's `modbus` table. The reading is `raw * scale + offset`, or one `bit`, or what the `loop` gives."""
-
-    device: Text | None = None
-    table: ModbusTable = "holding"
-    address: Annotated[Whole, _between(0, 65535, "; it counts from 0 within its table, so 400001 is holding 0")]
-    type: Literal["int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64"] = "uint16"
-    order: ByteOrder | None = None
-    bit: Annotated[Whole, _between(0, 63)] | None = None
-    scale: Annotated[Number, must(lambda value: value != 0, "cannot be zero")] = 1.0
-    offset: Number = 0.0
-    loop: Loop | None = None
-    invalid: tuple[Number, ...] = ()
-    """Raw values by which the device says that it has no reading."""
+class SignalSources(_AllPoints):
+    """The tables of a signal that say where its readings come from: one for each protocol."""
 
     @property
-    def in_registers(self) -> bool:
-        return self.table in ("holding", "input")
+    def points(self) -> dict[str, Section]:
+        """The tables that are given, by protocol. A valid station has at most one."""
+        return {key: point for key in PROTOCOLS if (point := getattr(self, key))}
 
     @property
-    def end(self) -> int:
-        """The address after its last."""
-        return self.address + WORDS[self.type]
+    def polled_points(self) -> dict[str, PolledPoint]:
+        """Those of `points` that the agent polls."""
+        return {key: point for key in POLLED if (point := getattr(self, key))}
 
 
-class OpcUaPoint(Section):
-    """A signal's `opcua` table."""
-
-    device: Text | None = None
-    node: Annotated[
-        str, must(NODE_ID.fullmatch, 'is not a node id; write it like "ns=2;s=Pump1.Flow" or "ns=3;i=1002"')
-    ]
-
-
-def devices_for(point: ModbusPoint | OpcUaPoint, devices: dict[str, Device]) -> list[str]:
-    """The devices that a point may mean. It need name none where only one speaks its protocol."""
+def devices_for(point: PolledPoint, devices: Mapping[str, Device]) -> list[str]:
+    """The devices that a point may refer to. It need name none where only one speaks its protocol."""
     return [
         name
         for name, device in devices.items()
-        if (device.protocol == "opcua") == isinstance(point, OpcUaPoint) and point.device in (None, name)
+        if isinstance(point, device.registration.point) and point.device in (None, name)
     ]

@@ -7,9 +7,8 @@ from typing import Annotated
 from pydantic import BeforeValidator, model_validator
 
 from pumpscope.station.alarms import Limit
-from pumpscope.station.devices import ModbusPoint, OpcUaPoint
+from pumpscope.station.devices import SignalSources
 from pumpscope.station.fields import Flag, Interval, Level, Number, Section, Share, Size, Text, must
-from pumpscope.station.topics import MqttPoint
 from pumpscope.units import Dimension, Unit, parse_unit, usual_unit
 
 # The dimensions that each role's unit may have. Contacts and prices have none.
@@ -85,19 +84,17 @@ Tag = Annotated[Text, BeforeValidator(_tag_as_text)]
 Tags = Annotated[tuple[Tag, ...], BeforeValidator(_as_list)]
 
 
-class SumPart(Section):
-    """One of the tags that add up to a signal, such as one phase of a power meter."""
-
+# Messages list a table's keys in the order of its fields, and pydantic puts those of the last base class first.
+class _PartKeys(Section):
     tag: Tag
     former_tags: Tags = ()
-    modbus: ModbusPoint | None = None
-    opcua: OpcUaPoint | None = None
-    mqtt: MqttPoint | None = None
 
 
-class Signal(Section):
-    """A tag's reading stands for `reading * scale + offset`, in `unit`."""
+class SumPart(SignalSources, _PartKeys):
+    """One of the tags that add up to a signal, such as one phase of a power meter."""
 
+
+class _SignalKeys(Section):
     tag: Tag
     """For a `sum` it is only a name, made of its parts' tags."""
     unit: Text | None = None
@@ -111,9 +108,11 @@ class Signal(Section):
     range: tuple[Number, Number] | None = None
     running_above: Number | None = None
     alarms: tuple[Limit, ...] = ()
-    modbus: ModbusPoint | None = None
-    opcua: OpcUaPoint | None = None
-    mqtt: MqttPoint | None = None
+
+
+class Signal(SignalSources, _SignalKeys):
+    """A tag's reading stands for `reading * scale + offset`, in `unit`."""
+
     sum: tuple[SumPart, ...] = ()
     former_tags: Tags = ()
     """Earlier names, whose readings count as its own."""

@@ -16,8 +16,10 @@ from pymodbus import FramerType
 from pymodbus.client import ModbusSerialClient, ModbusTcpClient
 from pymodbus.exceptions import ConnectionException, ModbusException
 
-from pumpscope.station.devices import WORDS, Device, ModbusPoint, ModbusTable
-from pumpscope_edge.polling import Sample
+from pumpscope.station import Station
+from pumpscope.station.devices import Device
+from pumpscope.station.protocols.modbus import WORDS, ModbusPoint, ModbusTable
+from pumpscope_edge.polling import Sample, points_by_device
 
 _FORMATS = {
     "int16": ">h",
@@ -151,7 +153,7 @@ class ModbusConnection:
     def __init__(self, devices: Sequence[Device]) -> None:
         device = devices[0]
         self.shared = len(devices) > 1
-        self.timeout = max(each.patience for each in devices)
+        self.timeout = max(each.response_timeout for each in devices)
         self._device = device
         self._place = device.serial or f"{device.host}:{device.port}"
         self._turn = threading.Lock()
@@ -332,3 +334,21 @@ def _fits(request: Request, point: ModbusPoint, device: Device) -> bool:
     most = device.max_registers if point.in_registers else 16 * device.max_registers
     near = point.address - max(other.end for _, other in request) <= device.max_gap
     return point.table == first.table and near and point.end - first.address <= most
+
+
+def modbus_points(station: Station) -> dict[str, dict[str, ModbusPoint]]:
+    """Points by device and tag, each with its byte order filled in."""
+    return {
+        name: {
+            tag: point.model_copy(update={"order": point.order or station.devices[name].order})
+            for tag, point in points.items()
+        }
+        for name, points in points_by_device(station, ModbusPoint).items()
+    }
+
+
+def open_devices(station: Station) -> list[ModbusSource]:
+    """A source for each Modbus device that has signals."""
+    points = modbus_points(station)
+    connections = open_connections({name: station.devices[name] for name in points})
+    return [ModbusSource(name, station.devices[name], points[name], connections[name]) for name in points]

@@ -1,4 +1,4 @@
-"""Subscribing to one OPC UA server."""
+"""The OPC UA driver: a subscription to each server, whose latest values a poll returns."""
 
 import asyncio
 import logging
@@ -16,8 +16,10 @@ from cryptography import x509
 
 from pumpscope.errors import PumpscopeError
 from pumpscope.secrets import read_secret
-from pumpscope.station.devices import NODE_ID, Device, OpcUaPoint
-from pumpscope_edge.polling import Sample
+from pumpscope.station import Station
+from pumpscope.station.devices import Device
+from pumpscope.station.protocols.opcua import NODE_ID, OpcUaPoint
+from pumpscope_edge.polling import Sample, points_by_device
 
 # Each sample carries its problem, and asyncua would log a traceback on every poll.
 logging.getLogger("asyncua").setLevel(logging.CRITICAL)
@@ -106,7 +108,7 @@ class OpcUaSource:
         try:
             if self._session and (self._session.ended or self._loop.time() > self._renew_at):
                 await self._disconnect()
-            async with asyncio.timeout(3 * self._device.patience):
+            async with asyncio.timeout(3 * self._device.response_timeout):
                 session = self._session or await self._connect()
                 # A subscription is silent both when nothing changes and when the link is cut.
                 state = await session.client.get_node(ua.ObjectIds.Server_ServerStatus_State).read_value()
@@ -120,7 +122,9 @@ class OpcUaSource:
 
     async def _connect(self) -> _Session:
         device = self._device
-        client = _Client(device.url, timeout=device.patience, watchdog_intervall=max(device.patience, 5))
+        client = _Client(
+            device.url, timeout=device.response_timeout, watchdog_intervall=max(device.response_timeout, 5)
+        )
         client.name = client.description = "Pumpscope"
         client.application_uri, client.session_timeout = self._application, _SESSION_MS
         if device.user:
@@ -134,7 +138,7 @@ class OpcUaSource:
         await client.connect()
         await session.subscribe(self._points, self.interval)
         with suppress(TimeoutError):
-            await asyncio.wait_for(session.heard_all.wait(), device.patience)
+            await asyncio.wait_for(session.heard_all.wait(), device.response_timeout)
         # A controller that has just started may not have all of its nodes yet.
         self._renew_at = self._loop.time() + 60 if session.refused() else math.inf
         return session
@@ -143,13 +147,13 @@ class OpcUaSource:
         session, self._session = self._session, None
         if session:
             with suppress(Exception):
-                await asyncio.wait_for(session.client.disconnect(), self._device.patience)
+                await asyncio.wait_for(session.client.disconnect(), self._device.response_timeout)
             session.client.disconnect_socket()
         # Whatever a broken client left running would pile up, one lot for each lost link.
         if leftovers := asyncio.all_tasks() - {asyncio.current_task()}:
             for task in leftovers:
                 task.cancel()
-            await asyncio.wait(leftovers, timeout=self._device.patience)
+            await asyncio.wait(leftovers, timeout=self._device.response_timeout)
 
     def _explain(self, error: Exception) -> str:
         if type(error).__name__ in _LOGIN_REFUSALS:
@@ -158,7 +162,7 @@ class OpcUaSource:
             hint = (
                 "; does it trust our certificate, and is server_certificate its own?" if self._device.security else ""
             )
-            return f"no answer in {self._device.patience:g} s{hint}"
+            return f"no answer in {self._device.response_timeout:g} s{hint}"
         return str(error) or type(error).__name__
 
 
@@ -225,3 +229,9 @@ def _check_files(name: str, device: Device) -> str:
         raise PumpscopeError(
             f"devices.{name}.certificate: {device.certificate} needs a URI as its subjectAltName"
         ) from None
+
+
+def open_devices(station: Station) -> list[OpcUaSource]:
+    """A source for each OPC UA server that has signals."""
+    by_device = points_by_device(station, OpcUaPoint)
+    return [OpcUaSource(name, station.devices[name], points) for name, points in by_device.items()]

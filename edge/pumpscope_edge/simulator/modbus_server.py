@@ -15,9 +15,8 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 
 from pumpscope.errors import PumpscopeError
 from pumpscope.station import Station
-from pumpscope.station.devices import ModbusPoint
-from pumpscope_edge.drivers.modbus import encode
-from pumpscope_edge.drivers.opening import modbus_points
+from pumpscope.station.protocols.modbus import ModbusPoint
+from pumpscope_edge.drivers.modbus import encode, modbus_points
 
 _TABLES = {1: "coil", 2: "discrete", 3: "holding", 4: "input"}
 

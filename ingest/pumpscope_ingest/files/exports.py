@@ -37,11 +37,11 @@ from zoneinfo import ZoneInfo
 
 from pumpscope.display import local_time
 from pumpscope.spreadsheet import as_text
+from pumpscope.store.atomic_file import whole_file
 from pumpscope.store.base import Store
-from pumpscope.store.edits import EditLog
 from pumpscope.store.folder import EARLIEST, LATEST
-from pumpscope.store.output import whole_file
-from pumpscope.store.present import future_from
+from pumpscope.store.future_readings import future_from
+from pumpscope.store.maintenance.edits import EditLog
 
 MEMORY_BYTES = 16 * MB
 MERGE_VALUES = 500_000

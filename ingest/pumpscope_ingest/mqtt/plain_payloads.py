@@ -11,7 +11,7 @@ from functools import cache
 from zoneinfo import ZoneInfo
 
 from pumpscope.station import Station
-from pumpscope.station.topics import MqttPoint
+from pumpscope.station.protocols.mqtt import MqttPoint
 from pumpscope_ingest.mqtt.messages import Decoded, DeviceReading, ReceivedMessage
 
 _ABSENT = object()

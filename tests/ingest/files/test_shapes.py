@@ -11,7 +11,7 @@ from pumpscope.errors import PumpscopeError
 from pumpscope.station import parse_station
 from pumpscope_ingest.draft import DraftOptions, draft_station
 from pumpscope_ingest.files import open_exports, read_frame
-from pumpscope_service.reporting import audit_readings
+from pumpscope_service.reports.audit import audit_readings
 from tests.ingest.files.forms import xlsx
 from tests.ingest.files.sample import as_pairs, flow_station, ms, read, save, station, text
 from tests.support import stations

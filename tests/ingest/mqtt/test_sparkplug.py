@@ -6,13 +6,13 @@ import struct
 import numpy as np
 import pytest
 
-from pumpscope.alarms import AlarmBook
+from pumpscope.alarms import AlarmHistory
 from pumpscope.station import parse_station
 from pumpscope_ingest.mqtt.inbox import Inbox
 from pumpscope_ingest.mqtt.messages import ReceivedMessage
 from pumpscope_ingest.mqtt.sparkplug import SparkplugNodes
-from pumpscope_service.service import Service
-from pumpscope_service.settings import Settings
+from pumpscope_service.runtime.settings import Settings
+from pumpscope_service.server.service import Service
 from tests.support.live import device, level_station, now, station_text, stored
 from tests.support.mosquitto import Mosquitto
 from tests.support.programs import wait_until
@@ -157,7 +157,7 @@ def test_a_node_that_loses_power_stops_holding_its_values_and_raises_an_alarm(tm
         return bytes([kind]) + varint(len(body)) + body
 
     station = parse_station(station_text(mqtt=LEVEL) + 'alarms.device_offline = { delay = "0 s" }')
-    with Service(Settings([station], tmp_path)) as service, AlarmBook(tmp_path) as book:
+    with Service(Settings([station], tmp_path)) as service, AlarmHistory(tmp_path) as book:
         wait_until(lambda: not any(service.troubles().values()), "the service")
         will = text(b"spBv1.0/Water/NDEATH/North") + text(payload(now(), None, session(0)))
         level = metric(double(1), b"Sump/Level", 7, DOUBLE)

@@ -1,10 +1,12 @@
-"""Where a signal arrives from a device that speaks MQTT itself."""
+"""MQTT and Sparkplug B in the station file: the keys that say where a device publishes a signal, and their checks."""
 
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from pumpscope.station.fields import Flag, Section, Text, must
+from pumpscope.station.fields import Flag, Problem, Section, Text, must
+from pumpscope.station.protocols import PushedProtocol, TaggedPoint
 from pumpscope.wire.topics import SPARKPLUG, split_topic
 
 _JSON_KEYS = ("value", "time", "time_unit", "quality", "each", "where")
@@ -82,3 +84,20 @@ class MqttPoint(Section):
             return str(self.topic)
         group, node, *_ = self.sparkplug.split("/")
         return f"{SPARKPLUG}/{group}/+/{node}/#"
+
+
+def _check_points(points: Sequence[TaggedPoint[MqttPoint]]) -> Iterator[Problem]:
+    by_tag: dict[str, TaggedPoint[MqttPoint]] = {}
+    by_place: dict[str, TaggedPoint[MqttPoint]] = {}
+    for one in points:
+        key = f"{one.key}.mqtt"
+        first = by_tag.setdefault(one.tag, one)
+        if first.point != one.point:
+            yield Problem(key, f'"{one.tag}" arrives otherwise in {first.key}; give one of them another tag')
+        if one.point.topic:
+            first = by_place.setdefault(one.point.model_dump_json(include={"topic", "value", "each", "where"}), one)
+            if first.tag != one.tag:
+                yield Problem(key, f"is the same value as {first.key}; change its topic or path, or share the tag")
+
+
+PROTOCOL = PushedProtocol(point=MqttPoint, check_points=_check_points)
