@@ -114,8 +114,8 @@ def main():
             plant.fault_at = began + 10 + offset
         wait_until(lambda: len(hook.heard) >= 2 * len(names), "every notification", options.seconds + 300)
         cores = (metric(port, "process_cpu_seconds_total") - cpu) / (time.time() - began)
-        with AlarmHistory(folder / "data") as book:
-            raised = {alarm.id: alarm.start / SECOND for alarm in book.search(kinds=["signal_limit"])}
+        with AlarmHistory(folder / "data") as history:
+            raised = {alarm.id: alarm.start / SECOND for alarm in history.search(kinds=["signal_limit"])}
         lags = {
             "plain subscriber": [one["at"] - one["read"] for one in hook.heard if "read" in one],
             "pumpscope": [one["at"] - raised[one["message"].split()[-1]] for one in hook.heard if "read" not in one],

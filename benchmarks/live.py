@@ -130,7 +130,7 @@ def run(stations, seconds, influx, apart):
             def sample(row):
                 megabytes.append(sum(process.memory_info().rss for process in processes) / 1e6)
                 # The history ended some time before the first live reading, which is not the service's doing.
-                horizons = (recorder.outlook(station).horizon / SECOND for station in names[row % 10 :: 10])
+                horizons = (recorder.watermark(station).horizon / SECOND for station in names[row % 10 :: 10])
                 ages.extend(time.time() - max(horizon, began) for horizon in horizons)
 
             before = [sum(process.cpu_times()[:2]) for process in watched]

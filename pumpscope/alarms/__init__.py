@@ -1,9 +1,9 @@
 """Alarms as people see them, and their history. docs/alarms.md tells how they are raised.
 
-with AlarmBook(data_folder) as book:
-    for alarm in book.active("north"):
+with AlarmHistory(data_folder) as history:
+    for alarm in history.active("north"):
         if alarm.needs_attention:
-            book.acknowledge(alarm.id, "maria")
+            history.acknowledge(alarm.id, "maria")
 """
 
 from pumpscope.alarms.export import alarms_csv, journal_csv

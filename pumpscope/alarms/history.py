@@ -22,9 +22,10 @@ class UnknownAlarm(PumpscopeError):
 
 
 class AlarmHistory:
-    """Safe to share between threads, and to open from several processes. What it is told is on disk on return.
+    """The alarms of a data folder, with their acknowledgements, shelves and journal.
 
-    Times are ms since 1970. Whatever cannot be done raises `PumpscopeError`, with a message fit to show.
+    It is safe to share between threads and to open from several processes, and each change is on disk on return. Times
+    are ms since 1970. Whatever cannot be done raises `PumpscopeError`, with a message fit to show.
     """
 
     def __init__(self, data_folder: Path, now: Callable[[], int] = clock) -> None:

@@ -1,4 +1,4 @@
-"""An alarm, and what people do about it. Times are ms since 1970 in UTC."""
+"""The records of alarms, of what operators do about them, and of how far they are judged. Times are ms since 1970."""
 
 import hashlib
 import json
@@ -153,13 +153,15 @@ class Entry:
 
 @dataclass(frozen=True)
 class Watermark:
+    """How far a station's alarms have been judged, and when they must be judged next. The field names are stored."""
+
     horizon: int
     """The time of the newest reading. Nothing later is judged."""
     due: int | None = None
-    """A reading of this time or later may complete a delay that is running."""
+    """The earliest time at which a new reading could complete an alarm's running delay."""
     watchful_for: int | None = None
-    """The shortest delay, in ms, of the alarms that no change of a contact gives away."""
+    """The shortest delay, in ms, among the alarms that are not triggered by a contact switching."""
     silent_from: int | None = None
-    """When the readings stop holding, if no more come. None where they are logged only on change."""
+    """When a data gap begins if no more readings come. None where they are logged only on change."""
     standing: tuple[str, ...] = ()
     """The keys of the active points whose condition held when it was last known."""

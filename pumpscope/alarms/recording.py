@@ -1,4 +1,4 @@
-"""Writing alarms into the book, so that one that is worked out again keeps its id and its acknowledgement."""
+"""Writing alarms into the history, so that one that is worked out again keeps its id and its acknowledgement."""
 
 import json
 from collections import defaultdict
@@ -17,19 +17,19 @@ Source: TypeAlias = Literal["readings", "link", "inspections"]
 
 @dataclass(frozen=True)
 class Recorder:
-    """The book as those who raise alarms use it."""
+    """The side of the alarm history that raises and clears alarms, as opposed to the operators' side."""
 
-    book: AlarmHistory
+    history: AlarmHistory
 
     def record(
         self, station: str, source: Source, alarms: Sequence[Alarm], start: int = EARLIEST, end: int = LATEST
     ) -> None:
         """Make `alarms` all that a source had active from `start` to `end`. Any other is withdrawn."""
-        with self.book.database.reading() as sql:
+        with self.history.database.reading() as sql:
             before = self._during(sql, station, source, start, end)
         if sorted(_essence(alarm) for alarm in before if not alarm.withdrawn) == sorted(map(_essence, alarms)):
             return
-        with self.book.database.writing() as sql:
+        with self.history.database.writing() as sql:
             old: dict[Point, list[Alarm]] = defaultdict(list)
             for alarm in self._during(sql, station, source, start, end):
                 old[alarm.point].append(alarm)
@@ -55,77 +55,79 @@ class Recorder:
 
     def recorded(self, station: str, source: Source, start: int = EARLIEST, end: int = LATEST) -> list[Alarm]:
         """A source's alarms that were active from `start` to `end`, as it gave them, the oldest first."""
-        with self.book.database.reading() as sql:
+        with self.history.database.reading() as sql:
             return [alarm for alarm in self._during(sql, station, source, start, end) if not alarm.withdrawn]
 
     def add(self, source: Source, alarm: Alarm, muted_by: str | None = None) -> None:
         """Raise an alarm by the clock, unless its point is in alarm already."""
-        with self.book.database.writing() as sql:
+        with self.history.database.writing() as sql:
             condition = "alarms.station = ? AND alarms.point = ? AND stop IS NULL"
-            if not read_alarms(sql, self.book.now(), condition, [alarm.station, alarm.point.key]):
+            if not read_alarms(sql, self.history.now(), condition, [alarm.station, alarm.point.key]):
                 id_ = self._write(sql, source, alarm, None, [])
                 sql.execute("UPDATE alarms SET muted_by = ? WHERE id = ?", (muted_by, id_))
 
     def clear(self, id_: str, time: int) -> None:
-        with self.book.database.writing() as sql:
+        with self.history.database.writing() as sql:
             sql.execute("UPDATE alarms SET stop = max(start, ?), unmirrored = unmirrored + 1 WHERE id = ?", (time, id_))
 
     def mute(self, id_: str, cause: str | None) -> None:
         """Suppress an alarm under a cause that the readings do not show, or release it."""
-        with self.book.database.writing() as sql:
+        with self.history.database.writing() as sql:
             sql.execute("UPDATE alarms SET muted_by = ?, unmirrored = unmirrored + 1 WHERE id = ?", (cause, id_))
 
     def notified(self, alarm: Alarm, text: str) -> None:
-        with self.book.database.writing(durable=False) as sql:
-            note(sql, Entry(self.book.now(), alarm.station, SERVICE, "notified", alarm.id, alarm.title, text))
+        with self.history.database.writing(durable=False) as sql:
+            note(sql, Entry(self.history.now(), alarm.station, SERVICE, "notified", alarm.id, alarm.title, text))
 
     def inspections(self, station: str) -> dict[Point, list[int]]:
         """When each inspection was done, the earliest first."""
         done = defaultdict(list)
-        with self.book.database.reading() as sql:
+        with self.history.database.reading() as sql:
             for key, time in sql.execute("SELECT point, time FROM inspections WHERE station = ?", (station,)):
                 done[Point(*json.loads(key))].append(time)
         return {point: sorted(times) for point, times in done.items()}
 
-    def basis(self, station: str) -> str:
-        with self.book.database.reading() as sql:
+    def fingerprint(self, station: str) -> str:
+        """The fingerprint of the station file from which the station's alarms were raised, or "" if none."""
+        with self.history.database.reading() as sql:
             found = sql.execute("SELECT basis FROM stations WHERE station = ?", (station,)).fetchone()
         return str(found[0]) if found else ""
 
-    def set_basis(self, station: str, basis: str) -> None:
-        with self.book.database.writing() as sql:
+    def set_fingerprint(self, station: str, fingerprint: str) -> None:
+        with self.history.database.writing() as sql:
             sql.execute(
-                "INSERT INTO stations VALUES (?1, ?2, NULL) ON CONFLICT DO UPDATE SET basis = ?2", (station, basis)
+                "INSERT INTO stations VALUES (?1, ?2, NULL) ON CONFLICT DO UPDATE SET basis = ?2",
+                (station, fingerprint),
             )
 
-    def outlook(self, station: str) -> Watermark | None:
-        with self.book.database.reading() as sql:
+    def watermark(self, station: str) -> Watermark | None:
+        with self.history.database.reading() as sql:
             found = sql.execute("SELECT outlook FROM stations WHERE station = ?", (station,)).fetchone()
         if not found or found[0] is None:
             return None
         given = json.loads(found[0])
         return Watermark(**given | {"standing": tuple(given["standing"])})
 
-    def set_outlook(self, station: str, outlook: Watermark | None) -> None:
-        with self.book.database.writing(durable=False) as sql:
+    def set_watermark(self, station: str, watermark: Watermark | None) -> None:
+        with self.history.database.writing(durable=False) as sql:
             sql.execute(
                 "INSERT INTO stations VALUES (?1, '', ?2) ON CONFLICT DO UPDATE SET outlook = ?2",
-                (station, outlook and json.dumps(asdict(outlook))),
+                (station, watermark and json.dumps(asdict(watermark))),
             )
 
     def mirror_afresh(self) -> None:
-        """For a book that has been restored beside another store."""
-        with self.book.database.writing() as sql:
+        """Mark every alarm to be copied to InfluxDB again, as after the history is restored beside another store."""
+        with self.history.database.writing() as sql:
             sql.execute("UPDATE alarms SET unmirrored = unmirrored + 1")
 
     def unmirrored(self, most: int) -> list[tuple[Alarm, int]]:
         """Alarms that have changed, each with the count to hand to `mirrored`."""
-        with self.book.database.reading() as sql:
+        with self.history.database.reading() as sql:
             counts = sql.execute("SELECT id, unmirrored FROM alarms WHERE unmirrored LIMIT ?", (most,)).fetchall()
-            return [(read_alarms(sql, self.book.now(), "id = ?", [id_])[0], count) for id_, count in counts]
+            return [(read_alarms(sql, self.history.now(), "id = ?", [id_])[0], count) for id_, count in counts]
 
     def mirrored(self, done: Sequence[tuple[Alarm, int]]) -> None:
-        with self.book.database.writing(durable=False) as sql:
+        with self.history.database.writing(durable=False) as sql:
             rows = [(alarm.id, count) for alarm, count in done]
             sql.executemany("UPDATE alarms SET unmirrored = 0 WHERE id = ? AND unmirrored = ?", rows)
 
@@ -135,7 +137,7 @@ class Recorder:
             for ending, values in (("stop IS NULL", []), ("stop >= ?", [start]))
             for alarm in read_alarms(
                 sql,
-                self.book.now(),
+                self.history.now(),
                 f"alarms.station = ? AND source = ? AND +start < ? AND {ending}",
                 [station, source, end, *values],
                 muting=False,
@@ -167,7 +169,7 @@ class Recorder:
         return id_
 
     def _withdraw(self, sql: Connection, alarm: Alarm) -> None:
-        now = self.book.now()
+        now = self.history.now()
         sql.execute(
             "UPDATE alarms SET withdrawn = 1, stop = ifnull(stop, max(start, ?)), unmirrored = unmirrored + 1"
             " WHERE id = ?",

@@ -1,4 +1,4 @@
-"""The file that holds the alarm history, and alarms as its rows."""
+"""The SQLite file of the alarm history, and the conversion between alarms and its rows."""
 
 import json
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""What every store does. SQLite and InfluxDB both implement this, and pass one test suite."""
+"""The interface of a store. SQLite and InfluxDB both implement it, and pass one test suite."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
@@ -18,7 +18,7 @@ class StoreUnavailable(PumpscopeError):
 
 
 class LeaseConflict(PumpscopeError):
-    """Another data folder serves one of the stations."""
+    """Another data folder holds the lease on one of the stations."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class AlarmRow:
 
 @dataclass(frozen=True)
 class MeasurementPoint:
-    """Something that Pumpscope never reads back, for those who read the store directly."""
+    """A point written to InfluxDB for Grafana and other direct readers. Pumpscope never reads it back."""
 
     station: str
     time: int
@@ -105,7 +105,7 @@ class Store(ABC):
 
     @abstractmethod
     def read_results(self, station: str, start: int, end: int, columns: Collection[str] | None = None) -> Results:
-        """A station's results in a range."""
+        """A station's results in a range, as `ResultTable`s: reading an undeclared column of one raises."""
 
     @abstractmethod
     def put_record(self, station: str, kind: str, time: int, text: str) -> None:
@@ -171,8 +171,8 @@ class Store(ABC):
         Only InfluxDB has such readers, so by default this does nothing.
         """
 
-    def claim(self, part: str, stations: Collection[str]) -> Lease | None:
-        """What keeps other folders from serving these stations, if other folders can reach this store."""
+    def lease(self, part: str, stations: Collection[str]) -> Lease | None:
+        """A lease that keeps other data folders from serving these stations. None if no other can reach this store."""
         return None
 
     def served_elsewhere(self, station: str) -> str | None:

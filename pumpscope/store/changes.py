@@ -61,12 +61,12 @@ def note(sql: Connection, written: Mapping[str, Ranges], queues: Sequence[str] =
 
 
 def waiting(sql: Connection, queue: str, station: str) -> list[Change]:
-    """What waits, for one who only looks and will not settle it."""
+    """A queue's pending ranges, for a caller that only reads them."""
     return coalesce(_rows(sql, queue, station))
 
 
 def take(sql: Connection, queue: str, station: str) -> list[Change]:
-    """What waits, for one who will settle it."""
+    """A queue's pending ranges, marked as listed so that the caller can settle them later."""
     rows = _rows(sql, queue, station)
     joined = coalesce(rows)
     if len(rows) > _MOST_ROWS:

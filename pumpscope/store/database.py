@@ -1,4 +1,4 @@
-"""One SQLite file, shared between threads and processes."""
+"""SQLite files shared between threads and processes: the store's own, and those beside it in the data folder."""
 
 import sqlite3
 import threading

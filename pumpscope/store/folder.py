@@ -1,4 +1,4 @@
-"""What both stores do alike: changes, records and settings in the data folder, and the upkeep that rests on them."""
+"""The base class of both stores: change queues, records and settings in the data folder, rollups and retention."""
 
 import time
 from abc import abstractmethod

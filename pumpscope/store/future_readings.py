@@ -1,12 +1,12 @@
-"""Readings dated in the future come from a wrong clock, time zone or date format, and must not be judged.
+"""Leaving out readings dated in the future, which come from a wrong clock, time zone or date format.
 
-The newest reading tells how far a record reaches, so a single one from next month would make every alarm look over.
+The newest reading tells how far a record reaches, so one from next month would make every alarm look over.
 """
 
 import threading
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pumpscope.readings import MINUTE, Readings
 from pumpscope.store.base import Store
@@ -36,7 +36,7 @@ class StationClock:
         self._lock, self._newest = threading.Lock(), dict[str, int]()
         self._set_back = False
 
-    def hear(self, readings: Readings) -> None:
+    def on_commit(self, readings: Readings) -> None:
         now = clock()
         # A backlog says nothing of the clock as it is now.
         ends = {tag: int(series.time[-1]) for tag, series in readings.items() if len(series)}
@@ -81,6 +81,10 @@ class PastReadings:
             if series.time[-1] >= self.until and tag not in self.prices:
                 found[tag] = series.between(int(series.time[0]), self.until)
         return {tag: series for tag, series in found.items() if len(series)}
+
+    def without_prices(self) -> "PastReadings":
+        """The same source, with prices cut off at `until` like any other tag."""
+        return replace(self, prices=())
 
     def first_hidden(self) -> int | None:
         """The time of the first stored reading that is left out for lying in the future."""

@@ -41,7 +41,7 @@ def open_store(data: Path, influx: str | None = None, bucket: str | None = None,
 
 
 def _open_sqlite(database: Database) -> FolderStore:
-    _claim(database, {"kind": "sqlite"})
+    _bind(database, {"kind": "sqlite"})
     return SqliteStore(database)
 
 
@@ -57,7 +57,7 @@ def _open_influx(database: Database, url: str, bucket: str | None, create: bool)
         _check(database, made_for, wanted)
         # The folder is claimed only once the server has answered, so that a mistyped option binds it to nothing.
         server.find_bucket(create)
-        _claim(database, wanted)
+        _bind(database, wanted)
         store = InfluxStore(database, server)
         on_failure.pop_all()
     return store
@@ -68,7 +68,7 @@ def _made_for(database: Database) -> dict[str, str]:
         return dict(sql.execute("SELECT key, value FROM settings WHERE key IN ('kind', 'url', 'bucket')"))
 
 
-def _claim(database: Database, wanted: dict[str, str]) -> None:
+def _bind(database: Database, wanted: dict[str, str]) -> None:
     if not _made_for(database):
         with database.writing() as sql:
             if not sql.execute("SELECT 1 FROM settings WHERE key = 'kind'").fetchone():

@@ -29,7 +29,7 @@ def coarsen(summary: Table, step: int) -> Table:
 
 
 def fuller(fresh: Table, stored: Table, kept_from: int | None) -> Table:
-    """The fresh hours that may replace the stored. A straggler must not replace an hour whose readings were dropped."""
+    """The fresh hourly rollups that may replace stored ones. A late reading must not replace an expired hour's."""
     _, in_fresh, in_stored = np.intersect1d(fresh.time, stored.time, return_indices=True)
     keep = np.ones(len(fresh), np.bool_)
     if kept_from is not None:

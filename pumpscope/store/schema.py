@@ -11,6 +11,7 @@ from pumpscope.store.database import Database, create_database
 
 STORE_FILE = "store.sqlite"
 _APPLICATION_ID = 1347636547
+"""SQLite's `application_id` of a store: the bytes "PSMC"."""
 
 Migration = Callable[[sqlite3.Connection], None]
 

@@ -3,9 +3,11 @@
 import io
 import sys
 from pathlib import Path
+from typing import Annotated
 
 import typer
 
+import pumpscope
 from pumpscope.errors import PumpscopeError
 from pumpscope_service.commands import (
     alarms,
@@ -27,8 +29,18 @@ for group in (demo, audit, fleet, exports, live, simulate, alarms, stores, studi
     app.add_typer(group.commands)
 
 
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"pumpscope {pumpscope.__version__}")
+        raise typer.Exit
+
+
 @app.callback()
-def _describe() -> None:
+def _describe(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
     """Monitoring and energy audits for pumping stations."""
 
 

@@ -71,7 +71,7 @@ class AuditFrames:
     def findings(self) -> pd.DataFrame:
         return _frame(self.summary.findings, Finding)
 
-    def spells(self, pump: str = WHOLE_STATION) -> pd.DataFrame:
+    def intervals(self, pump: str = WHOLE_STATION) -> pd.DataFrame:
         """A pump's or the station's results, with a row at least every quarter of an hour, in the station's time."""
         if pump not in self._audit.results:
             raise PumpscopeError(f'no pump "{pump}"; the pumps are {", ".join(self.summary.pumps)}')

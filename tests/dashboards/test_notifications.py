@@ -21,10 +21,10 @@ STATIONS = [station(id="north", name="Sjöö\nBcc: all@example.com", timezone="E
 
 
 @pytest.fixture
-def book(tmp_path):
-    with AlarmHistory(tmp_path, now=lambda: book.time) as book:
-        book.time, book.published = START, []
-        yield book
+def history(tmp_path):
+    with AlarmHistory(tmp_path, now=lambda: history.time) as history:
+        history.time, history.published = START, []
+        yield history
 
 
 @pytest.fixture
@@ -33,20 +33,20 @@ def hook():
         yield server
 
 
-def record(book, *alarms, station="north"):
-    Recorder(book).record(station, "readings", alarms)
+def record(history, *alarms, station="north"):
+    Recorder(history).record(station, "readings", alarms)
 
 
-def tell(book, *routes, after=0):
+def tell(history, *routes, after=0):
     """One turn of a notifier that has just been started, so that nothing is remembered but what is on disk."""
-    book.time += after
+    history.time += after
 
     def publish(topic, payload):
-        book.published.append((topic, json.loads(payload)))
+        history.published.append((topic, json.loads(payload)))
         return True
 
-    with closing(Outbox(book.database.path.parent)) as outbox:
-        notifier = Notifier(routes, STATIONS, book, outbox, publish, lambda _: True)
+    with closing(Outbox(history.database.path.parent)) as outbox:
+        notifier = Notifier(routes, STATIONS, history, outbox, publish, lambda _: True)
         notifier.plan()
         for route in routes:
             notifier.deliver(route)
@@ -56,23 +56,23 @@ def leads(hook):
     return [message["title"].split("]")[0][1:] for message in hook.heard]
 
 
-def test_an_email_says_what_to_do(book):
-    record(book, alarm(START))
+def test_an_email_says_what_to_do(history):
+    record(history, alarm(START))
     with mail_server() as server:
-        tell(book, Route(name="mail", url=server.url))
+        tell(history, Route(name="mail", url=server.url))
     (mail,) = server.heard
     assert (mail["Subject"], mail["Bcc"]) == ("[HIGH] Sjöö Bcc: all@example.com: P1 has tripped", None)
     for line in ("Made.", "Likely cause: Heat.", "Action: Go.", "Raised: 2026-05-04 03:00:00 EEST"):
         assert line in mail.get_content()
 
 
-def test_each_route_is_told_once_of_an_alarm_and_once_of_its_end(book, hook):
+def test_each_route_is_told_once_of_an_alarm_and_once_of_its_end(history, hook):
     routes = Route(name="hook", url=hook.url), Route(name="scada", mqtt="plant/{station}/alarms", cleared=False)
     for end in (None, None, START + HOUR, START + HOUR):
-        record(book, alarm(START, end))
-        tell(book, *routes, after=HOUR)
+        record(history, alarm(START, end))
+        tell(history, *routes, after=HOUR)
     assert leads(hook) == ["HIGH", "CLEARED"]
-    ((topic, told),) = book.published
+    ((topic, told),) = history.published
     assert (topic, told["event"], told["alarm"]["start"]) == (
         "plant/north/alarms",
         "raised",
@@ -80,75 +80,78 @@ def test_each_route_is_told_once_of_an_alarm_and_once_of_its_end(book, hook):
     )
 
 
-def test_routing_by_station_priority_and_kind(book):
-    record(book, alarm(1), alarm(2, pump="P2", priority="low"), alarm(3, kind="no_flow", suppressed_by="dry_run"))
+def test_routing_by_station_priority_and_kind(history):
+    record(history, alarm(1), alarm(2, pump="P2", priority="low"), alarm(3, kind="no_flow", suppressed_by="dry_run"))
     record(
-        book, alarm(4, station="south", priority="critical"), alarm(5, 6, station="south", pump="P2"), station="south"
+        history,
+        alarm(4, station="south", priority="critical"),
+        alarm(5, 6, station="south", pump="P2"),
+        station="south",
     )
     tell(
-        book,
+        history,
         Route(name="a", mqtt="a", stations="north", priority="low"),
         Route(name="b", mqtt="b"),
         Route(name="c", mqtt="c", kinds="no_flow"),
     )
-    told = [(topic, message["alarm"]["priority"]) for topic, message in book.published]
+    told = [(topic, message["alarm"]["priority"]) for topic, message in history.published]
     assert told == [("a", "high"), ("a", "low"), ("b", "critical"), ("b", "high")]
 
 
 @pytest.mark.parametrize(
     ("answer", "expected"), [(None, ["UNACKNOWLEDGED HIGH"]), ("acknowledged", []), ("cleared", [])]
 )
-def test_escalation(book, hook, answer, expected):
+def test_escalation(history, hook, answer, expected):
     route, raised = Route(name="chief", url=hook.url, after="15 min"), alarm(START)
-    record(book, raised)
-    tell(book, route)
-    tell(book, route, after=14 * MINUTE)
+    record(history, raised)
+    tell(history, route)
+    tell(history, route, after=14 * MINUTE)
     assert hook.heard == []
     if answer == "acknowledged":
-        book.acknowledge(raised.id, "ana")
+        history.acknowledge(raised.id, "ana")
     elif answer == "cleared":
-        record(book, alarm(START, book.time))
-    tell(book, route, after=MINUTE)
-    tell(book, route, after=HOUR)
+        record(history, alarm(START, history.time))
+    tell(history, route, after=MINUTE)
+    tell(history, route, after=HOUR)
     assert leads(hook) == expected
 
 
-def test_a_shelved_alarm_is_told_when_its_shelf_runs_out(book, hook):
+def test_a_shelved_alarm_is_told_when_its_shelf_runs_out(history, hook):
     route, raised = Route(name="hook", url=hook.url), alarm(START)
-    record(book, raised)
-    book.shelve(raised.id, "ana", START + HOUR, "testing")
-    tell(book, route)
+    record(history, raised)
+    history.shelve(raised.id, "ana", START + HOUR, "testing")
+    tell(history, route)
     assert hook.heard == []
-    tell(book, route, after=HOUR)
+    tell(history, route, after=HOUR)
     assert leads(hook) == ["HIGH"]
 
 
-def test_a_failure_is_tried_again_and_gives_no_address_away(book, hook, caplog, tmp_path):
+def test_a_failure_is_tried_again_and_gives_no_address_away(history, hook, caplog, tmp_path):
     caplog.set_level(logging.INFO)
     route, hook.status = Route(name="hook", url=hook.url), 503
-    record(book, alarm(START))
+    record(history, alarm(START))
     for wait in (0, 1000, 1000):
-        tell(book, route, after=wait)
+        tell(history, route, after=wait)
     assert len(hook.refused) == 2
-    record(book, alarm(START, book.time))
+    record(history, alarm(START, history.time))
     hook.status = 200
-    tell(book, route, after=HOUR)
-    tell(book, route, after=HOUR)
+    tell(history, route, after=HOUR)
+    tell(history, route, after=HOUR)
     assert [("Cleared:" in message["message"]) for message in hook.heard] == [True]
     assert "the server answered 503" in caplog.text
     assert SECRET not in caplog.text + repr(route)
     assert not any(SECRET.encode() in path.read_bytes() for path in tmp_path.iterdir())
 
 
-def test_what_is_over_is_given_up_after_a_day(book, hook):
+def test_what_is_over_is_given_up_after_a_day(history, hook):
     route, hook.status = Route(name="hook", url=hook.url), 500
-    record(book, alarm(START))
-    tell(book, route)
-    record(book, alarm(START, START + 1))
+    record(history, alarm(START))
+    tell(history, route)
+    record(history, alarm(START, START + 1))
     hook.status = 200
-    tell(book, route, after=2 * DAY)
+    tell(history, route, after=2 * DAY)
     assert hook.heard == []
-    assert "Gave up" in book.journal()[0].note
+    assert "Gave up" in history.journal()[0].note
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ WIDE = pd.DataFrame({"power": 10.0, "flow": 50.0}, index=TIMES)
 def test_a_frame_in_and_frames_out(frame):
     result = audit(PLANT, frame)
     assert result.pumps.loc["P1", ["energy_kwh", "volume_m3"]].tolist() == approx([470, 2350])
-    assert result.spells("P1")["energy_kwh"].resample("D").sum().tolist() == approx([240, 230])
+    assert result.intervals("P1")["energy_kwh"].resample("D").sum().tolist() == approx([240, 230])
     assert result.ledger["*"].sum() == approx(470)
     assert np.isnan(result.ledger.loc["throttling", "P1"]) and np.isnan(result.pumps.loc["P1", "head_m"])
     assert result.alarms.empty and "kind" in result.alarms and "kwh" in result.savings
@@ -30,7 +30,7 @@ def test_bad_input_is_named():
     with pytest.raises(PumpscopeError, match='no column "flow"'):
         audit(PLANT, WIDE[["power"]])
     with pytest.raises(PumpscopeError, match="the pumps are P1"):
-        audit(PLANT, WIDE).spells("P9")
+        audit(PLANT, WIDE).intervals("P9")
 
 
 NAIVE = WIDE.tz_localize(None)

@@ -22,7 +22,7 @@ def _network(address: str) -> str:
 
 
 class Attempts:
-    """The tightest limit is on a name from one address, so that one stranger cannot lock an operator out."""
+    """Counts recent logins. The tightest limit is per name and address, so a stranger cannot lock an operator out."""
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock, self._lock = clock, threading.Lock()

@@ -28,6 +28,7 @@ SHORTEST_PASSWORD, LONGEST_PASSWORD = 10, 1024
 IDLE_LIMIT = 12 * HOUR
 """A session ends after so long without a request."""
 _APPLICATION_ID = 1347638611
+"""SQLite's `application_id` of this file: the bytes "PSUS"."""
 _NAME = re.compile(r"\w[\w.@-]{0,63}")
 _HASHER = PasswordHasher()
 
@@ -61,7 +62,7 @@ def _hashed(password: str) -> str:
 
 
 class UserDatabase:
-    """Safe to share between threads. A change made by another process counts from the next request."""
+    """Users, tokens and sessions. It is thread-safe, and another process's change counts from the next request."""
 
     def __init__(self, data: Path, clock: Callable[[], float] = time.time) -> None:
         self.path, self._clock = data / USERS_FILE, clock

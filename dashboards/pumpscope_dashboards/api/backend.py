@@ -1,4 +1,4 @@
-"""What the API needs from the floor above it."""
+"""The interface through which the API asks the service to import, undo and report, without importing the service."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -7,24 +7,16 @@ from typing import Protocol, TypeAlias
 
 from pumpscope.station import Station
 from pumpscope.store.maintenance.edits import Edit
-from pumpscope_analytics.signals.scales import Peaks
-from pumpscope_analytics.window_state import WindowState
+from pumpscope_analytics.incremental import Checkpoint
 
 OnProgress: TypeAlias = Callable[[str, int | None, int | None], None]
 """Takes the stage's name, the readings done, and their total if it is known."""
 
 
 @dataclass(frozen=True)
-class Checkpoint:
-    """What the analysis knew of a station at its last checkpoint, which is at `time`."""
-
-    peaks: Peaks
-    window_state: WindowState
-    time: int | None
-
-
-@dataclass(frozen=True)
 class ImportResult:
+    """What an import stored: the count of readings, and the times of the first and last."""
+
     readings: int
     first: int
     last: int
@@ -38,7 +30,7 @@ class Backend(Protocol):
     def report_files(self) -> Mapping[str, str]:
         """The file name of each format."""
 
-    def learnt(self, station: Station, at: int) -> Checkpoint: ...
+    def checkpoint(self, station: Station, at: int) -> Checkpoint: ...
 
     def import_file(
         self, station: Station, path: Path, progress: OnProgress, name: str | None = None, who: str = ""

@@ -1,40 +1,29 @@
-"""Answers that are worked out once, however many viewers ask."""
+"""A cache of the API's answers, so that each is worked out once however many viewers ask."""
 
 import threading
-import time
-from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
 from typing import Generic, TypeVar
+
+from cachetools import TTLCache, cached
 
 Answer = TypeVar("Answer")
 
 
-@dataclass
-class _Entry(Generic[Answer]):
-    lock: threading.Lock = field(default_factory=threading.Lock)
-    made: tuple[float, Answer] | None = None
-
-
 class AnswerCache(Generic[Answer]):
-    """Keeps each answer for `seconds`, and the `most` that were last asked for."""
+    """Keeps up to `most` answers, each for `seconds`. Threads that ask for the same key wait for the first."""
 
     def __init__(self, seconds: float, most: int) -> None:
-        self._seconds, self._most, self._lock = seconds, most, threading.Lock()
-        self._entries: OrderedDict[Hashable, _Entry[Answer]] = OrderedDict()
+        self._seconds, self._most = seconds, most
+        self.clear()
 
     def get(self, key: Hashable, work_out: Callable[[], Answer]) -> Answer:
-        with self._lock:
-            entry = self._entries.setdefault(key, _Entry())
-            self._entries.move_to_end(key)
-            if len(self._entries) > self._most:
-                self._entries.popitem(last=False)
-        with entry.lock:
-            if entry.made is None or time.monotonic() - entry.made[0] >= self._seconds:
-                answer = work_out()
-                entry.made = (time.monotonic(), answer)
-            return entry.made[1]
+        return self._cached(key, work_out)
 
     def clear(self) -> None:
-        with self._lock:
-            self._entries.clear()
+        """Forget every answer, including any that is still being worked out from older data."""
+
+        @cached(TTLCache(self._most, self._seconds), key=lambda key, _: key, condition=threading.Condition())
+        def answer(_key: Hashable, work_out: Callable[[], Answer]) -> Answer:
+            return work_out()
+
+        self._cached = answer

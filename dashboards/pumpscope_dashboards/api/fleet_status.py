@@ -42,10 +42,10 @@ class StationStatus:
 
 
 class FleetStatus:
-    """Stations take turns, so in a large fleet each one's figures are some seconds old."""
+    """The status of every station. They are refreshed in turn, so in a large fleet each is some seconds old."""
 
-    def __init__(self, stations: Sequence[Station], store: Store, lookout: LiveSnapshots) -> None:
-        self._stations, self._store, self._lookout = stations, store, lookout
+    def __init__(self, stations: Sequence[Station], store: Store, snapshots: LiveSnapshots) -> None:
+        self._stations, self._store, self._snapshots = stations, store, snapshots
         self._lock, self._done = threading.Lock(), -np.inf
         self._found: dict[str, StationStatus] = {}
         self._notices = {station.id: Notice(log, f"console: {station.id}") for station in stations}
@@ -69,7 +69,7 @@ class FleetStatus:
     def _look(self, station: Station) -> StationStatus:
         now, before = time.monotonic(), self._found.get(station.id)
         try:
-            live = self._lookout.now(station)
+            live = self._snapshots.now(station)
             if before and before.day and now - before.day_made < _DAY_EVERY:
                 return StationStatus(now, live, before.day, before.day_made)
             return StationStatus(now, live, self._day(station, live.time) if live.time else None, now)

@@ -1,4 +1,4 @@
-"""Reading a station's present, or some moment of its past, from the store."""
+"""Snapshots of a station's values, now or at a past moment, worked out from the store's readings."""
 
 from collections.abc import Callable, Mapping
 
@@ -6,24 +6,26 @@ from pumpscope.link import RECORD_KIND, Link
 from pumpscope.readings import HOUR, MINUTE, SECOND, Readings
 from pumpscope.station import Station
 from pumpscope.store import Store
+from pumpscope_analytics.incremental import Checkpoint
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.signals.faults import FROZEN_AFTER
 from pumpscope_analytics.signals.tags import by_signal
-from pumpscope_dashboards.api.backend import Backend, Checkpoint
+from pumpscope_dashboards.api.backend import Backend
 from pumpscope_dashboards.api.cache import AnswerCache
 from pumpscope_dashboards.api.live import work_out
 from pumpscope_dashboards.api.live_records import AgentLink, Live
 from pumpscope_dashboards.api.recent import newest_reading, recent
 
 _CONTEXT = 64
+"""Readings taken from before the range for each tag, so that a rarely logged one has some history."""
 _CLOCK_SLACK = 30 * SECOND
 """An agent's clock is believed within this much of the service's."""
 _LONGEST_LOOK = 4 * HOUR
 
 
-def _start(learnt: Checkpoint, time: int) -> int:
+def _start(checkpoint: Checkpoint, time: int) -> int:
     """Far enough back to find a signal that has frozen since the analysis last noted which were."""
-    return max(min(learnt.time or time, time), time - _LONGEST_LOOK) - FROZEN_AFTER
+    return max(min(checkpoint.time or time, time), time - _LONGEST_LOOK) - FROZEN_AFTER
 
 
 def _with_faults(live: Live, link: AgentLink | None) -> Live:
@@ -41,14 +43,16 @@ def _with_faults(live: Live, link: AgentLink | None) -> Live:
 
 
 class LiveSnapshots:
-    def __init__(self, plants: Mapping[str, Plant], store: Store, backstage: Backend, clock: Callable[[], int]) -> None:
-        self._plants, self._store, self._backstage, self._clock = plants, store, backstage, clock
+    """Gives each station's snapshot. The current one is cached briefly, so many viewers cost no more than one."""
+
+    def __init__(self, plants: Mapping[str, Plant], store: Store, backend: Backend, clock: Callable[[], int]) -> None:
+        self._plants, self._store, self._backend, self._clock = plants, store, backend, clock
         # With a page that asks each second, a change must show within two.
-        self._shared: AnswerCache[Live] = AnswerCache(0.5, len(plants))
+        self._cache: AnswerCache[Live] = AnswerCache(0.5, len(plants))
         self._arrivals: dict[str, tuple[int, int]] = {}
 
     def now(self, station: Station) -> Live:
-        return self._shared.get(station.id, lambda: self._look(station, None))
+        return self._cache.get(station.id, lambda: self._look(station, None))
 
     def at(self, station: Station, time: int) -> Live:
         live = self._look(station, time)
@@ -59,17 +63,17 @@ class LiveSnapshots:
         link = Link.from_record(self._store.get_record(station.id, RECORD_KIND)) if past is None else None
         shown = AgentLink.model_validate(link, from_attributes=True) if link else None
         end = now + 1 + (_CLOCK_SLACK if past is None else 0)
-        learnt = self._backstage.learnt(station, now)
-        readings = self._read(station, _start(learnt, now), end)
+        checkpoint = self._backend.checkpoint(station, now)
+        readings = self._read(station, _start(checkpoint, now), end)
         if (newest := newest_reading(station, readings)) is None:
             empty = Live(station=station.id, status="empty", time=None, values={}, pumps={}, signals={})
             return _with_faults(empty, shown)
-        if newest < now - MINUTE and _start(learnt, newest) < _start(learnt, now):
-            readings = self._read(station, _start(learnt, newest), newest + 1)
+        if newest < now - MINUTE and _start(checkpoint, newest) < _start(checkpoint, now):
+            readings = self._read(station, _start(checkpoint, newest), newest + 1)
         if past is None:
             now -= self._lag(station, newest, now)
         found = recent(station, readings, newest, now, bool(link and link.online))
-        live = work_out(self._plants[station.id], learnt.peaks, learnt.window_state, readings, found)
+        live = work_out(self._plants[station.id], checkpoint.peaks, checkpoint.window_state, readings, found)
         return _with_faults(live, shown) if past is None else live
 
     def _read(self, station: Station, start: int, end: int) -> Readings:

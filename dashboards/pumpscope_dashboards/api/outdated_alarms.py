@@ -20,7 +20,7 @@ def _ended(site: ConsoleSite, name: str) -> int | None:
     station = site.stations[name]
     if station.devices or any(channel.signal.mqtt for channel in station.inputs()):
         return None
-    outlook = Recorder(site.alarms).outlook(name)
-    if outlook is None or site.clock() - outlook.horizon <= DAY or site.store.get_record(name, RECORD_KIND):
+    watermark = Recorder(site.alarms).watermark(name)
+    if watermark is None or site.clock() - watermark.horizon <= DAY or site.store.get_record(name, RECORD_KIND):
         return None
-    return outlook.horizon
+    return watermark.horizon

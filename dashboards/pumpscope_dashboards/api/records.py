@@ -1,4 +1,4 @@
-"""What the API's records have in common."""
+"""The base class and the number formats that the API's records share."""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""What the routes work on, and how they are handed it."""
+"""The state that the API's routes work on, and the FastAPI dependencies that hand it to them."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -35,7 +35,7 @@ def _clock() -> int:
 
 
 class ConsoleSite:
-    """`users` is None where no login is needed."""
+    """The stations, stores and caches behind one console. `users` is None where no login is needed."""
 
     upload_limit = 10**9
     """Bytes."""
@@ -45,17 +45,17 @@ class ConsoleSite:
         stations: Sequence[Station],
         store: Store,
         alarms: AlarmHistory,
-        backstage: Backend,
+        backend: Backend,
         users: UserDatabase | None = None,
         clock: Callable[[], int] = _clock,
     ) -> None:
         self.stations = {station.id: station for station in stations}
         self.plants = {station.id: Plant.of(station) for station in stations}
-        self.store, self.alarms, self.backstage, self.users, self.clock = store, alarms, backstage, users, clock
-        self.lookout = LiveSnapshots(self.plants, store, backstage, clock)
-        self.standings = FleetStatus(stations, store, self.lookout)
+        self.store, self.alarms, self.backend, self.users, self.clock = store, alarms, backend, users, clock
+        self.snapshots = LiveSnapshots(self.plants, store, backend, clock)
+        self.fleet_status = FleetStatus(stations, store, self.snapshots)
         self.attempts, self.tasks = Attempts(), Tasks(clock)
-        self.slow_answers: AnswerCache[Any] = AnswerCache(10.0, 64)
+        self.answer_cache: AnswerCache[Any] = AnswerCache(10.0, 64)
 
 
 async def _site(request: Request) -> ConsoleSite:

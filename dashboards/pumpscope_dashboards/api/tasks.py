@@ -47,7 +47,7 @@ Work = Callable[[OnProgress], Outcome]
 
 
 class Tasks:
-    """Work must be safe to abandon: the process does not wait for it."""
+    """A queue of background tasks. Each must be safe to abandon, since the process does not wait for it at exit."""
 
     def __init__(self, clock: Callable[[], int]) -> None:
         self._clock, self._lock, self._ids = clock, threading.Lock(), itertools.count(1)

@@ -1,4 +1,4 @@
-"""Deciding who is to be told of which alarm, and trying until they have been."""
+"""Deciding which alarms go out on which routes, and retrying until they are delivered."""
 
 import logging
 import threading
@@ -43,7 +43,7 @@ def sender(route: Route, publish: Publish) -> Send:
 
 
 class Notifier:
-    """Each route has a thread of its own, so that one that hangs holds up no other.
+    """Sends alarms on their routes. Each route has its own thread, so one that hangs holds up no other.
 
     A message is noted as sent only after it has left, so a crash between the two sends it twice.
     """
@@ -52,13 +52,13 @@ class Notifier:
         self,
         routes: Sequence[Route],
         stations: Sequence[Station],
-        book: AlarmHistory,
+        history: AlarmHistory,
         outbox: Outbox,
         publish: Publish,
-        is_news: Callable[[Alarm], bool],
+        is_current: Callable[[Alarm], bool],
     ) -> None:
         self._routes, self._stations = {route.name: route for route in routes}, {s.id: s for s in stations}
-        self._book, self._outbox, self._is_news = book, outbox, is_news
+        self._history, self._outbox, self._is_current = history, outbox, is_current
         self._senders = {route.name: sender(route, publish) for route in routes}
         self._wake = {route.name: threading.Event() for route in routes}
         self._notices = {route.name: Notice(log, f'notification route "{route.name}"') for route in routes}
@@ -82,92 +82,96 @@ class Notifier:
 
     def faults(self) -> dict[str, str]:
         """What is wrong with each route on which a message has failed again and again."""
-        failing = {errand.route for errand in self._outbox.errands() if errand.failures >= _REPEATED}
+        failing = {delivery.route for delivery in self._outbox.deliveries() if delivery.failures >= _REPEATED}
         troubles = {name: notice.trouble for name, notice in self._notices.items() if name in failing}
         return {f"route {name}": trouble for name, trouble in troubles.items() if trouble}
 
     def plan(self, station: str | None = None) -> None:
         """Bring the outbox into line with the alarms of one station, or of all."""
         with self._lock:
-            now, put, drop = self._book.now(), [], []
-            active = {alarm.id: alarm for alarm in self._book.active(station) if alarm.station in self._stations}
-            errands = {(errand.alarm, errand.route): errand for errand in self._outbox.errands(station)}
-            for errand in errands.values():
-                route, alarm = self._routes.get(errand.route), active.get(errand.alarm)
+            now, put, drop = self._history.now(), [], []
+            active = {alarm.id: alarm for alarm in self._history.active(station) if alarm.station in self._stations}
+            deliveries = {(delivery.alarm, delivery.route): delivery for delivery in self._outbox.deliveries(station)}
+            for delivery in deliveries.values():
+                route, alarm = self._routes.get(delivery.route), active.get(delivery.alarm)
                 # An alarm that is silenced is forgotten, and so told afresh if it returns unacknowledged.
-                if route is None or errand.station not in self._stations or (alarm and _silenced(alarm)):
-                    drop.append(errand)
-                elif alarm is not None and errand.stage == "clearing":
-                    put.append(replace(errand, stage="told"))
-                elif alarm is None and errand.stage == "told" and route.cleared:
-                    put.append(replace(errand, stage="clearing", due=now, next_try=now))
-                elif alarm is None and errand.stage == "told":
-                    drop.append(errand)
+                if route is None or delivery.station not in self._stations or (alarm and _silenced(alarm)):
+                    drop.append(delivery)
+                elif alarm is not None and delivery.stage == "clearing":
+                    put.append(replace(delivery, stage="told"))
+                elif alarm is None and delivery.stage == "told" and route.cleared:
+                    put.append(replace(delivery, stage="clearing", due=now, next_try=now))
+                elif alarm is None and delivery.stage == "told":
+                    drop.append(delivery)
             for alarm in (alarm for alarm in active.values() if alarm.needs_attention):
-                untold = [r for r in self._routes.values() if r.takes(alarm) and (alarm.id, r.name) not in errands]
-                for route in untold if untold and self._is_news(alarm) else ():
+                untold = [r for r in self._routes.values() if r.takes(alarm) and (alarm.id, r.name) not in deliveries]
+                for route in untold if untold and self._is_current(alarm) else ():
                     due = now + round(route.after * SECOND)
                     put.append(Delivery(alarm.id, route.name, alarm.station, "raising", due, due))
             self._outbox.change(put, drop)
-        for errand in put:
-            self._wake[errand.route].set()
+        for delivery in put:
+            self._wake[delivery.route].set()
 
     def deliver(self, route: Route) -> None:
         """Send what is due on a route, the highest priority first. After a failure the rest wait too."""
         while not self._stopping:
-            due = [errand for errand in self._outbox.waiting(route.name) if errand.next_try <= self._book.now()]
-            found = [(errand, self._alarm_of(errand)) for errand in due]
-            if needless := [errand for errand, alarm in found if not self._wanted(route, errand, alarm)]:
+            due = [
+                delivery for delivery in self._outbox.waiting(route.name) if delivery.next_try <= self._history.now()
+            ]
+            found = [(delivery, self._alarm_of(delivery)) for delivery in due]
+            if needless := [delivery for delivery, alarm in found if not self._wanted(route, delivery, alarm)]:
                 self._outbox.change(drop=needless)
-            wanted = [(errand, alarm) for errand, alarm in found if alarm and errand not in needless]
+            wanted = [(delivery, alarm) for delivery, alarm in found if alarm and delivery not in needless]
             if not wanted:
                 return
             # One message that a server will not take must not keep the others from their turn.
-            errand, alarm = min(wanted, key=lambda one: (one[0].failures, one[0].stage == "clearing", -one[1].rank))
-            if not self._send(route, errand, alarm):
+            delivery, alarm = min(wanted, key=lambda one: (one[0].failures, one[0].stage == "clearing", -one[1].rank))
+            if not self._send(route, delivery, alarm):
                 return
 
-    def _alarm_of(self, errand: Delivery) -> Alarm | None:
+    def _alarm_of(self, delivery: Delivery) -> Alarm | None:
         with suppress(UnknownAlarm):
-            return self._book.get(errand.alarm)
+            return self._history.get(delivery.alarm)
         return None
 
-    def _wanted(self, route: Route, errand: Delivery, alarm: Alarm | None) -> bool:
+    def _wanted(self, route: Route, delivery: Delivery, alarm: Alarm | None) -> bool:
         if alarm is None or alarm.station not in self._stations:
             return False
-        if errand.stage == "raising" and (
+        if delivery.stage == "raising" and (
             alarm.withdrawn or _silenced(alarm) or (route.after and not alarm.needs_attention)
         ):
             return False
-        if not alarm.active and errand.failures and self._book.now() - errand.due > GIVE_UP_AFTER:
+        if not alarm.active and delivery.failures and self._history.now() - delivery.due > GIVE_UP_AFTER:
             self._journal(alarm, f'Gave up on the route "{route.name}" after a day.')
             return False
         return True
 
-    def _send(self, route: Route, errand: Delivery, alarm: Alarm) -> bool:
-        event: Event = "cleared" if errand.stage == "clearing" else "escalated" if route.after else "raised"
+    def _send(self, route: Route, delivery: Delivery, alarm: Alarm) -> bool:
+        event: Event = "cleared" if delivery.stage == "clearing" else "escalated" if route.after else "raised"
         failure = self._senders[route.name](message_of(alarm, self._stations[alarm.station], event))
         with self._lock:
             if failure is not None:
-                wait = min(FIRST_RETRY * 2 ** min(errand.failures, 20), LONGEST_RETRY)
-                self._outbox.change([replace(errand, failures=errand.failures + 1, next_try=self._book.now() + wait)])
+                wait = min(FIRST_RETRY * 2 ** min(delivery.failures, 20), LONGEST_RETRY)
+                self._outbox.change(
+                    [replace(delivery, failures=delivery.failures + 1, next_try=self._history.now() + wait)]
+                )
             elif alarm.active:
-                self._outbox.change([replace(errand, stage="told", failures=0)])
+                self._outbox.change([replace(delivery, stage="told", failures=0)])
             else:
-                self._outbox.change(drop=[errand])
+                self._outbox.change(drop=[delivery])
         if failure is None:
             self._notices[route.name].clear("delivers again")
             self._journal(alarm, f'Sent on the route "{route.name}": {event}.')
         else:
             self._notices[route.name].warn(f"{failure}; it will be tried again")
-            if not errand.failures:
+            if not delivery.failures:
                 self._journal(alarm, f'Could not send on the route "{route.name}": {failure}.')
         return failure is None
 
     def _journal(self, alarm: Alarm, text: str) -> None:
         """A journal that cannot be written holds up no message."""
         with suppress(PumpscopeError):
-            Recorder(self._book).notified(alarm, text)
+            Recorder(self._history).notified(alarm, text)
 
     def _keep_delivering(self, route: Route) -> None:
         while not self._stopping:

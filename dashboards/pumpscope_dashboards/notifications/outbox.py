@@ -1,4 +1,4 @@
-"""What each route has been told, and what it has yet to be. It outlives a restart."""
+"""The queue of notifications: what has been sent on each route and what has yet to be. It survives a restart."""
 
 import logging
 import sqlite3
@@ -36,7 +36,7 @@ Stage: TypeAlias = Literal["raising", "told", "clearing"]
 
 @dataclass(frozen=True)
 class Delivery:
-    """It begins when a route is to be told of an alarm, and ends when the route knows that the alarm is over."""
+    """One alarm on one route, from when it is due to be sent until its clearing has been sent."""
 
     alarm: str
     route: str
@@ -48,39 +48,39 @@ class Delivery:
 
 
 class Outbox:
-    """It is kept in memory and copied to its file, so neither a full disk nor a damaged file holds up a message."""
+    """The deliveries in progress. They are held in memory and copied to a file, so a bad disk delays no message."""
 
     def __init__(self, data_folder: Path) -> None:
         self._path, self._lock = data_folder / OUTBOX_FILE, threading.Lock()
         self._notice = Notice(log, "notifications")
         self._database: Database | None = None
-        self._errands: dict[tuple[str, str], Delivery] = {}
+        self._deliveries: dict[tuple[str, str], Delivery] = {}
         self._saved: dict[tuple[str, str], Delivery] | None = None
         """What the file holds, if that is known."""
         try:
             with self._open().reading() as sql:
-                self._errands = {row[:2]: Delivery(*row) for row in sql.execute("SELECT * FROM outbox")}
-            self._saved = dict(self._errands)
+                self._deliveries = {row[:2]: Delivery(*row) for row in sql.execute("SELECT * FROM outbox")}
+            self._saved = dict(self._deliveries)
         except (PumpscopeError, sqlite3.Error) as error:
             if not is_damage(error) and not isinstance(error, StoreUnavailable):
                 raise
             self._failed(error)
 
-    def errands(self, station: str | None = None) -> list[Delivery]:
+    def deliveries(self, station: str | None = None) -> list[Delivery]:
         with self._lock:
-            return [errand for errand in self._errands.values() if station in (None, errand.station)]
+            return [delivery for delivery in self._deliveries.values() if station in (None, delivery.station)]
 
     def waiting(self, route: str) -> list[Delivery]:
         """The soonest first."""
-        found = (errand for errand in self.errands() if errand.route == route and errand.stage != "told")
-        return sorted(found, key=lambda errand: errand.next_try)
+        found = (delivery for delivery in self.deliveries() if delivery.route == route and delivery.stage != "told")
+        return sorted(found, key=lambda delivery: delivery.next_try)
 
     def change(self, put: Iterable[Delivery] = (), drop: Iterable[Delivery] = ()) -> None:
         """Even with nothing to change, it brings the file up to date after a failure."""
         with self._lock:
-            self._errands |= {(errand.alarm, errand.route): errand for errand in put}
-            for errand in drop:
-                self._errands.pop((errand.alarm, errand.route), None)
+            self._deliveries |= {(delivery.alarm, delivery.route): delivery for delivery in put}
+            for delivery in drop:
+                self._deliveries.pop((delivery.alarm, delivery.route), None)
             self._save()
 
     def close(self) -> None:
@@ -92,20 +92,22 @@ class Outbox:
         return self._database
 
     def _save(self) -> None:
-        if self._saved == self._errands:
+        if self._saved == self._deliveries:
             return
         saved = self._saved or {}
-        changed = [astuple(errand) for key, errand in self._errands.items() if errand != saved.get(key)]
+        changed = [astuple(delivery) for key, delivery in self._deliveries.items() if delivery != saved.get(key)]
         try:
             with self._open().writing() as sql:
                 if self._saved is None:
                     sql.execute("DELETE FROM outbox")
-                sql.executemany("DELETE FROM outbox WHERE alarm = ? AND route = ?", saved.keys() - self._errands.keys())
+                sql.executemany(
+                    "DELETE FROM outbox WHERE alarm = ? AND route = ?", saved.keys() - self._deliveries.keys()
+                )
                 sql.executemany("INSERT OR REPLACE INTO outbox VALUES (?, ?, ?, ?, ?, ?, ?)", changed)
         except (PumpscopeError, sqlite3.Error) as error:
             self._failed(error)
         else:
-            self._saved = dict(self._errands)
+            self._saved = dict(self._deliveries)
             self._notice.clear("the queue is saved again")
 
     def _failed(self, error: Exception) -> None:

@@ -13,7 +13,7 @@ _TIMEOUT = 10.0
 
 
 def try_route(route: Route, broker: Broker | None) -> str | None:
-    """Why it failed, or None."""
+    """Send a test message on a route. Returns why it failed, or None."""
     if route.mqtt is not None and broker is None:
         return "give --broker to test a route to MQTT"
     message = route_test_message(route.name, route.stations[0] if route.stations else "test")

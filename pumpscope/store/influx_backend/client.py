@@ -33,7 +33,7 @@ _AT_ONCE = 3
 
 @dataclass(frozen=True)
 class QuerySeries:
-    """Part of an answer. A long series comes as several."""
+    """One series in the answer to an InfluxQL query. A long one arrives as several."""
 
     tags: dict[str, str]
     columns: list[str]

@@ -1,7 +1,7 @@
-"""Which data folder serves which stations of a bucket.
+"""Leases that record which data folder serves which stations of a bucket, in the measurement `claims`.
 
-A station's pending changes and its alarms are in one folder, so two folders that served it would each raise its
-alarms. Folders on different machines share nothing but InfluxDB, so that is where they say what they serve.
+A station's pending changes and alarms are in one folder, so two folders serving it would each raise its alarms. Folders
+on different machines share nothing but InfluxDB, so the leases are kept there.
 """
 
 import secrets
@@ -24,29 +24,29 @@ _LASTS = 60 * SECOND
 
 @dataclass(frozen=True)
 class LeaseHolder:
-    """The folder that last claimed a station."""
+    """The data folder that last held a station's lease, and whether it still does."""
 
     place: str
     serving: bool
 
 
 def other_holders(database: Database, server: InfluxServer) -> dict[str, LeaseHolder]:
-    """The stations that another folder was the last to claim. This folder under another path is not another."""
+    """The stations whose last lease was another folder's. This folder under another path counts as this one."""
     with database.reading() as sql:
         ours = {folder for (folder,) in sql.execute("SELECT value FROM settings WHERE key LIKE 'identity %'")}
     select = f'SELECT "until", "renewed", "place", "stations" FROM "claims" WHERE {during(EARLIEST, LATEST)}'
-    now, claims = clock(), []
+    now, leases = clock(), []
     for found in server.query(f"{select} GROUP BY * ORDER BY time DESC LIMIT 1"):
         hour, until, renewed, place, stations = found.values[0]
-        claims.append((until > now, renewed or hour, found.tags["folder"] in ours, place, stations))
+        leases.append((until > now, renewed or hour, found.tags["folder"] in ours, place, stations))
     last = {
-        name: (own, LeaseHolder(place, live)) for live, _, own, place, names in sorted(claims) for name in names.split()
+        name: (own, LeaseHolder(place, live)) for live, _, own, place, names in sorted(leases) for name in names.split()
     }
     return {station: holder for station, (own, holder) in last.items() if not own}
 
 
 class InfluxLease:
-    """A context manager. The processes of one folder do not stand in each other's way; `part` tells them apart."""
+    """A `Lease` kept in InfluxDB. Processes of one folder may hold the same stations; `part` tells them apart."""
 
     def __init__(self, database: Database, server: InfluxServer, part: str, stations: Collection[str]) -> None:
         self._server, self._stations, self._part = server, set(stations), part
@@ -68,22 +68,22 @@ class InfluxLease:
             self._write(0)
 
     def renew(self) -> None:
-        """Raises Claimed if the stations are another's, as they may have become while this claim had run out."""
+        """Extend the lease. Raises LeaseConflict if it ran out and another folder has taken one of the stations."""
         now = clock()
         if now < self._until:
             self._write(now + _LASTS)
         else:
-            self._refuse_rivals()
+            self._refuse_conflicts()
             self._write(now + _LASTS)
             # Of two that start at once, at least one now sees the other.
             try:
-                self._refuse_rivals()
+                self._refuse_conflicts()
             except LeaseConflict:
                 self._write(0)
                 raise
         self._until = now + _LASTS
 
-    def _refuse_rivals(self) -> None:
+    def _refuse_conflicts(self) -> None:
         now = clock()
         select = f'SELECT "until", "place", "stations" FROM "claims" WHERE {during(now - 2 * HOUR, LATEST)}'
         for found in self._server.query(f"{select} GROUP BY * ORDER BY time DESC LIMIT 1"):

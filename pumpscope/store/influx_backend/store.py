@@ -13,6 +13,7 @@ import numpy as np
 
 from pumpscope.errors import PumpscopeError
 from pumpscope.readings import Mask, Readings, Results, Series, Table, Times
+from pumpscope.results import ResultTable
 from pumpscope.store import rollups
 from pumpscope.store.base import AlarmRow, MeasurementPoint
 from pumpscope.store.changes import ranges_of
@@ -51,7 +52,7 @@ class InfluxStore(FolderStore):
         self._agreed: set[str] = set()
         write_journal.recover(database, only_expired=False)
 
-    def claim(self, part: str, stations: Collection[str]) -> InfluxLease:
+    def lease(self, part: str, stations: Collection[str]) -> InfluxLease:
         return InfluxLease(self.database, self._server, part, stations)
 
     def served_elsewhere(self, station: str) -> str | None:
@@ -163,7 +164,8 @@ class InfluxStore(FolderStore):
     def read_results(self, station: str, start: int, end: int, columns: Collection[str] | None = None) -> Results:
         fields = "*" if columns is None else ", ".join(map(identifier, {_PRESENT, *columns}))
         query = f'SELECT {fields} FROM "results" WHERE {_of(station)} AND {during(start, end)} GROUP BY *'
-        return _tables(self._server.stream(query), "pump")
+        tables = _tables(self._server.stream(query), "pump")
+        return {pump: ResultTable(table.time, table.columns) for pump, table in tables.items()}
 
     def results_span(self, station: str) -> tuple[int, int] | None:
         return self._ends(f'SELECT "{_PRESENT}" FROM "results" WHERE {_of(station)}')

@@ -1,7 +1,8 @@
-"""Keeping the note of a change safe around a write to InfluxDB, which cannot share a transaction with it.
+"""A journal of InfluxDB writes in progress, so that a crash cannot leave new readings unanalysed.
 
-The change is noted before the write, in case of a crash, and after it, in case it was settled meanwhile. Should
-both happen, the entry left in `unfinished` notes it once more: when the store is next opened, and when it expires.
+InfluxDB cannot share a transaction with the change queue in SQLite. So the change is queued before the write, in case
+of a crash, and after it, in case it was settled meanwhile. Should both happen, the row left in the table `unfinished`
+queues it once more: when the store is next opened, and when the row expires.
 """
 
 import json
@@ -18,6 +19,7 @@ _LONGEST_WRITE = 5 * MINUTE
 
 @contextmanager
 def journalled_write(database: Database, written: Mapping[str, changes.Ranges]) -> Iterator[None]:
+    """Wrap a write to InfluxDB of the ranges in `written`, by station."""
     with database.writing() as sql:
         changes.note(sql, written)
         entry = sql.execute("INSERT INTO unfinished VALUES (NULL, ?, ?)", (clock(), json.dumps(written))).lastrowid
@@ -30,7 +32,7 @@ def journalled_write(database: Database, written: Mapping[str, changes.Ranges]) 
 
 
 def recover(database: Database, only_expired: bool) -> None:
-    """A young entry stays, since its writer may be another process that is still at work."""
+    """Queue the changes of writes that never finished. A recent row stays, as its writer may still be at work."""
     expired = clock() - _LONGEST_WRITE
     query = "SELECT ranges FROM unfinished WHERE began < ? OR NOT ?"
     with database.reading() as sql:

@@ -33,7 +33,7 @@ class Restored:
 
 
 def back_up(store: FolderStore, out: Path) -> None:
-    """Every database is read through, and the file read back. If either fails, an older file `out` stays as it was."""
+    """Write a data folder to the zip file `out`, and verify it. On failure an older `out` stays as it was."""
     data = store.database.path.parent
     with whole_file(out, private=True) as partial, TemporaryDirectory(prefix=SCRATCH, dir=out.parent) as scratch:
         with ZipFile(partial, "w", ZIP_DEFLATED, compresslevel=1, strict_timestamps=False) as archive:

@@ -1,4 +1,4 @@
-"""Reading a store piece by piece, and adding all that it holds to another, of either kind."""
+"""Reading a store window by window, and copying it: into another store of either kind, or into a temporary one."""
 
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager

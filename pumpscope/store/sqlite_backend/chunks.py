@@ -13,6 +13,7 @@ from sqlite3 import Connection
 import numpy as np
 
 from pumpscope.readings import Results, Table
+from pumpscope.results import ResultTable
 
 _FULL = 1024
 _OVERLAPPING = "SELECT id, pump, first, last FROM results WHERE station = ? AND last >= ? AND first < ? ORDER BY last"
@@ -35,7 +36,9 @@ def read(sql: Connection, station: str, start: int, end: int, columns: Collectio
         table = _load(sql, chunk, columns)
         if len(table := table if start <= first and last < end else table.between(start, end)):
             parts[pump].append(table)
-    return {pump: Table.join(parts.pop(pump)) for pump in sorted(parts)}
+    # Joined as plain tables, since a store may hold a column that this release no longer declares.
+    joined = {pump: Table.join(parts.pop(pump)) for pump in sorted(parts)}
+    return {pump: ResultTable(table.time, table.columns) for pump, table in joined.items()}
 
 
 def span(sql: Connection, station: str) -> tuple[int, int] | None:

@@ -46,8 +46,8 @@ def list_(data: DataFolder, station: OneStation = None) -> None:
     """The active alarms, the most urgent first, with what to do about each."""
     from pumpscope_dashboards.alarm_text import alarm_lines, outage_line
 
-    with _book(data, station) as book:
-        active, outages = book.active(station), book.outages(station)
+    with _history(data, station) as history:
+        active, outages = history.active(station), history.outages(station)
     _show([line for alarm in active for line in alarm_lines(alarm, fully=True)] or ["No alarm is active."])
     _show([outage_line(outage) for outage in outages])
 
@@ -101,8 +101,8 @@ def journal(
     from pumpscope_dashboards.alarm_text import entry_line
 
     first, last = parse_period(start, end)
-    with _book(data, station) as book:
-        entries = book.journal(station, start=first, end=last)[::-1]
+    with _history(data, station) as history:
+        entries = history.journal(station, start=first, end=last)[::-1]
     if out is None:
         _show([entry_line(entry) for entry in entries] or ["The journal is empty."])
     else:
@@ -133,9 +133,9 @@ def acknowledge(
     comment: Comment = "",
 ) -> None:
     """Take charge of alarms, which stops their escalation."""
-    with _book(data) as book:
-        for found in [book.get(id_) for id_ in ids]:
-            alarm = book.acknowledge(found.id, _who(who), comment)
+    with _history(data) as history:
+        for found in [history.get(id_) for id_ in ids]:
+            alarm = history.acknowledge(found.id, _who(who), comment)
             _show([f"{alarm.title}: acknowledged by {alarm.acknowledged_by}."])
 
 
@@ -155,16 +155,16 @@ def shelve(
         seconds = min(parse_quantity(duration, Dimension.TIME), 1e9)
     except ValueError:
         raise PumpscopeError(f'--for: "{duration}" is not a length of time; write it like 30min, 8h or 3d') from None
-    with _book(data) as book:
-        until = book.now() + round(seconds * 1000)
-        _show([f"{book.shelve(id_, _who(who), until, reason).title}: shelved until {when(until)}."])
+    with _history(data) as history:
+        until = history.now() + round(seconds * 1000)
+        _show([f"{history.shelve(id_, _who(who), until, reason).title}: shelved until {when(until)}."])
 
 
 @alarms.command()
 def unshelve(id_: AlarmId, data: DataFolder, who: Who = None) -> None:
     """End a shelf early."""
-    with _book(data) as book:
-        _show([f"{book.unshelve(id_, _who(who)).title}: no longer shelved."])
+    with _history(data) as history:
+        _show([f"{history.unshelve(id_, _who(who)).title}: no longer shelved."])
 
 
 @alarms.command("out-of-service")
@@ -183,9 +183,9 @@ def out_of_service(
     station = load_station(station_file)
     if pump is not None and pump not in station.pumps:
         raise PumpscopeError(f'--pump: {station_file} has no pump "{pump}"{did_you_mean(pump, station.pumps)}')
-    with _book(data) as book:
-        book.take_out_of_service(station.id, _who(who), reason, pump, _known_kind(kind))
-        _show([outage_line(outage) for outage in book.outages(station.id)])
+    with _history(data) as history:
+        history.take_out_of_service(station.id, _who(who), reason, pump, _known_kind(kind))
+        _show([outage_line(outage) for outage in history.outages(station.id)])
 
 
 @alarms.command("in-service")
@@ -195,8 +195,8 @@ def in_service(
     """Return to service what out-of-service took out."""
     from pumpscope.station import load_station
 
-    with _book(data) as book:
-        book.return_to_service(load_station(station_file).id, _who(who), pump, kind)
+    with _history(data) as history:
+        history.return_to_service(load_station(station_file).id, _who(who), pump, kind)
     _show(["Returned to service."])
 
 
@@ -221,8 +221,8 @@ def inspected(
     if not chosen:
         owners = ", ".join(one.pump or "the station" for one in named)
         raise PumpscopeError(f'--pump: "{name}" is an inspection of {owners}; name one of these')
-    with _book(data) as book:
-        book.inspected(station.id, name, _who(who), chosen[0].pump, comment)
+    with _history(data) as history:
+        history.inspected(station.id, name, _who(who), chosen[0].pump, comment)
     _show([f"{name}: recorded as done."])
 
 
@@ -256,16 +256,16 @@ def send_test(
 
 
 @contextmanager
-def _book(data: Path, station: str | None = None) -> Iterator["AlarmHistory"]:
+def _history(data: Path, station: str | None = None) -> Iterator["AlarmHistory"]:
     from pumpscope.alarms import AlarmHistory
     from pumpscope.alarms.tables import HISTORY_FILE
 
     if not (data / HISTORY_FILE).is_file():
         raise PumpscopeError(f"{data}: holds no alarms; give the --data folder that `serve` or `import` wrote to")
-    with AlarmHistory(data) as book:
-        if station is not None and station not in (known := book.stations()):
+    with AlarmHistory(data) as history:
+        if station is not None and station not in (known := history.stations()):
             raise PumpscopeError(f'--station: {data} has no station "{station}"{did_you_mean(station, known)}')
-        yield book
+        yield history
 
 
 def _search(
@@ -279,8 +279,8 @@ def _search(
     limit: int | None = None,
 ) -> "list[Alarm]":
     (first, last), kinds = parse_period(start, end), list(filter(None, [_known_kind(kind)]))
-    with _book(data, station) as book:
-        return book.search(station, start=first, end=last, pump=pump, kinds=kinds, text=text, limit=limit)
+    with _history(data, station) as history:
+        return history.search(station, start=first, end=last, pump=pump, kinds=kinds, text=text, limit=limit)
 
 
 def _known_kind(kind: str | None) -> str | None:

@@ -47,7 +47,7 @@ def fleet(
 
     wanted, stations = parse_formats(formats), _load(station_files)
     if data is not None and exports is None:
-        work = partial(_stored(data, influx, bucket).standing, month)
+        work = partial(_stored(data, influx, bucket).ranking, month)
     elif exports is None or data is not None:
         raise PumpscopeError("give either --data DIR, for stored readings, or --exports DIR, for exported files")
     elif month or influx or bucket:
@@ -56,10 +56,10 @@ def fleet(
         work = partial(exported_ranking, exports.absolute(), ids=[one.id for one in stations if "." in one.id])
     found = for_each(stations, work, "Auditing", scheduler)
     left_out = {station.id: one for station, one in zip(stations, found, strict=True) if isinstance(one, str)}
-    if not (standings := [one for one in found if not isinstance(one, str)]):
+    if not (fleet_status := [one for one in found if not isinstance(one, str)]):
         raise PumpscopeError(f"{data or exports}: holds nothing of these stations" + (f" in {month}" if month else ""))
     american = all(Display.of(station).system == "us" for station in stations)
-    ranked = rank(standings, left_out, month and month.strip())
+    ranked = rank(fleet_status, left_out, month and month.strip())
     written = write_fleet(ranked, system_of(units) or ("us" if american else "metric"), out, wanted)
     print_fleet(ranked)
     print(f"\nWrote {', '.join(map(str, written))}")

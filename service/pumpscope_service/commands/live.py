@@ -119,7 +119,7 @@ def serve(
             web=web,
             routes=routes,
             roles=role or tuple(ServiceRole),
-            share=Shard.parse(share),
+            shard=Shard.parse(share),
             heartbeat=read_secret(HEARTBEAT_SECRET),
             broken_files=broken,
         )

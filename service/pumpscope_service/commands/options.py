@@ -1,4 +1,4 @@
-"""Arguments and options that several commands share."""
+"""Arguments and options that several commands share, those for connecting to a broker among them."""
 
 import getpass
 from pathlib import Path

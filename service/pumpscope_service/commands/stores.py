@@ -53,8 +53,8 @@ def restore(
     with busy("Restoring"):
         done = backup.restore(file, data, influx, bucket, overwrite)
     if influx is not None:
-        with AlarmHistory(data) as book:
-            Recorder(book).mirror_afresh()
+        with AlarmHistory(data) as history:
+            Recorder(history).mirror_afresh()
     typer.echo(f"Restored {done.readings:,} readings with their results, and {len(done.files)} other files, to {data}.")
     if done.kept:
         names = ", ".join(done.kept[:5]) + (f" and {len(done.kept) - 5} more" if done.kept[5:] else "")

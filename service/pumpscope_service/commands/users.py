@@ -22,7 +22,7 @@ Label = Annotated[str, typer.Argument(metavar="LABEL", help="What the token is f
 _PASSWORD = "PUMPSCOPE_USER_PASSWORD"
 
 
-def _book(data: Path, create: bool = False) -> "UserDatabase":
+def _history(data: Path, create: bool = False) -> "UserDatabase":
     from pumpscope_dashboards.access.users import USERS_FILE, UserDatabase
 
     if not create and not (data / USERS_FILE).exists():
@@ -49,16 +49,16 @@ def add(
 ) -> None:
     """Add a user. The password is asked for, or taken from PUMPSCOPE_USER_PASSWORD."""
     password = None if no_password else _password()
-    with _book(data, create=True) as book:
-        book.add(name, role, password)
+    with _history(data, create=True) as history:
+        history.add(name, role, password)
     typer.echo(f"Added {name} as {role}.")
 
 
 @_users.command("list")
 def list_(data: DataFolder) -> None:
     """List the users, with their roles and tokens."""
-    with _book(data) as book:
-        for account in book.accounts():
+    with _history(data) as history:
+        for account in history.accounts():
             ways = ["password"] * account.has_password + [f"token {label}" for label in account.tokens]
             typer.echo(f"{account.user.name:<20} {account.user.role:<9} {', '.join(ways) or 'no way to log in'}")
 
@@ -66,37 +66,37 @@ def list_(data: DataFolder) -> None:
 @_users.command()
 def password(name: Name, data: DataFolder) -> None:
     """Give a user a new password, and end their sessions."""
-    with _book(data) as book:
-        book.set_password(name, _password())
+    with _history(data) as history:
+        history.set_password(name, _password())
     typer.echo(f"{name} has a new password.")
 
 
 @_users.command()
 def role(name: Name, role: Annotated[Role, typer.Argument(help="The new role.")], data: DataFolder) -> None:
     """Change what a user may do."""
-    with _book(data) as book:
-        book.set_role(name, role)
+    with _history(data) as history:
+        history.set_role(name, role)
     typer.echo(f"{name} is now {role}.")
 
 
 @_users.command()
 def remove(name: Name, data: DataFolder) -> None:
     """Remove a user, with their tokens and sessions."""
-    with _book(data) as book:
-        book.remove(name)
+    with _history(data) as history:
+        history.remove(name)
     typer.echo(f"Removed {name}.")
 
 
 @_users.command()
 def token(name: Name, label: Label, data: DataFolder) -> None:
     """Print a new API token, which has its user's role. It is shown only this once."""
-    with _book(data) as book:
-        typer.echo(book.make_token(name, label))
+    with _history(data) as history:
+        typer.echo(history.make_token(name, label))
 
 
 @_users.command()
 def revoke(name: Name, label: Label, data: DataFolder) -> None:
     """Revoke an API token."""
-    with _book(data) as book:
-        book.revoke_token(name, label)
+    with _history(data) as history:
+        history.revoke_token(name, label)
     typer.echo(f"Revoked {label}.")

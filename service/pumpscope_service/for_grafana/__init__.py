@@ -39,10 +39,10 @@ def publish_import(store: Store, station: Station) -> None:
 def schedule_publishing(
     jobs: "Jobs", store: Store, settings: "Settings", registry: CollectorRegistry, troubles: "HealthCheck"
 ) -> None:
-    stations = [station for station in settings.stations if settings.share.holds(station.id)]
+    stations = [station for station in settings.stations if settings.shard.holds(station.id)]
     if ServiceRole.ANALYTICS in settings.roles:
         jobs.add("design", lambda: publish_design(store, stations), _DESIGN_EVERY)
     roles = "serve" if set(settings.roles) == set(ServiceRole) else "+".join(sorted(set(settings.roles)))
-    process = f"{roles} {settings.share}" if settings.share.count > 1 else roles
+    process = f"{roles} {settings.shard}" if settings.shard.count > 1 else roles
     heartbeat = Heartbeat(store, process, {station.id for station in stations}, registry, troubles)
     jobs.add("heartbeat", heartbeat.beat, _BEAT_EVERY)

@@ -14,12 +14,14 @@ from pumpscope.store import StoreUnavailable
 from pumpscope.store.folder import clock
 
 _BULK, _LONG_AGO = MINUTE, HOUR
+"""A commit that spans more than the first and ends before the second is a backlog. Both are judgements."""
 
 
 class AnalysisScheduler:
-    """`hear` runs on the ingest's thread, `rotate` on a job's, and urgent stations have a thread of their own.
+    """Decides when each station is analysed.
 
-    So a station with a long backlog keeps no other from its alarms.
+    `on_commit` runs on the ingest's thread and `rotate` on a job's. Urgent stations have a thread of their own, so a
+    station with a long backlog delays no other's alarms.
     """
 
     def __init__(
@@ -37,7 +39,7 @@ class AnalysisScheduler:
         self._busy: set[str] = set()
         self._failures: dict[str, str] = {}
         self._changed, self._stopping = threading.Condition(), False
-        self._thread = threading.Thread(target=self._hurry, name="urgent analysis", daemon=True)
+        self._thread = threading.Thread(target=self._run_urgent, name="urgent analysis", daemon=True)
 
     def start(self) -> None:
         self._thread.start()
@@ -48,7 +50,7 @@ class AnalysisScheduler:
             self._changed.notify_all()
         self._thread.join(2.0)
 
-    def hear(self, committed: Mapping[str, Readings]) -> None:
+    def on_commit(self, committed: Mapping[str, Readings]) -> None:
         with self._changed:
             for station, readings in committed.items():
                 if station not in self._stations:
@@ -64,7 +66,7 @@ class AnalysisScheduler:
                     self._changed.notify_all()
 
     def rotate(self) -> None:
-        """One station's failure does not keep the others from their results."""
+        """Analyse each station in turn. One station's failure is raised only after the others have had their turn."""
         for name in self._stations:
             with self._changed:
                 # The urgent go first: the two threads would only slow each other. But the rotation must not starve.
@@ -83,9 +85,9 @@ class AnalysisScheduler:
             raise PumpscopeError("; ".join(failures))
 
     def _is_backlog(self, station: str, oldest: int, newest: int) -> bool:
-        """A backlog is left to the rotation, which takes it in few large pieces.
+        """Whether a commit holds old readings, which the rotation analyses in a few large pieces.
 
-        It lies behind live readings, or comes in bulk from long ago. Age alone may be a device's wrong clock.
+        Such readings are older than the live ones, or come in bulk from long ago. Age alone may be a wrong clock.
         """
         behind = newest < self._newest.get(station, 0) - self._every
         return behind or (newest - oldest > _BULK and newest < clock() - _LONG_AGO)
@@ -103,25 +105,25 @@ class AnalysisScheduler:
         self._due.pop(name, None)
 
     def _run(self, name: str) -> None:
-        outlook, heard = None, self._newest.get(name, 0)
+        watermark, heard = None, self._newest.get(name, 0)
         try:
-            outlook = self._analyse(self._stations[name])
+            watermark = self._analyse(self._stations[name])
             self._failures.pop(name, None)
         finally:
             with self._changed:
                 self._busy.discard(name)
-                if outlook is not None:
+                if watermark is not None:
                     # A delay shorter than the rotation could begin and end between two of its turns.
-                    short = outlook.watchful_for is not None and outlook.watchful_for <= self._every
-                    dues = [outlook.due, outlook.horizon + (outlook.watchful_for or 0) if short else None]
-                    if known := [max(due, outlook.horizon + 1) for due in dues if due is not None]:
+                    short = watermark.watchful_for is not None and watermark.watchful_for <= self._every
+                    dues = [watermark.due, watermark.horizon + (watermark.watchful_for or 0) if short else None]
+                    if known := [max(due, watermark.horizon + 1) for due in dues if due is not None]:
                         self._due[name] = min(known)
                         # It may have come while the analysis ran.
                         if min(known) <= self._newest.get(name, 0) != heard:
                             self._urgent[name] = None
                 self._changed.notify_all()
 
-    def _hurry(self) -> None:
+    def _run_urgent(self) -> None:
         while True:
             with self._changed:
                 self._changed.wait_for(lambda: self._urgent.keys() - self._busy or self._stopping)

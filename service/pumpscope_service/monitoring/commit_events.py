@@ -1,6 +1,6 @@
-"""Telling an analytics process of the commits of an ingest that runs apart from it.
+"""MQTT events by which an ingest process tells a separate analytics process that readings were stored.
 
-An announcement only says what is urgent. If one is lost, the rotation finds the change in the store.
+An event only makes the analysis prompt. If one is lost, the next rotation finds the change in the store.
 """
 
 import secrets
@@ -22,8 +22,9 @@ _STORED = "stored"
 
 
 class CommitPublisher:
-    """Sends no more than pacing and silence look at: a commit's first and last time, what its contacts did, and
-    which tags are of bad quality or have recovered.
+    """Publishes an outline of each commit, with just what the scheduler and the communication alarms need.
+
+    That is its first and last time, its contacts' values, and which tags are of bad quality or have recovered.
     """
 
     def __init__(self, stations: Sequence[Station], publish: Callable[[str, bytes], object]) -> None:
@@ -32,7 +33,7 @@ class CommitPublisher:
         self._contacts = {station.id: station.contact_tags() for station in stations}
         self._bad: dict[str, set[str]] = {station.id: set() for station in stations}
 
-    def hear(self, committed: Mapping[str, Readings]) -> None:
+    def on_commit(self, committed: Mapping[str, Readings]) -> None:
         for station, readings in committed.items():
             tags = self._contacts[station] & readings.keys()
             if measured := self._tags[station] & readings.keys():
@@ -56,14 +57,14 @@ def _outline(tag: str, series: Series) -> Block:
     return Block((tag,), series.time[keep], series.value[None, keep])
 
 
-def commit_subscriber(stations: Sequence[Station], broker: Broker, hear: CommitHook) -> Connection:
-    """A connection, not yet started, that hands each announcement to `hear`."""
+def commit_subscriber(stations: Sequence[Station], broker: Broker, on_commit: CommitHook) -> Connection:
+    """A connection, not yet started, that hands each commit event to `on_commit`."""
     topics = {topic_of(station.id, _STORED): station.id for station in stations}
 
     def receive(message: MQTTMessage) -> None:
         if message.topic in topics and not message.retain:
             with suppress(FrameError):
-                hear({topics[message.topic]: to_readings(unpack(bytes(message.payload)))})
+                on_commit({topics[message.topic]: to_readings(unpack(bytes(message.payload)))})
 
     return Connection(
         broker, f"pumpscope-analytics-{secrets.token_hex(8)}", [(topic, 0) for topic in topics], receive, lambda: None

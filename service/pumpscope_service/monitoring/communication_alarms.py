@@ -1,4 +1,4 @@
-"""One alarm for a broker or a store that is down, in place of one for each station."""
+"""Alarms raised by the clock when readings stop: an agent offline, a data gap, or the broker or store down."""
 
 import threading
 from collections.abc import Callable, Mapping, Sequence
@@ -21,13 +21,15 @@ from pumpscope_service.runtime.health import HealthCheck
 _OUTAGE_RULE = RULES[SERVICE_DOWN.kind]
 
 
-def station_for(point: Point, stations: Sequence[Station], book: AlarmHistory) -> Station:
-    """Where to file an alarm of the whole service. A station whose alarms are out of service would silence it."""
-    outages = book.outages()
+def station_for(point: Point, stations: Sequence[Station], history: AlarmHistory) -> Station:
+    """The station under which to file an alarm of the whole service: one whose alarms are in service, if any."""
+    outages = history.outages()
     return min(stations, key=lambda one: any(out.covers(one.id, point) for out in outages))
 
 
 class ServiceOutage:
+    """Raises one alarm for a broker or store that is down, in place of one for each station."""
+
     def __init__(self, stations: Sequence[Station], recorder: Recorder, troubles: HealthCheck) -> None:
         self._stations, self._recorder, self._troubles = stations, recorder, troubles
         self._since = self._last = 0
@@ -36,7 +38,7 @@ class ServiceOutage:
         self.last_alarmed = 0
 
     def check(self, active: Sequence[Alarm]) -> None:
-        now, alarms = self._recorder.book.now(), [alarm for alarm in active if alarm.point == SERVICE_DOWN]
+        now, alarms = self._recorder.history.now(), [alarm for alarm in active if alarm.point == SERVICE_DOWN]
         if down := {part: why for part, why in self._troubles().items() if why}:
             self._since, self._last = self._since if self.parts else now, now
             self.parts |= down.keys()
@@ -50,7 +52,7 @@ class ServiceOutage:
             self.last_alarmed = now
 
     def _raise(self, down: Mapping[str, str], now: int) -> None:
-        station = station_for(SERVICE_DOWN, self._stations, self._recorder.book)
+        station = station_for(SERVICE_DOWN, self._stations, self._recorder.history)
         parts = listed([f"its {part}" for part in sorted(down)])
         wording = AlarmMessage(
             f"Pumpscope has lost {parts}, and watches no station",
@@ -68,6 +70,7 @@ class ServiceOutage:
 
 OFFLINE = Point("agent_offline")
 _RECENT = 2 * MINUTE
+"""A reading or an alarm no older than this counts as live. It is a judgement, as are the two below."""
 _BACKLOG_PAUSE, _LONGEST_HOLD = 15 * SECOND, 5 * MINUTE
 """A backlog is over once none of it has come for the first of these, and is not waited for beyond the second."""
 
@@ -79,7 +82,10 @@ _CAUSES = {
 
 
 class CommunicationAlarms:
-    """Time in which the service, its broker or its store was down is held against no station."""
+    """Raises and clears the alarms for offline agents, unreadable devices and gaps that have not ended.
+
+    Time in which the service, its broker or its store was down does not count towards any station's gap.
+    """
 
     def __init__(
         self,
@@ -89,18 +95,18 @@ class CommunicationAlarms:
         troubles: HealthCheck = dict,
     ) -> None:
         self._stations, self._recorder, self._links = {s.id: s for s in stations}, recorder, links
-        self._now, self._lock = recorder.book.now, threading.Lock()
+        self._now, self._lock = recorder.history.now, threading.Lock()
         self._began = self._now()
-        self._breakdown = ServiceOutage(stations, recorder, troubles)
+        self._outage = ServiceOutage(stations, recorder, troubles)
         self._faults = DeviceAlarms(stations, recorder)
         self._arrived: dict[str, int] = {}
         self._newest: dict[str, int] = {}
         self._backlogs: dict[str, tuple[int, int]] = {}
         self._tags = {s.id: s.measured_tags() for s in stations}
 
-    def hear(self, committed: Mapping[str, Readings]) -> None:
+    def on_commit(self, committed: Mapping[str, Readings]) -> None:
         now = self._now()
-        self._faults.hear(committed)
+        self._faults.on_commit(committed)
         for station, readings in committed.items():
             times = [
                 series.time for tag, series in readings.items() if tag in self._tags.get(station, ()) and len(series)
@@ -115,32 +121,35 @@ class CommunicationAlarms:
                 self._newest[station] = max(self._newest.get(station, 0), *(int(time[-1]) for time in times))
 
     def check(self) -> None:
-        links, active = self._links(), {(alarm.station, alarm.point): alarm for alarm in self._recorder.book.active()}
-        self._breakdown.check(list(active.values()))
+        links, active = (
+            self._links(),
+            {(alarm.station, alarm.point): alarm for alarm in self._recorder.history.active()},
+        )
+        self._outage.check(list(active.values()))
         for name, described in self._stations.items():
             station = described.at(self._now())
             offline = self._check_link(station, links.get(name), active.get((name, OFFLINE)))
             self._check_gap(station, links.get(name), offline, active.get((name, DATA_GAP)))
         self._faults.check(links, active)
 
-    def is_news(self, alarm: Alarm) -> bool:
+    def is_current(self, alarm: Alarm) -> bool:
         """Whether an active alarm is so now, and not only at the end of what a backlog or an import has brought."""
         if alarm.kind in BY_THE_CLOCK:
             return True
         station, now = self._stations[alarm.station], self._now()
-        outlook = self._recorder.outlook(station.id)
-        if alarm.kind == DATA_GAP.kind and self._gap_onset(station, outlook) is not None:
+        watermark = self._recorder.watermark(station.id)
+        if alarm.kind == DATA_GAP.kind and self._gap_onset(station, watermark) is not None:
             return True
-        if outlook is None:
+        if watermark is None:
             return False
         if alarm.kind != DATA_GAP.kind and alarm.start >= now - _RECENT:
             return True
-        holds_until = outlook.horizon + HOUR if outlook.silent_from is None else outlook.silent_from
+        holds_until = watermark.horizon + HOUR if watermark.silent_from is None else watermark.silent_from
         with self._lock:
             first, last = self._backlogs.get(station.id, (0, 0))
         filling = now - last < _BACKLOG_PAUSE and now - first < _LONGEST_HOLD
         current = now < holds_until + station.rule(DATA_GAP.kind).delay
-        return current and not filling and alarm.point.key in outlook.standing
+        return current and not filling and alarm.point.key in watermark.standing
 
     def _check_link(self, station: Station, link: Link | None, alarm: Alarm | None) -> bool:
         """Whether the agent's alarm is active."""
@@ -152,7 +161,7 @@ class CommunicationAlarms:
             return True
         if link is None or link.online or not rule.enabled or now < max(link.since, self._began) + rule.delay:
             return False
-        if "broker" in self._breakdown.parts:
+        if "broker" in self._outage.parts:
             return False
         room = "" if link.hours_left is None else f" Its spool had room for {span(link.hours_left * HOUR)}."
         wording = AlarmMessage(
@@ -171,10 +180,10 @@ class CommunicationAlarms:
         rule, now = station.rule(DATA_GAP.kind), self._now()
         if not rule.enabled or (alarm is None and now < self._quiet_from(station) + rule.delay):
             return
-        if self._breakdown.parts or (alarm is None and link is None and not _has_live_source(station)):
+        if self._outage.parts or (alarm is None and link is None and not _has_live_source(station)):
             return
         if alarm is None:
-            if (onset := self._gap_onset(station, self._recorder.outlook(station.id))) is not None:
+            if (onset := self._gap_onset(station, self._recorder.watermark(station.id))) is not None:
                 episode = Episode(onset, onset + rule.delay, gap_wording(station))
                 raised = to_alarm(station, DATA_GAP, rule.priority, episode)
                 self._recorder.add("readings", raised, OFFLINE.kind if offline else None)
@@ -183,22 +192,24 @@ class CommunicationAlarms:
         elif not offline and alarm.suppressed_by == OFFLINE.kind:
             # An agent that is back and still sends nothing has a second fault.
             back_for_long = link is None or now >= link.since + rule.delay
-            if back_for_long and self._gap_onset(station, self._recorder.outlook(station.id)) is not None:
+            if back_for_long and self._gap_onset(station, self._recorder.watermark(station.id)) is not None:
                 self._recorder.mute(alarm.id, None)
 
     def _quiet_from(self, station: Station) -> int:
-        return max(self._arrived.get(station.id, self._began), self._breakdown.last_alarmed)
+        return max(self._arrived.get(station.id, self._began), self._outage.last_alarmed)
 
-    def _gap_onset(self, station: Station, outlook: Watermark | None) -> int | None:
-        """When the readings stopped holding, if that is a whole delay ago and nothing at all has come for as long."""
+    def _gap_onset(self, station: Station, watermark: Watermark | None) -> int | None:
+        """When the current data gap began, or None unless it has lasted the rule's delay with nothing arriving."""
         delay, now = station.rule(DATA_GAP.kind).delay, self._now()
-        if outlook is None or outlook.silent_from is None:
+        if watermark is None or watermark.silent_from is None:
             return None
         with self._lock:
-            quiet_from, unanalysed = self._quiet_from(station), self._newest.get(station.id, 0) > outlook.horizon
-        return outlook.silent_from if now >= max(outlook.silent_from, quiet_from) + delay and not unanalysed else None
+            quiet_from, unanalysed = self._quiet_from(station), self._newest.get(station.id, 0) > watermark.horizon
+        return (
+            watermark.silent_from if now >= max(watermark.silent_from, quiet_from) + delay and not unanalysed else None
+        )
 
 
 def _has_live_source(station: Station) -> bool:
-    """From one that lives on imports, no next reading is due."""
+    """Whether readings are expected live. A station that is fed only by imports has no gaps to alarm on."""
     return bool(station.devices) or any(channel.signal.mqtt for channel in station.inputs())

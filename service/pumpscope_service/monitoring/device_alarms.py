@@ -19,7 +19,11 @@ _DEVICE, _TWO_AGENTS, _SPOOL = "device_offline", Point("duplicate_agent"), Point
 
 
 class DeviceAlarms:
-    """An agent reports its devices' errors. For a Sparkplug node or an older agent, bad quality on all tags tells."""
+    """Raises and clears alarms for an unreadable device, a duplicate agent and a damaged spool.
+
+    An agent reports its devices' errors. A Sparkplug node or an older agent does not, so there a device counts as
+    unreadable when all its tags are of bad quality.
+    """
 
     def __init__(self, stations: Sequence[Station], recorder: Recorder) -> None:
         self._stations, self._recorder = {station.id: station for station in stations}, recorder
@@ -30,8 +34,8 @@ class DeviceAlarms:
         """The time of each tag's newest reading, and whether it was good."""
         self._lock, self._delays = threading.Lock(), Delays[tuple[str, Point]]()
 
-    def hear(self, committed: Mapping[str, Readings]) -> None:
-        now = self._recorder.book.now()
+    def on_commit(self, committed: Mapping[str, Readings]) -> None:
+        now = self._recorder.history.now()
         with self._lock:
             for station in committed.keys() & self._stations.keys():
                 latest, readings = self._latest[station], committed[station]
@@ -45,7 +49,7 @@ class DeviceAlarms:
                         latest[tag] = time, not math.isnan(series.value[-1])
 
     def check(self, links: Mapping[str, Link], active: Mapping[tuple[str, Point], Alarm]) -> None:
-        now = self._recorder.book.now()
+        now = self._recorder.history.now()
         faults = {
             (name, point): words
             for name in self._stations

@@ -1,4 +1,4 @@
-"""The live side of the analysis and its alarms, put together."""
+"""Live analysis and alarms: the scheduler, the communication alarms and the notifier, started and stopped together."""
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
@@ -31,7 +31,10 @@ _INSPECT_EVERY = 15 * MINUTE
 
 
 class LiveAlarms:
-    """A context manager. `hear` must be given each commit."""
+    """Analyses stations as readings arrive, raises their alarms and sends them.
+
+    Use it as a context manager, and call `on_commit` with the readings of each commit.
+    """
 
     def __init__(
         self,
@@ -43,17 +46,17 @@ class LiveAlarms:
     ) -> None:
         self._settings, self._store = settings, store
         with ExitStack() as parts:
-            self.book = parts.enter_context(AlarmHistory(store.folder))
+            self.history = parts.enter_context(AlarmHistory(store.folder))
             parts.enter_context(serving(store, settings.stations))
-            self._recorder = Recorder(self.book)
-            self._silence = CommunicationAlarms(settings.stations, self._recorder, links, troubles)
-            self._pacing = AnalysisScheduler(settings.stations, self._analyse, settings.analyse_every)
+            self._recorder = Recorder(self.history)
+            self._communication = CommunicationAlarms(settings.stations, self._recorder, links, troubles)
+            self._scheduler = AnalysisScheduler(settings.stations, self._analyse, settings.analyse_every)
             self._notifier = None
             if settings.routes:
                 outbox = Outbox(store.folder)
                 parts.callback(outbox.close)
                 self._notifier = Notifier(
-                    settings.routes, settings.stations, self.book, outbox, publish, self._silence.is_news
+                    settings.routes, settings.stations, self.history, outbox, publish, self._communication.is_current
                 )
             self._parts = parts.pop_all()
         self._inspected: dict[str, tuple[int, Mapping[Point, Sequence[int]]]] = {}
@@ -64,26 +67,26 @@ class LiveAlarms:
         if self._notifier:
             self._notifier.start()
             self._parts.callback(self._notifier.stop)
-        self._pacing.start()
-        self._parts.callback(self._pacing.stop)
+        self._scheduler.start()
+        self._parts.callback(self._scheduler.stop)
         return self
 
     def __exit__(self, *_: object) -> None:
         self._parts.close()
 
-    def hear(self, committed: Mapping[str, Readings]) -> None:
+    def on_commit(self, committed: Mapping[str, Readings]) -> None:
         for station in committed.keys() & self._clocks.keys():
             clock, measured = self._clocks[station]
-            clock.hear({tag: series for tag, series in committed[station].items() if tag in measured})
-        self._silence.hear(committed)
-        self._pacing.hear(committed)
+            clock.on_commit({tag: series for tag, series in committed[station].items() if tag in measured})
+        self._communication.on_commit(committed)
+        self._scheduler.on_commit(committed)
 
     def faults(self) -> dict[str, str]:
         """The notification routes that keep failing."""
         return self._notifier.faults() if self._notifier else {}
 
     def schedule(self, jobs: Jobs) -> None:
-        jobs.add("analysis", self._pacing.rotate, self._settings.analyse_every)
+        jobs.add("analysis", self._scheduler.rotate, self._settings.analyse_every)
         # These are apart so that a store that is down stops neither the clock's alarms nor the notifications.
         jobs.add("alarms", self._tick, _TICK)
         jobs.add("inspections", self._inspect, self._settings.analyse_every)
@@ -92,9 +95,9 @@ class LiveAlarms:
     def _analyse(self, station: Station) -> Watermark | None:
         with (
             self._clocks[station.id][0].reach() as (heard, set_back),
-            up_to_date(self._store, station, self.book, heard=heard, set_back=set_back),
+            up_to_date(self._store, station, self.history, heard=heard, set_back=set_back),
         ):
-            outlook = self._recorder.outlook(station.id)
+            watermark = self._recorder.watermark(station.id)
         if self._notifier:
             self._notifier.plan(station.id)
         if station.id not in self._taken_over:
@@ -102,20 +105,20 @@ class LiveAlarms:
             for finding in unused_readings(self._store, station):
                 log.warning("%s: %s", station.id, finding.text)
             self._taken_over.add(station.id)
-        return outlook
+        return watermark
 
     def _tick(self) -> None:
-        self.book.expire_shelves()
-        self._silence.check()
+        self.history.expire_shelves()
+        self._communication.check()
         if self._notifier:
             self._notifier.plan()
 
     def _inspect(self) -> None:
         """Run hours are costly to add up, so this is done seldom, and whenever someone records an inspection."""
-        for station in (described.at(self.book.now()) for described in self._settings.stations):
+        for station in (described.at(self.history.now()) for described in self._settings.stations):
             if station.id in self._inspected and not station.inspections:
                 continue
-            now, done = self.book.now(), self._recorder.inspections(station.id)
+            now, done = self.history.now(), self._recorder.inspections(station.id)
             then, known = self._inspected.get(station.id, (0, {}))
             if now - then >= _INSPECT_EVERY or done != known:
                 due = stored_inspections(self._store, self._recorder, station, now)

@@ -1,4 +1,4 @@
-"""The service's watch on itself: its faults as alarms, paging that needs no disk, and the outgoing heartbeat."""
+"""The service's self-monitoring: alarms on its own faults, sent even with no disk, and the outgoing heartbeat."""
 
 import logging
 import shutil
@@ -38,7 +38,7 @@ _FULL, _LOW, _LOW_SHARE = 1e6, 2e9, 0.1
 _PAGE_AGAIN = 20 * SECOND
 _DISK, _ALARMS = "disk", "alarms"
 _DAMAGED = Point("damaged_file", variant="service")
-_BOOK_ERRORS = (PumpscopeError, sqlite3.Error)
+_HISTORY_ERRORS = (PumpscopeError, sqlite3.Error)
 
 
 class Checks:
@@ -53,7 +53,7 @@ class Checks:
     def look_at_disk(self) -> None:
         with suppress(OSError):
             self._size, _, self._free = shutil.disk_usage(self._settings.data)
-            folders = {self._settings.data, self._settings.share.inbox_folder(self._settings.data)}
+            folders = {self._settings.data, self._settings.shard.inbox_folder(self._settings.data)}
             self._damaged = sorted(name for folder in folders for name in damaged_files(folder))
         if self._is_low():
             self._notice.warn("its disk is nearly full")
@@ -114,22 +114,22 @@ class _Page:
 
 
 class Watchdog:
-    """Raises the service's faults as alarms. Where the alarms' own path is what has failed, it pages by itself.
+    """Raises the service's own faults as alarms, and sends them directly if the usual alarm path has failed.
 
-    It shares no job and no file with that path but the alarm history, and works without that.
+    It shares only the alarm history with that path, and works without it.
     """
 
     def __init__(
-        self, settings: Settings, stations: Sequence[Station], book: AlarmHistory, checks: Checks, publish: Publish
+        self, settings: Settings, stations: Sequence[Station], history: AlarmHistory, checks: Checks, publish: Publish
     ) -> None:
-        self._stations, self._recorder, self._checks = stations, Recorder(book), checks
+        self._stations, self._recorder, self._checks = stations, Recorder(history), checks
         self._routes = [(route, sender(route, publish)) for route in settings.routes]
         self._delays = Delays[Point]()
         self._pages: dict[Point, _Page] = {}
         self._notice = Notice(log, "watchdog")
 
     def check(self) -> None:
-        now, faults = self._recorder.book.now(), self._checks.faults()
+        now, faults = self._recorder.history.now(), self._checks.faults()
         cut_off = _ALARMS in faults or _DISK in faults
         # A full disk, or a store that is down, fails every job and is one alarm.
         if _DISK in faults:
@@ -141,15 +141,15 @@ class Watchdog:
         }
         self._delays.update(present, now)
         active: dict[Point, Alarm] = {}
-        with suppress(*_BOOK_ERRORS):
+        with suppress(*_HISTORY_ERRORS):
             active = {
-                a.point: a for a in self._recorder.book.active() if a.kind in OF_THE_SERVICE or a.point == _DAMAGED
+                a.point: a for a in self._recorder.history.active() if a.kind in OF_THE_SERVICE or a.point == _DAMAGED
             }
         served = {station.id for station in self._stations}
         for point, alarm in list(active.items()):
             # No route and no page shows an alarm of a station that is no longer served, so it is filed anew.
             if alarm.station not in served or self._is_over(point, now):
-                with suppress(*_BOOK_ERRORS):
+                with suppress(*_HISTORY_ERRORS):
                     self._recorder.clear(active.pop(point).id, now)
         for point, wording in present.items():
             if point not in self._pages and point not in active:
@@ -159,7 +159,7 @@ class Watchdog:
                 page.alarm = replace(page.alarm, end=page.alarm.end or now)
             self._send(page, now)
             if not page.alarm.active and (not page.told or point in present):
-                with suppress(*_BOOK_ERRORS):
+                with suppress(*_HISTORY_ERRORS):
                     self._recorder.add("link", page.alarm)
                 del self._pages[point]
 
@@ -170,11 +170,11 @@ class Watchdog:
         rule, since, station = self._stations[0].at(now).rule(point.kind), self._delays.since(point), self._stations[0]
         if not rule.enabled or now - since < rule.delay:
             return
-        with suppress(*_BOOK_ERRORS):
-            station = station_for(point, self._stations, self._recorder.book)
+        with suppress(*_HISTORY_ERRORS):
+            station = station_for(point, self._stations, self._recorder.history)
         alarm = to_alarm(station, point, rule.priority, Episode(since, now, wording))
         if not cut_off or not self._routes:
-            with suppress(*_BOOK_ERRORS):
+            with suppress(*_HISTORY_ERRORS):
                 self._recorder.add("link", alarm)
                 return
         self._pages[point] = _Page(alarm, station)

@@ -1,4 +1,4 @@
-"""A station's summary, from exported files or from a store."""
+"""Auditing a station, from exported files or from a store."""
 
 import re
 import time
@@ -40,6 +40,8 @@ class NothingStored(PumpscopeError):
 
 @dataclass(frozen=True, eq=False)
 class Audit:
+    """A station's results and summary for one period, from which reports are written."""
+
     station: Station
     """As it stood at the period's end."""
     results: Results
@@ -70,7 +72,7 @@ def audit_readings(
 def audit_stored(
     station: Station, store: Store, period: tuple[int, int] | None = None, units: System | None = None
 ) -> Audit:
-    """Of a period, or of all that is stored. It is up to date, and leaves the stored results and alarms alone."""
+    """Audit a period, or all that is stored. It is up to date, and leaves the stored results and alarms alone."""
     if station.id not in (known := store.stations()):
         others = did_you_mean(station.id, known) or (f"; it holds {', '.join(known)}" if known else "")
         raise NothingStored(store, f'holds no readings of the station "{station.id}"{others}')
@@ -95,9 +97,9 @@ def _audit_stored(
         station = _at_end(station, results)
         days = earlier_range(station)
         baseline = analysed.read_results(station.id, *days) if days else None
-        outlook = recorder.outlook(station.id)
+        watermark = recorder.watermark(station.id)
         # A gap that only the clock has raised lies past the readings, and so past what is reported on.
-        horizon, (start, end) = outlook.horizon if outlook else span[1], period or (EARLIEST, LATEST)
+        horizon, (start, end) = watermark.horizon if watermark else span[1], period or (EARLIEST, LATEST)
         alarms = [
             alarm
             for alarm in (

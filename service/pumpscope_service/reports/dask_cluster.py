@@ -16,7 +16,10 @@ _CONNECT_SECONDS = 10
 
 
 def for_each(stations: Sequence[Station], work: Callable[[Station], T], doing: str, scheduler: str | None) -> list[T]:
-    """The results, in the stations' order. `work` must be safe to cut short and repeat, since a worker may be lost."""
+    """Run `work` for each station, on Dask if `scheduler` is given, and return the results in the same order.
+
+    `work` must be safe to cut short and repeat, since a worker may be lost.
+    """
     results: dict[str, T] = {}
     with progress() as show:
         show(doing, 0, len(stations))

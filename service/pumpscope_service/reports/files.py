@@ -64,7 +64,7 @@ def write_fleet(fleet: "Fleet", system: System, folder: Path, formats: Collectio
 def _render(
     formats: Collection[str], json: str, compose: Callable[[], Document], workbook: Callable[[], bytes]
 ) -> dict[str, bytes]:
-    """The JSON comes last, so that where it is new the others are too."""
+    """The contents of each format. JSON comes last, so a new summary.json means that the other files are new too."""
     contents, document = {}, cache(compose)
     if "html" in formats:
         from pumpscope_dashboards.report.html import to_html
@@ -87,7 +87,7 @@ def _write(folder: Path, contents: Mapping[str, bytes]) -> list[Path]:
 
 
 def write_in_subprocess(audit: Audit, folder: Path) -> None:
-    """As `write_audit`, in a process of its own: drawing holds Python's lock for seconds, and keeps its memory."""
+    """As `write_audit`, in a subprocess: drawing holds the GIL for seconds, and does not free its memory."""
     try:
         done = subprocess.run(
             [sys.executable, "-P", "-m", __name__],

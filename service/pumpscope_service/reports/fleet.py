@@ -14,6 +14,8 @@ from pumpscope_service.stored.recompute import catch_up
 
 @dataclass(frozen=True)
 class StoreLocation:
+    """Where a store is. Unlike an open store, this can be sent to a Dask worker."""
+
     data: Path
     influx: str | None
     bucket: str | None
@@ -21,8 +23,8 @@ class StoreLocation:
     def open(self) -> Store:
         return open_store(self.data, self.influx, self.bucket, create=False)
 
-    def standing(self, month: str | None, station: Station) -> StationRanking | str:
-        """Or why the station is left out."""
+    def ranking(self, month: str | None, station: Station) -> StationRanking | str:
+        """The station's row of the fleet report, or the reason why it is left out."""
         period = None if month is None else month_range(station, month)
         with self.open() as store:
             if place := store.served_elsewhere(station.id):
@@ -33,7 +35,7 @@ class StoreLocation:
                 return f"The store {error.cause}." if error.cause.startswith("holds") else error.cause
 
     def recompute(self, station: Station) -> bool:
-        """Whether the store holds any readings of it."""
+        """Analyse a station afresh. Returns whether the store holds any of its readings."""
         with self.open() as store:
             # Once all of its readings have been deleted, what is left to do is to withdraw its alarms.
             held = store.span(station.id) is not None or bool(store.changes(station.id))

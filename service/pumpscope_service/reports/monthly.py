@@ -57,7 +57,10 @@ class _Sent(BaseModel):
 
 
 class MonthlyReports:
-    """`make` and `send` are each to be called about once a minute. All that they must remember is in the store."""
+    """Makes, revises and sends monthly reports. Call `make` and `send` about once a minute.
+
+    All their state is in the store.
+    """
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""What `whatif` and `verify` are asked, checked against the station."""
+"""The studies `whatif` and `verify`: checking their options against the station, and wording their results."""
 
 import sys
 from dataclasses import dataclass
@@ -65,25 +65,25 @@ def audit_of(
         return audit_readings(station, ProgressSource(exports, show), exports.notes)
 
 
-def scenario_from(station: Station, asked: WhatIfOptions, shift: bool) -> Scenario:
-    if asked.speed and not asked.drives:
+def scenario_from(station: Station, options: WhatIfOptions, shift: bool) -> Scenario:
+    if options.speed and not options.drives:
         raise PumpscopeError("--speed: needs --drives")
-    if asked.trim_pumps and not asked.trim:
+    if options.trim_pumps and not options.trim:
         raise PumpscopeError("--trim-pumps: needs --trim")
     driven = [name for name, unit in Plant.of(station).pumps.items() if unit.has_drive]
-    drives = _pumps(station, "--drives", asked.drives)
+    drives = _pumps(station, "--drives", options.drives)
     if have := [name for name in drives if name in driven]:
         raise PumpscopeError(f"--drives: {have[0]} has a drive already")
     scenario = Scenario(
         drives=drives,
-        speed=_between("--speed", asked.speed, Dimension.SHARE, 0.3, 1.0, "from 30 % to 100 %"),
-        trimmed=_pumps(station, "--trim-pumps", asked.trim and (asked.trim_pumps or "all")),
-        diameter=_between("--trim", asked.trim, Dimension.SHARE, 0.6, 1.0, "from 60 % to 100 %") or 1.0,
-        overhauled=_pumps(station, "--overhaul", asked.overhaul),
-        clean_main=asked.clean_main,
-        second_main=_second_main(station, asked.second_main),
-        staging=asked.staging,
-        level_rise=_between("--level", asked.level, Dimension.LENGTH, -100, 100, "within 100 m") or 0.0,
+        speed=_between("--speed", options.speed, Dimension.SHARE, 0.3, 1.0, "from 30 % to 100 %"),
+        trimmed=_pumps(station, "--trim-pumps", options.trim and (options.trim_pumps or "all")),
+        diameter=_between("--trim", options.trim, Dimension.SHARE, 0.6, 1.0, "from 60 % to 100 %") or 1.0,
+        overhauled=_pumps(station, "--overhaul", options.overhaul),
+        clean_main=options.clean_main,
+        second_main=_second_main(station, options.second_main),
+        staging=options.staging,
+        level_rise=_between("--level", options.level, Dimension.LENGTH, -100, 100, "within 100 m") or 0.0,
     )
     if scenario == AS_IT_IS and not shift:
         raise PumpscopeError("name a change, such as --drives all or --staging; `pumpscope whatif --help` lists them")

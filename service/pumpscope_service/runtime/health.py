@@ -54,7 +54,11 @@ def health_app(
     faults: HealthCheck = dict,
     warnings: Callable[[], list[str]] = list,
 ) -> FastAPI:
-    """`troubles` are waited out and `faults` need someone, and either gives 503. `warnings` are only shown."""
+    """The app for /healthz and /metrics.
+
+    `troubles` are outages that the service waits out, and `faults` need a person. Either gives 503. `warnings` are only
+    shown.
+    """
     app = FastAPI(openapi_url=None)
 
     @app.api_route("/healthz", methods=["GET", "HEAD"])

@@ -1,4 +1,4 @@
-"""Work that is done again and again, on APScheduler."""
+"""Periodic jobs, on APScheduler."""
 
 import logging
 import threading
@@ -33,7 +33,7 @@ class _Every(BaseTrigger):  # type: ignore[misc]
 
 
 class Jobs:
-    """A job never overlaps itself, and its failure is counted, said once, and stops no later run."""
+    """Runs periodic jobs. None overlaps itself, and a failure is counted, logged once, and stops no later run."""
 
     def __init__(self, registry: CollectorRegistry) -> None:
         # Python would wait at exit for the threads of APScheduler's pool, so the scheduler only launches our own.
@@ -72,9 +72,9 @@ class Jobs:
         self._scheduler.start()
         threading.Thread(target=self._follow_clock, name="job clock", daemon=True).start()
 
-    def stop(self, patience: float = 2.0) -> None:
-        """A run that outlasts the patience is left to end by itself."""
-        self.stopping, deadline = True, time.monotonic() + patience
+    def stop(self, timeout: float = 2.0) -> None:
+        """Stop scheduling, and wait up to `timeout` seconds for runs in progress. Longer ones end by themselves."""
+        self.stopping, deadline = True, time.monotonic() + timeout
         self._scheduler.shutdown()
         for run in self._runs.values():
             run.join(max(deadline - time.monotonic(), 0))

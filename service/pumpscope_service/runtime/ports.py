@@ -1,4 +1,4 @@
-"""Taking a port, with one clear message if it cannot be had, and how many connections it may hold."""
+"""Listening on a port, and the limit on its connections."""
 
 import errno
 import ipaddress

@@ -1,4 +1,4 @@
-"""How a service is to run."""
+"""The settings of a running service, as the options of `serve` give them."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -46,7 +46,7 @@ class Settings:
     routes: Sequence[Route] = ()
     """Who is told of alarms."""
     roles: Collection[ServiceRole] = tuple(ServiceRole)
-    share: Shard = field(default_factory=Shard)
+    shard: Shard = field(default_factory=Shard)
     """Which of `stations` this process takes."""
     heartbeat: str | None = field(default=None, repr=False)
     """A URL to call each minute while the service is healthy."""

@@ -1,4 +1,4 @@
-"""Splitting the work of `serve` between processes: by role, and by station."""
+"""Splitting the work of `serve` between processes: by role, and by shard of the stations (`--share I/N`)."""
 
 import hashlib
 import re
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 
 class ServiceRole(StrEnum):
+    """A part of the work of `serve` that may run in a process of its own."""
+
     INGEST = "ingest"
     ANALYTICS = "analytics"
     WEB = "web"
@@ -23,7 +25,7 @@ class ServiceRole(StrEnum):
 
 @dataclass(frozen=True)
 class Shard:
-    """One of `count` shares, numbered from 1. A station's share follows from its id alone, and must never change."""
+    """One of `count` shards, numbered from 1. A station's shard follows from its id alone, and must never change."""
 
     number: int = 1
     count: int = 1
@@ -47,14 +49,14 @@ class Shard:
 
 
 def refuse_if_served_elsewhere(store: "Store", station: str) -> None:
-    """Its pending changes and alarms are in the other folder, whose results this one would write over."""
+    """Raise if another data folder serves the station, since this one would overwrite its results."""
     if place := store.served_elsewhere(station):
         raise PumpscopeError(f'the station "{station}" is served from {place}; give that folder as --data')
 
 
 @contextmanager
 def analytics_lock(data: Path) -> Iterator[None]:
-    """A folder has one book of alarms and one outbox, and so one process that raises and sends."""
+    """Hold the lock that lets only one process raise and send a data folder's alarms."""
     from filelock import FileLock, Timeout
 
     lock = FileLock(data / "analytics.lock", timeout=0.5, thread_local=False)

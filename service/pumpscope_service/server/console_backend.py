@@ -1,4 +1,4 @@
-"""What the console asks of the service: importing, reporting, and what the analysis has learnt."""
+"""The service's implementation of the API's `Backend`, and the console built on it."""
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
@@ -12,8 +12,9 @@ from pumpscope.errors import PumpscopeError
 from pumpscope.station import Station
 from pumpscope.store import Store
 from pumpscope.store.maintenance.edits import Edit
+from pumpscope_analytics.incremental import Checkpoint
 from pumpscope_dashboards.access.users import UserDatabase
-from pumpscope_dashboards.api.backend import Checkpoint, ImportResult, OnProgress
+from pumpscope_dashboards.api.backend import ImportResult, OnProgress
 from pumpscope_dashboards.api.site import ConsoleSite
 from pumpscope_dashboards.console import create_console
 from pumpscope_service.reports.audit import audit_stored
@@ -32,8 +33,8 @@ class ServiceBackend:
     def report_files(self) -> Mapping[str, str]:
         return FILE_NAMES
 
-    def learnt(self, station: Station, at: int) -> Checkpoint:
-        return Checkpoint(*checkpoint_before(self.store, station.id, at))
+    def checkpoint(self, station: Station, at: int) -> Checkpoint:
+        return checkpoint_before(self.store, station.id, at)
 
     def import_file(
         self, station: Station, path: Path, progress: OnProgress, name: str | None = None, who: str = ""

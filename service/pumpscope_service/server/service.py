@@ -41,11 +41,11 @@ from pumpscope_service.server.web import Web
 log = logging.getLogger(__name__)
 
 _MAINTAIN_EVERY = _REPORT_EVERY = _TRIM_EVERY = 60.0
-_CHANGES_EVERY, _CLAIM_EVERY, _WATCH_EVERY = 5.0, 10.0, 1.0
+_CHANGES_EVERY, _RENEW_LEASE_EVERY, _WATCH_EVERY = 5.0, 10.0, 1.0
 
 
 class Service:
-    """A context manager. Entering waits for a store that is down, but not for a broker."""
+    """The running service, as a context manager. Entering waits for a store that is down, but not for a broker."""
 
     port: int
     url: str
@@ -59,9 +59,9 @@ class Service:
         station, files = Counter(station.id for station in settings.stations).most_common(1)[0]
         if files > 1:
             raise PumpscopeError(f'{files} station files have the id "{station}"; give each its own')
-        self._mine = [station for station in settings.stations if settings.share.holds(station.id)]
+        self._mine = [station for station in settings.stations if settings.shard.holds(station.id)]
         if not self._mine:
-            raise PumpscopeError(f"--share {settings.share}: none of these stations falls in it; use fewer shares")
+            raise PumpscopeError(f"--share {settings.shard}: none of these stations falls in it; use fewer shares")
         apart = (ServiceRole.INGEST in settings.roles) != (ServiceRole.ANALYTICS in settings.roles)
         if apart and not isinstance(settings.broker, Broker):
             raise PumpscopeError("--role: ingest and analytics that run apart need --broker URL, the same for both")
@@ -70,10 +70,10 @@ class Service:
         self.jobs = Jobs(self.registry)
         self._hooks: list[CommitHook] = []
         self._ingest: Ingest | None = None
-        self._alarming: LiveAlarms | None = None
+        self._live_alarms: LiveAlarms | None = None
         self._connection: Connection | None = None
         self._started = False
-        self._ousted: LeaseConflict | None = None
+        self._lease_lost: LeaseConflict | None = None
         self._store_notice = Notice(log, "store")
         self._parts = ExitStack()
         self.checks = Checks(settings, self.troubles, self._failing)
@@ -98,27 +98,27 @@ class Service:
 
     def _failing(self) -> dict[str, str]:
         failure = self._ingest.failure if self._ingest else None
-        routes = self._alarming.faults() if self._alarming else {}
+        routes = self._live_alarms.faults() if self._live_alarms else {}
         return self.jobs.faults() | routes | ({"ingest": failure} if failure else {})
 
     def _warnings(self) -> list[str]:
         return [wording.title for wording in self.checks.warnings().values()]
 
     def describe(self) -> str:
-        roles, share = self.settings.roles, self.settings.share
+        roles, shard = self.settings.roles, self.settings.shard
         lines = [f"Console: {self.url}" if ServiceRole.WEB in roles else f"Health:  {self.url}/healthz"]
         if self._connection:
             lines.append(f"Broker:  {self.broker}")
-        if share.count > 1:
-            lines.append(f"Share:   {share}: {', '.join(station.id for station in self._mine)}")
+        if shard.count > 1:
+            lines.append(f"Share:   {shard}: {', '.join(station.id for station in self._mine)}")
         return "\n".join(lines)
 
     def wait(self) -> NoReturn:
-        """Until a signal comes, or another folder turns out to have taken over one of the stations."""
-        while self._ousted is None:
+        """Block until a signal comes. Raises LeaseConflict if another data folder takes over one of the stations."""
+        while self._lease_lost is None:
             # A signal that lands on another thread does not cut a sleep short.
             time.sleep(0.5)
-        raise self._ousted
+        raise self._lease_lost
 
     def __enter__(self) -> Self:
         settings, roles = self.settings, self.settings.roles
@@ -126,7 +126,7 @@ class Service:
             # Whatever can be refused at once comes before whatever may have to be waited for.
             inbox = embedded = None
             if ServiceRole.INGEST in roles:
-                inbox = parts.enter_context(closing(Inbox(settings.share.inbox_folder(settings.data))))
+                inbox = parts.enter_context(closing(Inbox(settings.shard.inbox_folder(settings.data))))
             if ServiceRole.ANALYTICS in roles:
                 parts.enter_context(analytics_lock(settings.data))
             health = health_app(self.troubles, self.registry, self.checks.faults, self._warnings)
@@ -146,7 +146,7 @@ class Service:
                 log.warning("%s: holds no store yet; --role web needs the folder of the other roles", settings.data)
             self.store = parts.enter_context(self._wait_for_store())
             if ServiceRole.INGEST in roles or ServiceRole.ANALYTICS in roles:
-                self._claim(parts)
+                self._take_lease(parts)
             if settings.keep_days is not None:
                 self.store.set_retention(settings.keep_days or None)
             if ServiceRole.ANALYTICS in roles:
@@ -157,12 +157,12 @@ class Service:
             else:
                 web.console = PlainTextResponse("This process has no console; ask one with --role web.", 404)
             if inbox and login:
-                share = [station.id for station in self._mine]
-                self._ingest = Ingest(settings.stations, self.store, inbox, login, self.registry, self._hooks, share)
+                shard = [station.id for station in self._mine]
+                self._ingest = Ingest(settings.stations, self.store, inbox, login, self.registry, self._hooks, shard)
                 self._connection = self._ingest.connection
                 self.registry.register(LinkCollector(self._ingest.links.now))
                 if ServiceRole.ANALYTICS not in roles:
-                    self.after_commit(CommitPublisher(self._mine, self._connection.publish).hear)
+                    self.after_commit(CommitPublisher(self._mine, self._connection.publish).on_commit)
             if ServiceRole.ANALYTICS in roles:
                 self._analyse(parts)
             ProcessCollector(registry=self.registry)
@@ -181,41 +181,41 @@ class Service:
             self._parts, self._started = parts.pop_all(), True
         return self
 
-    def _claim(self, parts: ExitStack) -> None:
-        part = "+".join([*sorted(set(self.settings.roles)), str(self.settings.share)])
-        if (claim := self.store.claim(part, [station.id for station in self._mine])) is None:
+    def _take_lease(self, parts: ExitStack) -> None:
+        part = "+".join([*sorted(set(self.settings.roles)), str(self.settings.shard)])
+        if (lease := self.store.lease(part, [station.id for station in self._mine])) is None:
             return
 
         def renew() -> None:
             try:
-                claim.renew()
+                lease.renew()
             except LeaseConflict as error:
-                self._ousted = error
+                self._lease_lost = error
             except PumpscopeError as error:
                 self._store_notice.warn(str(error))
             else:
                 self._store_notice.clear("is up")
 
-        parts.enter_context(claim)
-        self.jobs.add("claim", renew, _CLAIM_EVERY)
+        parts.enter_context(lease)
+        self.jobs.add("claim", renew, _RENEW_LEASE_EVERY)
 
     def _show_console(self, parts: ExitStack, web: Web) -> None:
-        book = parts.enter_context(AlarmHistory(self.store.folder))
-        console = Console(self._mine, self.store, book, web.guard.users, partial(setattr, web, "console"))
-        console.keep_current(book.now())
-        self.jobs.add("dated changes", lambda: console.keep_current(book.now()), _CHANGES_EVERY)
+        history = parts.enter_context(AlarmHistory(self.store.folder))
+        console = Console(self._mine, self.store, history, web.guard.users, partial(setattr, web, "console"))
+        console.keep_current(history.now())
+        self.jobs.add("dated changes", lambda: console.keep_current(history.now()), _CHANGES_EVERY)
 
     def _analyse(self, parts: ExitStack) -> None:
         settings = replace(self.settings, stations=self._mine)
         links = self._ingest.links.now if self._ingest else self._stored_links
-        alarming = parts.enter_context(LiveAlarms(settings, self.store, links, self.publish, self.troubles))
+        live_alarms = parts.enter_context(LiveAlarms(settings, self.store, links, self.publish, self.troubles))
         if self._ingest:
-            self.after_commit(alarming.hear)
+            self.after_commit(live_alarms.on_commit)
         else:
-            self._connection = commit_subscriber(self._mine, self.broker, alarming.hear)
-        self._alarming = alarming
-        alarming.schedule(self.jobs)
-        watchdog = Watchdog(settings, self._mine, alarming.book, self.checks, self.publish)
+            self._connection = commit_subscriber(self._mine, self.broker, live_alarms.on_commit)
+        self._live_alarms = live_alarms
+        live_alarms.schedule(self.jobs)
+        watchdog = Watchdog(settings, self._mine, live_alarms.history, self.checks, self.publish)
         self.jobs.add("watchdog", watchdog.check, _WATCH_EVERY)
         self.jobs.add("maintenance", self.store.maintain, _MAINTAIN_EVERY)
         reports = MonthlyReports(self._mine, self.store, settings.routes, self.publish)

@@ -1,4 +1,4 @@
-"""The HTTP server, on a thread of its own, and who is let in."""
+"""The HTTP server, on a thread of its own, with its access guard."""
 
 import asyncio
 import logging
@@ -87,7 +87,7 @@ def _ensure_a_way_in(users: UserDatabase, data: Path) -> None:
 
 
 class Web:
-    """Health is served from the start, so that it can tell of a store that is down; `console` once it is set."""
+    """Serves /healthz from the start, so that it can report a store that is down, and `console` once that is set."""
 
     def __init__(self, port: int, health: ASGIApp, settings: WebSettings, data: Path) -> None:
         self.guard, self._health = _guard(settings, data), health

@@ -1,4 +1,4 @@
-"""Alarms into InfluxDB, for Grafana. The book stays the only record of them; docs/alarms.md gives the schema."""
+"""Copying alarms into InfluxDB for Grafana. The alarm history stays the record; docs/alarms.md gives the schema."""
 
 from pumpscope.alarms import Alarm
 from pumpscope.alarms.recording import Recorder
@@ -10,7 +10,7 @@ _AT_ONCE = 100
 
 
 def mirror_alarms(store: Store, recorder: Recorder) -> None:
-    """Send those that have changed. It may be interrupted or repeated."""
+    """Copy the alarms that have changed. It may be interrupted or repeated."""
     while changed := recorder.unmirrored(_AT_ONCE):
         store.mirror_alarms([_row(alarm) for alarm, _ in changed])
         recorder.mirrored(changed)
@@ -19,9 +19,9 @@ def mirror_alarms(store: Store, recorder: Recorder) -> None:
 
 
 def drop_orphans(store: Store, recorder: Recorder, station: str) -> None:
-    """Remove the active alarms that a folder which served the station before has left, and will never clear."""
+    """Remove from InfluxDB the active alarms left by a data folder that served the station before."""
     if shown := store.active_in_mirror(station):
-        ours = {alarm.id for alarm in recorder.book.search(station, withdrawn=True)}
+        ours = {alarm.id for alarm in recorder.history.search(station, withdrawn=True)}
         store.mirror_alarms([row for row in shown if row.id not in ours])
 
 

@@ -1,4 +1,4 @@
-"""Importing and deleting readings, and undoing either: said in words, journalled, and followed by the analysis."""
+"""Importing and deleting readings, and undoing either, each with its journal entry and its message for the user."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -182,6 +182,6 @@ def _in_words(effect: Effect) -> str:
 
 
 def _journal(store: Store, number: int, who: str, action: Action, text: str) -> None:
-    with EditLog(store) as log, AlarmHistory(store.folder) as book:
+    with EditLog(store) as log, AlarmHistory(store.folder) as history:
         edit = log.get(number)
-        book.note_edit(edit.station, who, action, _title(edit), text)
+        history.note_edit(edit.station, who, action, _title(edit), text)

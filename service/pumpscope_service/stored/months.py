@@ -1,4 +1,4 @@
-"""Calendar months in a station's time zone, and noticing when a month's results are worked out again."""
+"""Calendar months in a station's time zone, and a record of when each month's results last changed."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -51,14 +51,14 @@ def record_of(store: Store, station: Station, kind: str, month: Month) -> str | 
 
 
 def unchanged_since(store: Store, station: Station, month: Month, now: int) -> int:
-    """When this was first asked after a month's results were last worked out again, by any process."""
+    """The time since which a month's results have not changed: that of the first call after their last change."""
     if (text := record_of(store, station, _QUIET, month)) is None:
         store.put_record(station.id, _QUIET, month.start, text := str(now))
     return int(text)
 
 
 def invalidate_months(store: Store, station: Station, start: int, end: int) -> None:
-    """Note that the results of a range are about to be worked out again."""
+    """Note that the results of a range are about to change, so that its months' reports are checked again."""
     # Live readings fall in a month that nobody has asked about yet, and so cost no write.
     if (latest := store.get_record(station.id, _QUIET, end - 1)) and (
         latest[0] >= (first := Month.at(start, station.tzinfo).start)

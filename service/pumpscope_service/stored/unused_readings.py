@@ -14,7 +14,7 @@ _MOST_NAMED = 10
 
 
 def unused_readings(store: Store, station: Station, period: tuple[int, int] | None = None) -> Iterator[Finding]:
-    """Those under a tag that no signal names, as after a tag is renamed, and those dated in the future."""
+    """Findings about readings under a tag that no signal names, and about readings dated in the future."""
     start, end = period or (EARLIEST, LATEST)
     known = station.tags()
     firsts = {

@@ -49,7 +49,7 @@ def csv_of(readings):
     return "\n".join(",".join(row) for row in [["time", *readings], *rows]).encode()
 
 
-def raise_alarm(book, station="north", id="a1", priority="high", **more):
+def raise_alarm(history, station="north", id="a1", priority="high", **more):
     words = {
         "kind": "data_gap",
         "title": "Something is amiss",
@@ -59,15 +59,15 @@ def raise_alarm(book, station="north", id="a1", priority="high", **more):
     }
     alarm = Alarm(id=id, station=station, priority=priority, onset=START, start=START, **words | more)
     # Under a source of its own, so that the service does not withdraw it.
-    Recorder(book).record(station, "test", [alarm])
+    Recorder(history).record(station, "test", [alarm])
 
 
 class Console(httpx.Client):
     """The API in this process, on a clock that the test sets with `now`."""
 
-    def __init__(self, stations, store, book, guard):
+    def __init__(self, stations, store, history, guard):
         self.now = START
-        self._parts = stations, store, book, ServiceBackend(store), guard.users, lambda: self.now
+        self._parts = stations, store, history, ServiceBackend(store), guard.users, lambda: self.now
         self.site = ConsoleSite(*self._parts)
         self._app = create_console(self.site)
 
@@ -111,5 +111,5 @@ class Console(httpx.Client):
 
 @contextmanager
 def console_over(data, stations, guard=None):
-    with open_store(data) as store, AlarmHistory(data) as book:
-        yield Console(stations, store, book, guard or Guard())
+    with open_store(data) as store, AlarmHistory(data) as history:
+        yield Console(stations, store, history, guard or Guard())

@@ -28,8 +28,8 @@ LEAST_ROLES = {
 
 @pytest.fixture
 def users(tmp_path):
-    with UserDatabase(tmp_path / "data") as book:
-        yield book
+    with UserDatabase(tmp_path / "data") as history:
+        yield history
 
 
 @pytest.fixture

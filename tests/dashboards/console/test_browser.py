@@ -211,7 +211,7 @@ def test_the_schematic_shows_no_outlet_level_that_is_at_fault(page):
 
 def test_a_login_a_role_a_flood_and_a_lost_service(browser, tmp_path):
     settings = Settings([throttled()], tmp_path, free_port(), web=WebSettings(login=True))
-    with ExitStack() as opened, UserDatabase(tmp_path) as users, AlarmHistory(tmp_path) as book:
+    with ExitStack() as opened, UserDatabase(tmp_path) as users, AlarmHistory(tmp_path) as history:
         users.add("maria", Role.VIEWER, "correct horse")
         with Service(settings) as service:
             service.store.write({"north": readings(step=600, rows=3, start=now() - HOUR // 3, **DUTY)})
@@ -221,7 +221,7 @@ def test_a_login_a_role_a_flood_and_a_lost_service(browser, tmp_path):
             page.get_by_label("Password").fill("correct horse")
             page.keyboard.press("Enter")
             expect(page.get_by_text("Live", exact=True)).to_be_visible()
-            raise_alarm(book, kind="flood_risk", latest="It floods in about 25 min.")
+            raise_alarm(history, kind="flood_risk", latest="It floods in about 25 min.")
             expect(page.locator(".flooding")).to_contain_text("in about 25 min")
             expect(page.get_by_role("button", name="Acknowledge")).to_have_count(0)
             assert page.complaints == []

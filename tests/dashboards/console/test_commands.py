@@ -41,9 +41,9 @@ def test_users_are_kept_and_backed_up(users, tmp_path):
     with open_store(tmp_path / "data") as store:
         back_up(store, tmp_path / "backup.zip")
     restore(tmp_path / "backup.zip", tmp_path / "restored", None, None, False)
-    with UserDatabase(tmp_path / "restored") as book:
-        assert book.log_in("maria", PASSWORD)
-        assert (book.by_token(old), book.by_token(token).name) == (None, "prometheus")
+    with UserDatabase(tmp_path / "restored") as history:
+        assert history.log_in("maria", PASSWORD)
+        assert (history.by_token(old), history.by_token(token).name) == (None, "prometheus")
 
 
 @pytest.mark.parametrize(

@@ -67,10 +67,10 @@ def test_an_agent_whose_clock_is_a_little_slow_is_live_while_it_sends(console):
     console.now = START + 80 * SECOND
     assert console.json(LIVE)["status"] == "stale"
     console.site.store.write({"north": readings(step=1, rows=61, **DUTY)})
-    console.site.lookout._shared.clear()
+    console.site.snapshots._cache.clear()
     assert console.json(LIVE)["status"] == "live"
     console.now += 10 * SECOND
-    console.site.lookout._shared.clear()
+    console.site.snapshots._cache.clear()
     assert console.json(LIVE)["status"] == "stale"
 
 

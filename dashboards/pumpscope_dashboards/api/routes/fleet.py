@@ -43,11 +43,11 @@ class FleetStation(StationName):
 
 
 def alarm_counts(active: Sequence[Alarm]) -> AlarmCounts:
-    standing = [alarm for alarm in active if alarm.state in ("unacknowledged", "acknowledged")]
+    annunciated = [alarm for alarm in active if alarm.state in ("unacknowledged", "acknowledged")]
     return AlarmCounts(
-        by_priority=Counter(alarm.priority for alarm in standing),
-        unacknowledged=sum(alarm.needs_attention for alarm in standing),
-        worst=standing[0].title if standing else None,
+        by_priority=Counter(alarm.priority for alarm in annunciated),
+        unacknowledged=sum(alarm.needs_attention for alarm in annunciated),
+        worst=annunciated[0].title if annunciated else None,
     )
 
 
@@ -57,16 +57,16 @@ def _current(site: ConsoleSite) -> list[Alarm]:
     return [alarm for alarm in active if alarm.id not in old]
 
 
-def _entry(station: Station, standing: StationStatus | None, alarms: Sequence[Alarm]) -> FleetStation:
-    live = standing.live if standing else None
+def _entry(station: Station, found: StationStatus | None, alarms: Sequence[Alarm]) -> FleetStation:
+    live = found.live if found else None
     return FleetStation(
         **dict(station_name(station)),
-        status=live.status if live else "failed" if standing else "pending",
+        status=live.status if live else "failed" if found else "pending",
         time=live.time if live else None,
         values={key: value for key, value in live.values.items() if key in _SHOWN} if live else {},
         pumps={name: pump.state for name, pump in live.pumps.items()} if live else {},
         alarms=alarm_counts(alarms),
-        day=standing.day if standing else None,
+        day=found.day if found else None,
         faults=live.faults if live else (),
     )
 
@@ -82,10 +82,10 @@ def _urgency(entry: FleetStation) -> tuple[float, ...]:
 @router.get("/fleet")
 def fleet(site: TheSite) -> list[FleetStation]:
     """Stations ranked by their alarms, then by the money and the power being lost now."""
-    standings, alarms = site.standings.now(), defaultdict(list)
+    fleet_status, alarms = site.fleet_status.now(), defaultdict(list)
     for alarm in _current(site):
         alarms[alarm.station].append(alarm)
-    entries = [_entry(station, standings.get(key), alarms[key]) for key, station in site.stations.items()]
+    entries = [_entry(station, fleet_status.get(key), alarms[key]) for key, station in site.stations.items()]
     return sorted(entries, key=_urgency, reverse=True)
 
 

@@ -79,10 +79,10 @@ async def import_exports(site: TheSite, user: Admin, station: TheStation, reques
     def work(progress: OnProgress) -> Outcome:
         try:
             with kept:
-                stored = site.backstage.import_file(station, path, progress, name, user.name)
+                stored = site.backend.import_file(station, path, progress, name, user.name)
         except PumpscopeError as error:
             raise PumpscopeError(as_named(str(error))) from None
-        site.slow_answers.clear()
+        site.answer_cache.clear()
         first, last = (f"{local_time(time, station.tzinfo):%Y-%m-%d %H:%M}" for time in (stored.first, stored.last))
         return Outcome(
             message=f"Stored {stored.readings:,} readings, {first} to {last}.",
@@ -103,7 +103,7 @@ def _edits(site: ConsoleSite) -> list[Edit]:
         return [edit for edit in log.edits() if edit.station in site.stations]
 
 
-def _standing_edit(site: ConsoleSite, number: int) -> Edit:
+def _edit_in_force(site: ConsoleSite, number: int) -> Edit:
     for edit in _edits(site):
         if edit.id == number:
             if edit.undone is not None:
@@ -121,20 +121,20 @@ def edits(site: TheSite, limit: Annotated[int, Query(ge=1, le=10_000)] = 100) ->
 @router.get("/edits/{edit}/undo")
 def undo_plan(site: TheSite, edit: int) -> UndoPlan:
     """What undoing an import or a deletion would do. This changes nothing."""
-    return UndoPlan(message=site.backstage.undo_plan(_standing_edit(site, edit)))
+    return UndoPlan(message=site.backend.undo_plan(_edit_in_force(site, edit)))
 
 
 @router.post("/edits/{edit}/undo", status_code=202)
 def undo(site: TheSite, user: Admin, edit: int) -> Task:
     """Take back an import or a deletion, and restore what it replaced. Needs the role admin."""
-    found = _standing_edit(site, edit)
+    found = _edit_in_force(site, edit)
     if site.tasks.full:
         raise HTTPException(429, "Too much work is waiting. Try again when some of it is done.")
 
     def work(progress: OnProgress) -> Outcome:
         progress("undoing", None, None)
-        site.backstage.undo(site.stations[found.station], found, user.name)
-        site.slow_answers.clear()
+        site.backend.undo(site.stations[found.station], found, user.name)
+        site.answer_cache.clear()
         return Outcome(message=f"The {found.kind} was undone.")
 
     return site.tasks.add("undo", found.station, found.subject, user.name, work)

@@ -63,7 +63,7 @@ def _days(name: str) -> tuple[date, date] | None:
 def _reports(site: ConsoleSite, station: Station) -> Iterator[Report]:
     for folder in _folder(site, station).glob("*"):
         files = {}
-        for kind, name in site.backstage.report_files.items():
+        for kind, name in site.backend.report_files.items():
             with suppress(OSError):
                 files[kind] = (folder / name).stat()
         if files and (days := _days(folder.name)):
@@ -102,7 +102,7 @@ def make_report(site: TheSite, user: Operator, station: TheStation, order: Order
 
     def work(progress: OnProgress) -> Outcome:
         progress("writing", None, None)
-        site.backstage.make_report(station, period, _folder(site, station) / name)
+        site.backend.make_report(station, period, _folder(site, station) / name)
         return Outcome(message="The report is ready.", report=name)
 
     return site.tasks.add("report", station.id, name, user.name, work)
@@ -117,7 +117,7 @@ def download_report(
     inline: Annotated[bool, Query(description="Have a browser show it, not save it.")] = False,
 ) -> FileResponse:
     """One of a report's files."""
-    file = site.backstage.report_files.get(format)
+    file = site.backend.report_files.get(format)
     if file is None or _days(name) is None or not (path := _folder(site, station) / name / file).is_file():
         raise HTTPException(404, f'{station.id} has no report "{name}" as {format}.')
     return FileResponse(

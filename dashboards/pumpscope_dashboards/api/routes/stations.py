@@ -149,7 +149,7 @@ async def glossary(site: TheSite) -> Glossary:
         station_values=_terms(STATION_QUANTITIES),
         pump_values=_terms(PUMP_QUANTITIES),
         ledger_lines={key: Line(line.label, line.meaning, line.nature) for key, line in LEDGER_LINES.items()},
-        report_formats=list(site.backstage.report_files),
+        report_formats=list(site.backend.report_files),
         upload_limit=site.upload_limit,
     )
 
@@ -204,4 +204,4 @@ def layout(site: TheSite, station: TheStation) -> Layout:
 @router.get("/stations/{station}/live")
 def live(site: TheSite, station: TheStation, at: When = None) -> Live:
     """The station's values now, worked out from its latest readings; or as they were `at` some time."""
-    return site.lookout.now(station) if at is None else site.lookout.at(station, station_time(station, at))
+    return site.snapshots.now(station) if at is None else site.snapshots.at(station, station_time(station, at))

@@ -45,13 +45,13 @@ def test_future_rows_another_files_report_and_a_deletion_leave_the_live_alarms_s
         Service(
             Settings([parse_station(TEXT)], data, routes=[Route(name="hook", url=hook.url)], analyse_every=0.5)
         ) as service,
-        AlarmHistory(data) as book,
+        AlarmHistory(data) as history,
         Agent("north", service.broker, tmp_path / "spool") as agent,
     ):
         agent.send_history([readings(start=start + SECOND, step=10, rows=60, kw=0, high=1, trip=1)])
         agent.drain()
         wait_until(lambda: len(hook.heard) == 2, "the high level and the trip")
-        active = book.active()
+        active = history.active()
         assert sorted(alarm.kind for alarm in active) == ["high_level", "pump_tripped"]
         assert pumpscope("report", other, "--data", data, "--out", tmp_path, "--format", "json").returncode == 0
         assert energy() == approx(900, rel=0.01)
@@ -60,7 +60,7 @@ def test_future_rows_another_files_report_and_a_deletion_leave_the_live_alarms_s
         agent.drain()
         wait_until(lambda: not service.store.changes("north"), "the analysis")
         assert energy() == approx(1, rel=0.02)
-        assert [one.id for one in book.active()] == [one.id for one in active]
+        assert [one.id for one in history.active()] == [one.id for one in active]
     assert len(hook.heard) == 2
     assert 'former_tags = ["old_name"]' in caplog.text
     assert "dated in the future" in caplog.text
@@ -74,29 +74,31 @@ def test_emptied_files_of_users_and_alarms_are_told_of_and_neither_open_the_cons
         (tmp_path / name).touch()
     with (
         Service(Settings([parse_station(TEXT)], tmp_path, web=WebSettings(login=True), analyse_every=0.5)) as service,
-        AlarmHistory(tmp_path) as book,
+        AlarmHistory(tmp_path) as history,
         Agent("north", service.broker, tmp_path / "spool") as agent,
     ):
         agent.send_history([readings(start=now() - 10 * MINUTE, step=10, rows=60, kw=0, high=0, trip=1)])
-        wait_until(lambda: {"pump_tripped", "damaged_file"} <= {one.kind for one in book.active()}, "both alarms")
-        (told,) = (one.message for one in book.active() if one.kind == "damaged_file")
+        wait_until(lambda: {"pump_tripped", "damaged_file"} <= {one.kind for one in history.active()}, "both alarms")
+        (told,) = (one.message for one in history.active() if one.kind == "damaged_file")
         assert "users.sqlite" in told and "alarms.sqlite" in told
         assert httpx.get(f"{service.url}/metrics", trust_env=False).status_code == 401
 
 
 def test_rows_a_few_minutes_ahead_silence_nothing_once_the_clock_is_right_again(tmp_path):
     def horizon():
-        outlook = Recorder(book).outlook("north")
-        return outlook.horizon if outlook else 0
+        watermark = Recorder(history).watermark("north")
+        return watermark.horizon if watermark else 0
 
     with (
         Service(Settings([parse_station(TEXT)], tmp_path, analyse_every=0.5)) as service,
-        AlarmHistory(tmp_path) as book,
+        AlarmHistory(tmp_path) as history,
         Agent("north", service.broker, tmp_path / "spool") as agent,
     ):
         start = now()
         agent.send_history([readings(start=start + 11 * MINUTE, step=10, rows=18, kw=30, high=0, trip=0)])
         wait_until(lambda: horizon() > start + 11 * MINUTE, "a fast clock to be followed")
         agent.send_history([readings(start=now() - 10 * MINUTE, step=10, rows=61, kw=0, high=1, trip=1)])
-        wait_until(lambda: sorted(one.kind for one in book.active()) == ["high_level", "pump_tripped"], "both alarms")
+        wait_until(
+            lambda: sorted(one.kind for one in history.active()) == ["high_level", "pump_tripped"], "both alarms"
+        )
         assert horizon() < start + 11 * MINUTE

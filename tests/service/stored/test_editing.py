@@ -68,8 +68,8 @@ class Desk:
         return json.loads((self.folder / "out/summary.json").read_text())
 
     def state(self):
-        with open_store(*self.where) as store, AlarmHistory(store.folder) as book:
-            return tables(store.read_results("s", *ALWAYS)), book.search(withdrawn=True)
+        with open_store(*self.where) as store, AlarmHistory(store.folder) as history:
+            return tables(store.read_results("s", *ALWAYS)), history.search(withdrawn=True)
 
     def energy(self):
         return sum(filter(None, self.state()[0].get("*", {}).get("energy_kwh", [])))
@@ -165,8 +165,8 @@ def test_results_and_alarms_follow_a_deletion_and_its_undo(either, wrong):
     assert "pump_tripped" not in dict(either.alarms())
     assert "brings back 180 deleted readings" in either.run("undo", 4, "--yes", "--by", "bo")
     assert (either.energy(), "pump_tripped" in dict(either.alarms())) == (approx(960), True)
-    with AlarmHistory(either.where[0]) as book:
-        assert [(one.who, one.action) for one in book.journal(limit=2)] == [("bo", "undid"), ("ana", "deleted")]
+    with AlarmHistory(either.where[0]) as history:
+        assert [(one.who, one.action) for one in history.journal(limit=2)] == [("bo", "undid"), ("ana", "deleted")]
 
 
 def test_deleting_everything_leaves_no_result_or_alarm_and_the_station_can_start_again(either):

@@ -136,8 +136,8 @@ def test_a_months_report_sees_a_verification_baseline_outside_it(tmp_path):
 
 def test_the_console_takes_up_a_change_on_its_day(store):
     shown = []
-    with AlarmHistory(store.folder) as book:
-        console = Console([steady_station(dearer())], store, book, None, shown.append)
+    with AlarmHistory(store.folder) as history:
+        console = Console([steady_station(dearer())], store, history, None, shown.append)
         for now in (CHANGE - DAY, CHANGE - 1, CHANGE, CHANGE + DAY):
             console.keep_current(now)
     assert [app.state.site.stations["north"].tariff.price for app in shown] == [0.2, 0.5]

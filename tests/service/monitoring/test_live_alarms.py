@@ -34,9 +34,9 @@ vibration = { tag = "shake", unit = "mm/s" }
 @contextmanager
 def watching(tmp_path, hook, **options):
     routes = [Route(name="hook", url=hook.url), Route(name="scada", mqtt="pumpscope/{station}/alarms")]
-    with Service(Settings([NORTH], tmp_path, routes=routes, **options)) as service, AlarmHistory(tmp_path) as book:
+    with Service(Settings([NORTH], tmp_path, routes=routes, **options)) as service, AlarmHistory(tmp_path) as history:
         wait_until(lambda: not any(service.troubles().values()), "the service to be ready")
-        yield service, book
+        yield service, history
 
 
 def send(agent, **given):
@@ -77,7 +77,7 @@ def test_a_lone_trip_pages_while_the_other_signals_are_silent(tmp_path):
     with (
         webhook() as hook,
         Service(Settings([slow], tmp_path, routes=[Route(name="hook", url=hook.url)])) as service,
-        AlarmHistory(tmp_path) as book,
+        AlarmHistory(tmp_path) as history,
     ):
         wait_until(lambda: not any(service.troubles().values()), "the service to be ready")
         with Agent("north", service.broker, tmp_path / "spool") as agent:
@@ -86,24 +86,27 @@ def test_a_lone_trip_pages_while_the_other_signals_are_silent(tmp_path):
             agent.send_history([readings(step=300, rows=12, start=tripped - 61 * MINUTE, run=1)])
             send(agent, start=tripped, rows=1, trip=1)
             wait_until(lambda: hook.heard, "the trip")
-            assert [(one.kind, one.start) for one in book.search()] == [("pump_tripped", tripped)]
+            assert [(one.kind, one.start) for one in history.search()] == [("pump_tripped", tripped)]
     assert titles(hook) == ["[HIGH] north: P1 has tripped"]
 
 
 def test_a_backlog_pages_nobody_and_a_restart_repeats_nothing(tmp_path):
     with webhook() as hook:
-        with watching(tmp_path, hook, analyse_every=0.2) as (service, book):
+        with watching(tmp_path, hook, analyse_every=0.2) as (service, history):
             with Agent("north", service.broker, tmp_path / "spool") as agent:
                 send(agent, start=now() - DAY, run=0, trip=([0] * 400 + [1] * 10) * 3, shake=0)
-                wait_until(lambda: len(book.search()) == 3, "the history")
+                wait_until(lambda: len(history.search()) == 3, "the history")
                 send(agent, start=now(), rows=1, run=0, trip=0, shake=0)
-                wait_until(lambda: book.search(kinds=["data_gap"]), "the gap")
+                wait_until(lambda: history.search(kinds=["data_gap"]), "the gap")
             # The last trip has yet to clear, and the gap too, but neither is so now.
-            assert {one.kind for one in book.active()} >= {"pump_tripped", "data_gap"}
+            assert {one.kind for one in history.active()} >= {"pump_tripped", "data_gap"}
             with Agent("north", service.broker, tmp_path / "live", [Dial()]):
                 wait_until(lambda: (link := link_of(service.store)) and link.online, "the agent")
-            wait_until(lambda: sum(entry.action == "notified" for entry in book.journal()) == 2, "both routes")
-        with watching(tmp_path, hook) as (service, book), Agent("north", service.broker, tmp_path / "spool") as agent:
+            wait_until(lambda: sum(entry.action == "notified" for entry in history.journal()) == 2, "both routes")
+        with (
+            watching(tmp_path, hook) as (service, history),
+            Agent("north", service.broker, tmp_path / "spool") as agent,
+        ):
             send(agent, start=now(), run=0, trip=[0] * 400 + [1], shake=0)
             wait_until(lambda: len(hook.heard) > 1, "a new trip")
     assert titles(hook) == ["[HIGH] north: The station's agent is offline", "[HIGH] north: P1 has tripped"]
@@ -124,12 +127,12 @@ def test_the_command_that_sends_a_test(tmp_path):
 
 def test_a_broker_that_stays_down_pages_once_and_clears(tmp_path, monkeypatch):
     monkeypatch.setattr(
-        communication_alarms, "_RULE", replace(communication_alarms._OUTAGE_RULE, delay=SECOND, off_delay=0)
+        communication_alarms, "_OUTAGE_RULE", replace(communication_alarms._OUTAGE_RULE, delay=SECOND, off_delay=0)
     )
     broker = Mosquitto(tmp_path / "broker")
-    with webhook() as hook, broker, watching(tmp_path, hook, broker=Broker("127.0.0.1", broker.port)) as (_, book):
+    with webhook() as hook, broker, watching(tmp_path, hook, broker=Broker("127.0.0.1", broker.port)) as (_, history):
         broker.kill()
         wait_until(lambda: any("has lost its broker" in title for title in titles(hook)), "the page")
-        assert [(one.kind, one.variant) for one in book.active()] == [("agent_offline", "service")]
+        assert [(one.kind, one.variant) for one in history.active()] == [("agent_offline", "service")]
         broker.start()
-        wait_until(lambda: not book.active(), "the alarm to clear")
+        wait_until(lambda: not history.active(), "the alarm to clear")

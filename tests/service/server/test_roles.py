@@ -21,7 +21,7 @@ from pumpscope_service.runtime.settings import Settings
 from pumpscope_service.runtime.shards import ServiceRole, Shard
 from pumpscope_service.server.service import Service
 from pumpscope_service.stored.recompute import catch_up
-from tests.service.live.test_alarms import NORTH
+from tests.service.monitoring.test_live_alarms import NORTH
 from tests.support.influx import Influx
 from tests.support.live import EVER, Dial, get, level_station, link_of, metric, now, serving
 from tests.support.mosquitto import Mosquitto
@@ -42,7 +42,7 @@ def broker(tmp_path):
         yield server
 
 
-def test_a_share_follows_from_the_id_alone():
+def test_a_shard_follows_from_the_id_alone():
     # `printf abc | sha256sum` begins ba7816bf8f01cfea.
     assert Shard(0xBA7816BF8F01CFEA % 1000 + 1, 1000).holds("abc")
     holders = [[n for n in (1, 2, 3) if Shard.parse(f"{n}/3").holds(f"s{k}")] for k in range(300)]
@@ -50,7 +50,7 @@ def test_a_share_follows_from_the_id_alone():
 
 
 @pytest.mark.parametrize("text", ["0/2", "3/2", "1", "1/0", "a/b"])
-def test_what_is_no_share(text):
+def test_what_is_no_shard(text):
     with pytest.raises(PumpscopeError, match="write it like 2/3"):
         Shard.parse(text)
 
@@ -59,7 +59,7 @@ def test_roles_that_cannot_work_are_refused(tmp_path):
     with pytest.raises(PumpscopeError, match="need --broker"):
         Service(Settings([NORTH], tmp_path, roles=[ServiceRole.INGEST]))
     with pytest.raises(PumpscopeError, match="none of these stations"):
-        Service(Settings([NORTH], tmp_path, share=Shard(1 + Shard(1, 2).holds("north"), 2)))
+        Service(Settings([NORTH], tmp_path, shard=Shard(1 + Shard(1, 2).holds("north"), 2)))
 
 
 def test_two_ingests_and_an_analytics_give_what_one_process_does(tmp_path, broker, influx):
@@ -108,8 +108,8 @@ def test_two_ingests_and_an_analytics_give_what_one_process_does(tmp_path, broke
 
 
 def alarms_in(data):
-    with AlarmHistory(data) as book:
-        return sorted((one.station, one.point.key, one.start, one.end or 0) for one in book.search())
+    with AlarmHistory(data) as history:
+        return sorted((one.station, one.point.key, one.start, one.end or 0) for one in history.search())
 
 
 def test_analytics_apart_from_ingest_does_not_wait_for_the_rotation(tmp_path, broker):
@@ -154,9 +154,9 @@ def test_a_station_is_served_from_one_folder(tmp_path, influx):
         pass
 
 
-def test_a_claim_runs_out_and_its_holder_learns_of_the_next(tmp_path, influx, monkeypatch):
+def test_a_lease_runs_out_and_its_holder_learns_of_the_next(tmp_path, influx, monkeypatch):
     with open_store(tmp_path / "a", influx.url, "lapse") as a, open_store(tmp_path / "b", influx.url, "lapse") as b:
-        first, second = a.claim("all", ["north"]), b.claim("all", ["north"])
+        first, second = a.lease("all", ["north"]), b.lease("all", ["north"])
         first.renew()
         with pytest.raises(LeaseConflict):
             second.renew()

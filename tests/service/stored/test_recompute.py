@@ -75,8 +75,8 @@ def record(request):
 
 def assert_stored(store, plant, expected):
     assert_same_results(store.read_results(plant.id, 0, 2**50), expected.results)
-    with AlarmHistory(store.folder) as book:
-        assert_same_alarms(book.search(), expected.alarms)
+    with AlarmHistory(store.folder) as history:
+        assert_same_alarms(history.search(), expected.alarms)
 
 
 def pieces(given, cuts):

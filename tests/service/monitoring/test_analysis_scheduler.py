@@ -20,19 +20,19 @@ def hurried():
 
     def analyse(station):
         analysed.put(station.id)
-        return commit.outlook if station is riverside else None
+        return commit.watermark if station is riverside else None
 
     def commit(*readings):
         ages, values = np.array(readings).T
-        pacing.hear({"riverside": {"P1_RUN": Series(began - ages, values.astype(float))}})
-        pacing.hear({"other": {"P1_RUN": Series(np.array([began]), np.array([next(starts) % 2.0]))}})
+        scheduler.on_commit({"riverside": {"P1_RUN": Series(began - ages, values.astype(float))}})
+        scheduler.on_commit({"other": {"P1_RUN": Series(np.array([began]), np.array([next(starts) % 2.0]))}})
         return list(iter(lambda: analysed.get(timeout=60), "other")) == ["riverside"]
 
-    commit.outlook = None
-    pacing = AnalysisScheduler([riverside, riverside.model_copy(update={"id": "other"})], analyse, 10)
-    pacing.start()
+    commit.watermark = None
+    scheduler = AnalysisScheduler([riverside, riverside.model_copy(update={"id": "other"})], analyse, 10)
+    scheduler.start()
     yield commit
-    pacing.stop()
+    scheduler.stop()
 
 
 def test_a_contact_is_urgent_when_it_changes(hurried):
@@ -46,7 +46,7 @@ def test_a_backlog_that_comes_in_order_is_left_to_the_rotation(hurried):
 
 
 def test_a_backlog_completes_no_delay_at_once(hurried):
-    hurried.outlook = Watermark(horizon=now() - 3 * DAY, due=now() - 3 * DAY + MINUTE)
+    hurried.watermark = Watermark(horizon=now() - 3 * DAY, due=now() - 3 * DAY + MINUTE)
     assert hurried((3 * DAY, 0))
     assert not hurried((2 * DAY, 0), (DAY, 0))
     assert hurried((SECOND, 0))

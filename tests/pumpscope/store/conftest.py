@@ -27,7 +27,7 @@ def bucket():
     return f"test {next(BUCKETS)}"
 
 
-@pytest.fixture(params=["sqlite", "influx", "influx 2"])
+@pytest.fixture(params=["sqlite", *(pytest.param(kind, marks=pytest.mark.servers) for kind in ("influx", "influx 2"))])
 def where(request, tmp_path, bucket):
     """The arguments of `open_store`."""
     if request.param == "sqlite":

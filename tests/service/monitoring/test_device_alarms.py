@@ -56,7 +56,7 @@ class Steady:
 def test_a_second_agent_raises_an_alarm_and_is_not_merged(tmp_path, caplog):
     with (
         Service(Settings([parse_station(station_text() + QUICK)], tmp_path)) as service,
-        AlarmHistory(tmp_path) as book,
+        AlarmHistory(tmp_path) as history,
     ):
         first = Agent("north", service.broker, tmp_path / "a", [Steady(1.0)])
         with first:
@@ -65,11 +65,11 @@ def test_a_second_agent_raises_an_alarm_and_is_not_merged(tmp_path, caplog):
                 Agent("north", service.broker, tmp_path / "b", [Steady(2.0)]),
                 Agent("north", service.broker, tmp_path / "c", [Steady(3.0, "OTHER")]),
             ):
-                assert [one.kind for one in wait_until(book.active, "the alarm")] == ["duplicate_agent"]
+                assert [one.kind for one in wait_until(history.active, "the alarm")] == ["duplicate_agent"]
                 wait_until(lambda: stored(service.store, tag="OTHER"), "a tag that only one agent sends")
                 with closing(sqlite3.connect(tmp_path / "inbox.sqlite")) as inbox:
                     reasons = wait_until(lambda: inbox.execute("SELECT reason FROM aside").fetchall(), "its frames")
-            wait_until(lambda: not book.active(), "the alarm to clear")
+            wait_until(lambda: not history.active(), "the alarm to clear")
             assert link_of(service.store).online
         assert (set(stored(service.store)), set(reasons)) == ({1.0}, {("second_agent",)})
     assert "another agent reports under this id" in caplog.text
@@ -105,7 +105,7 @@ def test_a_restart_or_a_replay_is_not_two_agents(tmp_path, reports, ranks, agent
     with open_store(tmp_path) as store:
         links = Links(["north"], store)
         found = [
-            links.hear("north", Status(sender=sender, state=state), round(float(second) * SECOND))
+            links.on_commit("north", Status(sender=sender, state=state), round(float(second) * SECOND))
             for sender, state, second in map(str.split, reports.split(","))
         ]
     assert (found, links.now()["north"].online, links.now()["north"].agents) == (ranks.split(), True, agents)
@@ -116,33 +116,33 @@ def test_the_error_of_a_dead_plc_reaches_its_alarm(tmp_path):
     station = parse_station(HEAD + QUICK.replace('{ delay = "0 s"', '{ delay = "3 s"') + MODBUS.format(port=port))
     with (
         Service(Settings([station], tmp_path)) as service,
-        AlarmHistory(tmp_path) as book,
+        AlarmHistory(tmp_path) as history,
         Agent("north", service.broker, tmp_path / "spool", open_sources(station)) as agent,
     ):
-        (alarm,) = wait_until(lambda: book.search(kinds=["device_offline"]), "the alarm")
+        (alarm,) = wait_until(lambda: history.search(kinds=["device_offline"]), "the alarm")
         assert alarm.variant == "plc" and agent.device_errors()["plc"] in alarm.message and str(port) in alarm.message
 
 
 @pytest.mark.parametrize(("wiring", "name"), [(MODBUS.format(port=502), "plc"), (SPARKPLUG, "Water/North")])
 def test_bad_quality_on_all_its_tags_tells_of_a_dead_device_within_a_minute(tmp_path, wiring, name):
     station, links = parse_station(HEAD + wiring), {"north": Link(True, START, START)}
-    with AlarmHistory(tmp_path, now=lambda: book.time) as book:
-        book.time = START
-        silence = CommunicationAlarms([station], Recorder(book), lambda: links)
+    with AlarmHistory(tmp_path, now=lambda: history.time) as history:
+        history.time = START
+        communication = CommunicationAlarms([station], Recorder(history), lambda: links)
 
         def after(seconds, age=0, **values):
-            time = np.array([book.time - age])
-            silence.hear({"north": {tag: Series(time, np.array([value])) for tag, value in values.items()}})
+            time = np.array([history.time - age])
+            communication.on_commit({"north": {tag: Series(time, np.array([value])) for tag, value in values.items()}})
             for _ in range(seconds):
-                book.time += SECOND
-                silence.check()
-            return [(one.kind, one.variant, silence.is_news(one)) for one in book.active()]
+                history.time += SECOND
+                communication.check()
+            return [(one.kind, one.variant, communication.is_current(one)) for one in history.active()]
 
         assert after(59, age=DAY, LT1=math.nan, RUN=math.nan) == after(59, LT1=math.nan, RUN=1.0) == []
         assert after(10, LT1=math.nan, RUN=math.nan) == after(59, LT1=1.0) == []
         assert after(35, LT1=math.nan) == [("device_offline", name, True)]
         # A restarted service has heard nothing, which does not show that the device is back.
-        silence = CommunicationAlarms([station], Recorder(book), lambda: links)
+        communication = CommunicationAlarms([station], Recorder(history), lambda: links)
         assert after(120) == [("device_offline", name, True)]
         assert after(61, LT1=1.0, RUN=1.0) == []
 
@@ -152,8 +152,8 @@ def test_a_damaged_spool_is_an_alarm_at_the_service(tmp_path):
     (tmp_path / "spool" / "spool.sqlite").write_text("not a database\n" * 100)
     with (
         Service(Settings([parse_station(station_text())], tmp_path / "data")) as service,
-        AlarmHistory(tmp_path / "data") as book,
+        AlarmHistory(tmp_path / "data") as history,
         Agent("north", service.broker, tmp_path / "spool", [Steady(1.0)]),
     ):
-        assert [(one.kind, one.variant) for one in wait_until(book.active, "it")] == [("damaged_file", "spool")]
+        assert [(one.kind, one.variant) for one in wait_until(history.active, "it")] == [("damaged_file", "spool")]
         wait_until(lambda: stored(service.store), "readings")

@@ -56,7 +56,7 @@ def test_retention_is_each_folders_own(tmp_path, where):
         for store, name in ((a, "north"), (a, "moved"), (b, "east")):
             fill(store, name)
         for store in (a, b):
-            with store.claim("all", ["moved"]):
+            with store.lease("all", ["moved"]):
                 pass
         a.set_retention(3)
         a.maintain(END)
@@ -82,7 +82,7 @@ def test_commands_leave_alone_what_another_folder_serves(tmp_path, where):
         return pumpscope(*words, "--data", "a", "--influx", where[0], cwd=tmp_path)
 
     (tmp_path / "east.csv").write_text("time,kw,trip\n2026-01-01T00:00Z,1,0\n2026-01-01T01:00Z,1,0\n")
-    with open_store(tmp_path / "a", *where) as a, open_store(tmp_path / "b", *where) as b, b.claim("all", ["east"]):
+    with open_store(tmp_path / "a", *where) as a, open_store(tmp_path / "b", *where) as b, b.lease("all", ["east"]):
         for store, name in ((a, "north"), (b, "east")):
             (tmp_path / f"{name}.toml").write_text(text(name))
             fill(store, name, tripped=1)
@@ -95,13 +95,13 @@ def test_commands_leave_alone_what_another_folder_serves(tmp_path, where):
         run("fleet", "north.toml", "east.toml", "--out", "out", "--format", "json")
         ranked = json.loads((tmp_path / "out" / "fleet.json").read_text())
         assert [one["station"] for one in ranked["stations"]] == ["north"] and "served from" in str(ranked)
-    with AlarmHistory(tmp_path / "a") as book:
-        assert book.stations() == ["north"]
+    with AlarmHistory(tmp_path / "a") as history:
+        assert history.stations() == ["north"]
 
 
 def test_a_folder_under_another_path_is_still_itself(tmp_path, where):
     with open_store(tmp_path / "a", *where) as store:
-        store.claim("all", ["north"]).renew()
+        store.lease("all", ["north"]).renew()
     with open_store((tmp_path / "a").rename(tmp_path / "mounted"), *where) as store:
         assert store.served_elsewhere("north") is None
     with open_store(tmp_path / "b", *where) as store:

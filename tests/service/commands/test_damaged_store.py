@@ -31,11 +31,11 @@ POWER = Series.of(JUNE + np.arange(COUNT) * MINUTE // 10, np.random.default_rng(
 @pytest.fixture(scope="module")
 def sound(tmp_path_factory):
     data = tmp_path_factory.mktemp("sound")
-    with open_store(data) as store, AlarmHistory(data) as book:
+    with open_store(data) as store, AlarmHistory(data) as history:
         store.write({"s": {"kw": POWER}})
         catch_up(store, parse_station(TEXT))
         store.maintain()
-        book.take_out_of_service("s", "ana", "Overhaul")
+        history.take_out_of_service("s", "ana", "Overhaul")
     return data
 
 
@@ -119,8 +119,8 @@ def test_salvage_reads_a_store_that_is_cut_short_and_keeps_the_alarm_history(dat
     done = salvage(data, tmp_path / "new")
     assert done.readings >= 8192
     assert any(loss.startswith('alarms.sqlite: rows of "alarms"') for loss in done.losses)
-    with AlarmHistory(tmp_path / "new") as book:
-        assert [one.reason for one in book.outages()] == ["Overhaul"]
+    with AlarmHistory(tmp_path / "new") as history:
+        assert [one.reason for one in history.outages()] == ["Overhaul"]
 
 
 def test_a_backup_that_holds_a_damaged_store_restores_nothing(data, tmp_path):
@@ -157,8 +157,8 @@ def test_an_analysis_that_fails_on_damage_fails_each_time(data):
 @pytest.mark.parametrize("name", ["users", "alarms", "edits"])
 def test_an_emptied_file_beside_the_store_is_refused_and_a_restore_brings_it_back(data, tmp_path, name):
     def opened():
-        with open_store(data) as store, UserDatabase(data), AlarmHistory(data) as book, EditLog(store):
-            return [one.reason for one in book.outages()]
+        with open_store(data) as store, UserDatabase(data), AlarmHistory(data) as history, EditLog(store):
+            return [one.reason for one in history.outages()]
 
     opened()
     backed_up(data, tmp_path / "b.zip")

@@ -16,12 +16,12 @@ from pumpscope.readings import DAY, HOUR, MINUTE, SECOND
 from pumpscope.station import load_station, parse_station
 from pumpscope.store import open_store
 from pumpscope.store.maintenance.backup import back_up, restore
+from pumpscope_analytics import incremental
 from pumpscope_dashboards.notifications.routes import Route
 from pumpscope_ingest.files import import_exports, open_exports
 from pumpscope_service.cli import app
 from pumpscope_service.monitoring.communication_alarms import CommunicationAlarms
 from pumpscope_service.reports.audit import audit_readings, audit_stored, month_range
-from pumpscope_service.stored import recompute
 from pumpscope_service.stored.alarm_mirror import mirror_alarms
 from pumpscope_service.stored.recompute import catch_up
 from tests.support.alarms import alarm, alarms_of, assert_same_alarms, minutes
@@ -92,30 +92,30 @@ def test_a_month_lists_what_was_active_in_it(tmp_path):
 @pytest.fixture
 def tripped(tmp_path):
     """A store in which P1 tripped ten minutes into two hours of readings."""
-    with open_store(tmp_path / "data") as store, AlarmHistory(store.folder, now=lambda: book.time) as book:
-        book.time = START + 2 * HOUR
+    with open_store(tmp_path / "data") as store, AlarmHistory(store.folder, now=lambda: history.time) as history:
+        history.time = START + 2 * HOUR
         store.write({"north": readings(run=0, trip=[0] * 10 + [1] * 110)})
         catch_up(store, NORTH)
-        yield store, book
+        yield store, history
 
 
 def test_an_acknowledgement_outlives_late_data_an_edit_and_a_restore(tripped, tmp_path):
-    store, book = tripped
-    (first,) = book.active()
-    book.acknowledge(first.id, "ana")
+    store, history = tripped
+    (first,) = history.active()
+    history.acknowledge(first.id, "ana")
     store.write({"north": readings(start=START + 9 * MINUTE + SECOND, trip=[1])})
     catch_up(store, NORTH)
-    assert [(one.id, one.acknowledged_by, minutes([one])) for one in book.search()] == [
+    assert [(one.id, one.acknowledged_by, minutes([one])) for one in history.search()] == [
         (first.id, "ana", [(9.02, None)])
     ]
     edited = parse_station(TEXT + '[alarms.pump_tripped]\ndelay = "30 min"\npriority = "low"')
     catch_up(store, edited)
-    assert [(one.id, one.acknowledged_by, one.priority) for one in book.search()] == [(first.id, "ana", "low")]
+    assert [(one.id, one.acknowledged_by, one.priority) for one in history.search()] == [(first.id, "ana", "low")]
     back_up(store, tmp_path / "all.zip")
     restore(tmp_path / "all.zip", tmp_path / "new", None, None, False)
     with open_store(tmp_path / "new") as restored, AlarmHistory(tmp_path / "new") as other:
         catch_up(restored, edited)
-        assert other.search() == book.search()
+        assert other.search() == history.search()
 
 
 def test_a_lost_history_is_worked_out_again(tmp_path):
@@ -127,7 +127,7 @@ def test_a_lost_history_is_worked_out_again(tmp_path):
 
 
 def test_wiring_and_names_cause_no_recomputation(tripped, monkeypatch):
-    monkeypatch.setattr(recompute, "_recompute", None)
+    monkeypatch.setattr(incremental, "_recompute_range", None)
     rewired = TEXT.replace('"run" }', '"run", mqtt = { topic = "a" } }').replace(
         "[pumps", 'pumps.P1.name = "Big"\n[pumps'
     )
@@ -138,84 +138,91 @@ def test_wiring_and_names_cause_no_recomputation(tripped, monkeypatch):
 
 @pytest.mark.parametrize("backlog", [True, False])
 def test_an_offline_station_is_one_alarm_and_its_backlog_mends_the_history(tripped, backlog):
-    store, book = tripped
-    links = {"north": Link(False, book.time, book.time, "lost")}
-    silence = CommunicationAlarms([NORTH], Recorder(book), lambda: links)
+    store, history = tripped
+    links = {"north": Link(False, history.time, history.time, "lost")}
+    communication = CommunicationAlarms([NORTH], Recorder(history), lambda: links)
 
     def at(minute, arriving=None):
-        book.time = START + minute * MINUTE
+        history.time = START + minute * MINUTE
         if arriving:
             store.write({"north": arriving})
-            silence.hear({"north": arriving})
+            communication.on_commit({"north": arriving})
             catch_up(store, NORTH)
-        silence.check()
-        return {one.kind: one.state for one in book.active() if one.kind != "pump_tripped"}
+        communication.check()
+        return {one.kind: one.state for one in history.active() if one.kind != "pump_tripped"}
 
     assert at(121) == {}
     assert at(122) == at(131) == {"agent_offline": "unacknowledged"}
     assert at(132) == at(170) == {"agent_offline": "unacknowledged", "data_gap": "suppressed"}
-    assert [one.kind for one in book.active() if one.end is None].count("pump_tripped") == 1
+    assert [one.kind for one in history.active() if one.end is None].count("pump_tripped") == 1
     links["north"] = Link(True, START + 180 * MINUTE, 0)
     at(180, readings(start=START + 180 * MINUTE, run=[0], trip=1))
     if backlog:
         at(180, readings(start=START + 120 * MINUTE, run=0, trip=[1] * 20 + [0] * 20 + [1] * 20))
     assert at(190, readings(start=START + 181 * MINUTE, run=[0] * 10, trip=1)) == {}
-    of_data = [replace(one, suppressed_by=None) for one in book.search() if one.kind != "agent_offline"]
+    of_data = [replace(one, suppressed_by=None) for one in history.search() if one.kind != "agent_offline"]
     assert_same_alarms(of_data, alarms_of(NORTH, store.read("north", 0, 2**50)))
     assert minutes(of_data, "data_gap") == ([] if backlog else [(132, 185)])
 
 
 def test_what_an_import_leaves_active_is_no_news(tripped):
-    store, book = tripped
-    (found,) = book.active()
-    assert CommunicationAlarms([NORTH], Recorder(book), dict).is_news(found)
-    book.time += DAY
+    store, history = tripped
+    (found,) = history.active()
+    assert CommunicationAlarms([NORTH], Recorder(history), dict).is_current(found)
+    history.time += DAY
     wired = parse_station(TEXT.replace('"run" }', '"run", mqtt = { topic = "a" } }'))
-    silence, of_imports = (
-        CommunicationAlarms([wired], Recorder(book), dict),
-        CommunicationAlarms([NORTH], Recorder(book), dict),
+    communication, of_imports = (
+        CommunicationAlarms([wired], Recorder(history), dict),
+        CommunicationAlarms([NORTH], Recorder(history), dict),
     )
-    silence.check()
-    assert (book.active(), silence.is_news(found)) == ([found], False)
-    book.time += 10 * MINUTE
+    communication.check()
+    assert (history.active(), communication.is_current(found)) == ([found], False)
+    history.time += 10 * MINUTE
     of_imports.check()
-    assert book.active() == [found]
-    silence.check()
-    assert [(one.kind, silence.is_news(one)) for one in book.active()] == [("pump_tripped", False), ("data_gap", True)]
+    assert history.active() == [found]
+    communication.check()
+    assert [(one.kind, communication.is_current(one)) for one in history.active()] == [
+        ("pump_tripped", False),
+        ("data_gap", True),
+    ]
     assert [one.kind for one in audit_stored(NORTH, store).summary.alarms] == ["pump_tripped", "inspection_due"]
 
 
 @pytest.mark.parametrize("part", ["broker", "store"])
 def test_a_broker_or_store_that_is_down_is_one_alarm_for_every_route(tmp_path, part):
     stations = [parse_station(TEXT.replace("north", name).replace("inspections", "#")) for name in "abc"]
-    with open_store(tmp_path) as store, AlarmHistory(tmp_path, now=lambda: book.time) as book:
-        book.time, troubles = START + HOUR, {part: "cannot be reached"}
+    with open_store(tmp_path) as store, AlarmHistory(tmp_path, now=lambda: history.time) as history:
+        history.time, troubles = START + HOUR, {part: "cannot be reached"}
         for station in stations:
             store.write({station.id: readings(run=0, trip=[0] * 60)})
             catch_up(store, station)
-        book.take_out_of_service("a", "ana", "rebuilt")
-        links = {name: Link(part == "store", book.time, book.time, "silent") for name in "abc"}
-        silence = CommunicationAlarms(stations, Recorder(book), lambda: links, lambda: troubles)
+        history.take_out_of_service("a", "ana", "rebuilt")
+        links = {name: Link(part == "store", history.time, history.time, "silent") for name in "abc"}
+        communication = CommunicationAlarms(stations, Recorder(history), lambda: links, lambda: troubles)
 
         def after(minutes):
             for _ in range(minutes):
-                book.time += MINUTE
-                silence.check()
-            return [(one.station, one.kind, one.variant) for one in book.active() if one.needs_attention]
+                history.time += MINUTE
+                communication.check()
+            return [(one.station, one.kind, one.variant) for one in history.active() if one.needs_attention]
 
         assert after(2) == []
         assert after(1) == after(30) == [("b", "agent_offline", "service")]
-        (raised,) = book.active()
-        assert part in raised.title and silence.is_news(raised)
+        (raised,) = history.active()
+        assert part in raised.title and communication.is_current(raised)
         assert Route(name="own", mqtt="x", stations=["c"]).takes(raised)
         troubles[part] = None
-        links |= {"a": Link(True, book.time, 0), "b": Link(True, book.time, 0), "c": Link(False, START, 0, "lost")}
+        links |= {
+            "a": Link(True, history.time, 0),
+            "b": Link(True, history.time, 0),
+            "c": Link(False, START, 0, "lost"),
+        }
         assert after(3) == [("c", "agent_offline", None)]
         assert ("b", "data_gap", None) in after(10)
 
 
 def test_the_commands(tripped, tmp_path):
-    store, book = tripped
+    store, history = tripped
     station_file = tmp_path / "north.toml"
     station_file.write_text(TEXT)
 
@@ -226,7 +233,7 @@ def test_the_commands(tripped, tmp_path):
             .output
         )
 
-    id_ = book.active()[0].id
+    id_ = history.active()[0].id
     assert f"{id_}  2026-05-04 00:10 UTC  high      north: P1 has tripped (unacknowledged)\n    Its trip" in run("list")
     run("acknowledge", id_, "--by", "ana", "--comment", "rags\x1b[2J")
     run("shelve", id_, "--for", "8h", "--reason", "part on order")
@@ -254,9 +261,9 @@ def test_influxdb_mirrors_the_book(tripped, tmp_path):
     with (
         Influx(tmp_path / "influx") as server,
         open_store(tmp_path, server.url, "b") as store,
-        AlarmHistory(tmp_path) as book,
+        AlarmHistory(tmp_path) as history,
     ):
-        recorder, title = Recorder(book), 'a "b" \\ c,=d\\'
+        recorder, title = Recorder(history), 'a "b" \\ c,=d\\'
 
         def mirrored(*alarms):
             recorder.record("north", "readings", alarms)
@@ -271,7 +278,7 @@ def test_influxdb_mirrors_the_book(tripped, tmp_path):
             [START + 5, title, "cleared", START + 9, "P1"],
         ]
         assert mirrored(other, alarm(START + 5, title=title)) == [gap, [START + 5, title, "unacknowledged", None, "P1"]]
-        book.acknowledge(book.active()[0].id, "ana")
+        history.acknowledge(history.active()[0].id, "ana")
         assert mirrored(other, alarm(START + 7, title=title)) == [gap, [START + 7, title, "acknowledged", None, "P1"]]
         assert mirrored(other) == [gap]
         assert recorder.unmirrored(9) == []

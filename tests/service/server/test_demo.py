@@ -29,8 +29,8 @@ def test_the_demo_has_history_runs_live_and_stops_cleanly(tmp_path):
                 first, last = store.span(station)
                 assert last - first > 6 * 86_400_000
                 wait_until(lambda station=station, last=last: store.span(station)[1] > last + 2000, "live readings")
-        with AlarmHistory(data) as book:
-            raised = {(alarm.station, alarm.kind) for alarm in book.search()}
+        with AlarmHistory(data) as history:
+            raised = {(alarm.station, alarm.kind) for alarm in history.search()}
         assert raised >= SEEDED_FAULTS
         curves = httpx.get(f"{address}/api/v1/stations/powerplant/curves?pump=P1", trust_env=False).json()
         assert curves["unstable_m3s"][1] < curves["zone_m3s"][0]

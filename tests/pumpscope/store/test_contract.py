@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from pumpscope.readings import DAY, HOUR, MINUTE, SECOND, Series
+from pumpscope.results import UndeclaredColumn
 from pumpscope.store import open_store
 from tests.support.stored import ALWAYS, JUNE, plain, rows, series, table, tables
 
@@ -138,6 +139,15 @@ def test_replaced_results_leave_no_row_field_or_pump_behind(store):
     assert tables(store.read_results("s", 2, 5, ["b", "c"]))["P1"] == {"time": [2, 4], "b": [None, 8]}
     assert tables(store.read_results("t", 0, 9)) == tables(first)
     assert store.results_span("s") == (1, 4)
+
+
+def test_a_misspelt_column_of_stored_results_raises(store):
+    store.write_results("s", 0, 9, {"P1": table([1, 2], energy_kwh=[3, 4])})
+    found = store.read_results("s", 0, 9)["P1"]
+    assert found["energy_kwh"].tolist() == [3, 4]
+    assert np.isnan(found["volume_m3"]).all()
+    with pytest.raises(UndeclaredColumn, match='did you mean "energy_kwh"'):
+        found.between(0, 2)["enrgy_kwh"]
 
 
 def test_results_survive_many_replacements_and_upkeep(store):

@@ -62,7 +62,7 @@ def damaged(*_, **__):
     ("part", "owner", "name"), [("analysis", live_alarms, "up_to_date"), ("alarms", CommunicationAlarms, "check")]
 )
 def test_a_job_that_keeps_failing_is_unhealthy_and_pages_once(tmp_path, part, owner, name):
-    with watching(tmp_path) as (service, hook), AlarmHistory(tmp_path) as book:
+    with watching(tmp_path) as (service, hook), AlarmHistory(tmp_path) as history:
         with pytest.MonkeyPatch.context() as broken:
             broken.setattr(owner, name, damaged)
             titles(hook, 1)
@@ -71,7 +71,7 @@ def test_a_job_that_keeps_failing_is_unhealthy_and_pages_once(tmp_path, part, ow
         title = f"north: Pumpscope keeps failing at: {part}"
         assert titles(hook, 2) == [f"[HIGH] {title}", f"[CLEARED] {title}"]
         assert get(service.port, "/healthz")[0] == 200
-        assert [(one.variant, one.active) for one in wait_until(book.search, "the history")] == [(part, False)]
+        assert [(one.variant, one.active) for one in wait_until(history.search, "the history")] == [(part, False)]
 
 
 def test_a_store_that_refuses_every_write_is_unhealthy(tmp_path, monkeypatch):
@@ -156,10 +156,10 @@ def test_a_heartbeat_url_that_cannot_be_called_is_refused(tmp_path, url):
 
 def test_a_damaged_inbox_is_an_alarm_until_it_is_removed(tmp_path):
     (tmp_path / "inbox.sqlite").write_text("not a database\n" * 100)
-    with watching(tmp_path), AlarmHistory(tmp_path) as book:
-        assert [one.kind for one in wait_until(book.active, "the alarm")] == ["damaged_file"]
+    with watching(tmp_path), AlarmHistory(tmp_path) as history:
+        assert [one.kind for one in wait_until(history.active, "the alarm")] == ["damaged_file"]
         next(tmp_path.glob("inbox.sqlite.damaged-*")).unlink()
-        wait_until(lambda: not book.active(), "the alarm to clear")
+        wait_until(lambda: not history.active(), "the alarm to clear")
 
 
 def test_broken_station_files_stop_only_their_stations(tmp_path):
@@ -183,8 +183,11 @@ def test_broken_station_files_stop_only_their_stations(tmp_path):
                 f"[HIGH] north: The station of {name}.toml is not watched" for name in ("a", "b", "missing", "typo")
             ]
             assert [one["id"] for one in json.loads(get(port, "/api/v1/fleet")[1])] == ["north"]
-    with watching(tmp_path / "data", broken_files={Path(files[1]): "still"}), AlarmHistory(tmp_path / "data") as book:
-        wait_until(lambda: [one.variant for one in book.active()] == [str(files[1])], "the mended files to clear")
+    with (
+        watching(tmp_path / "data", broken_files={Path(files[1]): "still"}),
+        AlarmHistory(tmp_path / "data") as history,
+    ):
+        wait_until(lambda: [one.variant for one in history.active()] == [str(files[1])], "the mended files to clear")
     done = pumpscope("serve", files[1], *options)
     assert done.returncode == 1 and "typo.toml" in done.stderr
 
