@@ -27,9 +27,9 @@ from pumpscope.readings import HOUR, SECOND, Series
 from pumpscope.store import open_store
 from pumpscope.wire.connection import Broker
 from pumpscope_edge.agent import Agent
+from pumpscope_edge.polling import Sample
 from pumpscope_edge.simulator.plant import Simulation
 from pumpscope_edge.simulator.scenarios import SCENARIOS
-from pumpscope_edge.source import Sample
 from tests.support.live import device, metric, now, serving
 from tests.support.mosquitto import Mosquitto
 from tests.support.programs import free_port, wait_until

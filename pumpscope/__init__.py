@@ -1,11 +1,11 @@
 """Monitoring and energy audits for pumping stations. docs/python.md lists the names that are offered.
 
-`audit` and `load_station` are imported on first use, so importing this package loads no numpy. The modules under it
-are the lowest layer of the product: the station model, hydraulics, stores, units and the wire format.
+`audit` and `load_station` are imported on first use, so importing this package loads no numpy; __init__.pyi gives
+editors their types. The modules under it are the lowest layer of the product: the station model, hydraulics, stores,
+units and the wire format.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING
 
 from pumpscope import compat
 
@@ -22,20 +22,14 @@ _DEFINED_IN = {
     "load_station": "pumpscope.station",
 }
 
-if TYPE_CHECKING:
-    from pumpscope.errors import PumpscopeError
-    from pumpscope.station import Station, load_station
-    from pumpscope_service.notebook import AuditFrames, PumpscopeWarning, audit
 
-    __version__: str
-else:
+def __getattr__(name: str) -> object:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("pumpscope")
+    if name in _DEFINED_IN:
+        return getattr(import_module(_DEFINED_IN[name]), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
-    def __getattr__(name: str) -> object:
-        if name == "__version__":
-            return import_module("importlib.metadata").version("pumpscope")
-        if name in _DEFINED_IN:
-            return getattr(import_module(_DEFINED_IN[name]), name)
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
-    def __dir__() -> list[str]:
-        return sorted({*globals(), *__all__})
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -16,7 +16,7 @@ from pydantic import BaseModel
 from pumpscope.alarms.record import Alarm, Watermark
 from pumpscope.readings import DAY, MINUTE, ReadingSource, Results
 from pumpscope.station import Station
-from pumpscope_analytics.alarms.watch import joined
+from pumpscope_analytics.alarms.evaluation import merge_windows
 from pumpscope_analytics.engine import VERSION, Analysis
 from pumpscope_analytics.signals.scales import Peaks
 from pumpscope_analytics.window_state import WindowState
@@ -258,7 +258,7 @@ def _recompute_range(
             if start >= touched[1] and stored.checkpoint(DAILY, start) == (start, text):
                 break
             checkpoints.append(_NewCheckpoint(DAILY, start, text))
-    stored.record_alarms(joined(alarms), began, start, watermark)
+    stored.record_alarms(merge_windows(alarms), began, start, watermark)
     if start >= last:
         stored.drop_checkpoints(DAILY, last + 1)
     if latest and begin < latest[0] <= start and not any(one.kind == NEWEST for one in checkpoints):

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from pumpscope.damage import Damaged as Damaged
 from pumpscope.errors import PumpscopeError
+from pumpscope.sqlite_files import Damaged as Damaged
 from pumpscope.store.base import StoreUnavailable
 
 _PATIENCE = 60.0

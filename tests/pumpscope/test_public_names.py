@@ -1,4 +1,5 @@
 import re
+import runpy
 import subprocess
 import sys
 import tomllib
@@ -22,6 +23,13 @@ def test_the_manual_lists_exactly_the_names_on_offer():
         assert getattr(pumpscope, name).__name__ == name
     with pytest.raises(AttributeError, match="audits"):
         _ = pumpscope.audits
+
+
+def test_editors_are_given_the_same_names():
+    declared = runpy.run_path(str(ROOT / "pumpscope/__init__.pyi"))
+    assert declared["__all__"] == pumpscope.__all__
+    for name in set(pumpscope.__all__) - {"__version__"}:
+        assert declared[name] is getattr(pumpscope, name)
 
 
 def test_importing_the_package_loads_no_numpy():

@@ -10,10 +10,10 @@ from paho.mqtt.enums import CallbackAPIVersion
 from prometheus_client import CollectorRegistry
 from prometheus_client.parser import text_string_to_metric_families
 
-from pumpscope.link import RECORD_KIND, Link
+from pumpscope.agent_status import RECORD_KIND, AgentStatus
 from pumpscope.station import parse_station
 from pumpscope.store import open_store
-from pumpscope_edge.source import Sample
+from pumpscope_edge.polling import Sample
 from pumpscope_ingest.mqtt.inbox import Inbox
 from pumpscope_ingest.mqtt.ingest import Ingest
 from tests.support.programs import PUMPSCOPE, running, wait_until
@@ -41,7 +41,7 @@ def stored(store, station="north", tag="LT1"):
 
 
 def link_of(store, station="north"):
-    return Link.from_record(store.get_record(station, RECORD_KIND))
+    return AgentStatus.from_record(store.get_record(station, RECORD_KIND))
 
 
 class Dial:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pumpscope.notice import Notice
+from pumpscope.log_throttling import FaultLog
 from pumpscope.readings import DAY, HOUR, WHOLE_STATION
 from pumpscope.station import Station
 from pumpscope.store import Store, StoreUnavailable
@@ -48,7 +48,7 @@ class FleetStatus:
         self._stations, self._store, self._snapshots = stations, store, snapshots
         self._lock, self._done = threading.Lock(), -np.inf
         self._found: dict[str, StationStatus] = {}
-        self._notices = {station.id: Notice(log, f"console: {station.id}") for station in stations}
+        self._notices = {station.id: FaultLog(log, f"console: {station.id}") for station in stations}
 
     def now(self) -> Mapping[str, StationStatus]:
         with self._lock:

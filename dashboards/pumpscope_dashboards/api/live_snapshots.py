@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 
-from pumpscope.link import RECORD_KIND, Link
+from pumpscope.agent_status import RECORD_KIND, AgentStatus
 from pumpscope.readings import HOUR, MINUTE, SECOND, Readings
 from pumpscope.station import Station
 from pumpscope.store import Store
@@ -60,7 +60,7 @@ class LiveSnapshots:
 
     def _look(self, station: Station, past: int | None) -> Live:
         now = self._clock() if past is None else past
-        link = Link.from_record(self._store.get_record(station.id, RECORD_KIND)) if past is None else None
+        link = AgentStatus.from_record(self._store.get_record(station.id, RECORD_KIND)) if past is None else None
         shown = AgentLink.model_validate(link, from_attributes=True) if link else None
         end = now + 1 + (_CLOCK_SLACK if past is None else 0)
         checkpoint = self._backend.checkpoint(station, now)

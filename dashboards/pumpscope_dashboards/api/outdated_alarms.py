@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from pumpscope.agent_status import RECORD_KIND
 from pumpscope.alarms import Alarm
 from pumpscope.alarms.recording import Recorder
-from pumpscope.link import RECORD_KIND
 from pumpscope.readings import DAY
 from pumpscope.station.alarms import BY_THE_CLOCK
 from pumpscope_dashboards.api.site import ConsoleSite

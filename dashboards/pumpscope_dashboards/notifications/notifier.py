@@ -10,7 +10,7 @@ from typing import TypeAlias
 from pumpscope.alarms import Alarm, AlarmHistory, UnknownAlarm
 from pumpscope.alarms.recording import Recorder
 from pumpscope.errors import PumpscopeError
-from pumpscope.notice import Notice
+from pumpscope.log_throttling import FaultLog
 from pumpscope.readings import DAY, MINUTE, SECOND
 from pumpscope.station import Station
 from pumpscope_dashboards.notifications.messages import Event, Notification, message_of
@@ -61,7 +61,7 @@ class Notifier:
         self._history, self._outbox, self._is_current = history, outbox, is_current
         self._senders = {route.name: sender(route, publish) for route in routes}
         self._wake = {route.name: threading.Event() for route in routes}
-        self._notices = {route.name: Notice(log, f'notification route "{route.name}"') for route in routes}
+        self._notices = {route.name: FaultLog(log, f'notification route "{route.name}"') for route in routes}
         self._lock, self._stopping = threading.Lock(), False
         self._threads = [
             threading.Thread(target=self._keep_delivering, args=(route,), name=f"notify {route.name}", daemon=True)

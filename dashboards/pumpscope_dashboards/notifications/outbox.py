@@ -8,9 +8,9 @@ from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import Literal, TypeAlias
 
-from pumpscope.damage import is_damage, set_aside
 from pumpscope.errors import PumpscopeError
-from pumpscope.notice import Notice
+from pumpscope.log_throttling import FaultLog
+from pumpscope.sqlite_files import is_damage, quarantine
 from pumpscope.store import StoreUnavailable
 from pumpscope.store.database import Database, open_tables
 
@@ -52,7 +52,7 @@ class Outbox:
 
     def __init__(self, data_folder: Path) -> None:
         self._path, self._lock = data_folder / OUTBOX_FILE, threading.Lock()
-        self._notice = Notice(log, "notifications")
+        self._notice = FaultLog(log, "notifications")
         self._database: Database | None = None
         self._deliveries: dict[tuple[str, str], Delivery] = {}
         self._saved: dict[tuple[str, str], Delivery] | None = None
@@ -115,7 +115,7 @@ class Outbox:
             self.close()
             self._database = self._saved = None
             try:
-                set_aside(self._path)
+                quarantine(self._path)
                 return
             except PumpscopeError as failure:
                 error = failure

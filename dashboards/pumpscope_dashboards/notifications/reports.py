@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from pumpscope.display import UNKNOWN, Display, percent
-from pumpscope_analytics.measures.actions import best_actions
+from pumpscope_analytics.measures.assessment import best_actions
 from pumpscope_analytics.summary import Summary
 from pumpscope_analytics.summary.revisions import headline
 from pumpscope_dashboards.notifications.messages import FORMAT, Notification

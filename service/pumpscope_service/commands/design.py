@@ -15,7 +15,7 @@ from pumpscope_service.commands.options import StationFile
 
 if TYPE_CHECKING:
     from pumpscope.display import Display
-    from pumpscope_analytics.design.study import Study
+    from pumpscope_analytics.design.study import DesignStudy
     from pumpscope_analytics.plant import Plant
 
 commands = typer.Typer()
@@ -58,7 +58,12 @@ def _given(**values: float | None) -> dict[str, Any]:
 
 
 def _deliver(
-    name: str, work: "Callable[[Display], Study]", plant: "Plant | None", us: bool, as_json: bool, out: Path | None
+    name: str,
+    work: "Callable[[Display], DesignStudy]",
+    plant: "Plant | None",
+    us: bool,
+    as_json: bool,
+    out: Path | None,
 ) -> None:
     import numpy as np
 
@@ -127,8 +132,8 @@ def suction(
 ) -> None:
     """Allowable lift and the impeller's setting, from figures or over a station's regimes."""
     from pumpscope.hydraulics.water import ROOM_TEMPERATURE, atmospheric_pressure
-    from pumpscope_analytics.design.regimes import Site
-    from pumpscope_analytics.design.suction import Intake, suction_from_figures, suction_over_regimes
+    from pumpscope_analytics.design.regimes import PlantAtLevel
+    from pumpscope_analytics.design.suction import SuctionSide, suction_from_figures, suction_over_regimes
 
     figures = _given(elevation=elevation, speed_ratio=speed_ratio, diameter_ratio=diameter_ratio, margin=margin)
     if station_file is not None:
@@ -136,7 +141,7 @@ def suction(
             raise PumpscopeError(
                 f"--{next(iter(extra)).replace('_', '-')}: a station file gives its own; leave one of them out"
             )
-        site = Site.of(_plant(station_file), level)
+        site = PlantAtLevel.of(_plant(station_file), level)
         return _deliver(
             "suction",
             lambda display: suction_over_regimes(site, temperature, altitude, display),
@@ -150,7 +155,7 @@ def suction(
     if pressure is not None and altitude is not None:
         raise PumpscopeError("--pressure and --altitude say the same thing; give one of them")
     on_water = pressure or atmospheric_pressure(altitude or 0.0)
-    intake = Intake(npshr, loss, temperature or ROOM_TEMPERATURE, on_water, level=level, **figures)
+    intake = SuctionSide(npshr, loss, temperature or ROOM_TEMPERATURE, on_water, level=level, **figures)
     return _deliver("suction", lambda display: suction_from_figures(intake, display), None, us, as_json, out)
 
 
@@ -166,19 +171,19 @@ def parallel(
     out: Out = None,
 ) -> None:
     """Pumps against mains, for each number running."""
-    from pumpscope_analytics.design.parallel import Layout, design_parallel
-    from pumpscope_analytics.design.regimes import Site
+    from pumpscope_analytics.design.parallel import MainsOption, design_parallel
+    from pumpscope_analytics.design.regimes import PlantAtLevel
 
     layouts = []
     for text in mains or []:
         count, bore = re.fullmatch(r"(?:\s*([1-8])\s*[xX×])?(.*)", text, re.DOTALL).groups("1")  # type: ignore[union-attr]
         try:
-            layouts.append(Layout(int(count), parse_quantity(bore, Dimension.LENGTH)))
+            layouts.append(MainsOption(int(count), parse_quantity(bore, Dimension.LENGTH)))
         except ValueError:
             raise PumpscopeError(f'--mains: "{text}" is not a layout; write it like "2 x 1000 mm"') from None
         if not 0.01 <= layouts[-1].diameter <= 20:
             raise PumpscopeError(f'--mains: "{bore.strip()}" is no main\'s bore')
-    site = Site.of(_plant(station_file), level)
+    site = PlantAtLevel.of(_plant(station_file), level)
     _deliver("parallel", lambda display: design_parallel(site, layouts, display), site.plant, us, as_json, out)
 
 
@@ -240,11 +245,11 @@ def turbine(
 ) -> None:
     """A catalogue pump as a turbine."""
     from pumpscope.station.file import load_models
-    from pumpscope_analytics.design.turbine import Fall, design_turbine
+    from pumpscope_analytics.design.turbine import TurbineSite, design_turbine
 
     more = _given(altitude=altitude, efficiency=efficiency, generator_efficiency=generator_efficiency, hours=hours)
     listed = load_models(pumps) if pumps else {}
-    fall = Fall(
+    fall = TurbineSite(
         flow,
         head,
         speed,

@@ -39,7 +39,7 @@ def init(
         models.append(draft.duty_model(duty_flow, duty_head, duty_efficiency))
     elif duty_flow or duty_head or duty_efficiency:
         raise PumpscopeError("a duty point needs all of --duty-flow, --duty-head and --duty-efficiency")
-    drafted = draft.draft_station(files, draft.Given(station_id, timezone, models, speed, frequency))
+    drafted = draft.draft_station(files, draft.DraftOptions(station_id, timezone, models, speed, frequency))
     if out is None:
         # A station file is UTF-8, whatever the terminal's encoding.
         typer.echo(drafted.text.encode(), nl=False)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import NoReturn
 
-from pumpscope.heap import share_heap
+from pumpscope.memory import share_heap
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 

@@ -26,7 +26,7 @@ from pumpscope_service.runtime.shards import ServiceRole, Shard
 if TYPE_CHECKING:
     from pumpscope.station import Station
     from pumpscope.wire.connection import Broker
-    from pumpscope_edge.source import Source
+    from pumpscope_edge.polling import PolledSource
 
 commands = typer.Typer()
 
@@ -204,7 +204,7 @@ def _size(text: str) -> int:
     return size
 
 
-def _sources(station: "Station", path: Path) -> "list[Source]":
+def _sources(station: "Station", path: Path) -> "list[PolledSource]":
     from pumpscope_edge.drivers import open_sources
 
     if sources := open_sources(station):
@@ -215,9 +215,9 @@ def _sources(station: "Station", path: Path) -> "list[Source]":
 def _read_once(station: "Station", path: Path) -> None:
     from math import isnan
 
-    from pumpscope_edge.commissioning import lay_out, poll_once
+    from pumpscope_edge.polling import format_samples, poll_once
 
     samples = poll_once(_sources(station, path))
-    print(lay_out(station, samples))
+    print(format_samples(station, samples))
     if bad := sum(isnan(sample.value) for _, sample in samples):
         raise PumpscopeError(f"{path}: {bad} of {len(samples)} tags gave no good value")

@@ -3,18 +3,18 @@
 import threading
 from collections.abc import Callable, Mapping, Sequence
 
+from pumpscope.agent_status import AgentStatus
 from pumpscope.alarms import Alarm, AlarmHistory, Point
 from pumpscope.alarms.record import SERVICE_DOWN, Watermark
 from pumpscope.alarms.recording import Recorder
 from pumpscope.display import listed
-from pumpscope.link import Link
 from pumpscope.readings import HOUR, MINUTE, SECOND, Readings
 from pumpscope.station import Station
 from pumpscope.station.alarms import BY_THE_CLOCK, RULES
 from pumpscope_analytics.alarm_state import AlarmMessage, Episode
-from pumpscope_analytics.alarms.checks import span
-from pumpscope_analytics.alarms.sensors import DATA_GAP, gap_wording
-from pumpscope_analytics.alarms.watch import to_alarm
+from pumpscope_analytics.alarms.evaluation import to_alarm
+from pumpscope_analytics.alarms.rules.signal_faults import DATA_GAP, gap_message
+from pumpscope_analytics.phrases import span
 from pumpscope_service.monitoring.device_alarms import DeviceAlarms
 from pumpscope_service.runtime.health import HealthCheck
 
@@ -91,7 +91,7 @@ class CommunicationAlarms:
         self,
         stations: Sequence[Station],
         recorder: Recorder,
-        links: Callable[[], Mapping[str, Link]],
+        links: Callable[[], Mapping[str, AgentStatus]],
         troubles: HealthCheck = dict,
     ) -> None:
         self._stations, self._recorder, self._links = {s.id: s for s in stations}, recorder, links
@@ -151,7 +151,7 @@ class CommunicationAlarms:
         current = now < holds_until + station.rule(DATA_GAP.kind).delay
         return current and not filling and alarm.point.key in watermark.standing
 
-    def _check_link(self, station: Station, link: Link | None, alarm: Alarm | None) -> bool:
+    def _check_link(self, station: Station, link: AgentStatus | None, alarm: Alarm | None) -> bool:
         """Whether the agent's alarm is active."""
         rule, now = station.rule(OFFLINE.kind), self._now()
         if alarm is not None:
@@ -176,7 +176,7 @@ class CommunicationAlarms:
         self._recorder.add("link", to_alarm(station, OFFLINE, rule.priority, Episode(link.since, now, wording)))
         return True
 
-    def _check_gap(self, station: Station, link: Link | None, offline: bool, alarm: Alarm | None) -> None:
+    def _check_gap(self, station: Station, link: AgentStatus | None, offline: bool, alarm: Alarm | None) -> None:
         rule, now = station.rule(DATA_GAP.kind), self._now()
         if not rule.enabled or (alarm is None and now < self._quiet_from(station) + rule.delay):
             return
@@ -184,7 +184,7 @@ class CommunicationAlarms:
             return
         if alarm is None:
             if (onset := self._gap_onset(station, self._recorder.watermark(station.id))) is not None:
-                episode = Episode(onset, onset + rule.delay, gap_wording(station))
+                episode = Episode(onset, onset + rule.delay, gap_message(station))
                 raised = to_alarm(station, DATA_GAP, rule.priority, episode)
                 self._recorder.add("readings", raised, OFFLINE.kind if offline else None)
         elif offline and alarm.suppressed_by is None:

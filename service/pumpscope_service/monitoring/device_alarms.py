@@ -5,14 +5,14 @@ import threading
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
+from pumpscope.agent_status import AgentStatus
 from pumpscope.alarms import Alarm, Point
 from pumpscope.alarms.recording import Recorder
-from pumpscope.link import Link
 from pumpscope.readings import HOUR, Readings
 from pumpscope.station import Station
 from pumpscope.station.devices import devices_for
 from pumpscope_analytics.alarm_state import AlarmMessage, Episode
-from pumpscope_analytics.alarms.watch import to_alarm
+from pumpscope_analytics.alarms.evaluation import to_alarm
 from pumpscope_service.runtime.health import Delays
 
 _DEVICE, _TWO_AGENTS, _SPOOL = "device_offline", Point("duplicate_agent"), Point("damaged_file", variant="spool")
@@ -48,7 +48,7 @@ class DeviceAlarms:
                     if tag in self._pushed[station] or time >= latest.get(tag, (0, False))[0]:
                         latest[tag] = time, not math.isnan(series.value[-1])
 
-    def check(self, links: Mapping[str, Link], active: Mapping[tuple[str, Point], Alarm]) -> None:
+    def check(self, links: Mapping[str, AgentStatus], active: Mapping[tuple[str, Point], Alarm]) -> None:
         now = self._recorder.history.now()
         faults = {
             (name, point): words
@@ -70,7 +70,7 @@ class DeviceAlarms:
                 if over or not rule.enabled:
                     self._recorder.clear(alarm.id, now)
 
-    def _known(self, station: str, point: Point, link: Link | None) -> bool:
+    def _known(self, station: str, point: Point, link: AgentStatus | None) -> bool:
         """Whether the fault would show if it were still there. Silence does not prove that a device is back."""
         if point == _TWO_AGENTS:
             return True
@@ -79,7 +79,7 @@ class DeviceAlarms:
                 return any(good for tag, (_, good) in self._latest[station].items() if tag in tags)
         return link is None or link.online
 
-    def _faults(self, station: str, link: Link | None) -> dict[Point, AlarmMessage]:
+    def _faults(self, station: str, link: AgentStatus | None) -> dict[Point, AlarmMessage]:
         with self._lock:
             bad = {tag for tag, (_, good) in self._latest[station].items() if not good}
         errors = {

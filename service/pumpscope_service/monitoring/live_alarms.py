@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from typing import Self
 
+from pumpscope.agent_status import AgentStatus
 from pumpscope.alarms import AlarmHistory, Point
 from pumpscope.alarms.record import Watermark
 from pumpscope.alarms.recording import Recorder
-from pumpscope.link import Link
 from pumpscope.readings import MINUTE, Readings
 from pumpscope.station import Station
 from pumpscope.store import Store
@@ -40,7 +40,7 @@ class LiveAlarms:
         self,
         settings: Settings,
         store: Store,
-        links: Callable[[], Mapping[str, Link]],
+        links: Callable[[], Mapping[str, AgentStatus]],
         publish: Publish,
         troubles: HealthCheck = dict,
     ) -> None:

@@ -14,14 +14,14 @@ from urllib.parse import urlsplit
 
 from pumpscope.alarms import Alarm, AlarmHistory, Point
 from pumpscope.alarms.recording import Recorder
-from pumpscope.damage import damaged_files
 from pumpscope.errors import PumpscopeError
-from pumpscope.notice import Notice
+from pumpscope.log_throttling import FaultLog
 from pumpscope.readings import SECOND
+from pumpscope.sqlite_files import damaged_files
 from pumpscope.station import Station
 from pumpscope.station.alarms import OF_THE_SERVICE
 from pumpscope_analytics.alarm_state import AlarmMessage, Episode
-from pumpscope_analytics.alarms.watch import to_alarm
+from pumpscope_analytics.alarms.evaluation import to_alarm
 from pumpscope_dashboards.notifications.messages import Event, message_of
 from pumpscope_dashboards.notifications.notifier import Publish, sender
 from pumpscope_service.monitoring.communication_alarms import station_for
@@ -48,7 +48,7 @@ class Checks:
         self._settings, self.troubles, self._failing = settings, troubles, failing
         self._free = self._size = float("inf")
         self._damaged: list[str] = []
-        self._notice = Notice(log, str(settings.data))
+        self._notice = FaultLog(log, str(settings.data))
 
     def look_at_disk(self) -> None:
         with suppress(OSError):
@@ -126,7 +126,7 @@ class Watchdog:
         self._routes = [(route, sender(route, publish)) for route in settings.routes]
         self._delays = Delays[Point]()
         self._pages: dict[Point, _Page] = {}
-        self._notice = Notice(log, "watchdog")
+        self._notice = FaultLog(log, "watchdog")
 
     def check(self) -> None:
         now, faults = self._recorder.history.now(), self._checks.faults()
@@ -229,7 +229,7 @@ class HeartbeatCall:
         if not usable:
             raise PumpscopeError(f"{HEARTBEAT_SECRET}: write it like https://monitor.example.org/ping/TOKEN")
         proxies = urllib.request.ProxyHandler({} if is_loopback(str(parts.hostname)) else None)
-        self._opener, self._notice = urllib.request.build_opener(proxies), Notice(log, "heartbeat")
+        self._opener, self._notice = urllib.request.build_opener(proxies), FaultLog(log, "heartbeat")
 
     def call(self) -> None:
         if time.monotonic() < self._due or not self._is_healthy():

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from pumpscope.errors import PumpscopeError
-from pumpscope.notice import Throttle
+from pumpscope.log_throttling import LogThrottle
 from pumpscope.station import Station
 from pumpscope.wire.connection import Broker, TlsFiles
 from pumpscope_service.mqtt_broker.access import SERVICE_USER, USERS_SECRET, Access
@@ -43,7 +43,7 @@ class EmbeddedBroker:
         """Where agents connect."""
         self.limit = connection_limit(1 / 2)
         """How many clients may be connected at once."""
-        self._log = Throttle(log)
+        self._log = LogThrottle(log)
         # The service has a port of its own, so that a full broker never shuts it out.
         self._listeners.append((listen(LOOPBACK, 0, "--mqtt-port"), None))
         self.own_login = Broker(LOOPBACK, self._listeners[-1][0].getsockname()[1], None, SERVICE_USER, own_password)

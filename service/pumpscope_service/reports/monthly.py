@@ -11,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 from pumpscope.display import Display, local_time
 from pumpscope.errors import PumpscopeError
-from pumpscope.notice import Notice
+from pumpscope.log_throttling import FaultLog
 from pumpscope.readings import DAY, HOUR, MINUTE
 from pumpscope.station import Station
 from pumpscope.store import Store, StoreUnavailable
@@ -73,7 +73,7 @@ class MonthlyReports:
     ) -> None:
         self._stations, self._store, self._clock, self._write = stations, store, clock, write
         self._routes = [(route, sender(route, publish)) for route in routes if route.takes_reports]
-        self._notices = {route.name: Notice(log, f'reports on the route "{route.name}"') for route in routes}
+        self._notices = {route.name: FaultLog(log, f'reports on the route "{route.name}"') for route in routes}
         self._retries: dict[tuple[str, ...], int] = {}
         self._failures: dict[tuple[str, ...], str] = {}
 

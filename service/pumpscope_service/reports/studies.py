@@ -14,7 +14,7 @@ from pumpscope.station.money_checks import verify_fault
 from pumpscope.station.pumps import Pipe
 from pumpscope.store import open_store
 from pumpscope.units import Dimension, parse_quantity
-from pumpscope_analytics.measures.scenario import AS_IT_IS, Scenario
+from pumpscope_analytics.measures.model.solver import AS_IT_IS, MeasureScenario
 from pumpscope_analytics.measures.whatif import EVERY_PUMP
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.summary.model import Summary
@@ -65,7 +65,7 @@ def audit_of(
         return audit_readings(station, ProgressSource(exports, show), exports.notes)
 
 
-def scenario_from(station: Station, options: WhatIfOptions, shift: bool) -> Scenario:
+def scenario_from(station: Station, options: WhatIfOptions, shift: bool) -> MeasureScenario:
     if options.speed and not options.drives:
         raise PumpscopeError("--speed: needs --drives")
     if options.trim_pumps and not options.trim:
@@ -74,7 +74,7 @@ def scenario_from(station: Station, options: WhatIfOptions, shift: bool) -> Scen
     drives = _pumps(station, "--drives", options.drives)
     if have := [name for name in drives if name in driven]:
         raise PumpscopeError(f"--drives: {have[0]} has a drive already")
-    scenario = Scenario(
+    scenario = MeasureScenario(
         drives=drives,
         speed=_between("--speed", options.speed, Dimension.SHARE, 0.3, 1.0, "from 30 % to 100 %"),
         trimmed=_pumps(station, "--trim-pumps", options.trim and (options.trim_pumps or "all")),

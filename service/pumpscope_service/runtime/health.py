@@ -9,12 +9,12 @@ from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_l
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from pumpscope.link import Link
+from pumpscope.agent_status import AgentStatus
 
 HealthCheck = Callable[[], Mapping[str, str | None]]
 """What is wrong with each part that readings pass through, or None."""
 
-_LINK_METRICS: tuple[tuple[str, str, Callable[[Link], float | None]], ...] = (
+_LINK_METRICS: tuple[tuple[str, str, Callable[[AgentStatus], float | None]], ...] = (
     ("agent_online", "Whether the station's agent is connected.", lambda link: link.online),
     ("agent_clock_trouble", "Whether the agent's clock is unset, wrong or has jumped.", lambda link: bool(link.clock)),
     ("spool_readings", "Readings that wait in the agent's spool.", lambda link: link.spooled),
@@ -81,7 +81,7 @@ def health_app(
 
 
 class LinkCollector(Collector):
-    def __init__(self, links: Callable[[], Mapping[str, Link]]) -> None:
+    def __init__(self, links: Callable[[], Mapping[str, AgentStatus]]) -> None:
         self._links = links
 
     def collect(self) -> Iterator[Metric]:

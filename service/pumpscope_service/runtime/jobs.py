@@ -12,7 +12,7 @@ from apscheduler.triggers.base import BaseTrigger
 from prometheus_client import CollectorRegistry, Counter, Histogram
 
 from pumpscope.errors import PumpscopeError
-from pumpscope.notice import Notice
+from pumpscope.log_throttling import FaultLog
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +56,7 @@ class Jobs:
         """Run `work` now, and then every so many seconds. It must be safe to abandon when the process ends."""
         self._failures.labels(name)
         self._allowed[name] = max(_HANGS_AFTER, _HANGS_AFTER_TURNS * every)
-        arguments = (name, work, Notice(log, name))
+        arguments = (name, work, FaultLog(log, name))
         self._scheduler.add_job(self._launch, _Every(every), arguments, id=name, next_run_time=datetime.now(UTC))
 
     def faults(self) -> dict[str, str]:
@@ -87,12 +87,12 @@ class Jobs:
                     job.modify(next_run_time=now)
             time.sleep(1)
 
-    def _launch(self, name: str, work: Callable[[], object], notice: Notice) -> None:
+    def _launch(self, name: str, work: Callable[[], object], notice: FaultLog) -> None:
         if name not in self._runs or not self._runs[name].is_alive():
             self._runs[name] = threading.Thread(target=self._run, args=(name, work, notice), name=name, daemon=True)
             self._runs[name].start()
 
-    def _run(self, name: str, work: Callable[[], object], notice: Notice) -> None:
+    def _run(self, name: str, work: Callable[[], object], notice: FaultLog) -> None:
         self._began[name] = time.monotonic()
         try:
             with self._seconds.labels(name).time():

@@ -11,10 +11,10 @@ from pumpscope.readings import DAY, SECOND
 from pumpscope.station import Station
 from pumpscope_edge.agent import Agent
 from pumpscope_edge.drivers import open_sources
+from pumpscope_edge.polling import PolledSource
 from pumpscope_edge.simulator.live import SimulatedSource, feeding
-from pumpscope_edge.simulator.modbus import ModbusPlant
+from pumpscope_edge.simulator.modbus_server import ModbusPlant
 from pumpscope_edge.simulator.scenarios import Simulated, simulation_of
-from pumpscope_edge.source import Source
 from pumpscope_service.runtime.settings import EmbeddedSettings, Settings
 from pumpscope_service.server.service import Service
 from pumpscope_service.stored.recompute import catch_up
@@ -57,7 +57,7 @@ def _preload(service: Service, station: Station, spool: Path) -> Simulated:
 
 
 @contextmanager
-def simulated_sources(simulation: Simulated) -> Iterator[Sequence[Source]]:
+def simulated_sources(simulation: Simulated) -> Iterator[Sequence[PolledSource]]:
     """A station whose file has devices is served over Modbus TCP on a free port, and read by the real driver."""
     station = simulation.station
     if not station.devices:

@@ -11,13 +11,13 @@ from typing import NoReturn, Self
 from prometheus_client import CollectorRegistry, ProcessCollector
 from starlette.responses import PlainTextResponse
 
+from pumpscope.agent_status import RECORD_KIND, AgentStatus
 from pumpscope.alarms import AlarmHistory
 from pumpscope.alarms.tables import HISTORY_FILE
-from pumpscope.damage import open_or_replace
 from pumpscope.errors import PumpscopeError
-from pumpscope.heap import trim_heap
-from pumpscope.link import RECORD_KIND, Link
-from pumpscope.notice import Notice
+from pumpscope.log_throttling import FaultLog
+from pumpscope.memory import trim_heap
+from pumpscope.sqlite_files import open_or_replace
 from pumpscope.store import Store, StoreUnavailable, open_store
 from pumpscope.store.base import LeaseConflict
 from pumpscope.store.schema import STORE_FILE
@@ -74,7 +74,7 @@ class Service:
         self._connection: Connection | None = None
         self._started = False
         self._lease_lost: LeaseConflict | None = None
-        self._store_notice = Notice(log, "store")
+        self._store_notice = FaultLog(log, "store")
         self._parts = ExitStack()
         self.checks = Checks(settings, self.troubles, self._failing)
         if settings.heartbeat:
@@ -222,8 +222,8 @@ class Service:
         self.jobs.add("monthly reports", partial(reports.make, lambda: self.jobs.stopping), _REPORT_EVERY)
         self.jobs.add("report mail", partial(reports.send, lambda: self.jobs.stopping), _REPORT_EVERY)
 
-    def _stored_links(self) -> dict[str, Link]:
-        found = {one.id: Link.from_record(self.store.get_record(one.id, RECORD_KIND)) for one in self._mine}
+    def _stored_links(self) -> dict[str, AgentStatus]:
+        found = {one.id: AgentStatus.from_record(self.store.get_record(one.id, RECORD_KIND)) for one in self._mine}
         return {station: link for station, link in found.items() if link}
 
     def __exit__(self, *_: object) -> None:

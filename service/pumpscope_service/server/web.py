@@ -12,10 +12,10 @@ from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Receive, Scope, Send
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
-from pumpscope.damage import open_or_replace
 from pumpscope.errors import PumpscopeError
-from pumpscope.notice import Throttle
+from pumpscope.log_throttling import LogThrottle
 from pumpscope.secrets import read_secret
+from pumpscope.sqlite_files import open_or_replace
 from pumpscope_dashboards.access.guard import Guard, host_name, user_of
 from pumpscope_dashboards.access.roles import Role
 from pumpscope_dashboards.access.users import USERS_FILE, UserDatabase
@@ -30,7 +30,7 @@ class _LimitedListener(socket.socket):
 
     def __init__(self, listener: socket.socket) -> None:
         super().__init__(fileno=listener.detach())
-        self._limit, self._log = connection_limit(1 / 4), Throttle(logging.getLogger(__name__))
+        self._limit, self._log = connection_limit(1 / 4), LogThrottle(logging.getLogger(__name__))
         self._links: list[socket.socket] = []
 
     def accept(self) -> tuple[socket.socket, object]:

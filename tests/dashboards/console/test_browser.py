@@ -12,7 +12,7 @@ from pumpscope.readings import HOUR
 from pumpscope_dashboards.access.roles import Role
 from pumpscope_dashboards.access.users import UserDatabase
 from pumpscope_edge.agent import Agent
-from pumpscope_edge.source import Sample
+from pumpscope_edge.polling import Sample
 from pumpscope_service.runtime.settings import Settings, WebSettings
 from pumpscope_service.server.service import Service
 from pumpscope_service.stored.recompute import catch_up

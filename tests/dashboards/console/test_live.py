@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from pumpscope.link import RECORD_KIND, Link
+from pumpscope.agent_status import RECORD_KIND, AgentStatus
 from pumpscope.readings import DAY, HOUR, MINUTE, SECOND
 from tests.dashboards.console.plants import DUTY, POWER, THROTTLING, iso, raise_alarm, throttled
 from tests.support.programs import wait_until
@@ -123,7 +123,7 @@ def test_a_station_that_sends_only_changes_is_live_while_its_agent_is(open_conso
     console = open_console(station(id="north", signals={"level": {"tag": "level", "unit": "m", "on_change": True}}))
     console.store(readings(level=[1.0, 1.5]))
     for online, status in ((True, "live"), (False, "stale")):
-        console.site.store.put_record("north", RECORD_KIND, 0, Link(online, START, START).to_text())
+        console.site.store.put_record("north", RECORD_KIND, 0, AgentStatus(online, START, START).to_text())
         console.wait_until(START + DAY)
         live = console.json(LIVE)
         assert (live["status"], live["values"]["level_m"]["value"]) == (status, 1.5)
@@ -177,7 +177,7 @@ def test_what_an_old_import_left_active_is_dated_and_not_counted(open_console):
     console = open_console(throttled("imported"), throttled("cut-off"))
     for id in console.site.stations:
         console.store(readings(**DUTY), id)
-    console.site.store.put_record("cut-off", RECORD_KIND, 0, Link(False, START, START, "lost").to_text())
+    console.site.store.put_record("cut-off", RECORD_KIND, 0, AgentStatus(False, START, START, "lost").to_text())
     assert console.json("alarm-counts")["by_priority"] == {"low": 2}
     last = console.now - SECOND
     console.wait_until(last + 2 * DAY)

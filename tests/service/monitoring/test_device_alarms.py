@@ -7,17 +7,17 @@ from contextlib import closing
 import numpy as np
 import pytest
 
+from pumpscope.agent_status import AgentStatus
 from pumpscope.alarms import AlarmHistory
 from pumpscope.alarms.recording import Recorder
-from pumpscope.link import Link
 from pumpscope.readings import DAY, SECOND, Series
 from pumpscope.station import parse_station
 from pumpscope.store import open_store
 from pumpscope.wire.messages import Status
 from pumpscope_edge.agent import Agent
 from pumpscope_edge.drivers import open_sources
-from pumpscope_edge.source import Sample
-from pumpscope_ingest.mqtt.links import Links
+from pumpscope_edge.polling import Sample
+from pumpscope_ingest.mqtt.agent_monitor import AgentMonitor
 from pumpscope_service.monitoring.communication_alarms import CommunicationAlarms
 from pumpscope_service.runtime.settings import Settings
 from pumpscope_service.server.service import Service
@@ -103,7 +103,7 @@ def test_a_second_agent_raises_an_alarm_and_is_not_merged(tmp_path, caplog):
 )
 def test_a_restart_or_a_replay_is_not_two_agents(tmp_path, reports, ranks, agents):
     with open_store(tmp_path) as store:
-        links = Links(["north"], store)
+        links = AgentMonitor(["north"], store)
         found = [
             links.on_commit("north", Status(sender=sender, state=state), round(float(second) * SECOND))
             for sender, state, second in map(str.split, reports.split(","))
@@ -125,7 +125,7 @@ def test_the_error_of_a_dead_plc_reaches_its_alarm(tmp_path):
 
 @pytest.mark.parametrize(("wiring", "name"), [(MODBUS.format(port=502), "plc"), (SPARKPLUG, "Water/North")])
 def test_bad_quality_on_all_its_tags_tells_of_a_dead_device_within_a_minute(tmp_path, wiring, name):
-    station, links = parse_station(HEAD + wiring), {"north": Link(True, START, START)}
+    station, links = parse_station(HEAD + wiring), {"north": AgentStatus(True, START, START)}
     with AlarmHistory(tmp_path, now=lambda: history.time) as history:
         history.time = START
         communication = CommunicationAlarms([station], Recorder(history), lambda: links)

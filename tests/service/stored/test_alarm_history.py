@@ -8,10 +8,10 @@ from dataclasses import replace
 import pytest
 from typer.testing import CliRunner
 
+from pumpscope.agent_status import AgentStatus
 from pumpscope.alarms import AlarmHistory
 from pumpscope.alarms.recording import Recorder
 from pumpscope.errors import PumpscopeError
-from pumpscope.link import Link
 from pumpscope.readings import DAY, HOUR, MINUTE, SECOND
 from pumpscope.station import load_station, parse_station
 from pumpscope.store import open_store
@@ -139,7 +139,7 @@ def test_wiring_and_names_cause_no_recomputation(tripped, monkeypatch):
 @pytest.mark.parametrize("backlog", [True, False])
 def test_an_offline_station_is_one_alarm_and_its_backlog_mends_the_history(tripped, backlog):
     store, history = tripped
-    links = {"north": Link(False, history.time, history.time, "lost")}
+    links = {"north": AgentStatus(False, history.time, history.time, "lost")}
     communication = CommunicationAlarms([NORTH], Recorder(history), lambda: links)
 
     def at(minute, arriving=None):
@@ -155,7 +155,7 @@ def test_an_offline_station_is_one_alarm_and_its_backlog_mends_the_history(tripp
     assert at(122) == at(131) == {"agent_offline": "unacknowledged"}
     assert at(132) == at(170) == {"agent_offline": "unacknowledged", "data_gap": "suppressed"}
     assert [one.kind for one in history.active() if one.end is None].count("pump_tripped") == 1
-    links["north"] = Link(True, START + 180 * MINUTE, 0)
+    links["north"] = AgentStatus(True, START + 180 * MINUTE, 0)
     at(180, readings(start=START + 180 * MINUTE, run=[0], trip=1))
     if backlog:
         at(180, readings(start=START + 120 * MINUTE, run=0, trip=[1] * 20 + [0] * 20 + [1] * 20))
@@ -197,7 +197,7 @@ def test_a_broker_or_store_that_is_down_is_one_alarm_for_every_route(tmp_path, p
             store.write({station.id: readings(run=0, trip=[0] * 60)})
             catch_up(store, station)
         history.take_out_of_service("a", "ana", "rebuilt")
-        links = {name: Link(part == "store", history.time, history.time, "silent") for name in "abc"}
+        links = {name: AgentStatus(part == "store", history.time, history.time, "silent") for name in "abc"}
         communication = CommunicationAlarms(stations, Recorder(history), lambda: links, lambda: troubles)
 
         def after(minutes):
@@ -213,9 +213,9 @@ def test_a_broker_or_store_that_is_down_is_one_alarm_for_every_route(tmp_path, p
         assert Route(name="own", mqtt="x", stations=["c"]).takes(raised)
         troubles[part] = None
         links |= {
-            "a": Link(True, history.time, 0),
-            "b": Link(True, history.time, 0),
-            "c": Link(False, START, 0, "lost"),
+            "a": AgentStatus(True, history.time, 0),
+            "b": AgentStatus(True, history.time, 0),
+            "c": AgentStatus(False, START, 0, "lost"),
         }
         assert after(3) == [("c", "agent_offline", None)]
         assert ("b", "data_gap", None) in after(10)

@@ -11,7 +11,7 @@ from pumpscope.alarms import AlarmHistory
 from pumpscope.examples import load_example
 from pumpscope.readings import DAY, HOUR, MINUTE, HeldReadings, Series, Table
 from pumpscope.store import open_store
-from pumpscope_analytics.alarms.watch import joined
+from pumpscope_analytics.alarms.evaluation import merge_windows
 from pumpscope_analytics.engine import Analysis, analyse_with_alarms
 from pumpscope_analytics.window_state import WindowState
 from pumpscope_edge.simulator.scenarios import SCENARIOS
@@ -95,7 +95,7 @@ def test_results_do_not_depend_on_the_windows(record):
         found.append(window)
     parts = {part: Table.join(window.results[part] for window in found) for part in expected.results}
     assert_same_results(parts, expected.results)
-    assert_same_alarms(joined(window.alarms for window in found), expected.alarms)
+    assert_same_alarms(merge_windows(window.alarms for window in found), expected.alarms)
 
 
 @pytest.mark.parametrize("order", ["live", "late and twice"])
