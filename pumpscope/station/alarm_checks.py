@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 
 from pumpscope.errors import did_you_mean
 from pumpscope.station.alarms import RULES, Tuning
+from pumpscope.station.fields import Problem
 from pumpscope.station.model import Channel, Station
-from pumpscope.station.problems import Problem
 from pumpscope.station.signals import COUNTERS
 
 _LIMITS_ELSEWHERE = {"out_of_zone": "; set the model's zone", "cavitation": "; set npsh_margin"}

@@ -1,5 +1,6 @@
 """The `[measures]` table: what savings measures cost, and the limits that they must keep. All of it is optional."""
 
+from collections.abc import Collection
 from datetime import date, timedelta
 from typing import Annotated
 
@@ -34,6 +35,10 @@ class Outlay(Section):
     def cost_of(self, pumps: list[str]) -> float | None:
         return self.cost
 
+    def named_pumps(self) -> dict[str, Collection[str]]:
+        """The pumps that each of its keys names, which must be the station's."""
+        return {}
+
 
 class PumpOutlay(Outlay):
     """`cost` is for each pump, unless `costs` names the pump."""
@@ -44,11 +49,17 @@ class PumpOutlay(Outlay):
         each = [self.costs.get(pump, self.cost) for pump in pumps]
         return None if None in each else sum(filter(None, each), 0.0)
 
+    def named_pumps(self) -> dict[str, Collection[str]]:
+        return {"costs": self.costs}
+
 
 class Drives(PumpOutlay):
     pumps: tuple[Text, ...] = ()
     """By default, those that are throttled."""
     efficiency: Efficiency = 0.97
+
+    def named_pumps(self) -> dict[str, Collection[str]]:
+        return {"pumps": self.pumps} | super().named_pumps()
 
 
 class Trim(PumpOutlay):
@@ -60,7 +71,7 @@ class SecondMain(Outlay):
     """By default, those of the first main."""
 
 
-class Shift(Outlay):
+class TariffShiftSettings(Outlay):
     """The levels default to `control.stop` and the highest `control.start`, and the flows to those that were seen."""
 
     lowest_level: Level | None = None
@@ -92,6 +103,8 @@ class Verify(Section):
 
 
 class Measures(Section):
+    """Each measure has a table named for its kind. They are considered in this order, with the VFDs first."""
+
     discount_rate: Annotated[Share, must(lambda rate: rate < 1, 'must be under 100 %, like "6 %"')] = 0.06
     least_speed: Annotated[Share, must(lambda share: 0.1 <= share < 1, "must be from 10 % to under 100 %")] = 0.4
     most_running: Annotated[int, Field(strict=True), POSITIVE] | None = None
@@ -102,6 +115,11 @@ class Measures(Section):
     overhaul: PumpOutlay = Field(default_factory=PumpOutlay)
     clean_main: Outlay = Field(default_factory=Outlay)
     second_main: SecondMain = Field(default_factory=SecondMain)
-    tariff_shift: Shift = Field(default_factory=Shift)
+    tariff_shift: TariffShiftSettings = Field(default_factory=TariffShiftSettings)
     turbine: Turbine = Field(default_factory=Turbine)
     verify: Verify | None = None
+
+
+MEASURE_KINDS = tuple(
+    kind for kind, given in Measures.__annotations__.items() if isinstance(given, type) and issubclass(given, Outlay)
+)

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 from pumpscope.errors import did_you_mean
-from pumpscope.station.measures import Verify
+from pumpscope.station.fields import Problem
+from pumpscope.station.measures import MEASURE_KINDS, Verify
 from pumpscope.station.model import Station
-from pumpscope.station.problems import Problem
 from pumpscope.station.tariff import DAYS_OF_THE_YEAR, Band
 
 
@@ -43,8 +43,7 @@ def _price_all_times(bands: Sequence[Band]) -> bool:
 def check_measures(station: Station) -> Iterator[Problem]:
     measures = station.measures
     named = {
-        "vfd.pumps": measures.vfd.pumps,
-        **{f"{kind}.costs": getattr(measures, kind).costs for kind in ("vfd", "trim", "overhaul")},
+        f"{kind}.{key}": pumps for kind in MEASURE_KINDS for key, pumps in getattr(measures, kind).named_pumps().items()
     }
     for key, pumps in named.items():
         for pump in pumps:

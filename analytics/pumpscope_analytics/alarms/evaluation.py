@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pumpscope.alarms.outlook import Outlook
-from pumpscope.alarms.record import Alarm, Point, alarm_id
+from pumpscope.alarms.record import Alarm, Point, Watermark, alarm_id
 from pumpscope.priorities import Priority
 from pumpscope.readings import DAY
 from pumpscope.station import Station
@@ -25,7 +24,7 @@ class RuleResults:
     alarms: list[Alarm]
     """All that were active in the window. One that is still active at its end has no end."""
     state: AlarmState
-    outlook: Outlook | None
+    outlook: Watermark | None
     """If the newest reading lies in the window."""
 
 
@@ -58,7 +57,7 @@ def evaluate_rules(context: RuleContext, before: AlarmState) -> RuleResults:
             timers[point.key] = timer
     outlook = None
     if context.observed.time[0] <= context.horizon < context.end:
-        outlook = Outlook(
+        outlook = Watermark(
             context.horizon,
             min(dues, default=None),
             min(delays, default=None),

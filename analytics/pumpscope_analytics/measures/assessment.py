@@ -1,36 +1,27 @@
 """Every measure, offered with its worth or declined with its reason."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from pumpscope.display import Display, listed, percent, with_unit
+from pumpscope.display import Display, listed
 from pumpscope.readings import Results
-from pumpscope_analytics.measures.candidates import Candidate, considered
-from pumpscope_analytics.measures.catalogue.turbine import price_turbine, with_turbine
-from pumpscope_analytics.measures.economics import (
-    LEAST_SHARE,
-    LIFE_YEARS,
-    Declined,
-    Gain,
-    is_sure,
-    overhaul_due,
-    require_sure,
+from pumpscope_analytics.measures.economics import Declined, is_sure
+from pumpscope_analytics.measures.measure import (
+    Candidate,
+    MeasureWording,
+    PackagePlan,
+    Pricing,
+    Step,
+    measure_of,
+    measures_in_order,
 )
-from pumpscope_analytics.measures.load_shift import LoadShift
-from pumpscope_analytics.measures.measure import MeasureWording, Pricing
 from pumpscope_analytics.measures.model.solver import AS_IT_IS, MeasureScenario
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.summary.model import Summary
 from pumpscope_analytics.summary.savings_model import Appraisal, Assessment, Kind, NotOffered, Part, Saving, avoidable
-
-_PAY_WITH_DRIVES = ("overhaul", "clean_main", "second_main")
-_IF_NONE: dict[Kind, str] = {
-    "staging": "The pumps are already staged as well as their limits allow.",
-    **dict.fromkeys(("clean_main", "second_main"), "It saves nothing while a valve takes up the difference."),
-}
 
 
 def assess(plant: Plant, results: Results, summary: Summary, display: Display | None = None) -> Assessment:
@@ -38,131 +29,39 @@ def assess(plant: Plant, results: Results, summary: Summary, display: Display | 
     pricing = Pricing(
         plant, results, summary, MeasureWording(plant.station, summary, display or Display.of(plant.station))
     )
-    savings, declined, for_package = [], [], []
+    savings, declined, candidates = [], [], []
     drives: MeasureScenario | None = None
-
-    def decline(kind: Kind, pumps: list[str], why: Declined) -> None:
-        title = pricing.wording.title(kind, pumps)
-        declined.append(NotOffered(kind=kind, title=title, pumps=pumps, cause=why.cause, reason=why.reason))
-
     with np.errstate(divide="ignore", invalid="ignore"):
-        for kind, pumps, propose in considered(summary):
+        for measure, pumps in ((one, pumps) for one in measures_in_order() for pumps in one.pump_groups(summary)):
+            candidate = None
             try:
-                candidate = propose(pricing.model)
-                # Staging that saves nothing today may do so once other measures have changed the pumps.
-                for_package += [candidate] if kind == "staging" else []
-                savings.append(_offer(pricing, candidate, drives))
-                for_package += [candidate] if kind != "staging" else []
-                drives = candidate.scenario if kind == "vfd" else drives
+                candidate = measure.propose(pricing, pumps)
+                savings.append(measure.price(pricing, candidate, drives))
+                candidates.append(candidate)
+                drives = candidate.scenario if measure.fits_drives else drives
             except Declined as why:
-                decline(kind, pumps, why)
-        separate: dict[Kind, Callable[[Pricing], Saving]] = {"tariff_shift": _tariff_shift, "turbine": price_turbine}
-        for kind, price in separate.items():
-            try:
-                savings.append(price(pricing))
-            except Declined as why:
-                decline(kind, [], why)
+                title = pricing.wording.title(measure.kind, pumps)
+                declined.append(
+                    NotOffered(kind=measure.kind, title=title, pumps=pumps, cause=why.cause, reason=why.reason)
+                )
+                if candidate and measure.always_tried_in_package:
+                    candidates.append(candidate)
         savings.sort(key=lambda saving: -(saving.kwh if saving.cost is None else saving.cost))
         package = None
         with suppress(Declined):
-            package = best_package(pricing, for_package, any(one.kind == "tariff_shift" for one in savings))
-        for one in savings:
-            package = with_turbine(pricing, package, one) if one.kind == "turbine" else package
+            package = solve_package(pricing, candidates)
+        for saving in savings:
+            package = measure_of(saving.kind).add_to_package(pricing, package, saving)
     return Assessment(savings=[*savings, package] if package else savings, not_offered=declined)
 
 
-def _offer(pricing: Pricing, candidate: Candidate, drives: MeasureScenario | None) -> Saving:
-    model, kind, scenario = pricing.model, candidate.kind, candidate.scenario
-    of_kwh, alone = energy_concerned(pricing.summary, candidate), model.gain(scenario)
-    with_drives = model.gain(scenario, drives) if drives and kind in _PAY_WITH_DRIVES else None
-    if not (with_drives and is_sure(with_drives, of_kwh)):
-        require_sure(with_drives if with_drives and with_drives.kwh > alone.kwh else alone, of_kwh, _IF_NONE.get(kind))
-    if kind == "second_main":
-        _require_asked_for(pricing, alone, with_drives)
-    saving = pricing.saving(kind, candidate.pumps, scenario, None, candidate.investment, candidate.life)
-    more: dict[str, object] = {}
-    if with_drives:
-        more["with_drives"] = pricing.appraise(with_drives, candidate.investment, candidate.life)
-    if kind == "vfd":
-        more["options"] = _fewer_drives(pricing, candidate.pumps)
-    if kind == "overhaul" and candidate.investment is not None and saving.year.cost:
-        found, today = pricing.summary.pumps[candidate.pumps[0]].condition, pricing.summary.period.end.date()
-        more["due"] = overhaul_due(found.weeks if found else [], saving.year.cost, candidate.investment, today)
-    return saving.model_copy(update=more)
-
-
-def _require_asked_for(pricing: Pricing, alone: Gain, with_drives: Gain | None) -> None:
-    """Any main loses less with a twin beside it, so that is no loss to be avoided until someone would build one."""
-    settings = pricing.plant.station.measures.second_main
-    if settings.cost is None and not settings.pipes:
-        share = percent(alone.kwh / (pricing.summary.energy_kwh or np.inf))
-        worth = f"about {with_unit(alone.kwh, 'kWh')} ({share})" if is_sure(alone, 1.0) else "nothing alone"
-        worth += f", and about {with_unit(with_drives.kwh, 'kWh')} with drives" if with_drives else ""
-        raise Declined(
-            "unknown",
-            f"A twin of the present main would save {worth}. As building work, it is offered only once "
-            "[measures.second_main] gives its `cost` or its `pipes`.",
-        )
-
-
-def _fewer_drives(pricing: Pricing, pumps: list[str]) -> list[Part]:
-    """On the pumps that run the most, which then lead."""
-    busiest = sorted(pumps, key=lambda name: -(pricing.summary.pumps[name].run_hours or 0.0))
-    options = []
-    for count in range(1, len(pumps)):
-        some = [name for name in pumps if name in busiest[:count]]
-        gain = pricing.model.gain(MeasureScenario(drives=tuple(some)))
-        if is_sure(gain, pricing.summary.energy_kwh or 0.0):
-            title, investment = pricing.wording.title("vfd", some), pricing.plant.station.measures.vfd.cost_of(some)
-            options.append(
-                Part(kind="vfd", title=title, pumps=some, kwh=gain.kwh, cost=gain.cost, investment=investment)
-            )
-    return options
-
-
-def _tariff_shift(pricing: Pricing) -> Saving:
-    shift, settings = pricing.shift(), pricing.plant.station.measures.tariff_shift
-    require_cheaper(pricing, shift)
-    life = settings.life_years or LIFE_YEARS["tariff_shift"]
-    return pricing.saving("tariff_shift", [], AS_IT_IS, shift, settings.cost, life)
-
-
-_RIVALS = {"vfd", "trim"}
-_FREE = ("staging", "tariff_shift")
-"""They change only how the station is run, so they cost nothing unless a cost is given."""
-
-Step = tuple[Candidate, Gain]
-
-
-def energy_concerned(summary: Summary, candidate: Candidate) -> float:
-    of = summary.pumps[candidate.pumps[0]] if candidate.kind == "overhaul" else summary
-    return of.energy_kwh or 0.0
-
-
-def require_cheaper(pricing: Pricing, shift: LoadShift) -> None:
-    cost, width, money = shift.gain.cost or 0.0, shift.gain.cost_width, pricing.wording.display.money
-    if cost <= LEAST_SHARE * abs(pricing.summary.cost or 0.0):
-        raise Declined(
-            "no_saving", f"Within its storage, the station could save under {percent(LEAST_SHARE)} of the cost."
-        )
-    if cost <= width:
-        raise Declined("uncertain", f"Its saving, {money(cost)} ± {money(width)}, lies inside the data's uncertainty.")
-
-
-def best_package(pricing: Pricing, candidates: list[Candidate], may_shift: bool) -> Saving:
-    """Measures join one by one, the one that adds most first, if what it adds is sure and repays any cost given.
-
-    Raises Declined if none does.
-    """
-    scenario, steps = _hydraulic_steps(pricing, candidates)
-    shift = None
-    with suppress(Declined):
-        if may_shift:
-            found, settings = pricing.shift(scenario), pricing.plant.station.measures.tariff_shift
-            require_cheaper(pricing, found)
-            last = Candidate.of("tariff_shift", [], AS_IT_IS, settings)
-            if _pays(pricing, last, found.gain):
-                shift, steps = found, [*steps, (last, found.gain)]
+def solve_package(pricing: Pricing, candidates: list[Candidate]) -> Saving:
+    """The best of the candidates together, solved as one station. Raises Declined if none is worth doing."""
+    plan = _hydraulic_plan(pricing, [one for one in candidates if one.scenario != AS_IT_IS])
+    for kind in dict.fromkeys(one.kind for one in candidates):
+        with suppress(Declined):
+            plan = measure_of(kind).extend_plan(pricing, plan)
+    scenario, steps, shift = plan
     if not steps:
         raise Declined("no_saving", "No measure is worth doing.")
 
@@ -177,7 +76,7 @@ def best_package(pricing: Pricing, candidates: list[Candidate], may_shift: bool)
         )
         for one, gain in steps
     ]
-    costs = [part.investment for part in parts if part.investment is not None or part.kind not in _FREE]
+    costs = [part.investment for part in parts if part.investment is not None or not measure_of(part.kind).operational]
     investment = sum(filter(None, costs), 0.0) if costs and None not in costs else None
     package = pricing.saving("package", [], scenario, shift, investment, max(one.life for one, _ in steps))
     # Each part lasts for its own life.
@@ -196,30 +95,34 @@ def best_package(pricing: Pricing, candidates: list[Candidate], may_shift: bool)
     )
 
 
-def _hydraulic_steps(pricing: Pricing, candidates: list[Candidate]) -> tuple[MeasureScenario, list[Step]]:
+def _hydraulic_plan(pricing: Pricing, candidates: list[Candidate]) -> PackagePlan:
+    """Measures join one by one, the one that adds most first, if what it adds is sure and repays any cost given."""
     scenario, left = AS_IT_IS, list(candidates)
     steps: list[Step] = []
     while left:
         model = pricing.model
         for one in sorted(left, key=lambda one: -model.kwh(one.scenario, scenario)):
             gain = model.gain(one.scenario, scenario)
-            if is_sure(gain, energy_concerned(pricing.summary, one)) and _pays(pricing, one, gain):
+            of_kwh = measure_of(one.kind).energy_concerned(pricing.summary, one)
+            if is_sure(gain, of_kwh) and pricing.pays(one, gain):
                 break
         else:
             break
         steps.append((one, gain))
         scenario += one.scenario
-        left = [other for other in left if other is not one and {other.kind, one.kind} != _RIVALS]
-    return scenario, steps
+        left = [other for other in left if other is not one and not are_rivals(other.kind, one.kind)]
+    return PackagePlan(scenario, steps)
 
 
-def _pays(pricing: Pricing, candidate: Candidate, gain: Gain) -> bool:
-    value = pricing.appraise(gain, candidate.investment, candidate.life).net_present_value
-    return value is None or value >= 0
+def are_rivals(one: Kind, other: Kind) -> bool:
+    """Whether two measures remove the same loss. It is enough that either names the other."""
+    return other in measure_of(one).rivals or one in measure_of(other).rivals
 
 
 @dataclass(frozen=True)
 class Action:
+    """A measure as the first page of a report recommends it."""
+
     saving: Saving
     worth: Appraisal
     needs_drives: bool
@@ -227,14 +130,14 @@ class Action:
 
 
 def best_actions(savings: Sequence[Saving], count: int = 3) -> list[Action]:
-    """The dearest measures of the package, one of each kind before a second of any. Their worths do not add up.
+    """The most valuable measures of the package, one of each kind before a second of any. They do not add up.
 
     What is not in the package is a rival of something that is, adds nothing to it, or does not repay its cost.
     """
     package = avoidable(savings)
     parts = [(part.kind, part.pumps) for part in package.parts] if package else []
     chosen = [saving for saving in savings if (saving.kind, saving.pumps) in parts]
-    drives = next((saving for saving in chosen if saving.kind == "vfd"), None)
+    drives = next((saving for saving in chosen if measure_of(saving.kind).fits_drives), None)
     actions = [
         Action(saving, saving.with_drives, True) if drives and saving.with_drives else Action(saving, saving, False)
         for saving in chosen

@@ -1,25 +1,14 @@
 """From what is saved in a period to a year's worth, payback and present value."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date, timedelta
 from math import hypot
-
-import numpy as np
 
 from pumpscope.display import percent, with_unit
 from pumpscope.station import Station
-from pumpscope_analytics.summary.model import Summary, WeekShares
-from pumpscope_analytics.summary.savings_model import Appraisal, Cause, Kind, Span, Worth
+from pumpscope_analytics.summary.model import Summary
+from pumpscope_analytics.summary.savings_model import Appraisal, Cause, Span, Worth
 
 HOURS_A_YEAR = 8760
-LIFE_YEARS: dict[Kind, float] = {
-    **dict.fromkeys(("overhaul", "clean_main"), 5.0),
-    **dict.fromkeys(("trim", "staging", "tariff_shift", "whatif"), 10.0),
-    **dict.fromkeys(("vfd", "turbine"), 15.0),
-    "second_main": 40.0,
-}
-_LEAST_WEEKS = 6
 
 
 @dataclass(frozen=True)
@@ -83,25 +72,6 @@ def appraise(station: Station, summary: Summary, gain: Gain, investment: float |
         payback_years=investment / money if investment is not None and money is not None and money > 0 else None,
         net_present_value=None if investment is None or value is None else value - investment,
     )
-
-
-def overhaul_due(weeks: Sequence[WeekShares], yearly_loss: float, cost: float, today: date) -> date | None:
-    """When the loss since the pump was sound will have added up to an overhaul's cost, which is the cheapest cycle.
-
-    A loss that grows by g a year has added up to L²/2g when it has reached L. None if the weeks show no clear growth.
-    """
-    known = [week for week in weeks if week.efficiency or week.power or week.flow]
-    if len(known) < _LEAST_WEEKS or yearly_loss <= 0:
-        return None
-    years = np.array([(week.week + timedelta(3) - today).days / 365 for week in known])
-    wear = np.array([1 / (week.efficiency or week.flow or 1 / (week.power or 1.0)) - 1 for week in known])
-    (slope, now), covariance = np.polyfit(years, wear, 1, cov=True)
-    usual = np.average(wear, weights=[week.hours for week in known])
-    if usual <= 0 or slope <= 3 * covariance[0, 0] ** 0.5 + 1e-6:
-        return None
-    growth, loss = yearly_loss * slope / usual, yearly_loss * now / usual
-    wait = max(((2 * cost * growth) ** 0.5 - loss) / growth, 0.0)
-    return today + timedelta(round(365 * wait)) if wait < 50 else None
 
 
 LEAST_SHARE = 0.005

@@ -2,41 +2,172 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-
-import numpy as np
+from typing import NamedTuple, TypeVar
 
 from pumpscope.display import Display, listed, percent, significant, with_unit
 from pumpscope.readings import WHOLE_STATION, Results
 from pumpscope.station import Station
-from pumpscope_analytics.measures.economics import HOURS_A_YEAR, NO_GAIN, Declined, Gain, appraise, to_a_year
+from pumpscope.station.measures import MEASURE_KINDS, Outlay
+from pumpscope_analytics.measures.economics import (
+    HOURS_A_YEAR,
+    NO_GAIN,
+    Declined,
+    Gain,
+    appraise,
+    to_a_year,
+)
 from pumpscope_analytics.measures.load_shift import LoadShift, shift_to_cheap_hours
-from pumpscope_analytics.measures.model.calibration import head_is_measured
 from pumpscope_analytics.measures.model.recorded_intervals import has_one_curve
 from pumpscope_analytics.measures.model.solver import AS_IT_IS, MeasureScenario
 from pumpscope_analytics.measures.model.station_model import StationModel, stage_table
-from pumpscope_analytics.phrases import height
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.summary.model import Summary
-from pumpscope_analytics.summary.savings_model import Appraisal, Kind, Saving
+from pumpscope_analytics.summary.savings_model import Appraisal, Kind, Part, Saving
 
-_TITLES: dict[Kind, tuple[str, str]] = {
-    "vfd": ("Fit variable-speed drives", "Fit variable-speed drives to {}"),
-    "trim": ("Trim the impellers", "Trim the impellers of {}"),
-    "staging": ("Change which pumps run for each flow", ""),
-    "overhaul": ("Overhaul worn pumps", "Overhaul {}"),
-    "clean_main": ("Clean the main", ""),
-    "second_main": ("Lay a second main", ""),
-    "tariff_shift": ("Pump in the cheap hours", ""),
-    "turbine": ("Generate from the falling water", ""),
-    "package": ("The best measures together", ""),
-    "whatif": ("Your scenario", ""),
-}
 _NEGLIGIBLE = 0.002
-"""As a share of the solved hours."""
+"""A limit that is broken for less than this share of the solved hours is not mentioned. A judgement."""
+
+
+class Description(NamedTuple):
+    """A measure in words: what to do, what limits it, and what its price assumes."""
+
+    action: str
+    limits: str = ""
+    assumes: str = ""
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A measure as proposed for one station. `investment` is in the tariff's currency, and `life` in years."""
+
+    kind: Kind
+    pumps: list[str]
+    scenario: MeasureScenario
+    investment: float | None
+    life: float
+
+    @classmethod
+    def of(cls, kind: Kind, pumps: list[str], scenario: MeasureScenario, outlay: Outlay) -> "Candidate":
+        return cls(kind, pumps, scenario, outlay.cost_of(pumps), outlay.life_years or measure_of(kind).life_years)
+
+
+Step = tuple[Candidate, Gain]
+"""A measure in the package, and what it adds to those before it."""
+
+
+class PackagePlan(NamedTuple):
+    """The measures that are solved together, and the station as they leave it."""
+
+    scenario: MeasureScenario
+    steps: list[Step]
+    shift: LoadShift | None = None
+
+
+class Measure:
+    """A way to save energy or money. Each is a subclass in the `catalogue` folder, marked with `register`.
+
+    One that changes the pumps or the pipes derives from `HydraulicMeasure`. Any other sets `kind` and `title` and
+    writes `price`, and its saving is added to the package's as it stands.
+    """
+
+    kind: Kind
+    """Its name in summary.json, and that of its table under `[measures]` in the station file."""
+    title: str
+    title_of_pump: str | None = None
+    title_of_pumps: str | None = None
+    """The titles where it concerns one pump, or several. `{}` stands for their names."""
+    life_years: float = 10.0
+    """Unless the station file gives another. The defaults are judgements."""
+    operational = False
+    """It changes only how the station is run, so it costs nothing unless a cost is given."""
+    rivals: tuple[Kind, ...] = ()
+    """The measures that remove the same loss, and so never share a package with it."""
+    remedies: tuple[str, ...] = ()
+    """The kinds of finding that it answers."""
+    fits_drives = False
+    """It fits the VFDs on which other measures' `with_drives` counts."""
+    is_upper_bound = False
+    """Its saving is the most that could be had, and a real control would save less."""
+    always_tried_in_package = False
+    """It may join the package even if it saves nothing alone."""
+
+    def pump_groups(self, summary: Summary) -> list[list[str]]:
+        """It is considered once for each group of pumps. An empty group stands for the whole station."""
+        return [[]]
+
+    def candidate(self, station: Station, pumps: list[str], scenario: MeasureScenario = AS_IT_IS) -> Candidate:
+        """The measure with the cost and life that the station file gives it."""
+        return Candidate.of(self.kind, pumps, scenario, getattr(station.measures, self.kind))
+
+    def propose(self, pricing: "Pricing", pumps: list[str]) -> Candidate:
+        """What would be done. Raises Declined if the measure does not suit the station."""
+        return self.candidate(pricing.plant.station, pumps)
+
+    def price(self, pricing: "Pricing", candidate: Candidate, drives: MeasureScenario | None) -> Saving:
+        """What it saves alone, or Declined. `drives` are the VFDs that are offered, if any."""
+        raise NotImplementedError(f"the measure {self.kind} has no price")
+
+    def energy_concerned(self, summary: Summary, candidate: Candidate) -> float:
+        """The kWh against which its saving is judged large enough to offer."""
+        return summary.energy_kwh or 0.0
+
+    def describe(self, wording: "MeasureWording", model: StationModel, scenario: MeasureScenario) -> Description | None:
+        """Its own part of a scenario, which may hold other measures too. None if it has no part in it."""
+        return None
+
+    def describe_shift(self, wording: "MeasureWording", shift: LoadShift) -> Description | None:
+        """As `describe`, for pumping that is moved to other hours."""
+        return None
+
+    def extend_plan(self, pricing: "Pricing", plan: PackagePlan) -> PackagePlan:
+        """For a measure that is priced on the station as the hydraulic measures leave it: the plan with it."""
+        return plan
+
+    def add_to_package(self, pricing: "Pricing", package: Saving | None, saving: Saving) -> Saving | None:
+        """The priced package with this measure's saving added, if it pays. One that joins the plan adds nothing."""
+        return pricing.added(package, saving)
+
+
+class _Package(Measure):
+    kind, title = "package", "The best measures together"
+
+
+class _WhatIf(Measure):
+    kind, title = "whatif", "Your scenario"
+
+
+MEASURES: dict[Kind, Measure] = {}
+"""Every measure, by its kind. Importing the `catalogue` folder fills it."""
+_COMBINED: dict[Kind, Measure] = {one.kind: one for one in (_Package(), _WhatIf())}
+_AnyMeasure = TypeVar("_AnyMeasure", bound=Measure)
+
+
+def register(measure: type[_AnyMeasure]) -> type[_AnyMeasure]:
+    """Have every audit consider this measure."""
+    if measure.kind in MEASURES | _COMBINED:
+        raise ValueError(f'two measures are of the kind "{measure.kind}"')
+    MEASURES[measure.kind] = measure()
+    return measure
+
+
+def measure_of(kind: Kind) -> Measure:
+    """The measure behind an entry of `savings` or `not_offered`."""
+    return _COMBINED.get(kind) or MEASURES[kind]
+
+
+def measures_in_order() -> list[Measure]:
+    """In the order of their tables in the station file's `Measures`."""
+    places = {kind: place for place, kind in enumerate(MEASURE_KINDS)}
+    return sorted(MEASURES.values(), key=lambda measure: places.get(measure.kind, len(places)))
 
 
 def sentences(parts: list[str]) -> str:
+    """The parts as one paragraph, without those that are empty or repeated."""
     return " ".join(dict.fromkeys(filter(None, parts)))
+
+
+def _joined(texts: list[Description]) -> Description:
+    return Description(*(sentences(list(parts)) for parts in zip(*texts, strict=True)))
 
 
 def _against_now(hours: float, before: float | None, counted: float | None) -> str:
@@ -48,6 +179,8 @@ def _against_now(hours: float, before: float | None, counted: float | None) -> s
 
 @dataclass(frozen=True, eq=False)
 class MeasureWording:
+    """The sentences that all measures share, into which each measure's own are set."""
+
     station: Station
     summary: Summary
     display: Display
@@ -56,10 +189,9 @@ class MeasureWording:
         return listed([self.summary.pumps[name].name for name in pumps])
 
     def title(self, kind: Kind, pumps: list[str]) -> str:
-        general, of_pumps = _TITLES[kind]
-        text = of_pumps.format(self.names(pumps)) if pumps and of_pumps else general
-        single = text.replace("variable-speed drives", "a variable-speed drive", 1).replace("impellers", "impeller", 1)
-        return single if len(pumps) == 1 and kind in ("vfd", "trim") else text
+        measure = measure_of(kind)
+        of_pumps = (len(pumps) == 1 and measure.title_of_pump) or measure.title_of_pumps
+        return of_pumps.format(self.names(pumps)) if pumps and of_pumps else measure.title
 
     @property
     def year_basis(self) -> str:
@@ -68,39 +200,26 @@ class MeasureWording:
             f"A year is the {hours} of known energy times {to_a_year(self.summary):.3g}, at the same duty and prices."
         )
 
-    def action(self, model: StationModel, scenario: MeasureScenario) -> str:
-        parts, show = [], self.display.show
-        if scenario.drives and scenario.speed:
-            parts.append(f"Run {self.names(scenario.drives)} on drives at {percent(scenario.speed)} speed, for longer.")
-        elif scenario.drives:
-            parts.append(f"Open the valves, and set the flow by the speed of {self.names(scenario.drives)}.")
-        if scenario.trimmed:
-            opened = ", and open the valves to give the same flows" if model.throttled else ""
-            parts.append(f"Turn {self.names(scenario.trimmed)} down to {percent(scenario.diameter)} diameter{opened}.")
-        parts += [self._overhaul(name) for name in scenario.overhauled]
-        if scenario.clean_main:
-            parts.append(
-                f"Clean the main, whose resistance is {percent(model.calibration.resistance)} of that when clean."
-            )
-        if pipes := scenario.second_main:
-            bore, length = pipes[0].diameter, show("head", sum(pipe.length for pipe in pipes))
-            parts.append(f"Lay {length} of {self.display.bore(bore)} main beside the present one.")
-        if rise := scenario.level_rise:
-            parts.append(f"Keep the water {show('head', abs(rise))} {'higher' if rise > 0 else 'lower'} at the intake.")
-        if scenario.staging:
-            parts.append("For each flow, run the pumps that the staging table gives.")
-        return sentences(parts)
+    def _described(self, model: StationModel, scenario: MeasureScenario) -> list[Description]:
+        """Each change in a scenario: the works first, then the water level, then how the station is run."""
 
-    def _overhaul(self, name: str) -> str:
-        pump = self.summary.pumps[name]
-        found = pump.condition
-        assert found is not None
-        shares = {"head": found.head, "efficiency": found.efficiency, "flow": found.flow}
-        shares["power"] = found.power if found.efficiency is None else None
-        measured = listed([f"{percent(share)} of the {what}" for what, share in shares.items() if share])
-        reference = "its baseline" if found.reference == "baseline" else "its curve"
-        first = "" if head_is_measured(pump) else " No gauge confirms wear, so look first for a clog."
-        return f"Overhaul {pump.name}, which shows {measured} of {reference}.{first}"
+        def of_measures(operational: bool) -> list[Description]:
+            chosen = [measure for measure in measures_in_order() if measure.operational == operational]
+            return [text for measure in chosen if (text := measure.describe(self, model, scenario))]
+
+        level = []
+        if rise := scenario.level_rise:
+            change = f"{self.display.show('head', abs(rise))} {'higher' if rise > 0 else 'lower'}"
+            level.append(Description(f"Keep the water {change} at the intake."))
+        return [*of_measures(operational=False), *level, *of_measures(operational=True)]
+
+    def action(self, model: StationModel, scenario: MeasureScenario) -> str:
+        return sentences([text.action for text in self._described(model, scenario)])
+
+    def throttled_hours(self, model: StationModel, scenario: MeasureScenario) -> float:
+        """The hours in which a valve still throttles after the change, or 0 if they are too few to mention."""
+        hours = model.limit_hours(scenario).throttled
+        return hours if hours > _NEGLIGIBLE * model.hours.sum() else 0.0
 
     def limits(self, model: StationModel, scenario: MeasureScenario) -> str:
         now, then, few = model.limit_hours(AS_IT_IS), model.limit_hours(scenario), _NEGLIGIBLE * model.hours.sum()
@@ -126,19 +245,9 @@ class MeasureWording:
         if then.most_running > now.most_running:
             spare = ", which leaves no standby" if then.most_running == len(self.station.pumps) else ""
             parts.append(f"Up to {then.most_running} pumps run at once, against {now.most_running} now{spare}.")
-        if then.throttled > few and scenario.drives:
-            least = percent(self.station.measures.least_speed)
-            parts.append(
-                f"Some throttling stays for {with_unit(then.throttled, 'h')}, to keep the pumps in their zone and "
-                f"at {least} speed or more."
-            )
-        elif then.throttled > few and not scenario.restages:
+        if self.throttled_hours(model, scenario) and not scenario.restages:
             parts.append("While a valve holds the flow, it takes up any head that is gained.")
-        if scenario.trimmed:
-            parts.append("A trim cannot be undone, and it takes away reserve for flows above those recorded.")
-        if scenario.staging:
-            parts.append("The thriftiest pumps take more of the hours and the starts.")
-        return sentences(parts)
+        return sentences(parts + [text.limits for text in self._described(model, scenario)])
 
     def assumes(self, model: StationModel, scenario: MeasureScenario) -> str:
         flow_controlled = model.hours @ model.duty.flow_controlled / model.hours.sum()
@@ -149,17 +258,7 @@ class MeasureWording:
         )
         worn = "the other pumps" if scenario.overhauled else "the pumps"
         parts = [f"The station delivers the same {water}, with {worn} as they are now."]
-        if scenario.drives:
-            efficiency = percent(self.station.measures.vfd.efficiency)
-            parts.append(
-                f"Drives are {efficiency} efficient, and the motors can run on them at their present efficiency."
-            )
-        if scenario.trimmed:
-            parts.append("The trimmed curve follows the affinity laws, less a little efficiency; ask the maker.")
-        if scenario.overhauled:
-            parts.append("An overhaul wins back all that was lost.")
-        if scenario.clean_main:
-            parts.append("Cleaning wins back all of the added resistance.")
+        parts += [text.assumes for text in self._described(model, scenario)]
         if not all(map(model.plant.has_pipework, model.names)):
             parts.append("No pipework is described, so the system curve is fitted to the station's own duty.")
         if self.is_estimated(model):
@@ -175,35 +274,14 @@ class MeasureWording:
             pump_model.curve.typical for pump_model in model.equipment.pump_models
         )
 
-    def shift(self, shift: LoadShift) -> tuple[str, str, str]:
-        """The action, the limits and the assumptions."""
-        show = self.display.show
-        (low, high), (least, most) = (height(self.display, level) for level in shift.levels), shift.flows
-        action = (
-            f"Let the water rise while the price is high, and pump it down while it is low. That moves "
-            f"{show('volume', shift.moved_m3)} to other hours."
-        )
-        limits = (
-            f"The level stays between {low} and {high}, and the flow between "
-            f"{show('flow', least)} and {show('flow', most)}, unless the station was itself beyond them. Storage is "
-            f"kept back for at most {shift.starts_an_hour:g} starts an hour."
-        )
-        assumes = ["Prices and inflow are known ahead, so this is the most that a real control would save."]
-        if abs(shift.level_kwh) > 1e-3 * (self.summary.energy_kwh or np.inf):
-            effect = "higher level saves" if shift.level_kwh > 0 else "lower level costs"
-            assumes.append(f"It includes the {with_unit(abs(shift.level_kwh), 'kWh')} of lift that the {effect}.")
-        if abs(evened := shift.gain.kwh - shift.level_kwh) > 5e-3 * (self.summary.energy_kwh or np.inf):
-            effect = "A more even flow saves" if evened > 0 else "Pumping harder in fewer hours costs"
-            assumes.append(f"{effect} {with_unit(abs(evened), 'kWh')}, which is counted.")
-        if self.station.tariff.demand_charge:
-            assumes.append("The highest flow is one that the station runs now, so the demand charge is taken to stay.")
-        if shift.covered_share < 0.995:
-            assumes.append(f"It counts only the {percent(shift.covered_share)} of the energy in fully known hours.")
-        return action, limits, sentences(assumes)
+    def shift(self, shift: LoadShift) -> Description:
+        return _joined([text for measure in measures_in_order() if (text := measure.describe_shift(self, shift))])
 
 
 @dataclass(frozen=True, eq=False)
 class Pricing:
+    """One station's results, and the ways to turn a change to it into an entry of `savings`."""
+
     plant: Plant
     results: Results
     summary: Summary
@@ -218,12 +296,12 @@ class Pricing:
         """Raises Declined if the station cannot be modelled."""
         if self._study is not None:
             return self._study
-        units = self.plant.pumps.values()
-        if units and all(pump_set.model.turbine for pump_set in units):
+        pump_sets = self.plant.pumps.values()
+        if pump_sets and all(pump_set.model.turbine for pump_set in pump_sets):
             raise Declined("not_applicable", "The station has no pumps, only turbines.")
-        if any(pump_set.model.settings or pump_set.pump.jet for pump_set in units):
+        if any(pump_set.model.settings or pump_set.pump.jet for pump_set in pump_sets):
             raise Declined("unknown", "Measures are not solved for jet pumps, or for pumps with several settings.")
-        if not any(map(has_one_curve, units)):
+        if not any(map(has_one_curve, pump_sets)):
             raise Declined(
                 "unknown", "It needs the pumps' `curve` with efficiency or power, or their nameplate `duty`."
             )
@@ -250,36 +328,85 @@ class Pricing:
         investment: float | None,
         life: float,
     ) -> Saving:
-        """`shift` must be that of the station after `scenario`."""
-        wording, gain, limit_hours, table = self.wording, NO_GAIN, None, []
+        """A scenario, a shift of the pumping, or both. `shift` must be that of the station after `scenario`."""
+        wording, gain = self.wording, NO_GAIN
         texts, covered, estimated = [], 1.0, shift is not None
+        solved: dict[str, object] = {}
         if scenario != AS_IT_IS:
             model = self.model
-            gain, limit_hours, covered = model.gain(scenario), model.limit_hours(scenario), model.covered_share
+            gain, hours, covered = model.gain(scenario), model.limit_hours(scenario), model.covered_share
             texts.append(
-                (wording.action(model, scenario), wording.limits(model, scenario), wording.assumes(model, scenario))
+                Description(
+                    wording.action(model, scenario), wording.limits(model, scenario), wording.assumes(model, scenario)
+                )
             )
             estimated |= wording.is_estimated(model)
-            table = stage_table(model, scenario) if scenario.staging else []
+            solved = {
+                "out_of_zone_hours": hours.out_of_zone,
+                "cavitation_hours": hours.cavitating,
+                "diameter": scenario.diameter if scenario.trimmed else None,
+                "table": stage_table(model, scenario) if scenario.staging else [],
+            }
         if shift is not None:
             gain, covered = gain + shift.gain, min(covered, shift.covered_share)
             texts.append(wording.shift(shift))
-        action, limits, assumes = (sentences(list(parts)) for parts in zip(*texts, strict=True))
+        candidate = Candidate(kind, pumps, scenario, investment, life)
+        saving = self.saving_of(candidate, gain, _joined(texts), estimated=estimated, covered_share=covered)
+        return saving.model_copy(update=solved)
+
+    def saving_of(
+        self, candidate: Candidate, gain: Gain, text: Description, *, estimated: bool, covered_share: float
+    ) -> Saving:
+        """The entry for a gain that is already worked out, over `covered_share` of the period's energy."""
         return Saving(
-            **dict(self.appraise(gain, investment, life)),
-            kind=kind,
-            title=wording.title(kind, pumps),
-            pumps=pumps,
-            action=action,
-            limits=limits,
-            assumes=assumes,
-            year_basis=wording.year_basis,
+            **dict(self.appraise(gain, candidate.investment, candidate.life)),
+            **text._asdict(),
+            kind=candidate.kind,
+            title=self.wording.title(candidate.kind, candidate.pumps),
+            pumps=candidate.pumps,
+            year_basis=self.wording.year_basis,
             estimated=estimated,
-            covered_share=covered,
-            out_of_zone_hours=limit_hours.out_of_zone if limit_hours else None,
-            cavitation_hours=limit_hours.cavitating if limit_hours else None,
-            investment=investment,
-            life_years=life,
-            diameter=scenario.diameter if scenario.trimmed else None,
-            table=table,
+            covered_share=covered_share,
+            out_of_zone_hours=None,
+            cavitation_hours=None,
+            investment=candidate.investment,
+            life_years=candidate.life,
+        )
+
+    def pays(self, candidate: Candidate, gain: Gain) -> bool:
+        """False only if a cost is given, and the gain does not repay it in the measure's life."""
+        value = self.appraise(gain, candidate.investment, candidate.life).net_present_value
+        return value is None or value >= 0
+
+    def added(self, package: Saving | None, one: Saving) -> Saving | None:
+        """The package with one more measure, if that pays. The measure's saving must not depend on the others."""
+        if (one.net_present_value or 0.0) < 0:
+            return package
+        part = Part(
+            kind=one.kind, title=one.title, pumps=one.pumps, kwh=one.kwh, cost=one.cost, investment=one.investment
+        )
+        if package is None:
+            return one.model_copy(
+                update={"kind": "package", "title": self.wording.title("package", []), "parts": [part]}
+            )
+
+        def gain(saving: Saving) -> Gain:
+            width = 0.0 if saving.cost_range is None else (saving.cost_range[1] - saving.cost_range[0]) / 2
+            return Gain(saving.kwh, saving.kwh_range[1] - saving.kwh, saving.cost, width, saving.demand_cost)
+
+        def both(first: float | None, second: float | None) -> float | None:
+            return None if first is None or second is None else first + second
+
+        investment, value = both(package.investment, one.investment), both(package.break_even_cost, one.break_even_cost)
+        return package.model_copy(
+            update={
+                **dict(self.appraise(gain(package) + gain(one), investment, package.life_years)),
+                "action": f"{package.action} {one.title} as well.",
+                "parts": [*package.parts, part],
+                "pumps": [name for name in self.summary.pumps if name in (*package.pumps, *one.pumps)],
+                "estimated": package.estimated or one.estimated,
+                "investment": investment,
+                "break_even_cost": value,
+                "net_present_value": None if value is None or investment is None else value - investment,
+            }
         )

@@ -3,13 +3,15 @@
 
 from collections.abc import Sequence
 from datetime import date
-from typing import Literal, TypeAlias
+from typing import Annotated, Literal, TypeAlias
 
+from pydantic import WithJsonSchema
+
+from pumpscope.station.measures import MEASURE_KINDS
 from pumpscope_analytics.summary.period_model import Record
 
-Kind: TypeAlias = Literal[
-    "vfd", "trim", "staging", "overhaul", "clean_main", "second_main", "tariff_shift", "turbine", "package", "whatif"
-]
+Kind: TypeAlias = Annotated[str, WithJsonSchema({"enum": [*MEASURE_KINDS, "package", "whatif"], "type": "string"})]
+"""A measure; or "package", the best measures together; or "whatif", a user's own scenario."""
 Cause: TypeAlias = Literal["not_applicable", "unknown", "no_saving", "uncertain"]
 Span: TypeAlias = tuple[float, float]
 
@@ -90,6 +92,11 @@ class Saving(Appraisal):
     parts: list[Part] = []
     """For `package`."""
 
+    @property
+    def is_package(self) -> bool:
+        """Whether this is the best measures together, and not one measure."""
+        return self.kind == "package"
+
 
 class NotOffered(Record):
     kind: Kind
@@ -156,4 +163,4 @@ class Verification(Record):
 
 def avoidable(savings: Sequence[Saving]) -> Saving | None:
     """The package, whose `kwh` and `cost` are what could have been avoided. None if no measure is worth doing."""
-    return next((saving for saving in savings if saving.kind == "package"), None)
+    return next((saving for saving in savings if saving.is_package), None)

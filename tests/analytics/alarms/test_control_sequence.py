@@ -9,7 +9,7 @@ from pytest import approx
 from pumpscope.examples import example_text
 from pumpscope.readings import HOUR, Series
 from pumpscope.station import build_station
-from pumpscope_edge.simulator.condition import Scenario
+from pumpscope_edge.simulator.plant import PlantScenario
 from pumpscope_edge.simulator.scenarios import daily
 from tests.support.alarms import alarms_of, during, heard, minutes, underpass
 from tests.support.audits import simulated
@@ -25,7 +25,7 @@ def raised(plant, scenario, step=10):
 def test_thirty_days_of_a_healthy_sump_raise_nothing():
     """Its controller sees the level three times between our readings."""
     plant = underpass()
-    given = simulated(plant, days=30, step=20, scenario=Scenario(daily(0.008, 0.5)))
+    given = simulated(plant, days=30, step=20, scenario=PlantScenario(daily(0.008, 0.5)))
     assert alarms_of(plant, {tag: Series(s.time[::3], s.value[::3]) for tag, s in given.items()}) == []
 
 
@@ -35,7 +35,7 @@ def test_thirty_days_of_a_healthy_metered_station_raise_nothing():
     for pump in document["pumps"].values():
         pump["elevation"] = "37 m"
     plant = build_station(document)
-    given = simulated(plant, days=30, step=60, scenario=Scenario(daily(0.27, 0.45)))
+    given = simulated(plant, days=30, step=60, scenario=PlantScenario(daily(0.27, 0.45)))
     assert (sum(given[f"P{number}_RUN"].value for number in (1, 2, 3)) == 2).any()
     assert alarms_of(plant, given) == []
 

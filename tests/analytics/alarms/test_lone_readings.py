@@ -11,13 +11,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from pumpscope.alarms import AlarmBook
+from pumpscope.alarms import AlarmHistory
 from pumpscope.readings import MINUTE, WHOLE_STATION, HeldReadings, Series
 from pumpscope.store import open_store
 from pumpscope_analytics.alarms.evaluation import merge_windows
 from pumpscope_analytics.engine import Analysis, analyse_with_alarms
 from pumpscope_analytics.window_state import WindowState
-from pumpscope_service.analysis import catch_up
+from pumpscope_service.stored.recompute import catch_up
 from tests.support.alarms import alarms_of, assert_same_alarms, minutes
 from tests.support.audits import assert_same_results
 from tests.support.stations import START, signals, station
@@ -130,5 +130,5 @@ def test_windows_and_the_order_of_arrival_make_no_difference(tmp_path_factory, t
                 store.write({sump.id: part})
                 catch_up(store, sump)
             assert_same_results(store.read_results(sump.id, 0, 2**50), expected.results)
-            with AlarmBook(store.folder) as book:
+            with AlarmHistory(store.folder) as book:
                 assert_same_alarms(book.search(), expected.alarms)

@@ -11,7 +11,7 @@ from pumpscope_analytics.measures.assessment import best_actions
 from pumpscope_analytics.measures.model.solver import MeasureScenario
 from pumpscope_analytics.measures.whatif import what_if
 from pumpscope_analytics.plant import Plant
-from pumpscope_service.reporting import audit_readings
+from pumpscope_service.reports.audit import audit_readings
 from tests.support.audits import audit
 from tests.support.stations import model, pipe
 from tests.support.works import MAIN_BORE, Works, kwh, logged

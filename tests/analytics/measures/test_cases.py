@@ -5,7 +5,7 @@ from pumpscope_analytics.audit import summarise
 from pumpscope_analytics.measures.assessment import best_actions
 from pumpscope_analytics.summary.savings_model import avoidable
 from pumpscope_ingest.files import open_exports
-from pumpscope_service.reporting import audit_readings
+from pumpscope_service.reports.audit import audit_readings
 from tests.support.cases import case
 
 TUNNEL = """

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from pumpscope_analytics.measures.assessment import best_actions
-from pumpscope_analytics.measures.economics import overhaul_due
+from pumpscope_analytics.measures.catalogue.overhaul import overhaul_due
 from pumpscope_analytics.summary.model import WeekShares
 from pumpscope_analytics.summary.savings_model import avoidable
 from tests.support.audits import audit

@@ -8,7 +8,7 @@ from pumpscope.errors import PumpscopeError
 from pumpscope.station import load_station
 from pumpscope.store import open_store
 from pumpscope_analytics.intervals.prices import prices
-from pumpscope_service.reporting import audit_stored
+from pumpscope_service.reports.audit import audit_stored
 from tests.support.audits import audit
 from tests.support.stations import millis, readings, station
 

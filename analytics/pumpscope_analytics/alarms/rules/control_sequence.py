@@ -12,8 +12,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from pumpscope.alarms.record import Point
-from pumpscope.control import Sensed, SequenceState, advance
 from pumpscope.display import listed
+from pumpscope.level_control import ControlInputs, SequenceState, advance
 from pumpscope.readings import Array, Mask, Times
 from pumpscope.station.model import Control
 from pumpscope_analytics.alarm_state import AlarmMessage
@@ -27,7 +27,7 @@ class SequenceInput(NamedTuple):
     """The station at a moment when something changed."""
 
     known: bool
-    sensed: Sensed
+    sensed: ControlInputs
     """Its `tripped` holds every pump that is out of the rota, those in manual too."""
     running: frozenset[str]
     marks_near: int
@@ -61,7 +61,7 @@ class SequenceTracker:
             state = (
                 SequenceState(state.rota, min(state.called, len(running)))
                 if running
-                else advance(control, state, Sensed(-float("inf"), tripped=out))
+                else advance(control, state, ControlInputs(-float("inf"), tripped=out))
             )
         if running and not before:
             if len(running) > 1 or not seen.closely:
@@ -163,7 +163,7 @@ def _follow(context: RuleContext) -> _Followed:
     for (is_known, low, high, *flags), place, marks_near, close in zip(
         contacts[:, events].T.tolist(), band[events].tolist(), near, closely[events].tolist(), strict=True
     ):
-        sensed = Sensed(marks[place + 1], low, high, frozenset(compress(names, flags[:count])))
+        sensed = ControlInputs(marks[place + 1], low, high, frozenset(compress(names, flags[:count])))
         seen = SequenceInput(is_known, sensed, frozenset(compress(names, flags[count:])), marks_near, close)
         tracker = tracker.step(station.control, seen)
         missing, lead = tracker.missing(seen), -1 if tracker.lead is None else names.index(tracker.lead)

@@ -1,1 +1,7 @@
-"""TODO: say what this folder holds."""
+"""The measures, one to a file. Every file here is imported, which registers its measure."""
+
+from importlib import import_module
+from pkgutil import iter_modules
+
+for _module in iter_modules(__path__):
+    import_module(f"{__name__}.{_module.name}")

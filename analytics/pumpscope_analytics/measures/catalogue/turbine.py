@@ -6,14 +6,15 @@ from pumpscope.display import percent, with_unit
 from pumpscope.hydraulics import turbine
 from pumpscope.hydraulics.water import Values
 from pumpscope.readings import WHOLE_STATION, Array
-from pumpscope_analytics.measures.economics import LIFE_YEARS, Declined, Gain
-from pumpscope_analytics.measures.measure import Pricing
-from pumpscope_analytics.summary.savings_model import Part, Saving
+from pumpscope_analytics.measures.economics import Declined, Gain
+from pumpscope_analytics.measures.measure import Candidate, Description, Measure, Pricing, register
+from pumpscope_analytics.measures.model.solver import MeasureScenario
+from pumpscope_analytics.summary.savings_model import Saving
 
 _ERROR = 0.2
 """Of the energy, at 95 %: a pump's duty as a turbine is known only from correlations until it is tested."""
 _LEAST_KW = 1.0
-_MOST_SPELLS = 2000
+_MOST_INTERVALS = 2000
 
 
 def _water_taken(flow: Array, head: Array, best_flow: Values, best_head: Values) -> Array:
@@ -25,83 +26,51 @@ def _water_taken(flow: Array, head: Array, best_flow: Values, best_head: Values)
     return np.where(share >= turbine.PART_LOAD[0], best_flow * best_head * turbine.power_share(share), 0.0)
 
 
-def price_turbine(pricing: Pricing) -> Saving:
-    """The best point is the one that gives most energy over the record."""
-    station, table, wording = pricing.plant.station, pricing.results[WHOLE_STATION], pricing.wording
-    settings = station.measures.turbine
-    if "falling_flow" not in station.signals:
-        raise Declined(
-            "not_applicable", "No `falling_flow` signal records water that falls or passes a reducing valve."
+@register
+class RecoverEnergy(Measure):
+    """It touches no pump, so its saving adds to that of any other measure."""
+
+    kind = "turbine"
+    title = "Generate from the falling water"
+    life_years = 15.0
+
+    def price(self, pricing: Pricing, candidate: Candidate, drives: MeasureScenario | None) -> Saving:
+        """The best point is the one that gives most energy over the record."""
+        station, table, wording = pricing.plant.station, pricing.results[WHOLE_STATION], pricing.wording
+        settings = station.measures.turbine
+        if "falling_flow" not in station.signals:
+            raise Declined(
+                "not_applicable", "No `falling_flow` signal records water that falls or passes a reducing valve."
+            )
+        flow, head = table["signal_falling_flow"], table["signal_falling_head"]
+        head = np.where(np.isnan(head), settings.head or np.nan, head)
+        known, hours = ~np.isnan(flow + head), table["hours"]
+        falls = np.flatnonzero(known & (flow > 0) & (head > 0))
+        if not known.any():
+            raise Declined("unknown", "It needs the fall: a `falling_head` signal, or `measures.turbine.head`.")
+        if not len(falls):
+            raise Declined("no_saving", "No water fell.")
+        some = falls[:: len(falls) // _MOST_INTERVALS + 1]
+        sizes = np.linspace(0.2, 1.1, 19)
+        choices = [(flow[some].max() * a, head[some].max() * b) for a in sizes for b in sizes]
+        best = max(choices, key=lambda duty: float(_water_taken(flow[some], head[some], *duty) @ hours[some]))
+        per_unit = float(pricing.plant.water().weight) * settings.efficiency * settings.generator_efficiency / 1e3
+        kwh = np.where(known, per_unit * _water_taken(flow, head, *best), 0.0) * hours
+        rated = per_unit * best[0] * best[1]
+        if rated < _LEAST_KW:
+            raise Declined("no_saving", f"It would give {with_unit(rated, 'kW')}, too little to repay a machine.")
+        energy = float(kwh.sum())
+        cost = None if np.isnan(table["price"]).all() else float(np.nansum(kwh * table["price"]))
+        show, stands = wording.display.show, 1 - float(hours[kwh > 0].sum() / hours[falls].sum())
+        text = Description(
+            action=f"Pass the water through a pump run as a turbine, best at {show('flow', best[0])} and "
+            f"{show('head', best[1])}, where it gives {with_unit(rated, 'kW')}. "
+            "`pumpscope design turbine` gives the catalogue duty to buy.",
+            limits="It needs a valve in series and a bypass."
+            + (f" For {percent(stands)} of the time the flow is too small to turn it." if stands > 0.005 else ""),
+            assumes=f"The machine is {percent(settings.efficiency)} efficient at its best and its generator "
+            f"{percent(settings.generator_efficiency)}, and what it generates is worth the tariff's price.",
         )
-    flow, head = table["signal_falling_flow"], table["signal_falling_head"]
-    head = np.where(np.isnan(head), settings.head or np.nan, head)
-    known, hours = ~np.isnan(flow + head), table["hours"]
-    falls = np.flatnonzero(known & (flow > 0) & (head > 0))
-    if not known.any():
-        raise Declined("unknown", "It needs the fall: a `falling_head` signal, or `measures.turbine.head`.")
-    if not len(falls):
-        raise Declined("no_saving", "No water fell.")
-    some = falls[:: len(falls) // _MOST_SPELLS + 1]
-    sizes = np.linspace(0.2, 1.1, 19)
-    choices = [(flow[some].max() * a, head[some].max() * b) for a in sizes for b in sizes]
-    best = max(choices, key=lambda duty: float(_water_taken(flow[some], head[some], *duty) @ hours[some]))
-    per_unit = float(pricing.plant.water().weight) * settings.efficiency * settings.generator_efficiency / 1e3
-    kwh = np.where(known, per_unit * _water_taken(flow, head, *best), 0.0) * hours
-    rated = per_unit * best[0] * best[1]
-    if rated < _LEAST_KW:
-        raise Declined("no_saving", f"It would give {with_unit(rated, 'kW')}, too little to repay a machine.")
-    energy = float(kwh.sum())
-    cost = None if np.isnan(table["price"]).all() else float(np.nansum(kwh * table["price"]))
-    life, show = settings.life_years or LIFE_YEARS["turbine"], wording.display.show
-    stands = 1 - float(hours[kwh > 0].sum() / hours[falls].sum())
-    return Saving(
-        **dict(pricing.appraise(Gain(energy, _ERROR * energy, cost, _ERROR * abs(cost or 0.0)), settings.cost, life)),
-        kind="turbine",
-        title=wording.title("turbine", []),
-        pumps=[],
-        action=f"Pass the water through a pump run as a turbine, best at {show('flow', best[0])} and "
-        f"{show('head', best[1])}, where it gives {with_unit(rated, 'kW')}. "
-        "`pumpscope design turbine` gives the catalogue duty to buy.",
-        limits="It needs a valve in series and a bypass."
-        + (f" For {percent(stands)} of the time the flow is too small to turn it." if stands > 0.005 else ""),
-        assumes=f"The machine is {percent(settings.efficiency)} efficient at its best and its generator "
-        f"{percent(settings.generator_efficiency)}, and what it generates is worth the tariff's price.",
-        year_basis=wording.year_basis,
-        estimated=True,
-        covered_share=float(hours[known].sum() / hours.sum()),
-        out_of_zone_hours=None,
-        cavitation_hours=None,
-        investment=settings.cost,
-        life_years=life,
-    )
-
-
-def with_turbine(pricing: Pricing, package: Saving | None, one: Saving) -> Saving | None:
-    """The package with a turbine in it, if that pays. It touches no pump, so its saving simply adds."""
-    if (one.net_present_value or 0.0) < 0:
-        return package
-    part = Part(kind="turbine", title=one.title, pumps=[], kwh=one.kwh, cost=one.cost, investment=one.investment)
-    if package is None:
-        return one.model_copy(
-            update={"kind": "package", "title": pricing.wording.title("package", []), "parts": [part]}
-        )
-
-    def gain(saving: Saving) -> Gain:
-        width = 0.0 if saving.cost_range is None else (saving.cost_range[1] - saving.cost_range[0]) / 2
-        return Gain(saving.kwh, saving.kwh_range[1] - saving.kwh, saving.cost, width, saving.demand_cost)
-
-    def both(first: float | None, second: float | None) -> float | None:
-        return None if first is None or second is None else first + second
-
-    investment, value = both(package.investment, one.investment), both(package.break_even_cost, one.break_even_cost)
-    return package.model_copy(
-        update={
-            **dict(pricing.appraise(gain(package) + gain(one), investment, package.life_years)),
-            "action": f"{package.action} {one.title} as well.",
-            "parts": [*package.parts, part],
-            "estimated": True,
-            "investment": investment,
-            "break_even_cost": value,
-            "net_present_value": None if value is None or investment is None else value - investment,
-        }
-    )
+        gain = Gain(kwh=energy, kwh_width=_ERROR * energy, cost=cost, cost_width=_ERROR * abs(cost or 0.0))
+        covered = float(hours[known].sum() / hours.sum())
+        return pricing.saving_of(candidate, gain, text, estimated=True, covered_share=covered)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -13,9 +14,19 @@ from pumpscope_analytics.measures.model.duty_profile import DutyProfile
 from pumpscope_analytics.measures.model.pump_model import ModelledPump
 
 
+class Modification(Protocol):
+    """A change that the solver need not know of, since it can be made to the solver's input: a new motor, say.
+
+    It must be hashable, as a frozen dataclass is, since solutions are cached by scenario.
+    """
+
+    def apply(self, equipment: "Equipment", duty: DutyProfile) -> tuple["Equipment", DutyProfile]:
+        """The equipment and the duty after the change, with the same pumps and rows."""
+
+
 @dataclass(frozen=True)
 class MeasureScenario:
-    """With nothing set, it is the station as it is."""
+    """A set of changes to a station. With nothing set, it is the station as it is."""
 
     drives: tuple[str, ...] = ()
     """The pumps that get a drive."""
@@ -28,7 +39,8 @@ class MeasureScenario:
     second_main: tuple[Pipe, ...] = ()
     staging: bool = False
     level_rise: float = 0.0
-    """Of the source, in m."""
+    """The rise of the source's level, in m."""
+    modifications: tuple[Modification, ...] = ()
 
     def __add__(self, other: "MeasureScenario") -> "MeasureScenario":
         """Both changes at once."""
@@ -37,7 +49,15 @@ class MeasureScenario:
             for field in fields(self)
             if getattr(other, field.name) != field.default
         }
-        return replace(self, **changed | {"overhauled": tuple(sorted({*self.overhauled, *other.overhauled}))})
+        changed["overhauled"] = tuple(sorted({*self.overhauled, *other.overhauled}))
+        changed["modifications"] = tuple(dict.fromkeys([*self.modifications, *other.modifications]))
+        return replace(self, **changed)
+
+    def modified(self, equipment: "Equipment", duty: DutyProfile) -> tuple["Equipment", DutyProfile]:
+        """The solver's input, with each of `modifications` made."""
+        for modification in self.modifications:
+            equipment, duty = modification.apply(equipment, duty)
+        return equipment, duty
 
     @property
     def restages(self) -> bool:
@@ -256,17 +276,17 @@ class ChangedStation:
         short = (time_share > np.where(free, duty.stretch, 1.0) * (1 + _HEAD_SLACK)) | (failing.any(axis=1) & ~free)
         speeds = speeds * plan.running
         return Solution(
-            plan,
-            power * time_share,
-            time_share,
-            flows,
-            speeds,
-            valves,
-            out_of_zone,
-            cavitating,
-            overloaded,
-            short,
-            breach,
+            plan=plan,
+            power=power * time_share,
+            time_share=time_share,
+            flows=flows,
+            speeds=speeds,
+            valves=valves,
+            out_of_zone=out_of_zone,
+            cavitating=cavitating,
+            overloaded=overloaded,
+            short=short,
+            breach=breach,
         )
 
 

@@ -172,7 +172,8 @@ class StationModel:
 
     def solution(self, scenario: MeasureScenario) -> Solution:
         if scenario not in self._solutions:
-            self._solutions[scenario] = operate_best(self.equipment, scenario, self.duty)
+            equipment, duty = scenario.modified(self.equipment, self.duty)
+            self._solutions[scenario] = operate_best(equipment, scenario, duty)
         return self._solutions[scenario]
 
     def saved(self, scenario: MeasureScenario) -> Array:
@@ -222,7 +223,8 @@ class StationModel:
         if scenario not in self._trial_powers:
             runs, plan = self._sensitivity, self.solution(scenario).plan
             rows = np.tile(self.bins[runs.intervals], len(runs.kwh))
-            solved = ChangedStation(self.equipment, scenario, runs.duty).solve(
+            equipment, duty = scenario.modified(self.equipment, runs.duty)
+            solved = ChangedStation(equipment, scenario, duty).solve(
                 OperatingPlan(plan.running[rows], plan.as_run[rows])
             )
             self._trial_powers[scenario] = solved.power.reshape(runs.kwh.shape)
@@ -278,7 +280,8 @@ def stage_table(model: StationModel, scenario: MeasureScenario) -> list[Stage]:
         available=np.ones_like(usual.available),
         suction=np.tile(hours @ np.nan_to_num(duty.suction) / (hours @ known), (rows, 1)),
     )
-    solved = stage_afresh(model.equipment, scenario, usual)
+    equipment, usual = scenario.modified(model.equipment, usual)
+    solved = stage_afresh(equipment, scenario, usual)
     valves = np.where(solved.valves.max(axis=1) > open_valve_loss(usual.header), solved.valves.max(axis=1), 0.0)
     speeds = np.minimum(solved.speeds, [pump_model.top_speed for pump_model in model.equipment.pump_models])
     driven = [pump_model.has_drive or pump_model.name in scenario.drives for pump_model in model.equipment.pump_models]

@@ -1,0 +1,41 @@
+"""Cleaning a fouled main, which brings its resistance back to the design's."""
+
+import numpy as np
+
+from pumpscope.display import percent
+from pumpscope_analytics.measures.economics import Declined
+from pumpscope_analytics.measures.hydraulic_measure import NOTABLE_SHARE, HydraulicMeasure, has_unexplained_head
+from pumpscope_analytics.measures.measure import Candidate, Description, MeasureWording, register
+from pumpscope_analytics.measures.model.solver import MeasureScenario
+from pumpscope_analytics.measures.model.station_model import StationModel
+
+
+@register
+class CleanMain(HydraulicMeasure):
+    kind = "clean_main"
+    title = "Clean the main"
+    life_years = 5.0
+    pays_with_drives = True
+    no_saving_reason = "It saves nothing while a valve takes up the difference."
+
+    def propose_for(self, model: StationModel, pumps: list[str]) -> Candidate:
+        resistance = model.calibration.resistance
+        if np.isnan(resistance):
+            if model.summary.ledger_kwh["fouling"] == 0:
+                raise Declined("not_applicable", "The pumps give no more head than clean pipes need.")
+            remedy = ', or `excess_head = "fouling"`' if has_unexplained_head(model) else ""
+            raise Declined(
+                "unknown",
+                f"Fouling cannot be told. It needs the pipes of the `mains` and a `header_pressure` signal{remedy}.",
+            )
+        if resistance < 1 + NOTABLE_SHARE:
+            raise Declined("not_applicable", f"The mains' resistance is {percent(resistance)} of that when clean.")
+        return self.candidate(model.plant.station, [], MeasureScenario(clean_main=True))
+
+    def describe(self, wording: MeasureWording, model: StationModel, scenario: MeasureScenario) -> Description | None:
+        if not scenario.clean_main:
+            return None
+        return Description(
+            action=f"Clean the main, whose resistance is {percent(model.calibration.resistance)} of that when clean.",
+            assumes="Cleaning wins back all of the added resistance.",
+        )

@@ -1,0 +1,61 @@
+"""Trimming the impellers of pumps that give more head than the system needs."""
+
+import numpy as np
+
+from pumpscope.display import percent
+from pumpscope_analytics.measures.economics import Declined
+from pumpscope_analytics.measures.hydraulic_measure import NOTABLE_SHARE, HydraulicMeasure, fixed_speed_pumps
+from pumpscope_analytics.measures.measure import Candidate, Description, MeasureWording, register
+from pumpscope_analytics.measures.model.solver import AS_IT_IS, MeasureScenario
+from pumpscope_analytics.measures.model.station_model import StationModel
+
+_SHORTFALL = 0.002
+"""The share of the hours in which a trimmed station may fall short, since a start's surge can pass for a duty."""
+
+
+@register
+class TrimImpellers(HydraulicMeasure):
+    kind = "trim"
+    title = "Trim the impellers"
+    title_of_pump = "Trim the impeller of {}"
+    title_of_pumps = "Trim the impellers of {}"
+    life_years = 10.0
+    rivals = ("vfd",)
+
+    def propose_for(self, model: StationModel, pumps: list[str]) -> Candidate:
+        """The diameter that saves the most, of those that deliver every flow and strain the pumps no more than now."""
+        settings, fixed, summary = model.plant.station.measures.trim, fixed_speed_pumps(model), model.summary
+        oversized = [
+            name
+            for name, pump in summary.pumps.items()
+            if (pump.right_of_zone_hours or 0.0) > 2 * NOTABLE_SHARE * (pump.run_hours or 0.0)
+        ]
+        pumps = [name for name in fixed if name in (model.throttled or oversized)]
+        if not pumps:
+            raise Declined(
+                "not_applicable", "No fixed-speed pump is seen to be throttled, or to run right of its zone."
+            )
+        now, slack = model.limit_hours(AS_IT_IS), _SHORTFALL * model.hours.sum()
+        savings = {}
+        for diameter in np.arange(settings.least_diameter, 0.99, 0.02).round(6).tolist():
+            scenario = MeasureScenario(trimmed=tuple(pumps), diameter=diameter)
+            then = model.limit_hours(scenario)
+            worse = max(then.out_of_zone - now.out_of_zone, (then.cavitating or 0.0) - (now.cavitating or 0.0))
+            if max(then.short, then.overloaded, worse) <= slack:
+                savings[scenario] = model.kwh(scenario)
+        if not savings:
+            raise Declined(
+                "not_applicable",
+                "A smaller impeller would not deliver the highest flows, or would leave the zone or cavitate more often.",
+            )
+        return self.candidate(model.plant.station, pumps, max(savings, key=savings.__getitem__))
+
+    def describe(self, wording: MeasureWording, model: StationModel, scenario: MeasureScenario) -> Description | None:
+        if not scenario.trimmed:
+            return None
+        opened = ", and open the valves to give the same flows" if model.throttled else ""
+        return Description(
+            action=f"Turn {wording.names(scenario.trimmed)} down to {percent(scenario.diameter)} diameter{opened}.",
+            limits="A trim cannot be undone, and it takes away reserve for flows above those recorded.",
+            assumes="The trimmed curve follows the affinity laws, less a little efficiency; ask the maker.",
+        )
