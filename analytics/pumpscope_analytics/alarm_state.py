@@ -1,4 +1,4 @@
-"""What the alarms of one window hand to the next."""
+"""The state of the alarms, which each window of the analysis hands to the next."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 
 class AlarmMessage(NamedTuple):
-    """What an alarm tells. The fields are those of `Alarm`."""
+    """An alarm's text and figures. The fields are those of `Alarm`."""
 
     title: str
     message: str
@@ -31,7 +31,7 @@ class Episode(NamedTuple):
 
 
 class Timer(NamedTuple):
-    """A point's place in its life cycle."""
+    """The state of one alarm point: its running delay, and its alarm if it has one."""
 
     run: int = 0
     """How much of its delay has run, in µs; while it is in alarm, of its off delay."""
@@ -49,4 +49,4 @@ class AlarmState(BaseModel):
     timers: dict[str, Timer] = Field(default_factory=dict)
     """By the point's key. Those at rest are left out."""
     memory: dict[str, tuple[float, ...]] = Field(default_factory=dict)
-    """What rules have asked to be reminded of."""
+    """What the rules have stored with `RuleContext.remember`."""

@@ -8,8 +8,6 @@ from pumpscope.station.fields import Problem
 from pumpscope.station.model import Channel, Station
 from pumpscope.station.signals import COUNTERS
 
-_LIMITS_ELSEWHERE = {"out_of_zone": "; set the model's zone", "cavitation": "; set npsh_margin"}
-
 
 def check_alarms(station: Station) -> Iterator[Problem]:
     yield from _check_tunings("alarms", station.alarms, on_pump=False)
@@ -45,7 +43,7 @@ def _check_tunings(table: str, tunings: Mapping[str, Tuning], on_pump: bool) -> 
         for name in ("settle", "limit", "deadband"):
             given = getattr(tuning, name)
             if given is not None and getattr(rule, name) is None:
-                fix = _LIMITS_ELSEWHERE.get(kind, "; remove it") if name == "limit" else "; remove it"
+                fix = f"; set {rule.limit_set_by}" if name == "limit" and rule.limit_set_by else "; remove it"
                 yield Problem(f"{key}.{name}", f"has no meaning for this kind of alarm{fix}")
             elif isinstance(given, str):
                 try:
@@ -55,7 +53,7 @@ def _check_tunings(table: str, tunings: Mapping[str, Tuning], on_pump: bool) -> 
                     continue
                 if name == "deadband" and value < 0:
                     yield Problem(f"{key}.{name}", "cannot be negative")
-                elif name == "limit" and value <= 0 and kind not in ("high_level", "dry_run"):
+                elif name == "limit" and value <= 0 and not rule.signed_limit:
                     yield Problem(f"{key}.{name}", "must be above zero")
 
 

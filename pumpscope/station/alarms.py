@@ -76,7 +76,12 @@ class Rule:
     dimension: Dimension | None = None
     """Of the limit and the deadband. Without one they are plain numbers."""
     of_pumps: bool = True
+    """Whether a pump may have its own settings for it."""
     enabled: bool = True
+    limit_set_by: str | None = None
+    """For a kind with no `limit`: the part of the station file that sets it instead."""
+    signed_limit: bool = False
+    """The limit is a level, and so may be zero or below."""
 
     def figure(self, text: str, difference: bool = False) -> float:
         """A limit or a deadband in SI. Raises ValueError with the likely fix."""
@@ -105,53 +110,164 @@ class Rule:
         )
 
 
-_FOUND = float("nan")
+_DERIVED = float("nan")
+"""A limit that the rule works out from the rest of the station file."""
 _LENGTH, _SHARE, _TEMPERATURE = Dimension.LENGTH, Dimension.SHARE, Dimension.TEMPERATURE
 
+# The defaults are judgements, which a station file may override.
 RULES: dict[str, Rule] = {
-    # Priority, delay, off delay, rest, settling time, limit, deadband, dimension.
-    "out_of_zone": Rule("low", 30 * MINUTE, HOUR, DAY, MINUTE, None, 0.03, _SHARE),
-    "cavitation": Rule("high", 5 * MINUTE, HOUR, DAY, MINUTE, None, 0.2, _LENGTH),
-    "throttling": Rule("low", 30 * MINUTE, HOUR, 7 * DAY, MINUTE, 0.1, 0.03, _SHARE),
-    "degraded": Rule("medium", 4 * HOUR, 12 * HOUR, None, MINUTE, 1.0, 0.25, _SHARE),
-    "no_flow": Rule("high", 2 * MINUTE, 2 * MINUTE, DAY, MINUTE),
-    "motor_overload": Rule("high", 5 * MINUTE, 30 * MINUTE, DAY, MINUTE, 1.1, 0.05, _SHARE),
-    "vibration": Rule("high", 2 * MINUTE, 10 * MINUTE, DAY, MINUTE, 7.1e-3, 0.7e-3, Dimension.VELOCITY),
-    "bearing_temperature": Rule("high", 2 * MINUTE, 10 * MINUTE, None, None, ZERO_CELSIUS + 90, 5, _TEMPERATURE),
-    "motor_temperature": Rule("high", 2 * MINUTE, 10 * MINUTE, None, None, ZERO_CELSIUS + 130, 5, _TEMPERATURE),
-    "condenser_pressure": Rule("medium", 15 * MINUTE, HOUR, DAY, None, 1e5, 5e3, Dimension.PRESSURE, False),
-    "condenser_fouling": Rule("medium", 30 * MINUTE, HOUR, DAY, None, _FOUND, 0.05, _SHARE, False),
-    "condenser_vacuum": Rule("high", 0, 10 * MINUTE, None, None, _FOUND, 0.3, _LENGTH, False),
-    "unstable": Rule("high", MINUTE, 10 * MINUTE, DAY, MINUTE),
-    "reverse_speed": Rule("high", 0, 10 * MINUTE, None, None, _FOUND, 0.1, _SHARE),
-    "bad_transient": Rule("medium", 0, HOUR, None, None, 30, None, Dimension.TIME),
-    "nozzle_wear": Rule("medium", HOUR, 2 * HOUR, None, MINUTE, _FOUND, 0.03, _SHARE),
-    "low_entrainment": Rule("medium", 90 * MINUTE, HOUR, DAY, MINUTE, _FOUND, 0.05, _SHARE),
-    "off_design": Rule("low", 30 * MINUTE, HOUR, DAY, MINUTE, None, 0.03, _SHARE),
-    "duty_imbalance": Rule("low", 3 * DAY, DAY, None, None, _FOUND, 0.1, _SHARE, False),
-    "too_many_starts": Rule("medium", 0, HOUR, None, None, _FOUND),
-    "high_level": Rule("critical", 20 * SECOND, 10 * MINUTE, 2 * HOUR, None, _FOUND, 0.1, _LENGTH, False),
-    "dry_run": Rule("high", 20 * SECOND, 10 * MINUTE, 2 * HOUR, None, _FOUND, 0.1, _LENGTH, False),
-    "flood_risk": Rule("critical", 2 * MINUTE, 10 * MINUTE, None, None, 7200, None, Dimension.TIME, False),
-    "pump_tripped": Rule("high", 0, 5 * MINUTE),
-    "failed_to_start": Rule("high", MINUTE, MINUTE, 7 * DAY),
-    "failed_to_stop": Rule("high", MINUTE, 30 * MINUTE),
-    "no_alternation": Rule("low", 0, 0, None, None, 3, of_pumps=False),
-    "standby_called": Rule("medium", 30 * SECOND, HOUR, None, None, _FOUND, of_pumps=False),
-    "float_disagrees": Rule("medium", 30 * SECOND, HOUR, DAY, None, 0.15, None, _LENGTH, False),
-    "early_restart": Rule("medium", 0, HOUR),
-    "stuck_signal": Rule("medium", MINUTE, 10 * MINUTE),
-    "bad_signal": Rule("low", 30 * MINUTE, 30 * MINUTE),
-    "signal_limit": Rule("medium", MINUTE, 5 * MINUTE, DAY, MINUTE),
-    "data_gap": Rule("medium", 10 * MINUTE, 5 * MINUTE, of_pumps=False),
-    "agent_offline": Rule("high", 2 * MINUTE, MINUTE, of_pumps=False),
-    "device_offline": Rule("high", 30 * SECOND, MINUTE, of_pumps=False),
-    "duplicate_agent": Rule("high", 10 * SECOND, MINUTE, of_pumps=False),
-    "damaged_file": Rule("low", 0, 0, of_pumps=False),
-    "service_fault": Rule("high", 5 * SECOND, MINUTE, of_pumps=False),
-    "disk_space": Rule("medium", 5 * SECOND, MINUTE, of_pumps=False),
-    "station_file": Rule("high", 0, 0, of_pumps=False),
-    "inspection_due": Rule("low", 0, 0),
+    "out_of_zone": Rule(
+        "low",
+        delay=30 * MINUTE,
+        off_delay=HOUR,
+        rest=DAY,
+        settle=MINUTE,
+        deadband=0.03,
+        dimension=_SHARE,
+        limit_set_by="the model's zone",
+    ),
+    "cavitation": Rule(
+        "high",
+        delay=5 * MINUTE,
+        off_delay=HOUR,
+        rest=DAY,
+        settle=MINUTE,
+        deadband=0.2,
+        dimension=_LENGTH,
+        limit_set_by="npsh_margin",
+    ),
+    "throttling": Rule(
+        "low",
+        delay=30 * MINUTE,
+        off_delay=HOUR,
+        rest=7 * DAY,
+        settle=MINUTE,
+        limit=0.1,
+        deadband=0.03,
+        dimension=_SHARE,
+    ),
+    "degraded": Rule(
+        "medium", delay=4 * HOUR, off_delay=12 * HOUR, settle=MINUTE, limit=1.0, deadband=0.25, dimension=_SHARE
+    ),
+    "no_flow": Rule("high", delay=2 * MINUTE, off_delay=2 * MINUTE, rest=DAY, settle=MINUTE),
+    "motor_overload": Rule(
+        "high",
+        delay=5 * MINUTE,
+        off_delay=30 * MINUTE,
+        rest=DAY,
+        settle=MINUTE,
+        limit=1.1,
+        deadband=0.05,
+        dimension=_SHARE,
+    ),
+    "vibration": Rule(
+        "high",
+        delay=2 * MINUTE,
+        off_delay=10 * MINUTE,
+        rest=DAY,
+        settle=MINUTE,
+        limit=7.1e-3,
+        deadband=0.7e-3,
+        dimension=Dimension.VELOCITY,
+    ),
+    "bearing_temperature": Rule(
+        "high", delay=2 * MINUTE, off_delay=10 * MINUTE, limit=ZERO_CELSIUS + 90, deadband=5, dimension=_TEMPERATURE
+    ),
+    "motor_temperature": Rule(
+        "high", delay=2 * MINUTE, off_delay=10 * MINUTE, limit=ZERO_CELSIUS + 130, deadband=5, dimension=_TEMPERATURE
+    ),
+    "condenser_pressure": Rule(
+        "medium",
+        delay=15 * MINUTE,
+        off_delay=HOUR,
+        rest=DAY,
+        limit=1e5,
+        deadband=5e3,
+        dimension=Dimension.PRESSURE,
+        of_pumps=False,
+    ),
+    "condenser_fouling": Rule(
+        "medium",
+        delay=30 * MINUTE,
+        off_delay=HOUR,
+        rest=DAY,
+        limit=_DERIVED,
+        deadband=0.05,
+        dimension=_SHARE,
+        of_pumps=False,
+    ),
+    "condenser_vacuum": Rule(
+        "high", delay=0, off_delay=10 * MINUTE, limit=_DERIVED, deadband=0.3, dimension=_LENGTH, of_pumps=False
+    ),
+    "unstable": Rule("high", delay=MINUTE, off_delay=10 * MINUTE, rest=DAY, settle=MINUTE),
+    "reverse_speed": Rule("high", delay=0, off_delay=10 * MINUTE, limit=_DERIVED, deadband=0.1, dimension=_SHARE),
+    "bad_transient": Rule("medium", delay=0, off_delay=HOUR, limit=30, dimension=Dimension.TIME),
+    "nozzle_wear": Rule(
+        "medium", delay=HOUR, off_delay=2 * HOUR, settle=MINUTE, limit=_DERIVED, deadband=0.03, dimension=_SHARE
+    ),
+    "low_entrainment": Rule(
+        "medium",
+        delay=90 * MINUTE,
+        off_delay=HOUR,
+        rest=DAY,
+        settle=MINUTE,
+        limit=_DERIVED,
+        deadband=0.05,
+        dimension=_SHARE,
+    ),
+    "off_design": Rule(
+        "low", delay=30 * MINUTE, off_delay=HOUR, rest=DAY, settle=MINUTE, deadband=0.03, dimension=_SHARE
+    ),
+    "duty_imbalance": Rule(
+        "low", delay=3 * DAY, off_delay=DAY, limit=_DERIVED, deadband=0.1, dimension=_SHARE, of_pumps=False
+    ),
+    "too_many_starts": Rule("medium", delay=0, off_delay=HOUR, limit=_DERIVED),
+    "high_level": Rule(
+        "critical",
+        delay=20 * SECOND,
+        off_delay=10 * MINUTE,
+        rest=2 * HOUR,
+        limit=_DERIVED,
+        deadband=0.1,
+        dimension=_LENGTH,
+        of_pumps=False,
+        signed_limit=True,
+    ),
+    "dry_run": Rule(
+        "high",
+        delay=20 * SECOND,
+        off_delay=10 * MINUTE,
+        rest=2 * HOUR,
+        limit=_DERIVED,
+        deadband=0.1,
+        dimension=_LENGTH,
+        of_pumps=False,
+        signed_limit=True,
+    ),
+    "flood_risk": Rule(
+        "critical", delay=2 * MINUTE, off_delay=10 * MINUTE, limit=7200, dimension=Dimension.TIME, of_pumps=False
+    ),
+    "pump_tripped": Rule("high", delay=0, off_delay=5 * MINUTE),
+    "failed_to_start": Rule("high", delay=MINUTE, off_delay=MINUTE, rest=7 * DAY),
+    "failed_to_stop": Rule("high", delay=MINUTE, off_delay=30 * MINUTE),
+    "no_alternation": Rule("low", delay=0, off_delay=0, limit=3, of_pumps=False),
+    "standby_called": Rule("medium", delay=30 * SECOND, off_delay=HOUR, limit=_DERIVED, of_pumps=False),
+    "float_disagrees": Rule(
+        "medium", delay=30 * SECOND, off_delay=HOUR, rest=DAY, limit=0.15, dimension=_LENGTH, of_pumps=False
+    ),
+    "early_restart": Rule("medium", delay=0, off_delay=HOUR),
+    "stuck_signal": Rule("medium", delay=MINUTE, off_delay=10 * MINUTE),
+    "bad_signal": Rule("low", delay=30 * MINUTE, off_delay=30 * MINUTE),
+    "signal_limit": Rule("medium", delay=MINUTE, off_delay=5 * MINUTE, rest=DAY, settle=MINUTE),
+    "data_gap": Rule("medium", delay=10 * MINUTE, off_delay=5 * MINUTE, of_pumps=False),
+    "agent_offline": Rule("high", delay=2 * MINUTE, off_delay=MINUTE, of_pumps=False),
+    "device_offline": Rule("high", delay=30 * SECOND, off_delay=MINUTE, of_pumps=False),
+    "duplicate_agent": Rule("high", delay=10 * SECOND, off_delay=MINUTE, of_pumps=False),
+    "damaged_file": Rule("low", delay=0, off_delay=0, of_pumps=False),
+    "service_fault": Rule("high", delay=5 * SECOND, off_delay=MINUTE, of_pumps=False),
+    "disk_space": Rule("medium", delay=5 * SECOND, off_delay=MINUTE, of_pumps=False),
+    "station_file": Rule("high", delay=0, off_delay=0, of_pumps=False),
+    "inspection_due": Rule("low", delay=0, off_delay=0),
 }
 
 OF_THE_SERVICE = frozenset({"service_fault", "disk_space", "station_file"})

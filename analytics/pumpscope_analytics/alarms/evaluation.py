@@ -1,4 +1,4 @@
-"""Every rule, run over one window."""
+"""Runs every alarm rule over one window of the analysis."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -25,16 +25,21 @@ class RuleResults:
     """All that were active in the window. One that is still active at its end has no end."""
     state: AlarmState
     outlook: Watermark | None
-    """If the newest reading lies in the window."""
+    """None unless the newest reading lies in the window."""
 
 
 def evaluate_rules(context: RuleContext, before: AlarmState) -> RuleResults:
+    """The alarms of a window, given the state in which the window before it left them."""
     alarms: list[Alarm] = []
     timers: dict[str, Timer] = {}
     suppressions: dict[Point, list[Suppression]] = {}
     dues, delays = [], []
+    consulted: set[Point] = set()
     for check in (check for rule in rules_in_order() for check in rule(context) if check.rule.enabled):
         point, timebase = check.point, check.timebase or context.timebase
+        if point in consulted:
+            raise ValueError(f"the rule for {point.key} must have a lower order than those that it suppresses")
+        consulted.update(check.suppressed_by)
         timer = before.timers.get(point.key, _AT_REST) if before.timers else _AT_REST
         prompt = check.timebase is None and not check.lag
         if prompt and check.rule.delay:
@@ -84,6 +89,6 @@ def to_alarm(station: Station, point: Point, priority: Priority, episode: Episod
 
 
 def merge_windows(windows: Iterable[Iterable[Alarm]]) -> list[Alarm]:
-    """The alarms of successive windows, each once and as it was last told, the oldest first."""
+    """The alarms of successive windows, the oldest first, each once and in its latest state."""
     latest = {alarm.id: alarm for alarms in windows for alarm in alarms}
     return sorted(latest.values(), key=lambda alarm: (alarm.start, alarm.point.key))

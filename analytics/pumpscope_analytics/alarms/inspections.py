@@ -44,7 +44,9 @@ def _dues(station: Station, inspection: Inspection, results: Results, last: int)
         every = round(inspection.every * SECOND)
         yield (
             last + every,
-            AlarmMessage(title, f"{span(every)} have passed {since}.", *told, every / DAY, every / DAY, "d"),
+            AlarmMessage(
+                title, f"{span(every)} have passed {since}.", *told, measured=every / DAY, limit=every / DAY, unit="d"
+            ),
         )
     if inspection.run_hours is not None and inspection.pump and inspection.pump in results:
         table, limit = results[inspection.pump].between(last, 2**62), inspection.run_hours * SECOND / HOUR
@@ -53,5 +55,5 @@ def _dues(station: Station, inspection: Inspection, results: Results, last: int)
             message = f"{inspection.pump} has run for {with_unit(limit, 'h')} {since}."
             yield (
                 (int(table.time[reached]) // QUARTER + 1) * QUARTER,
-                AlarmMessage(title, message, *told, limit, limit, "h"),
+                AlarmMessage(title, message, *told, measured=limit, limit=limit, unit="h"),
             )

@@ -1,4 +1,4 @@
-"""The sump's level probe: what it shows, and when that is to be believed."""
+"""The wet well's level as the alarm rules use it, and the test for a stuck level probe."""
 
 import numpy as np
 
@@ -12,6 +12,7 @@ CLOSE_SPACING = 2 * MINUTE
 
 
 def supervised(context: RuleContext) -> bool:
+    """Whether the station file gives enough to follow the level control: marks, a level signal and pumps."""
     control = context.station.control
     return bool(
         control.start and control.stop is not None and "level" in context.station.signals and context.plant.pumps
@@ -19,7 +20,7 @@ def supervised(context: RuleContext) -> bool:
 
 
 def shown_level(context: RuleContext) -> Array:
-    """As the controller sees it: frozen or not."""
+    """The level as the controller sees it, even if the probe is frozen."""
     observed, level = context.observed, context.signal("level")
     if _KEY not in observed.faults:
         return level
@@ -27,14 +28,14 @@ def shown_level(context: RuleContext) -> Array:
 
 
 def sound_level(context: RuleContext) -> Array:
-    """Unknown where the probe is stuck. One that stands still while no pump runs is believed."""
+    """The level, unknown where the probe is stuck. One that stands still while no pump runs is believed."""
     faults = context.observed.faults.get(_KEY)
     stuck = stuck_probe(context) if faults is None else stuck_probe(context) | (faults == Fault.FROZEN)
     return np.where(stuck, np.nan, shown_level(context)) if stuck.any() else shown_level(context)
 
 
 def fresh(context: RuleContext, level: Array) -> Array:
-    """Unknown where the reading is too old to be held against a contact's."""
+    """The level, unknown where its reading is too old to be compared with a contact."""
     probe, time = context.cleaned[_KEY], context.observed.time
     if probe.channel.signal.on_change or len(probe.time) < 2 or np.diff(probe.time).max() <= CLOSE_SPACING:
         return level

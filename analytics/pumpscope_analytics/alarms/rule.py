@@ -1,4 +1,4 @@
-"""What a rule is given, and what it gives back."""
+"""What an alarm rule is given (`RuleContext`), what it gives back (`AlarmCheck`), and how it is registered."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -22,7 +22,7 @@ from pumpscope_analytics.signals.cleaning import Cleaned
 
 
 class NormalRows(NamedTuple):
-    """How the rows that are not bad stand. One that is in none of these is unknown, and changes nothing."""
+    """The state of the rows that do not meet an alarm's condition. A row in none of these masks changes nothing."""
 
     good: Mask
     """Back to normal, by more than the deadband."""
@@ -34,6 +34,8 @@ class NormalRows(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class AlarmCondition:
+    """For each row, whether the condition for an alarm is met (`bad`), and what is known of the other rows."""
+
     bad: Mask
     normal_rows: Callable[[], NormalRows]
     """Called only if the point has something to do, which on a healthy station is seldom."""
@@ -44,29 +46,32 @@ class AlarmCondition:
 
 
 def above(values: Array, limit: float, deadband: float | None, resting: Mask | None = None) -> AlarmCondition:
+    """The condition that values exceed a limit. They are normal again once under it by the deadband."""
     return AlarmCondition(
         values > limit, lambda: NormalRows(values <= limit - (deadband or 0), ~np.isnan(values), resting)
     )
 
 
 def below(values: Array, limit: float, deadband: float | None, resting: Mask | None = None) -> AlarmCondition:
+    """The condition that values are under a limit. They are normal again once over it by the deadband."""
     return AlarmCondition(
         values < limit, lambda: NormalRows(values >= limit + (deadband or 0), ~np.isnan(values), resting)
     )
 
 
 def either(bad: Mask, good: Mask, resting: Mask | None = None) -> AlarmCondition:
+    """A condition from the rows that meet it and those that are normal. The rest are unknown."""
     return AlarmCondition(bad, lambda: NormalRows(good & ~bad, resting=resting))
 
 
 class Timebase(NamedTuple):
-    """When each verdict is given, and for how many ms it counts."""
+    """The time of each row of a condition, and for how many ms it counts."""
 
     time: Times
     length: Times
 
     def until(self, horizon: int) -> "Timebase":
-        """With no verdict counting beyond the ms of the newest reading."""
+        """The same, cut so that no row counts beyond the newest reading."""
         last = int(np.searchsorted(self.time, horizon, side="right")) - 1
         if last < 0 or self.time[last] + self.length[last] <= horizon + 1:
             return self
@@ -77,26 +82,35 @@ class Timebase(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class AlarmCheck:
+    """One alarm point over one window: its settings, its condition and its message."""
+
     point: Point
     rule: Rule
     condition: AlarmCondition
     message_at: Callable[[int], AlarmMessage]
-    """The alarm's words, if it is raised in this row."""
+    """Gives the alarm's message, if it is raised in the given row."""
     suppressed_by: Sequence[Point] = ()
-    """The points of which it is a consequence. Their rules must come earlier."""
+    """The points whose alarms suppress this one, as its causes. Their rules must have a lower order."""
     timebase: Timebase | None = None
-    """By default, the rows'."""
+    """By default, that of the window's rows."""
     lag: int = 0
     """How long the newest rows stay open to revision, and so unjudged."""
     exact: bool = False
     """Its delays end by the clock, also within a row, but never after the newest reading."""
     follows: bool = False
-    """While it is active, its message is also told as of the newest row."""
+    """While the alarm is active, its message is also brought up to date with the newest row."""
+
+
+class Waste(NamedTuple):
+    """What a fault wastes. A figure that is not known is None."""
+
+    power_kw: float | None
+    cost_per_hour: float | None
 
 
 @dataclass(frozen=True, eq=False)
 class RuleContext:
-    """One window of the analysis."""
+    """All that a rule may use of one window of the analysis. Times are in ms."""
 
     plant: Plant
     operation: Operation
@@ -105,9 +119,9 @@ class RuleContext:
     cleaned: Mapping[str, Cleaned]
     end: int
     horizon: int
-    """The time of the newest reading. What the rows show after it is only its hold."""
+    """The time of the newest reading. Rows after it only repeat its value."""
     reach: int
-    """How long after a row the readings may lie that tell its flow."""
+    """How long after a row readings may still arrive that change its flow."""
     recalled: Mapping[str, tuple[float, ...]]
     kept: dict[str, tuple[float, ...]] = field(default_factory=dict)
 
@@ -164,6 +178,7 @@ class RuleContext:
         return self.never if values is self.unknown else values > 0
 
     def recall(self, key: str, *default: float) -> tuple[float, ...]:
+        """What the window before this one remembered under a key, or else the default."""
         return self.recalled.get(key, default)
 
     def remember(self, key: str, values: Iterable[float]) -> None:
@@ -173,7 +188,7 @@ class RuleContext:
 
     @cached_property
     def start_times(self) -> dict[str, Times]:
-        """Each pump's starts in this window, after those of the last hour before it and in any case the last."""
+        """Each pump's start times: those in this window, those of the hour before, and at least the last before."""
         found = {}
         for pump, starts in self.starts.items():
             key = f"starts {pump}"
@@ -206,13 +221,13 @@ class RuleContext:
         self.remember(key, since[-1:] if where[-1] else ())
         return np.asarray(where & (time - since >= millis))
 
-    def cost(self, kilowatts: float, row: int) -> tuple[float | None, float | None]:
+    def cost(self, kilowatts: float, row: int) -> Waste:
         """A loss in kW, and what an hour of it costs at a row's price."""
         if not kilowatts > 0:
-            return None, None
+            return Waste(None, None)
         at = slice(row, row + 1)
         price = float(prices(self.station, self.observed.time[at], self.signal("price")[at])[0])
-        return kilowatts, None if np.isnan(price) else kilowatts * price
+        return Waste(kilowatts, None if np.isnan(price) else kilowatts * price)
 
     def wasted(self, kilowatts: float | None, cost: float | None) -> str:
         """A sentence to end a message with, or nothing."""
@@ -226,6 +241,7 @@ RuleFunction: TypeAlias = Callable[[RuleContext], Iterable[AlarmCheck]]
 
 
 def each_pump(check: Callable[[RuleContext, str], Iterable[AlarmCheck]]) -> RuleFunction:
+    """A rule for the station, from one that takes a pump's name."""
     return lambda context: (found for name in context.plant.pumps for found in check(context, name))
 
 

@@ -1,7 +1,7 @@
-"""The life cycle of one point: its delays, its deadband, and its suppression under a cause.
+"""The state machine of one alarm point: its delays, its deadband, and its suppression by a cause.
 
-A delay runs up while the condition holds and down while it does not, so that noise about a limit completes none and
-a pump that runs in short spells still completes one. It stands still while nothing is known.
+A delay runs up while the condition holds and down while it does not. So noise about a limit never completes it, while
+a pump that runs only briefly still does. It stands still while nothing is known.
 """
 
 from collections.abc import Callable, Sequence
@@ -37,7 +37,7 @@ class PointResult(NamedTuple):
 def run(
     check: AlarmCheck, timebase: Timebase, stop: int, timer: Timer, suppressions: Sequence[Suppression]
 ) -> PointResult:
-    """Take a point through the first `stop` rows of a clock."""
+    """Take an alarm point through the first `stop` rows, from the state in `timer`."""
     rule, (time, length) = check.rule, timebase
     bad, normal_rows = check.condition.bad[:stop], check.condition.normal_rows()
     good = normal_rows.good[:stop]
@@ -173,7 +173,7 @@ def _last(mask: Mask) -> int | None:
 
 
 def _rounded(wording: AlarmMessage) -> AlarmMessage:
-    """To five figures: the last digits of a sum depend on the order in which it was taken."""
+    """The message's figures to five digits, since the last digits of a sum depend on the order of its terms."""
     figures = {
         name: float(f"{value:.5g}") if np.isfinite(value) else None
         for name, value in wording._asdict().items()

@@ -1,4 +1,4 @@
-"""The alarms of a period as summary.json lists them, and how hard they were to work through."""
+"""The alarms of a period as summary.json lists them, and their rates, floods, chattering and stale alarms."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ _MOST_FREQUENT = 10
 
 
 def listed_alarms(alarms: Sequence[Alarm], end: int, zone: ZoneInfo) -> list[ListedAlarm]:
-    """Each keeps its true start, and has no end if it outlasted the period."""
+    """The alarms in local time. Each keeps its true start, and has no end if it outlasted the period."""
     listed = []
     for alarm in alarms:
         told: dict[str, Any] = {name: getattr(alarm, name) for name in ListedAlarm.model_fields}
@@ -31,7 +31,7 @@ def listed_alarms(alarms: Sequence[Alarm], end: int, zone: ZoneInfo) -> list[Lis
 
 
 def alarm_statistics(alarms: Sequence[Alarm], start: int, end: int, zone: ZoneInfo) -> AlarmStatistics:
-    """Of the alarms that were active from `start` to `end`. Suppressed ones trouble nobody, and are only counted."""
+    """Statistics of the alarms active from `start` to `end`. Suppressed ones reach nobody, and are only counted."""
     heard = sorted((alarm for alarm in alarms if alarm.suppressed_by is None), key=lambda alarm: alarm.start)
     raised = [alarm for alarm in heard if start <= alarm.start <= end]
     times = np.array([alarm.start for alarm in raised], dtype=np.int64)

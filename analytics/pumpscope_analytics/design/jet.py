@@ -29,6 +29,8 @@ _DURAND, _CARRYING = 1.5, 4.0
 
 @dataclass(frozen=True)
 class JetDuty:
+    """What a jet pump installation must do, in SI units."""
+
     flow: float
     """The useful flow."""
     head: float
@@ -50,6 +52,8 @@ class JetDuty:
 
 
 class JetLayout(NamedTuple):
+    """The sizes and the performance of a jet pump for one duty."""
+
     booster_head_m: float
     pressure_ratio: float
     entrainment: float

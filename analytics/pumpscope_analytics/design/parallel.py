@@ -14,7 +14,7 @@ from pumpscope_analytics.design.study import DesignCheck, DesignStudy, StudyColu
 
 
 class MainsOption(NamedTuple):
-    """So many mains of one bore, along the route of the station's first."""
+    """A number of mains of one bore in m, along the route of the station's first main."""
 
     mains: int
     diameter: float

@@ -1,4 +1,4 @@
-"""A station's pumps against its pipework as designed, with a given set of them running."""
+"""The design operating points of a station, for each regime: a set of pumps that run together."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -22,7 +22,7 @@ _MOST_REGIMES = 200
 
 @dataclass(frozen=True)
 class PlantAtLevel:
-    """A plant at one water level."""
+    """A station's pumps and pipes, with the source's water at one level in m."""
 
     plant: Plant
     level: float
@@ -68,7 +68,7 @@ class PlantAtLevel:
         return self.static_head + self.branch_loss(name, flow) + self.plant.mains_loss(total, self.plant.water())
 
     def flows(self, running: Sequence[str], fixed_flows: Mapping[str, float] | None = None) -> dict[str, float]:
-        """With open valves, except for the pumps that are throttled to the flows `fixed_flows`."""
+        """Each running pump's flow in m³/s. Valves are open, except where they throttle a pump to `fixed_flows`."""
         fixed_flows, water = dict(fixed_flows or {}), self.plant.water()
         free = [name for name in running if name not in fixed_flows]
         if free:

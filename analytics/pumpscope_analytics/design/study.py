@@ -11,7 +11,10 @@ Value: TypeAlias = float | str | bool | None
 
 
 class StudyColumn(NamedTuple):
-    """`unit` is a kind that `Display` converts from SI, "%" for a share, "mm" for a bore in m, or a plain label."""
+    """A quantity in a study, with its JSON key and its label.
+
+    `unit` is a kind that `Display` converts from SI, "%" for a share, "mm" for a bore in m, or a plain label.
+    """
 
     key: str
     label: str

@@ -1,4 +1,4 @@
-"""How high above the water a pump may sit."""
+"""How high above the water a pump may sit without cavitating."""
 
 from dataclasses import dataclass, replace
 
@@ -27,6 +27,8 @@ _LIFT = StudyColumn("allowable_lift_m", "Allowable lift", "head")
 
 @dataclass(frozen=True)
 class SuctionSide:
+    """The figures for a pump's suction side, in SI units, where there is no station file."""
+
     npshr: float
     loss: float
     temperature: float
@@ -152,7 +154,7 @@ def suction_over_regimes(
     along = np.linspace(site.curve(name).first_flow, site.curve(name).last_flow, 60)
     traces = [
         PlotLine(f"Allowed for {name}", along, site.allowable_lift(name, along)),
-        PlotLine("Lift now", along, along * 0 + site.plant.pumps[name].elevation - site.level, dashed=True),
+        PlotLine("Lift now", along, np.full(len(along), site.plant.pumps[name].elevation - site.level), dashed=True),
         PlotLine("Regimes", np.array([row[2] for row in rows]), np.array([row[4] for row in rows]), points=True),
     ]
     plot = Plot("Allowable lift against flow", FLOW, _LIFT, traces)

@@ -1,4 +1,4 @@
-"""A sump with pumps that start and stop by level."""
+"""The head, starts an hour and pipe velocities of a wet well whose pumps start and stop by level."""
 
 from collections.abc import Iterator
 from itertools import pairwise

@@ -1,4 +1,4 @@
-"""Screening a station's starts, changes of speed and trips."""
+"""Screens a station's starts, changes of speed and trips for run-up, reverse speed, vacuum and surge."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -26,7 +26,9 @@ from pumpscope_analytics.design.study import (
 from pumpscope_analytics.plant import Plant
 
 REVERSE_SPEED, MOST_REVERSE_SPEED = 0.8, 1.0
+"""The reverse speed that is allowed, and the utmost, as shares of rated speed."""
 VACUUM, MOST_VACUUM = 4.0, 5.0
+"""The vacuum in a condenser that is allowed, and the utmost, in m of water."""
 _CHANGE_MARGIN = 1.1
 _EJECTOR_MAIN, _EJECTOR_CONDENSER = 4.0, 6.0
 _BREAKER_SECONDS = (18, 30)
@@ -204,7 +206,7 @@ def _pump(site: PlantAtLevel, name: str, display: Display) -> tuple[list[Value],
 def _change_check(
     low: PlantAtLevel, name: str, label: str, above: float, below: float, display: Display
 ) -> DesignCheck:
-    """Whether the head at the low speed lies in the window, for any number of like pumps running."""
+    """Whether the head at the low speed lies in the window, for any number of identical pumps running."""
     show, model = display.show, low.plant.pumps[name].model
     like = [
         other for other, pump_set in low.plant.pumps.items() if pump_set.pump.model == low.plant.pumps[name].pump.model

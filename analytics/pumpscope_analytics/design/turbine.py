@@ -25,6 +25,8 @@ from pumpscope_analytics.design.study import (
 
 @dataclass(frozen=True)
 class TurbineSite:
+    """The flow and head that are there to drive a turbine, and what is assumed of the machine."""
+
     flow: float
     head: float
     """Net of the pipe's loss."""

@@ -1,4 +1,4 @@
-"""Every measure, offered with its worth or declined with its reason."""
+"""Offers or declines every measure, builds the package of the best, and picks those to recommend."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -25,7 +25,7 @@ from pumpscope_analytics.summary.savings_model import Appraisal, Assessment, Kin
 
 
 def assess(plant: Plant, results: Results, summary: Summary, display: Display | None = None) -> Assessment:
-    """Each measure alone, and then the best of them together. `results` must have a table for every pump."""
+    """Price each measure alone, and then the best of them together. `results` must have a table for every pump."""
     pricing = Pricing(
         plant, results, summary, MeasureWording(plant.station, summary, display or Display.of(plant.station))
     )
@@ -126,7 +126,7 @@ class Action:
     saving: Saving
     worth: Appraisal
     needs_drives: bool
-    """`worth` is what it adds once the drives, which are then an action too, are fitted."""
+    """True if `worth` is what the measure adds once the VFDs, which are then recommended too, are fitted."""
 
 
 def best_actions(savings: Sequence[Saving], count: int = 3) -> list[Action]:
@@ -144,7 +144,7 @@ def best_actions(savings: Sequence[Saving], count: int = 3) -> list[Action]:
     ]
 
     def rank(action: Action) -> tuple[float, bool]:
-        """Nothing comes before the drives that it needs."""
+        """By value, but never ahead of the VFDs that the action needs."""
         ceiling = _size(drives) if drives and action.needs_drives else float("inf")
         return -min(_size(action.worth), ceiling), action.needs_drives
 

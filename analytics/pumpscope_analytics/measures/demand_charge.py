@@ -45,12 +45,13 @@ def _months(station: Station, whole: Table, kwh: Array) -> list[DemandMonth]:
 
 
 def demand_cost(station: Station, whole: Table, kwh: Array) -> float | None:
-    """The charge if each of the station's spells had used `kwh`."""
+    """The charge if each of the station's intervals had used `kwh`."""
     months = _months(station, whole, kwh)
     return sum(month.cost for month in months) if months else None
 
 
 def demand_of(station: Station, whole: Table, display: Display) -> Demand | None:
+    """The demand charge of the metered energy, or None if the tariff has none."""
     months = _months(station, whole, whole["energy_kwh"])
     if not months:
         return None
@@ -65,7 +66,10 @@ def demand_of(station: Station, whole: Table, display: Display) -> Demand | None
 
 
 def demand_over(parts: Sequence[Subperiod], whole: Table, display: Display) -> Demand | None:
-    """A month has one peak, and each charge counts for the share of the month in which it held."""
+    """The demand charge over a period in which the tariff may have changed.
+
+    A month has one peak, and each rate counts for the share of the month in which it applied.
+    """
     charged = [part.station for part in parts if part.station.tariff.demand_charge is not None]
     demand = demand_of(charged[-1], whole, display) if charged else None
     if demand is None or len({part.station.tariff.demand_charge for part in parts}) == 1:

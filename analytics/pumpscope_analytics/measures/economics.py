@@ -1,4 +1,4 @@
-"""From what is saved in a period to a year's worth, payback and present value."""
+"""The worth of a saving: whether it is sure enough to offer, and its yearly value, payback and present value."""
 
 from dataclasses import dataclass
 from math import hypot
@@ -22,7 +22,7 @@ class Gain:
     demand_cost: float | None = None
 
     def __add__(self, other: "Gain") -> "Gain":
-        """For a gain that was worked out on top of this one."""
+        """The sum with a gain that was worked out on top of this one. Their errors are taken as independent."""
         return Gain(
             self.kwh + other.kwh,
             hypot(self.kwh_width, other.kwh_width),
@@ -41,6 +41,7 @@ def annuity(rate: float, years: float) -> float:
 
 
 def to_a_year(summary: Summary) -> float:
+    """The factor from the hours in which the energy is known to a year."""
     return HOURS_A_YEAR / (summary.known_energy_hours or summary.period.covered_hours)
 
 
@@ -60,7 +61,10 @@ def _worth(gain: Gain, factor: float, demand_factor: float, co2: float | None) -
 
 
 def appraise(station: Station, summary: Summary, gain: Gain, investment: float | None, life: float) -> Appraisal:
-    """The demand charge runs on through a gap in the data, so it is scaled by the whole period's hours."""
+    """A gain's worth over the period, a year and `life` years.
+
+    The demand charge runs on through a gap in the data, so it is scaled by the whole period's hours.
+    """
     co2 = station.tariff.co2_kg_per_kwh
     year = _worth(gain, to_a_year(summary), HOURS_A_YEAR / summary.period.hours, co2)
     money = None if year.cost is None else year.cost + (year.demand_cost or 0.0)
@@ -75,7 +79,10 @@ def appraise(station: Station, summary: Summary, gain: Gain, investment: float |
 
 
 LEAST_SHARE = 0.005
-"""Of the energy concerned. A smaller saving is lost in the sample on which its range is worked out."""
+"""The least saving that is offered, as a share of the energy concerned. A judgement.
+
+A smaller one is lost in the sample on which its range is worked out.
+"""
 
 
 class Declined(Exception):
@@ -87,10 +94,12 @@ class Declined(Exception):
 
 
 def is_sure(gain: Gain, of_kwh: float) -> bool:
+    """Whether a gain exceeds both its own uncertainty and the least share of `of_kwh`."""
     return gain.kwh > max(gain.kwh_width, LEAST_SHARE * of_kwh)
 
 
 def require_sure(gain: Gain, of_kwh: float, if_none: str | None = None) -> None:
+    """Raises Declined, with the reason, unless the gain is sure. `if_none` is the reason for no gain at all."""
     kwh, width = with_unit(abs(gain.kwh), "kWh"), with_unit(gain.kwh_width, "kWh")
     if gain.kwh < -LEAST_SHARE * of_kwh:
         raise Declined("no_saving", f"With the pumps kept within their limits, it would use {kwh} more.")

@@ -1,4 +1,7 @@
-"""The cheapest hours in which to pump given volumes through a store: a linear programme."""
+"""Plans pumping in the cheap hours, with the wet well or tunnel as storage, by a linear programme.
+
+It needs no pump curves: the energy of an hour's pumping is read from the station's own record.
+"""
 
 from dataclasses import dataclass
 from math import hypot
@@ -16,7 +19,7 @@ from pumpscope_analytics.summary.tables import amount
 
 @dataclass(frozen=True, eq=False)
 class EnergyCurve:
-    """The least kWh in which an hour's volume is pumped, by sharing the hour among the station's ways of running."""
+    """The least kWh in which an hour's m³ can be pumped, if the hour is shared among the flows that were seen."""
 
     volumes: Array
     kwh: Array
@@ -71,15 +74,20 @@ def cheapest(curve: EnergyCurve, price: Array, pumped: Array, least: Array, most
 
 
 _BANDS, _LEAST_BAND = 10, 0.01
-"""The flows seen are cut into so many bands. One with less than this share of the running is no way of running."""
+"""The recorded flows are cut into so many bands, and one with under this share of the running time is ignored."""
 _HOURS_AT_ONCE = 32 * 24
+"""The length of each linear programme: any calendar month fits in one."""
 _USUAL_STARTS_AN_HOUR = 4.0
+"""The limit where no pump model gives its own. A judgement."""
 _STORAGE_ERROR, _LEVEL_EFFECT_ERROR = 0.1, 0.5
+"""The assumed relative errors of the storage volume, and of the level's effect on the lift. Judgements."""
 _LEAST_HOURS = 12
 
 
 @dataclass(frozen=True)
 class LoadShift:
+    """A planned shift and its limits. `levels` are in m and `flows` in m³/s, each as the least and the most."""
+
     gain: Gain
     covered_share: float
     levels: tuple[float, float]
@@ -104,7 +112,7 @@ class _Hours:
 
 
 def shift_to_cheap_hours(plant: Plant, results: Results, summary: Summary, kwh: Array, throttled: bool) -> LoadShift:
-    """`kwh` is each spell's energy, as metered or after other measures. Raises Declined if it does not apply."""
+    """`kwh` is each interval's energy, as metered or after other measures. Raises Declined if it does not apply."""
     whole, settings = results[WHOLE_STATION], plant.station.measures.tariff_shift
     price = whole["price"][~np.isnan(whole["price"])]
     if not len(price):
@@ -167,7 +175,10 @@ def _gain(
     usual_level: float,
     lift_share: float,
 ) -> tuple[Gain, float]:
-    """The plan against the recorded volumes on the same curve, so that better staging does not pass for a shift."""
+    """The plan's gain, and the kWh of it that are due to the changed level.
+
+    The plan and the recorded volumes are priced on the same curve, so that better staging does not pass for a shift.
+    """
     more = np.cumsum(hours.volume - plan)
     rise = _level(plant, hours.stored + more) - _level(plant, hours.stored)
     rise = (rise + np.append(0, rise[:-1])) / 2
@@ -216,6 +227,7 @@ def _level(plant: Plant, stored: Array) -> Array:
 
 
 def _by_level(lift_share: float, rise: Array) -> Array:
+    """The factor on the energy when the water stands `rise` m higher."""
     return np.clip(1 - lift_share * rise, 0.3, 3.0)
 
 
@@ -252,7 +264,10 @@ def _by_hours(plant: Plant, results: Results, sound: Mask, kwh: Array) -> _Hours
 
 
 def _ways_of_running(results: Results, sound: Mask, kwh: Array) -> tuple[Array, Array]:
-    """The mean m³ and kWh an hour in each band of flow: of steady spells within limits, if those are most of them."""
+    """The mean m³ and kWh an hour in each band of flow.
+
+    Unsteady intervals, and those beyond the pumps' limits, are left out if a quarter of the hours then remain.
+    """
     whole = results[WHOLE_STATION]
     chosen = sound & (whole["volume_m3"] > 0) & (kwh > 0)
     unsteady = (_of_pumps(results, "run_hours") > 0) & (_of_pumps(results, "steady_hours") == 0)

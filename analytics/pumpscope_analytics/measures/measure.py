@@ -1,4 +1,4 @@
-"""Each measure in words: what to do, what limits it and what it assumes."""
+"""What a measure must give (`Measure`), its registration, and the wording and pricing that all measures share."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -167,7 +167,8 @@ def sentences(parts: list[str]) -> str:
 
 
 def _joined(texts: list[Description]) -> Description:
-    return Description(*(sentences(list(parts)) for parts in zip(*texts, strict=True)))
+    action, limits, assumes = (sentences(list(parts)) for parts in zip(*texts, strict=True))
+    return Description(action, limits, assumes)
 
 
 def _against_now(hours: float, before: float | None, counted: float | None) -> str:
@@ -293,7 +294,7 @@ class Pricing:
 
     @property
     def model(self) -> StationModel:
-        """Raises Declined if the station cannot be modelled."""
+        """The station's hydraulic model. Raises Declined if the data cannot give one."""
         if self._study is not None:
             return self._study
         pump_sets = self.plant.pumps.values()
@@ -308,7 +309,7 @@ class Pricing:
         raise Declined("unknown", "In no spell did the pumps run steadily on their curves, at a known flow and speed.")
 
     def shift(self, after: MeasureScenario = AS_IT_IS) -> LoadShift:
-        """Of the station as a scenario leaves it. Raises Declined if it does not apply."""
+        """The best shift of pumping once a scenario is done. Raises Declined if there can be none."""
         kwh, model = self.results[WHOLE_STATION]["energy_kwh"], self._study
         if model is None:
             throttled = bool(self.summary.ledger_kwh["throttling"])
@@ -397,7 +398,8 @@ class Pricing:
         def both(first: float | None, second: float | None) -> float | None:
             return None if first is None or second is None else first + second
 
-        investment, value = both(package.investment, one.investment), both(package.break_even_cost, one.break_even_cost)
+        outlay = (one.investment or 0.0) if measure_of(one.kind).operational else one.investment
+        investment, value = both(package.investment, outlay), both(package.break_even_cost, one.break_even_cost)
         return package.model_copy(
             update={
                 **dict(self.appraise(gain(package) + gain(one), investment, package.life_years)),

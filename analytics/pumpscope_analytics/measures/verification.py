@@ -19,6 +19,7 @@ from pumpscope_analytics.summary.tables import amount, by_days, day_range, ratio
 
 _LEAST_DAYS = 7
 _LEAST_HOURS = 20.0
+"""A day counts if so many of its hours are known. A judgement, as is the least number of days."""
 _MOST_CV, _MOST_BIAS = 0.25, 0.05
 _REACH = 0.1
 """A day is outside the baseline if its volume is this far beyond the baseline's least or most."""
@@ -26,7 +27,7 @@ _REACH = 0.1
 
 @dataclass(frozen=True, eq=False)
 class _Days:
-    """Rates for 24 hours, of the days that are nearly whole."""
+    """The days that are nearly complete, with each figure scaled to 24 hours."""
 
     dates: list[date]
     share: Array
@@ -39,14 +40,14 @@ class _Days:
     estimated_volume: bool
 
     def terms(self, with_head: bool) -> Array:
-        return np.column_stack([np.ones(len(self.dates)), self.volume, *[self.lift] * with_head])
+        return np.column_stack([np.ones(len(self.dates)), self.volume, *([self.lift] if with_head else [])])
 
 
 def _by_methods(results: Results, pattern: str, methods: tuple[str, ...]) -> Array:
-    """The part of each spell's energy or volume that these methods gave, where no station meter counts it."""
+    """The part of each interval's energy or volume that these methods gave, where no station meter counts it."""
     whole = results[WHOLE_STATION]
     parts = [table[pattern.format(way)] for table in pump_tables(results) for way in methods]
-    return np.where(np.isnan(whole[pattern.format("meter")]), np.nansum([whole["hours"] * 0, *parts], axis=0), 0.0)
+    return np.where(np.isnan(whole[pattern.format("meter")]), np.nansum([np.zeros(len(whole)), *parts], axis=0), 0.0)
 
 
 def _days(results: Results, span: tuple[int, int], zone: ZoneInfo) -> _Days:
@@ -69,7 +70,8 @@ def _days(results: Results, span: tuple[int, int], zone: ZoneInfo) -> _Days:
             rates = np.array([used, pumped, np.nan if head is None else pumped * head]) * 24 / hours
             rows.append([hours / 24, *rates, np.nan if price is None else price])
     share, kwh_a_day, volume_a_day, lift, prices = np.reshape(rows, (-1, 5)).T
-    return _Days(dates, share, kwh_a_day, volume_a_day, lift, prices, amount(by_curves) > 0.1 * amount(volume))
+    estimated = amount(by_curves) > 0.1 * amount(volume)
+    return _Days(dates, share, kwh=kwh_a_day, volume=volume_a_day, lift=lift, price=prices, estimated_volume=estimated)
 
 
 def _least_squares(terms: Array, kwh: Array, rows: Mask | slice = slice(None)) -> tuple[Array, Array]:
@@ -80,7 +82,7 @@ def _least_squares(terms: Array, kwh: Array, rows: Mask | slice = slice(None)) -
 
 
 def _head_varies(before: _Days, after: _Days) -> bool:
-    """Whether it is always known, and varies enough for its effect to be told from the volume's."""
+    """Whether the static head is always known, and varies enough for its effect to be told from the volume's."""
     if np.isnan(before.lift).any() or np.isnan(after.lift).any() or not before.volume.any():
         return False
     head = before.lift[before.volume > 0] / before.volume[before.volume > 0]

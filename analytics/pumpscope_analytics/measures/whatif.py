@@ -1,4 +1,4 @@
-"""A user's own scenario. It is priced whether or not it saves anything."""
+"""Prices a scenario that the user gives, whether or not it saves anything."""
 
 from dataclasses import replace
 
@@ -16,7 +16,7 @@ from pumpscope_analytics.summary.model import Summary
 from pumpscope_analytics.summary.savings_model import Saving
 
 _MOST_SHORTFALL = 0.02
-"""As a share of the hours. A smaller shortfall is priced, and told among the limits."""
+"""The share of the hours in which a scenario may fail to deliver and still be priced. A judgement."""
 EVERY_PUMP = WHOLE_STATION
 """In a scenario's list of pumps: all of those to which the change can be made."""
 
@@ -53,6 +53,8 @@ def _wear_known(model: StationModel) -> list[str]:
 
 
 def _spelt_out(model: StationModel, scenario: MeasureScenario) -> MeasureScenario:
+    """The scenario with `EVERY_PUMP` replaced by the pumps' names."""
+
     def pumps(named: tuple[str, ...], every: list[str], if_none: str) -> tuple[str, ...]:
         if EVERY_PUMP in named and not every:
             raise Declined("not_applicable", if_none)

@@ -74,10 +74,10 @@ class Saving(Appraisal):
     year_basis: str
     estimated: bool
     covered_share: float
-    """The share of the energy that was used in spells that could be solved. The rest saves nothing."""
+    """The share of the energy that was used in intervals that could be solved. The rest saves nothing."""
     out_of_zone_hours: float | None
     cavitation_hours: float | None
-    """Pump-hours that remain in the solved spells after the change."""
+    """Pump-hours that remain in the solved intervals after the change."""
     investment: float | None
     life_years: float
     with_drives: Appraisal | None = None

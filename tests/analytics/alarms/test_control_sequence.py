@@ -22,6 +22,7 @@ def raised(plant, scenario, step=10):
     return alarms_of(plant, simulated(plant, days=0.5, step=step, scenario=scenario))
 
 
+@pytest.mark.slow
 def test_thirty_days_of_a_healthy_sump_raise_nothing():
     """Its controller sees the level three times between our readings."""
     plant = underpass()
@@ -29,6 +30,7 @@ def test_thirty_days_of_a_healthy_sump_raise_nothing():
     assert alarms_of(plant, {tag: Series(s.time[::3], s.value[::3]) for tag, s in given.items()}) == []
 
 
+@pytest.mark.slow
 def test_thirty_days_of_a_healthy_metered_station_raise_nothing():
     document = tomllib.loads(example_text("riverside"))
     document["outlet"]["level"] = "69 m"

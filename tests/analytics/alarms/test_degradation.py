@@ -31,14 +31,17 @@ def daily(hour):
     return 2.5 + 0.3 * np.sin(hour * np.pi / 12)
 
 
+@pytest.mark.slow
 def test_runs_that_a_reading_a_minute_cannot_time_raise_nothing():
     assert degraded(60, daily) == []
 
 
+@pytest.mark.slow
 def test_one_long_run_in_a_storm_is_one_test():
     assert degraded(10, lambda hour: 3 + 9.5 * np.sin((hour - 40) * np.pi / 3.5) * (40 < hour < 43.5)) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("step", "within"), [(10, 3), (60, 8)])
 def test_a_clog_is_still_found(step, within):
     (hour,) = degraded(step, daily, lambda hour: 12 if hour < 60 else 9.5)

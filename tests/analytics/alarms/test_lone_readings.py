@@ -105,6 +105,7 @@ def switching(*values):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=15, deadline=None)
 @given(switching(0, 1), switching(0, 1), switching(1, 3.5), st.integers(60, 1800), st.randoms(use_true_random=False))
 def test_windows_and_the_order_of_arrival_make_no_difference(tmp_path_factory, trip, high, level, back, random):

@@ -284,6 +284,7 @@ COMMANDS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", COMMANDS)
 def test_each_command_prints_text_or_json_and_writes_a_sheet(name, tmp_path):
     arguments, key = COMMANDS[name]

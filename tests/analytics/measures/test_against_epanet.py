@@ -108,6 +108,7 @@ def test_the_package_is_solved_as_one(throttled_log, folder):
     assert actions[0].saving.kind == "vfd"
 
 
+@pytest.mark.slow
 def test_a_second_main_pays_only_with_drives_and_is_offered_only_when_described(summary, folder):
     assert "with drives" in reason(summary, "second_main").reason
     works, duty = THROTTLED.changed(static=28), DUTY[:5]
@@ -158,6 +159,7 @@ def test_a_drive_on_one_pump_takes_what_the_open_fixed_pump_leaves(folder):
     assert_leaves(summary, saving(summary, "vfd").kwh, kwh(points))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("most_running", [1, 3])
 def test_on_low_static_head_more_pumps_run_slower_or_some_throttling_stays(folder, most_running):
     works = Works(static=8, main_length=500)
@@ -181,6 +183,7 @@ def test_on_low_static_head_more_pumps_run_slower_or_some_throttling_stays(folde
     assert ("pumps run at once" if most_running > 1 else "Some throttling stays") in drives.limits
 
 
+@pytest.mark.slow
 def test_drives_keep_clear_of_cavitation_or_say_that_they_cannot(folder):
     """At 5,000 m, NPSHa is 5.3 m + 2 m + the level, less the suction loss; NPSHr is n²·(2 + 2x²)."""
     works = Works(static=32, main_length=300)
@@ -197,6 +200,7 @@ def test_drives_keep_clear_of_cavitation_or_say_that_they_cannot(folder):
     assert "cavitate for 2.00" in alone.limits
 
 
+@pytest.mark.slow
 def test_staging_picks_the_best_set_of_unlike_and_worn_pumps(folder):
     works = Works(
         static=30,
@@ -225,6 +229,7 @@ def test_staging_picks_the_best_set_of_unlike_and_worn_pumps(folder):
     assert reason(summary, "vfd").cause == "not_applicable"
 
 
+@pytest.mark.slow
 def test_staging_among_many_unlike_pumps_comes_near_the_best_of_all_sets(folder):
     sizes = {f"P{n}": 0.04 + 0.005 * n for n in range(1, 9)}
     worn = {"P7": (1.0, 0.8), "P8": (1.0, 0.8)}
@@ -302,6 +307,7 @@ def test_whatif_raises_the_level(on_off, folder):
     assert_leaves(done.summary, found.kwh, for_the_same_volumes(before, after))
 
 
+@pytest.mark.slow
 def test_head_that_no_signal_places_is_not_taken_for_throttling(throttled_log, folder):
     blind = audit(THROTTLED.described(header=False), throttled_log)
     assert not {"vfd", "trim", "clean_main"} & {one.kind for one in blind.savings}
@@ -318,7 +324,8 @@ def test_pumps_with_a_curve_for_each_setting_are_not_solved_on_one_of_them(throt
     assert "several settings" in reason(summary, "vfd").reason
 
 
-def test_many_spells_are_binned_without_harm(folder):
+@pytest.mark.slow
+def test_many_intervals_are_binned_without_harm(folder):
     random = np.random.default_rng(1)
     duty = [
         (random.uniform(0, 2), dict.fromkeys(PUMPS[first : first + count], random.uniform(0.075, 0.088)))
@@ -328,7 +335,8 @@ def test_many_spells_are_binned_without_harm(folder):
     assert_leaves(summary, saving(summary, "vfd").kwh, on_drives(THROTTLED, folder, duty) / 4)
 
 
-def test_spells_that_cannot_be_modelled_save_nothing(throttled_log, summary, folder):
+@pytest.mark.slow
+def test_intervals_that_cannot_be_modelled_save_nothing(throttled_log, summary, folder):
     log = dict(throttled_log)
     flow = log["P1flow"]
     log["P1flow"] = type(flow)(flow.time, flow.value * np.where(np.arange(len(flow)) < 12, 1.9, 1))  # over 100 %
@@ -339,6 +347,7 @@ def test_spells_that_cannot_be_modelled_save_nothing(throttled_log, summary, fol
     assert "could be modelled" in drives.assumes
 
 
+@pytest.mark.slow
 def test_ranges_hold_the_truth_when_the_meters_are_off_and_little_false_is_offered(folder):
     works = THROTTLED.changed(wear={}, fouling=1.0)
     points = throttled(works, folder)

@@ -1,5 +1,7 @@
 """Which measures the stations with known answers are offered."""
 
+import pytest
+
 from pumpscope.station import load_station, parse_station
 from pumpscope_analytics.audit import summarise
 from pumpscope_analytics.measures.assessment import best_actions
@@ -29,6 +31,7 @@ def by_kind(entries):
     return {one.kind: one for one in entries}
 
 
+@pytest.mark.slow
 def test_the_throttled_station_gets_drives_and_then_a_clean_main_and_an_overhaul():
     summary = audited("throttled-main").summary
     found = by_kind(summary.savings)
@@ -49,18 +52,21 @@ def test_the_throttled_station_gets_drives_and_then_a_clean_main_and_an_overhaul
     assert found["vfd"].kwh < avoidable(summary.savings).kwh < summary.energy_kwh - least
 
 
+@pytest.mark.slow
 def test_the_station_with_drives_is_offered_none():
     summary = audited("vfd-transfer").summary
     assert summary.savings == []
     assert by_kind(summary.not_offered)["vfd"].reason == "Every pump that ran has a drive already."
 
 
+@pytest.mark.slow
 def test_the_sump_is_offered_an_overhaul_and_no_drive():
     summary = audited("drainage-sump").summary
     assert by_kind(summary.savings)["overhaul"].pumps == ["P2"]
     assert {"vfd", "trim", "clean_main", "tariff_shift"} <= by_kind(summary.not_offered).keys()
 
 
+@pytest.mark.slow
 def test_the_tunnel_station_gets_staging_and_given_its_storage_a_shift():
     done = audited("blominmaki")
     staging = by_kind(done.summary.savings)["staging"]

@@ -65,12 +65,14 @@ def test_whatif_by_hand(folder):
     assert (found["kind"], found["pumps"], found["estimated"]) == ("whatif", ["P1"], True)
 
 
+@pytest.mark.slow
 def test_whatif_prints_figures_limits_and_payback(folder):
     done = pumpscope("whatif", folder / "s.toml", folder / "s.csv", "--drives", "P1", "--staging", "--cost", "9000")
     for words in ("In a year", "CO₂", "pays back in", "P1 at 86.3 %", "Cavitation cannot be checked"):
         assert words in " ".join(done.stdout.split())
 
 
+@pytest.mark.slow
 def test_verify_gives_the_same_from_files_and_from_a_month_of_the_store(folder):
     options = ["--changed", "2026-06-01", "--json"]
     from_file = json.loads(run(folder, "verify", *options))

@@ -1,6 +1,7 @@
 from datetime import date, timedelta
 
 import numpy as np
+import pytest
 from pytest import approx
 from scipy import stats
 
@@ -54,6 +55,7 @@ def test_the_uncertainty_is_the_guidelines_after_a_long_baseline():
     assert found.kwh_range[1] - found.kwh == approx(width)
 
 
+@pytest.mark.slow
 def test_the_range_holds_the_truth_about_19_times_in_20():
     for before, after, memory in [(14, 60, 0.0), (90, 30, 0.5)]:
         trials = [days(seed, before, after, 0.05, memory=memory) for seed in range(60)]

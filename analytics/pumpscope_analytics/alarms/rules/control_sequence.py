@@ -1,7 +1,8 @@
-"""The control sequence, run beside a real station and kept in step with it.
+"""Alarm rules for a station that departs from its level control, as when a pump fails to start or to stop.
 
-The real controller sees the level between our readings, so it may reach a mark that we never see. A start or a stop
-that it makes is therefore taken over, and the sequence itself acts only on a level that is clearly past a mark.
+The control sequence is run beside the real station. The real controller sees the level between our readings, so it
+may reach a mark that we never see. A start or a stop that it makes is therefore taken over, and the sequence itself
+acts only on a level that is clearly past a mark.
 """
 
 from collections.abc import Iterator, Sequence
@@ -38,6 +39,8 @@ class SequenceInput(NamedTuple):
 
 @dataclass(frozen=True)
 class SequenceTracker:
+    """The state of the control sequence, kept in step with the real station."""
+
     state: SequenceState
     running: frozenset[str] | None = None
     """None after a time in which it was not known."""
@@ -105,7 +108,7 @@ _REFILLED = 0.75
 
 @dataclass(frozen=True, eq=False)
 class _Followed:
-    """Row by row."""
+    """What the control sequence called for and what the station did, for each row."""
 
     level: Array
     known: Mask
@@ -192,17 +195,19 @@ def _failed_to_start(context: RuleContext, name: str, followed: _Followed) -> Al
             else "The high float is made"
         )
         return AlarmMessage(
-            f"{name} has failed to start",
-            f"{why}. It is the turn of {name}, which has not started in {span(rule.delay)} and shows no trip.",
-            "It is switched off or in manual, has no supply, or its starter or its run contact has failed.",
-            "Check its selector, its supply and its starter, and that another pump takes over.",
-            display.number("head", level[row]) if by_level else None,
-            display.number("head", mark) if by_level else None,
-            display.unit("head") if by_level else "",
+            title=f"{name} has failed to start",
+            message=f"{why}. It is the turn of {name}, which has not started in {span(rule.delay)} and shows no trip.",
+            cause="It is switched off or in manual, has no supply, or its starter or its run contact has failed.",
+            action="Check its selector, its supply and its starter, and that another pump takes over.",
+            measured=display.number("head", level[row]) if by_level else None,
+            limit=display.number("head", mark) if by_level else None,
+            unit=display.unit("head") if by_level else "",
         )
 
     causes = [Point("float_disagrees", None, "signals.high_level")]
-    return AlarmCheck(Point("failed_to_start", name), rule, either(bad, seen.on, seen.off), message_at, causes)
+    return AlarmCheck(
+        Point("failed_to_start", name), rule, either(bad, seen.on, seen.off), message_at, suppressed_by=causes
+    )
 
 
 def _failed_to_stop(context: RuleContext, name: str, followed: _Followed) -> AlarmCheck:
@@ -220,13 +225,13 @@ def _failed_to_stop(context: RuleContext, name: str, followed: _Followed) -> Ala
         )
         now = "" if np.isnan(level[row]) else f" The level is {height(display, level[row])}."
         return AlarmMessage(
-            f"{name} has failed to stop",
-            f"{why}, and {name} has run on for {span(rule.delay)}.{now}",
-            "It is in manual, or its contactor is welded shut.",
-            "Stop it at its isolator before it runs dry, then check its selector and its contactor.",
-            display.number("head", level[row]),
-            display.number("head", stop),
-            display.unit("head"),
+            title=f"{name} has failed to stop",
+            message=f"{why}, and {name} has run on for {span(rule.delay)}.{now}",
+            cause="It is in manual, or its contactor is welded shut.",
+            action="Stop it at its isolator before it runs dry, then check its selector and its contactor.",
+            measured=display.number("head", level[row]),
+            limit=display.number("head", stop),
+            unit=display.unit("head"),
         )
 
     return AlarmCheck(Point("failed_to_stop", name), rule, either(bad, seen.off), message_at)
@@ -247,20 +252,24 @@ def _early_restart(context: RuleContext, name: str, level: Array, locked: Mask, 
 
     def message_at(row: int) -> AlarmMessage:
         return AlarmMessage(
-            f"{name} restarted too early after a dry-run stop",
-            f"It started at a level of {height(display, level[row])}. After a dry-run stop it must wait for "
+            title=f"{name} restarted too early after a dry-run stop",
+            message=f"It started at a level of {height(display, level[row])}. After a dry-run stop it must wait for "
             f"{height(display, start)}.",
-            "The dry-run stop does not latch, or the pump is in manual and restarts as soon as the float drops.",
-            "Put it in automatic, and check the dry-run interlock.",
-            display.number("head", level[row]),
-            display.number("head", start),
-            display.unit("head"),
+            cause="The dry-run stop does not latch, or the pump is in manual and restarts as soon as the float drops.",
+            action="Put it in automatic, and check the dry-run interlock.",
+            measured=display.number("head", level[row]),
+            limit=display.number("head", start),
+            unit=display.unit("head"),
         )
 
     condition = either(locked & context.starts[name], ~locked & ~np.isnan(level))
     causes = [STUCK_LEVEL, Point("float_disagrees", None, "signals.low_level")]
     return AlarmCheck(
-        Point("early_restart", name), context.station.rule("early_restart", name), condition, message_at, causes
+        Point("early_restart", name),
+        context.station.rule("early_restart", name),
+        condition,
+        message_at,
+        suppressed_by=causes,
     )
 
 
@@ -271,20 +280,21 @@ def _standby(context: RuleContext, followed: _Followed, causes: list[Point]) -> 
     def message_at(row: int) -> AlarmMessage:
         level = followed.level[row]
         return AlarmMessage(
-            "The standby pump is called",
-            f"{listed([name for name, seen in pumps.items() if seen.on[row]])} run together, where {duty:g} should "
+            title="The standby pump is called",
+            message=f"{listed([name for name, seen in pumps.items() if seen.on[row]])} run together, "
+            f"where {duty:g} should "
             f"do{'' if np.isnan(level) else f', at a level of {height(context.display, level)}'}.",
-            "The inflow is unusually high, or a duty pump delivers too little.",
-            "Watch the level. If the inflow is as usual, check the duty pump and its check valve.",
-            followed.running[row],
-            duty,
-            "pumps",
+            cause="The inflow is unusually high, or a duty pump delivers too little.",
+            action="Watch the level. If the inflow is as usual, check the duty pump and its check valve.",
+            measured=followed.running[row],
+            limit=duty,
+            unit="pumps",
         )
 
     # Calls are short and the lulls between them long, so the lulls would add up to the off delay in mid-storm.
     called = followed.running > duty
     condition = replace(either(called, followed.known), renewing=context.lasting("standby", called, rule.delay))
-    return AlarmCheck(Point("standby_called"), rule, condition, message_at, causes)
+    return AlarmCheck(Point("standby_called"), rule, condition, message_at, suppressed_by=causes)
 
 
 def _no_alternation(context: RuleContext, followed: _Followed, causes: list[Point]) -> AlarmCheck:
@@ -293,14 +303,17 @@ def _no_alternation(context: RuleContext, followed: _Followed, causes: list[Poin
 
     def message_at(row: int) -> AlarmMessage:
         return AlarmMessage(
-            "The pumps do not alternate",
-            f"{names[followed.lead[row]]} has led {followed.leads[row]} cycles in a row, though another pump was free.",
-            "The alternator has failed or is set to one pump, or the others are switched off.",
-            "Check the duty selector, and that every pump is in automatic.",
-            followed.leads[row],
-            limit,
-            "cycles",
+            title="The pumps do not alternate",
+            message=f"{names[followed.lead[row]]} has led {followed.leads[row]} cycles in a row, though "
+            "another pump was free.",
+            cause="The alternator has failed or is set to one pump, or the others are switched off.",
+            action="Check the duty selector, and that every pump is in automatic.",
+            measured=followed.leads[row],
+            limit=limit,
+            unit="cycles",
         )
 
     led = followed.lead >= 0
-    return AlarmCheck(Point("no_alternation"), rule, either(led & (followed.leads >= limit), led), message_at, causes)
+    return AlarmCheck(
+        Point("no_alternation"), rule, either(led & (followed.leads >= limit), led), message_at, suppressed_by=causes
+    )

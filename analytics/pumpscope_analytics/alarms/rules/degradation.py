@@ -1,4 +1,4 @@
-"""A pump that has left its curve, judged spell by spell with the tolerances of the report."""
+"""The alarm rule for a worn or clogged pump, which has left its curve by more than the report's tolerances."""
 
 import math
 from collections.abc import Iterator
@@ -24,11 +24,14 @@ from pumpscope_analytics.summary.condition import (
 from pumpscope_analytics.summary.tables import baseline_range
 
 _RUN_COUNTS_FOR = 40 * MINUTE
-"""A sump's pump may run for minutes a day, but each run is a test of its own."""
+"""The time for which a drawdown counts toward the delay. A judgement.
+
+A wet well's pump may run for minutes a day, but each run is a test of its own.
+"""
 _SOUND = 0.5
-"""A spell within this share of the tolerance shows a sound pump."""
+"""An interval within this share of the tolerance shows a sound pump."""
 _SLOW = 7 * DAY
-"""No rag takes this long to do its harm, and no wear is quicker."""
+"""A loss that comes on faster than this is taken for a clog, and a slower one for wear. A judgement."""
 _BIN = 0.02
 """The baseline is remembered as sums over bands of flow of this relative width."""
 
@@ -58,7 +61,7 @@ def degraded(context: RuleContext, name: str) -> Iterator[AlarmCheck]:
     rule, table, whole = context.station.rule("degraded", name), context.results[name], context.results[WHOLE_STATION]
     ends = whole.time + np.round(whole["spell_hours"] * HOUR).astype(np.int64)
     seen = pump_evidence(context.station, context.results, name)
-    # The newest spell is still growing, and one in which the pump hardly settled tells of nothing but its start.
+    # The newest interval is still growing, and one in which the pump hardly settled tells of nothing but its start.
     usable = (ends <= context.horizon) & (seen.hours * HOUR >= (rule.settle or 0))
     if designed or days is None:
         expected = by_design(table)
@@ -94,10 +97,10 @@ def degraded(context: RuleContext, name: str) -> Iterator[AlarmCheck]:
             f"It shows {told} than {'its curve gives' if designed else 'in the baseline period'}; "
             f"up to {allowed:.3g}\N{NO-BREAK SPACE}% is allowed.{context.wasted(*loss)}",
             *_DIAGNOSES[found],
-            gaps[chief][interval] * 100,
-            allowed,
-            "%",
-            *loss,
+            measured=gaps[chief][interval] * 100,
+            limit=allowed,
+            unit="%",
+            **loss._asdict(),
         )
 
     # A pump that is starved of water or choked with vapour falls off its curve too.
@@ -107,14 +110,14 @@ def degraded(context: RuleContext, name: str) -> Iterator[AlarmCheck]:
         rule,
         above(off, limit, rule.deadband),
         message_at,
-        causes,
-        timebase,
-        flow_lag(context, name),
+        suppressed_by=causes,
+        timebase=timebase,
+        lag=flow_lag(context, name),
     )
 
 
 def _histories(context: RuleContext, name: str, timebase: Timebase, off: Array, test: int) -> dict[int, str]:
-    """For each spell beyond the limit, the diagnosis that the way there bears out. `off` is 1 at the limit.
+    """For each interval beyond the limit, the diagnosis that the way there bears out. `off` is 1 at the limit.
 
     A pump that was sound for two tests on end and then stepped past the limit is clogged. One that lingered on the
     way for ten tests and a week is worn.
@@ -139,7 +142,7 @@ def _histories(context: RuleContext, name: str, timebase: Timebase, off: Array, 
 
 
 def _gaps(seen: MeasuredPoints, expected: ReferencePoints) -> dict[str, Array]:
-    """In the order of `TOLERANCE`."""
+    """How far the pump is from its reference, as shares, in the order of `TOLERANCE`."""
     head, power = seen.head / expected.head, seen.power / expected.power
     return {
         "less head": 1 - head,
@@ -160,7 +163,7 @@ def _row(context: RuleContext, time: int) -> int:
 
 
 def _baseline(context: RuleContext, name: str, seen: MeasuredPoints, intervals: Times) -> MeasuredPoints:
-    """The baseline's spells so far, pooled by flow."""
+    """The baseline's intervals so far, pooled by flow."""
     key = f"baseline {name}"
     bands = {int(row[0]): row[1:] for row in np.reshape(context.recall(key), (-1, 9))}
     values = np.array([seen.flow, seen.head, seen.power, seen.drawdown]).T
@@ -174,6 +177,7 @@ def _baseline(context: RuleContext, name: str, seen: MeasuredPoints, intervals: 
 
 
 _WANTED_ERROR = 0.03
+"""The relative error to which a drawdown's flow is averaged, over at most `_MOST_RUNS` runs. A judgement."""
 _MOST_RUNS = 48
 
 
@@ -187,7 +191,7 @@ def shortfalls(context: RuleContext, name: str, of_intervals: Array, hours: Arra
     found, key = np.full(len(time), np.nan), f"runs {name}"
     if not len(starts):
         return found
-    # A spell shorter than the settling time is not judged, and the next one then stands for the run.
+    # An interval shorter than the settling time is not judged, and the next one then stands for the run.
     since = time - starts[np.searchsorted(starts, time, side="right") - 1]
     intervals = np.flatnonzero((since >= 0) & (since < max(settle, 1)) & (of_intervals < 1))
     recalled = context.recall(key)

@@ -1,4 +1,4 @@
-"""Rules on the steady running of jet pumps, turbines, axial pumps and condensers."""
+"""Alarm rules for jet pumps, turbines, axial pumps and condensers in steady running."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -47,14 +47,22 @@ def _share_check(
     def message_at(row: int) -> AlarmMessage:
         title, what, cause, action = words
         message = f"{what.format(percent(shares[row]))}, {'under' if low else 'over'} the limit of {percent(limit)}."
-        return AlarmMessage(title, message, cause, action, shares[row] * 100, limit * 100, "%")
+        return AlarmMessage(
+            title=title,
+            message=message,
+            cause=cause,
+            action=action,
+            measured=shares[row] * 100,
+            limit=limit * 100,
+            unit="%",
+        )
 
     return AlarmCheck(
         point,
         rule,
         (below if low else above)(shares, limit, rule.deadband, context.observed.pumps[name].off),
         message_at,
-        suppressed_by,
+        suppressed_by=suppressed_by,
     )
 
 
@@ -124,14 +132,15 @@ def unstable(context: RuleContext, name: str) -> Iterator[AlarmCheck]:
     def message_at(row: int) -> AlarmMessage:
         flow = pump.flow.value[row]
         return AlarmMessage(
-            f"{name} runs in its unstable region",
-            f"Its flow of {context.display.show('flow', flow)} lies in the saddle of its curve at this setting.",
-            "The head is too high for it: the condenser is blocked, the siphon is broken, a valve is part "
+            title=f"{name} runs in its unstable region",
+            message=f"Its flow of {context.display.show('flow', flow)} lies in the saddle of its curve "
+            "at this setting.",
+            cause="The head is too high for it: the condenser is blocked, the siphon is broken, a valve is part "
             "closed, or it runs slower than the pump beside it.",
-            "Lower the head or change its setting. If that cannot be done at once, stop it.",
-            context.display.number("flow", flow),
-            None,
-            context.display.unit("flow"),
+            action="Lower the head or change its setting. If that cannot be done at once, stop it.",
+            measured=context.display.number("flow", flow),
+            limit=None,
+            unit=context.display.unit("flow"),
         )
 
     yield AlarmCheck(
@@ -156,15 +165,15 @@ def condenser(context: RuleContext) -> Iterator[AlarmCheck]:
         ]
         loss = context.cost(float(np.nansum(lines)) / 1e3, row)
         return AlarmMessage(
-            "The condenser is fouled",
-            f"It loses {percent(shares[row])} of a clean one's head at this flow, over the limit of "
+            title="The condenser is fouled",
+            message=f"It loses {percent(shares[row])} of a clean one's head at this flow, over the limit of "
             f"{percent(limit)}.{context.wasted(*loss)}",
-            "Debris lies on its tube sheet, its tubes are fouled, or air has gathered in a water box.",
-            "Vent the water boxes and backwash. If it stays high, clean the tubes.",
-            shares[row] * 100,
-            limit * 100,
-            "%",
-            *loss,
+            cause="Debris lies on its tube sheet, its tubes are fouled, or air has gathered in a water box.",
+            action="Vent the water boxes and backwash. If it stays high, clean the tubes.",
+            measured=shares[row] * 100,
+            limit=limit * 100,
+            unit="%",
+            **loss._asdict(),
         )
 
     yield AlarmCheck(Point("condenser_fouling"), rule, above(shares, limit, rule.deadband, context.idle), message_at)

@@ -1,4 +1,4 @@
-"""Rules on a running pump's operating point."""
+"""Alarm rules for a running pump's operating point: no flow, cavitation, its zone, throttling and overload."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -36,11 +36,12 @@ _SIDES = {
 
 
 def flow_lag(context: RuleContext, name: str) -> int:
-    """A flow from the sump's level or from a counter is known only afterwards."""
+    """For how many ms a pump's flow stays open to revision. One from a level or a counter is known only later."""
     return 0 if "flow" in context.station.pumps[name].signals else context.reach
 
 
 def _judged(context: RuleContext, name: str, of_points: Array | Mask, rule: Rule) -> Array:
+    """A figure of the pump's operating points on all rows, unknown while it is stopped or settling."""
     return context.settled(name, context.operation.pumps[name].on_all_rows(of_points), rule)
 
 
@@ -85,19 +86,24 @@ def no_flow(context: RuleContext, name: str) -> Iterator[AlarmCheck]:
             f"It has run for {span(rule.delay)} with a flow of {_flow(context, name, row)}, where it should deliver."
         )
         return AlarmMessage(
-            title,
-            message + context.wasted(*loss),
-            cause,
-            f"Stop it before it overheats. {action}",
-            display.number("flow", pump.flow.value[row]),
-            display.number("flow", least_flow(context.plant.pumps[name].curve, context.observed.pumps[name])),
-            display.unit("flow"),
-            *loss,
+            title=title,
+            message=message + context.wasted(*loss),
+            cause=cause,
+            action=f"Stop it before it overheats. {action}",
+            measured=display.number("flow", pump.flow.value[row]),
+            limit=display.number("flow", least_flow(context.plant.pumps[name].curve, context.observed.pumps[name])),
+            unit=display.unit("flow"),
+            **loss._asdict(),
         )
 
     condition = either(still == 1, still == 0, context.observed.pumps[name].off)
     yield AlarmCheck(
-        Point("no_flow", name), rule, condition, message_at, [Point("dry_run")], lag=flow_lag(context, name)
+        Point("no_flow", name),
+        rule,
+        condition,
+        message_at,
+        suppressed_by=[Point("dry_run")],
+        lag=flow_lag(context, name),
     )
 
 
@@ -113,20 +119,25 @@ def cavitation(context: RuleContext, name: str) -> Iterator[AlarmCheck]:
     def message_at(limit: float, title: str, row: int) -> AlarmMessage:
         cause, action = CAUSES[CavitationCause(suction.cause[_place(context, name, row)]).name.lower()]
         return AlarmMessage(
-            f"{name} {title}",
-            f"NPSH available less NPSH required is {display.show('head', margin[row])}, under the limit of "
+            title=f"{name} {title}",
+            message=f"NPSH available less NPSH required is {display.show('head', margin[row])}, under the limit of "
             f"{display.show('head', limit)}, at a flow of {_flow(context, name, row)}.",
-            f"Most likely {cause}.",
-            action,
-            display.number("head", margin[row]),
-            display.number("head", limit),
-            display.unit("head"),
+            cause=f"Most likely {cause}.",
+            action=action,
+            measured=display.number("head", margin[row]),
+            limit=display.number("head", limit),
+            unit=display.unit("head"),
         )
 
     alarm, causes = Point("cavitation", name, None, "alarm"), [Point("dry_run"), Point("no_flow", name)]
     lag, lower = flow_lag(context, name), PRIORITIES[max(PRIORITIES.index(rule.priority) - 2, 0)]
     yield AlarmCheck(
-        alarm, rule, below(margin, 0, rule.deadband, off), partial(message_at, 0.0, "is cavitating"), causes, lag=lag
+        alarm,
+        rule,
+        below(margin, 0, rule.deadband, off),
+        partial(message_at, 0.0, "is cavitating"),
+        suppressed_by=causes,
+        lag=lag,
     )
     # The warning waits longer, so that a margin on its way below zero raises one alarm and not two.
     yield AlarmCheck(
@@ -134,7 +145,7 @@ def cavitation(context: RuleContext, name: str) -> Iterator[AlarmCheck]:
         replace(rule, priority=lower, delay=6 * rule.delay),
         below(np.where(margin < 0, np.nan, margin), wanted, rule.deadband, off),
         partial(message_at, wanted, "is close to cavitating"),
-        [alarm, *causes],
+        suppressed_by=[alarm, *causes],
         lag=lag,
     )
 
@@ -155,7 +166,13 @@ def out_of_zone(context: RuleContext, name: str) -> Iterator[AlarmCheck]:
             f"speed; the zone is {percent(low)} to {percent(high)}.{context.wasted(*loss)}"
         )
         return AlarmMessage(
-            f"{name} runs {side} of its zone", message, *_SIDES[side], share[row] * 100, limit * 100, "%", *loss
+            f"{name} runs {side} of its zone",
+            message,
+            *_SIDES[side],
+            measured=share[row] * 100,
+            limit=limit * 100,
+            unit="%",
+            **loss._asdict(),
         )
 
     for side, limit, beyond in (("left", low, below), ("right", high, above)):
@@ -164,7 +181,7 @@ def out_of_zone(context: RuleContext, name: str) -> Iterator[AlarmCheck]:
             rule,
             beyond(share, limit, rule.deadband, off),
             partial(message_at, side, limit),
-            [Point("no_flow", name), Point("dry_run"), Point("unstable", name)],
+            suppressed_by=[Point("no_flow", name), Point("dry_run"), Point("unstable", name)],
             lag=flow_lag(context, name),
         )
 
@@ -180,21 +197,27 @@ def throttling(context: RuleContext, name: str) -> Iterator[AlarmCheck]:
         place = _place(context, name, row)
         loss = context.cost(points.ledger["throttling"][place] / 1e3, row)
         return AlarmMessage(
-            f"{name} is throttled",
-            f"Its valve takes {display.show('head', valve[place])} of its {display.show('head', total[place])} of "
+            title=f"{name} is throttled",
+            message=f"Its valve takes {display.show('head', valve[place])} of its "
+            f"{display.show('head', total[place])} of "
             f"head, or {percent(share[row])}, over the limit of {percent(limit)}.{context.wasted(*loss)}",
-            "The valve is part closed, by mistake or because the pump gives more head than the main needs.",
-            "Open the valve, if the pump then stays in its zone. If it would not, a drive or a smaller impeller "
+            cause="The valve is part closed, by mistake or because the pump gives more head than the main needs.",
+            action="Open the valve, if the pump then stays in its zone. If it would not, a drive or a smaller impeller "
             "gives the same flow without the loss.",
-            share[row] * 100,
-            limit * 100,
-            "%",
-            *loss,
+            measured=share[row] * 100,
+            limit=limit * 100,
+            unit="%",
+            **loss._asdict(),
         )
 
     condition = above(share, limit, rule.deadband, context.observed.pumps[name].off)
     yield AlarmCheck(
-        Point("throttling", name), rule, condition, message_at, [Point("no_flow", name)], lag=flow_lag(context, name)
+        Point("throttling", name),
+        rule,
+        condition,
+        message_at,
+        suppressed_by=[Point("no_flow", name)],
+        lag=flow_lag(context, name),
     )
 
 
@@ -209,14 +232,15 @@ def motor_overload(context: RuleContext, name: str) -> Iterator[AlarmCheck]:
 
     def message_at(row: int) -> AlarmMessage:
         return AlarmMessage(
-            f"The motor of {name} is overloaded",
-            f"It gives {with_unit(load[row] * rated / 1e3, 'kW')} at the shaft, {percent(load[row])} of its rating, "
+            title=f"The motor of {name} is overloaded",
+            message=f"It gives {with_unit(load[row] * rated / 1e3, 'kW')} at the shaft, "
+            f"{percent(load[row])} of its rating, "
             f"over the limit of {percent(limit)}.",
-            "The pump runs far out on its curve or too fast, or something drags on the impeller or a bearing.",
-            "Slow it or throttle it. If its flow is as usual, stop it and check that it turns freely.",
-            load[row] * 100,
-            limit * 100,
-            "%",
+            cause="The pump runs far out on its curve or too fast, or something drags on the impeller or a bearing.",
+            action="Slow it or throttle it. If its flow is as usual, stop it and check that it turns freely.",
+            measured=load[row] * 100,
+            limit=limit * 100,
+            unit="%",
         )
 
     condition = above(load, limit, rule.deadband, context.observed.pumps[name].off)

@@ -1,4 +1,4 @@
-"""Rules on the readings themselves: none at all, one signal lost, or one stuck."""
+"""Alarm rules for the readings themselves: a gap in all of them, a lost signal, or a stuck one."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -23,11 +23,11 @@ from pumpscope_analytics.signals.scales import in_own_unit
 DATA_GAP = Point("data_gap")
 STUCK_LEVEL = Point("stuck_signal", None, "signals.level")
 _SEVERAL = 3
-"""So many signals lost at once have one cause."""
+"""So many signals that fail at once are taken to have one cause. A judgement."""
 
 
 def signal_label(channel: Channel) -> str:
-    """A signal as a sentence begins with it."""
+    """A signal's name as the subject of a sentence."""
     what = channel.role.removeprefix(OTHER).replace("_", " ")
     return f'The {what} signal "{channel.signal.tag}"' + (f" of {channel.pump}" if channel.pump else "")
 
@@ -89,13 +89,13 @@ def bad_signals(context: RuleContext) -> Iterator[AlarmCheck]:
         tags = [f'"{channel.signal.tag}"' for channel, mask in zip(channels, lost, strict=True) if mask[row]]
         shown = tags if len(tags) <= 6 else [*tags[:5], f"{len(tags) - 5} more"]
         return AlarmMessage(
-            f"{len(tags)} signals are lost",
-            f"{listed(shown)} have had no good reading for {span(rule.delay)}, while others go on.",
-            "A device, an input card or their supply has failed, or the tags are not those of the station file.",
-            "Find what these signals have in common, and check its power and wiring.",
-            len(tags),
-            _SEVERAL - 1,
-            "signals",
+            title=f"{len(tags)} signals are lost",
+            message=f"{listed(shown)} have had no good reading for {span(rule.delay)}, while others go on.",
+            cause="A device, an input card or their supply has failed, or the tags are not those of the station file.",
+            action="Find what these signals have in common, and check its power and wiring.",
+            measured=len(tags),
+            limit=_SEVERAL - 1,
+            unit="signals",
         )
 
     several = Point("bad_signal", None, None, "several")
@@ -136,7 +136,9 @@ def _bad_signal(context: RuleContext, channel: Channel, lost: Mask, several: Poi
         )
 
     condition = AlarmCondition(lost, lambda: NormalRows(~np.isnan(context.signal(channel.role, channel.pump))))
-    return AlarmCheck(Point("bad_signal", channel.pump, channel.key), rule, condition, message_at, [several])
+    return AlarmCheck(
+        Point("bad_signal", channel.pump, channel.key), rule, condition, message_at, suppressed_by=[several]
+    )
 
 
 @station_rule(order=30)
@@ -149,13 +151,13 @@ def stuck_signals(context: RuleContext) -> Iterator[AlarmCheck]:
     def message_at(row: int) -> AlarmMessage:
         count = sum(bool(mask[row]) for mask in some)
         return AlarmMessage(
-            f"{count} signals are stuck",
-            f"{count} signals that used to move with every reading have all stood still for half an hour.",
-            "A controller or a gateway has stopped, and goes on giving its last values.",
-            "Check that the controller runs, and restart the link to it. Do not trust the readings meanwhile.",
-            count,
-            _SEVERAL - 1,
-            "signals",
+            title=f"{count} signals are stuck",
+            message=f"{count} signals that used to move with every reading have all stood still for half an hour.",
+            cause="A controller or a gateway has stopped, and goes on giving its last values.",
+            action="Check that the controller runs, and restart the link to it. Do not trust the readings meanwhile.",
+            measured=count,
+            limit=_SEVERAL - 1,
+            unit="signals",
         )
 
     def normal_rows() -> NormalRows:
@@ -185,13 +187,13 @@ def _stuck(context: RuleContext, channel: Channel) -> AlarmCheck:
             else "has stayed at {} while the pumps ran for long enough to move the water"
         )
         return AlarmMessage(
-            f"{signal_label(channel)} is stuck",
-            f"It {why.format(f'{value:.5g} {unit}'.strip())}.",
-            "The sensor is fouled or has failed, or its input has stopped being read.",
-            "Clean and check the probe. Until then, only the floats start and stop the pumps."
+            title=f"{signal_label(channel)} is stuck",
+            message=f"It {why.format(f'{value:.5g} {unit}'.strip())}.",
+            cause="The sensor is fouled or has failed, or its input has stopped being read.",
+            action="Clean and check the probe. Until then, only the floats start and stop the pumps."
             if point == STUCK_LEVEL and context.station.control.start
             else "Check the sensor and its link. Its readings are left out of the analysis meanwhile.",
-            value,
+            measured=value,
             unit=unit,
         )
 

@@ -1,4 +1,4 @@
-"""Limits on single signals: those that a role brings with it, and those that the station file sets."""
+"""Alarm rules for a single signal past a limit: a built-in one, as for vibration, or the station file's own."""
 
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
@@ -52,8 +52,9 @@ _BY_ROLE = {
     ),
 }
 _DEADBAND = 0.02
-"""As a share of the limit, or of the band between two."""
+"""The default deadband, as a share of the limit or of the band between two limits. A judgement."""
 _LEVEL_SPAN = 2.5
+"""The greatest span, in m, of which a level's default deadband is a share."""
 
 
 @station_rule(order=240)
@@ -72,11 +73,23 @@ def _by_role(context: RuleContext, channel: Channel, told: _ByRole) -> AlarmChec
         value, most = ((figure - unit.offset) / unit.factor for figure in (values[row], limit))
         name = channel.signal.unit or ""
         message = f"{signal_label(channel)} reads {with_unit(value, name)}, over the limit of {with_unit(most, name)}."
-        return AlarmMessage(told.title.format(pump=pump), message, told.cause, told.action, value, most, name)
+        return AlarmMessage(
+            title=told.title.format(pump=pump),
+            message=message,
+            cause=told.cause,
+            action=told.action,
+            measured=value,
+            limit=most,
+            unit=name,
+        )
 
     causes = [Point("no_flow", pump)] if channel.role == "vibration" else []
     return AlarmCheck(
-        Point(channel.role, pump, channel.key), rule, above(values, limit, rule.deadband, resting), message_at, causes
+        Point(channel.role, pump, channel.key),
+        rule,
+        above(values, limit, rule.deadband, resting),
+        message_at,
+        suppressed_by=causes,
     )
 
 
@@ -116,18 +129,22 @@ def _of_signal(
 
     def message_at(row: int) -> AlarmMessage:
         return AlarmMessage(
-            given.title or f"{signal_label(channel)} is too {'high' if side == 'above' else 'low'}",
-            f"{signal_label(channel)} reads {f'{values[row]:.5g} {unit}'.strip()}, {side} the limit of "
+            title=given.title or f"{signal_label(channel)} is too {'high' if side == 'above' else 'low'}",
+            message=f"{signal_label(channel)} reads {f'{values[row]:.5g} {unit}'.strip()}, {side} the limit of "
             f"{f'{limit:g} {unit}'.strip()}.",
-            given.cause or "The process has left its usual range, or the sensor is at fault.",
-            given.action or "Check the reading on site.",
-            values[row],
-            limit,
-            unit,
+            cause=given.cause or "The process has left its usual range, or the sensor is at fault.",
+            action=given.action or "Check the reading on site.",
+            measured=values[row],
+            limit=limit,
+            unit=unit,
         )
 
     return AlarmCheck(
-        point, rule, (above if side == "above" else below)(values, limit, deadband, resting), message_at, further
+        point,
+        rule,
+        (above if side == "above" else below)(values, limit, deadband, resting),
+        message_at,
+        suppressed_by=further,
     )
 
 

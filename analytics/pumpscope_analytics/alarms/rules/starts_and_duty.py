@@ -1,4 +1,4 @@
-"""Rules on how often pumps start, and on how evenly they share the work."""
+"""Alarm rules for how often pumps start, and for how evenly identical pumps share the running hours."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -24,7 +24,7 @@ from pumpscope_analytics.signals.scales import PACE_ROLES
 from pumpscope_analytics.summary.duty_balance import LEAST_HOURS, MOST_IMBALANCE
 
 _MOST_STARTS = 30.0
-"""An hour, where the station file does not give the motor's own limit."""
+"""Starts an hour, where the station file does not give the motor's own limit. A judgement."""
 _DAYS = 14
 """Two weeks, so that a lead that changes every Monday comes out even."""
 
@@ -43,14 +43,15 @@ def too_many_starts(context: RuleContext, name: str) -> Iterator[AlarmCheck]:
     def message_at(row: int) -> AlarmMessage:
         count, whose = counts()[row], "its motor allows" if limit == of_motor else "the limit is"
         return AlarmMessage(
-            f"{name} starts too often",
-            f"It has started {count:g} times in an hour, and {whose} {limit:g}.",
-            "The start and stop levels are too close, a check valve lets the main run back, or one pump does all "
+            title=f"{name} starts too often",
+            message=f"It has started {count:g} times in an hour, and {whose} {limit:g}.",
+            cause="The start and stop levels are too close, a check valve lets the main run back, or one pump does all "
             "the starting.",
-            "Check that the check valve holds and that the pumps alternate, then widen the band between the levels.",
-            count,
-            limit,
-            "starts/h",
+            action="Check that the check valve holds and that the pumps alternate, then widen the band "
+            "between the levels.",
+            measured=count,
+            limit=limit,
+            unit="starts/h",
         )
 
     crowded = len(starts) > most and (starts[most:] - starts[: len(starts) - most] < HOUR).any()
@@ -58,7 +59,7 @@ def too_many_starts(context: RuleContext, name: str) -> Iterator[AlarmCheck]:
         counts() > limit if crowded else context.never, lambda: above(counts(), limit, 0.1 * limit).normal_rows()
     )
     causes = [Point("pump_tripped", other) for other in context.plant.pumps]
-    yield AlarmCheck(Point("too_many_starts", name), rule, condition, message_at, causes)
+    yield AlarmCheck(Point("too_many_starts", name), rule, condition, message_at, suppressed_by=causes)
 
 
 @station_rule(order=230)
@@ -91,7 +92,7 @@ def _last_days(context: RuleContext, key: str, time: Times, millis: Array | Time
 
 
 def _imbalance(context: RuleContext, model: str | None, group: list[str]) -> AlarmCheck:
-    """Judged at each midnight UTC, on the days before it."""
+    """Compares the pumps' run hours at each midnight UTC, over the days before it."""
     rule, observed, whole = context.station.rule("duty_imbalance"), context.observed, context.results[WHOLE_STATION]
     limit, midnights = limit_or(rule, MOST_IMBALANCE), _midnights(context)
     ran = ((name, np.fmax(observed.pumps[name].running, 0) * context.timebase.length) for name in group)
@@ -108,19 +109,24 @@ def _imbalance(context: RuleContext, model: str | None, group: list[str]) -> Ala
         whole_record = on_record[day] > 24 * (_DAYS - 0.5)
         period = f"the last {_DAYS} days" if whole_record else f"{span(on_record[day] * HOUR)} of readings"
         return AlarmMessage(
-            f"{listed(group)} share the work unevenly",
-            f"In {period} {group[most]} ran {with_unit(hours[most, day], 'h')} and {group[least]} "
+            title=f"{listed(group)} share the work unevenly",
+            message=f"In {period} {group[most]} ran {with_unit(hours[most, day], 'h')} and {group[least]} "
             f"{with_unit(hours[least, day], 'h')}. They differ by {percent(apart[day])} of the mean, over the limit "
             f"of {percent(limit)}.",
-            "The lead does not rotate, or a pump is left out of the rota.",
-            f"Check that {group[least]} is fit to run, and let it lead.",
-            apart[day] * 100,
-            limit * 100,
-            "%",
+            cause="The lead does not rotate, or a pump is left out of the rota.",
+            action=f"Check that {group[least]} is fit to run, and let it lead.",
+            measured=apart[day] * 100,
+            limit=limit * 100,
+            unit="%",
         )
 
     causes = [Point(kind, name) for kind in ("pump_tripped", "failed_to_start") for name in group]
     timebase, point = Timebase(midnights, np.full(len(midnights), DAY)), Point("duty_imbalance", None, None, model)
     return AlarmCheck(
-        point, rule, above(apart, limit, rule.deadband), message_at, [*causes, Point("no_alternation")], timebase
+        point,
+        rule,
+        above(apart, limit, rule.deadband),
+        message_at,
+        suppressed_by=[*causes, Point("no_alternation")],
+        timebase=timebase,
     )

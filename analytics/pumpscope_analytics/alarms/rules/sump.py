@@ -1,4 +1,4 @@
-"""Rules on the sump's water, its floats and its pumps' trips."""
+"""Alarm rules for a wet well: high and low level, float switches, the risk of flooding, and pump trips."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -25,8 +25,9 @@ from pumpscope_analytics.alarms.rules.signal_faults import STUCK_LEVEL
 from pumpscope_analytics.phrases import height, span
 
 _RISE_STEP = 5 * MINUTE
-"""The level's rise is taken over the last one or two of these."""
+"""The level's rate of rise is taken over the last one or two steps of this length."""
 _LEAST_RISE = 0.03
+"""In m. A smaller rise is taken for noise. A judgement."""
 
 
 class _Side(NamedTuple):
@@ -139,20 +140,21 @@ def _float(context: RuleContext, side: _Side, mark: float) -> AlarmCheck:
 
     def message_at(row: int) -> AlarmMessage:
         return AlarmMessage(
-            f"The {side.name} float disagrees with the level probe",
-            f"The float, set at {height(display, mark)}, is {'made' if early[row] else 'not made'} while the probe "
+            title=f"The {side.name} float disagrees with the level probe",
+            message=f"The float, set at {height(display, mark)}, is "
+            f"{'made' if early[row] else 'not made'} while the probe "
             f"reads {height(display, level[row])}. They may differ by {display.show('head', slack)}.",
-            "The float is caught, fouled or broken, or the probe has drifted or stuck.",
-            "Look at the water to see which is right. Free and clean the float, and lift it to test it.",
-            display.number("head", abs(past[row])),
-            display.number("head", slack),
-            display.unit("head"),
+            cause="The float is caught, fouled or broken, or the probe has drifted or stuck.",
+            action="Look at the water to see which is right. Free and clean the float, and lift it to test it.",
+            measured=display.number("head", abs(past[row])),
+            limit=display.number("head", slack),
+            unit=display.unit("head"),
         )
 
     agree = ~np.isnan(past + contact)
     condition = either(early | late, agree & proven, agree & ~proven)
     return AlarmCheck(
-        Point("float_disagrees", None, f"signals.{side.role}"), rule, condition, message_at, [STUCK_LEVEL]
+        Point("float_disagrees", None, f"signals.{side.role}"), rule, condition, message_at, suppressed_by=[STUCK_LEVEL]
     )
 
 
@@ -179,15 +181,16 @@ def flood_risk(context: RuleContext) -> Iterator[AlarmCheck]:
         when = f"in about {span(left[row])}" if left[row] else "already"
         running = sum(bool(seen.on[row]) for seen in pumps.values())
         return AlarmMessage(
-            "Inflow exceeds what the pumps can take",
-            f"With {running} of {len(pumps)} pumps running the level is {height(display, level[row])} and rises by "
+            title="Inflow exceeds what the pumps can take",
+            message=f"With {running} of {len(pumps)} pumps running the level is "
+            f"{height(display, level[row])} and rises by "
             f"{display.show('head', rise[row] / took[row] * HOUR)} an hour. It {'reaches' if left[row] else 'is at'} "
             f"the {what} level of {height(display, mark)} {when}.",
-            "A storm or a burst, or pumps that are out of action or deliver too little.",
-            "Bring back any pump that is out, cut the inflow if you can, and send for a mobile pump.",
-            left[row] / MINUTE,
-            limit / MINUTE,
-            "min",
+            cause="A storm or a burst, or pumps that are out of action or deliver too little.",
+            action="Bring back any pump that is out, cut the inflow if you can, and send for a mobile pump.",
+            measured=left[row] / MINUTE,
+            limit=limit / MINUTE,
+            unit="min",
         )
 
     good = ~np.isnan(level) & (~flat_out | ((rise <= 0) & (took > 0)))

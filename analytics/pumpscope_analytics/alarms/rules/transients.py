@@ -1,4 +1,4 @@
-"""Recorded starts, changes of speed and stops, against the rules of `design transient`."""
+"""Alarm rules for recorded starts, stops and changes of speed, with the limits of `design transient`."""
 
 from collections.abc import Iterator
 
@@ -14,6 +14,7 @@ from pumpscope_analytics.design.transient import REVERSE_SPEED, VACUUM, zone_hea
 from pumpscope_analytics.phrases import span
 
 _STARTING = MINUTE
+"""For how long after a start a pump counts as starting. A judgement, as are the two shares below."""
 _SHUT = 0.1
 _UP_TO_SPEED = 0.9
 
@@ -28,13 +29,14 @@ def reverse_speed(context: RuleContext, name: str) -> Iterator[AlarmCheck]:
 
     def message_at(row: int) -> AlarmMessage:
         return AlarmMessage(
-            f"{name} turned backwards too fast",
-            f"Back flow drove it at {percent(speed[row])} of its rated speed, over the limit of {percent(limit)}.",
-            "Its check valve or the vacuum breaker failed to act when it stopped.",
-            "Do not start it while it turns. Check the valve, and then its coupling and bearings.",
-            speed[row] * 100,
-            limit * 100,
-            "%",
+            title=f"{name} turned backwards too fast",
+            message=f"Back flow drove it at {percent(speed[row])} of its rated speed, over the limit of "
+            f"{percent(limit)}.",
+            cause="Its check valve or the vacuum breaker failed to act when it stopped.",
+            action="Do not start it while it turns. Check the valve, and then its coupling and bearings.",
+            measured=speed[row] * 100,
+            limit=limit * 100,
+            unit="%",
         )
 
     yield AlarmCheck(Point("reverse_speed", name), rule, above(speed, limit, rule.deadband), message_at)
@@ -52,13 +54,14 @@ def vacuum(context: RuleContext) -> Iterator[AlarmCheck]:
 
     def message_at(row: int) -> AlarmMessage:
         return AlarmMessage(
-            "The vacuum in the condenser is too deep",
-            f"It is {display.show('head', head[row])} of water, over the limit of {display.show('head', limit)}.",
-            "The vacuum breaker stayed shut as a pump stopped, or the outlet's level is low.",
-            "Test the vacuum breaker, and inspect the water boxes.",
-            display.number("head", head[row]),
-            display.number("head", limit),
-            display.unit("head"),
+            title="The vacuum in the condenser is too deep",
+            message=f"It is {display.show('head', head[row])} of water, over the limit of "
+            f"{display.show('head', limit)}.",
+            cause="The vacuum breaker stayed shut as a pump stopped, or the outlet's level is low.",
+            action="Test the vacuum breaker, and inspect the water boxes.",
+            measured=display.number("head", head[row]),
+            limit=display.number("head", limit),
+            unit=display.unit("head"),
         )
 
     yield AlarmCheck(Point("condenser_vacuum"), rule, above(head, limit, rule.deadband), message_at)
@@ -73,7 +76,7 @@ def _before(context: RuleContext, key: str, values: Array) -> Array:
 
 @pump_rule(order=180)
 def starts_and_stops(context: RuleContext, name: str) -> Iterator[AlarmCheck]:
-    """Judged only at a station whose file says how its pumps start."""
+    """Checks the sequence of each start and stop, at a station whose file says how its pumps start."""
     pump_set, seen, way = context.plant.pumps[name], context.observed.pumps[name], context.station.transient.start
     if way is None or pump_set.model.turbine:
         return
@@ -86,7 +89,13 @@ def starts_and_stops(context: RuleContext, name: str) -> Iterator[AlarmCheck]:
         def message_at(row: int) -> AlarmMessage:
             text = message if figure is None else message.format(show("head", figure[row]))
             return AlarmMessage(
-                f"{name} {title}", text, "The sequence was not kept, or a valve is slow.", action, None, None, ""
+                title=f"{name} {title}",
+                message=text,
+                cause="The sequence was not kept, or a valve is slow.",
+                action=action,
+                measured=None,
+                limit=None,
+                unit="",
             )
 
         return AlarmCheck(

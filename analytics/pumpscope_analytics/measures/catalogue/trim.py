@@ -23,7 +23,7 @@ class TrimImpellers(HydraulicMeasure):
     rivals = ("vfd",)
 
     def propose_for(self, model: StationModel, pumps: list[str]) -> Candidate:
-        """The diameter that saves the most, of those that deliver every flow and strain the pumps no more than now."""
+        """The diameter that saves most, of those that deliver every flow and break no limit more than now."""
         settings, fixed, summary = model.plant.station.measures.trim, fixed_speed_pumps(model), model.summary
         oversized = [
             name
@@ -46,7 +46,8 @@ class TrimImpellers(HydraulicMeasure):
         if not savings:
             raise Declined(
                 "not_applicable",
-                "A smaller impeller would not deliver the highest flows, or would leave the zone or cavitate more often.",
+                "A smaller impeller would not deliver the highest flows, "
+                "or would leave the zone or cavitate more often.",
             )
         return self.candidate(model.plant.station, pumps, max(savings, key=savings.__getitem__))
 

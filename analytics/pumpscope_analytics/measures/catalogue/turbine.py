@@ -1,4 +1,4 @@
-"""A pump as a turbine, in a recorded flow that falls or passes a reducing valve."""
+"""Generating with a pump run as a turbine, from a recorded flow that falls or passes a reducing valve."""
 
 import numpy as np
 
@@ -12,9 +12,11 @@ from pumpscope_analytics.measures.model.solver import MeasureScenario
 from pumpscope_analytics.summary.savings_model import Saving
 
 _ERROR = 0.2
-"""Of the energy, at 95 %: a pump's duty as a turbine is known only from correlations until it is tested."""
+"""The 95 % error of the energy, as a share. A judgement: until it is tested, the machine is known only roughly."""
 _LEAST_KW = 1.0
+"""A smaller machine is not offered. A judgement."""
 _MOST_INTERVALS = 2000
+"""The machine is sized on a sample of at most this many intervals, for speed."""
 
 
 def _water_taken(flow: Array, head: Array, best_flow: Values, best_head: Values) -> Array:
@@ -35,7 +37,7 @@ class RecoverEnergy(Measure):
     life_years = 15.0
 
     def price(self, pricing: Pricing, candidate: Candidate, drives: MeasureScenario | None) -> Saving:
-        """The best point is the one that gives most energy over the record."""
+        """The machine is sized for the best efficiency point that gives the most energy over the record."""
         station, table, wording = pricing.plant.station, pricing.results[WHOLE_STATION], pricing.wording
         settings = station.measures.turbine
         if "falling_flow" not in station.signals:

@@ -1,4 +1,4 @@
-"""The station as it is now: each pump against its curves, and the mains against their design."""
+"""Fits the model to the station as it is now: each pump against its curves, and the mains against their design."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,23 +12,29 @@ from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.summary.model import PumpSummary, Summary
 
 _UNSEEN_BRANCH = 0.05
-"""A pump's pipes that are not described lose this share of its head, but at most half of that above static."""
+"""The share of a pump's head that its own pipes are taken to lose if they are not described. A judgement.
+
+The loss is at most half of the head above static.
+"""
 _USUAL_DRIVE_EFFICIENCY = 0.97
+"""That of a VFD for which the station file gives none. It is also the default for a new one."""
 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
     head_shares: Array
     power_shares: Array
-    """For each pump, as shares of its curves' at the same flow and speed."""
+    """Each pump's head and power, as shares of what its curves give at the same flow and speed."""
     resistance: float
     """The mains' loss as a share of their loss when clean; NaN if no signal tells."""
 
     def moved(self, base: "Calibration", trial: "Calibration") -> "Calibration":
+        """This calibration, scaled by the ratio of `trial` to `base`."""
         return Calibration(*(value * vars(trial)[name] / vars(base)[name] for name, value in vars(self).items()))
 
 
 def pump_models_of(plant: Plant, names: list[str], recorded: RecordedIntervals) -> list[ModelledPump]:
+    """The named pumps, with limits that are widened to what they were seen to do."""
     pump_models, water, limits = [], plant.water(), plant.station.measures
     for column, name in enumerate(names):
         pump_set, on = plant.pumps[name], recorded.on[:, column]
@@ -43,12 +49,12 @@ def pump_models_of(plant: Plant, names: list[str], recorded: RecordedIntervals) 
         rating = pump_set.model.motor_power or np.inf
         pump_models.append(
             ModelledPump(
-                name,
-                curve,
-                pump_set.motor,
-                pump_set.has_drive,
-                losses,
-                pump_set.suction_loss(curve.flows, water),
+                name=name,
+                curve=curve,
+                motor=pump_set.motor,
+                has_drive=pump_set.has_drive,
+                branch_losses=losses,
+                suction_losses=pump_set.suction_loss(curve.flows, water),
                 least_speed=min(limits.least_speed, float(np.percentile(speeds, 2))),
                 top_speed=max(1.0, float(np.percentile(speeds, 98))),
                 most_shaft=max(rating, float(np.percentile(recorded.shafts[on, column], 98))),
@@ -64,7 +70,7 @@ def head_is_measured(pump: PumpSummary) -> bool:
 
 
 def fit_system(flow: Array, above_static: Array, weights: Array) -> tuple[float, float]:
-    """a and k of a + k·Q², by least squares. k is never negative."""
+    """The terms a and k of the system curve a + k·Q², by weighted least squares. k is never negative."""
     square, share = flow**2, weights / weights.sum()
     spread = square - share @ square
     variance = float(share @ spread**2)
@@ -75,9 +81,10 @@ def fit_system(flow: Array, above_static: Array, weights: Array) -> tuple[float,
 def calibrate(
     plant: Plant, pump_models: Sequence[ModelledPump], recorded: RecordedIntervals, summary: Summary
 ) -> Calibration:
-    """A head that no gauge measures is taken from the system, since pumps on one header must meet the same one.
+    """Each pump's mean head and power against its curves, and the mains' resistance.
 
-    That is the pipework as described where a drawdown gives the flow, and else a curve fitted to the duty.
+    A head that no gauge measures is taken from the system, since pumps on one header must meet the same head. That is
+    the pipework as described where a drawdown gives the flow, and else a curve fitted to the duty.
     """
     flow, weights = recorded.flows.sum(axis=1), recorded.flows * recorded.hours[:, None]
     water, static = plant.water(recorded.temperature), known_static(recorded)
@@ -140,7 +147,7 @@ def restored(
             continue
         measured = found.head is not None or by_drawdown
         if measured:
-            # An error in the sump's area or in the pipes tells on a twin alike, and so cancels.
+            # An error in the wet well's area or in the pipes tells on a twin alike, and so cancels.
             heads[n] = (
                 calibration.head_shares[sound_twins].mean() if by_drawdown and sound_twins else max(heads[n], 1.0)
             )

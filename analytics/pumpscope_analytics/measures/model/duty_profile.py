@@ -1,6 +1,7 @@
-"""What the station had to do, and what with: a row for each spell or bin of like spells, and a column for each pump.
+"""The flows and heads that a station had to deliver, and the state of its pumps at the time.
 
-Every figure that may be in error is held row by row, so that all trials of the errors are solved at once.
+There is a row for each interval, or bin of similar intervals, and a column for each pump. Every figure that may be in
+error is kept row by row, so that all sensitivity runs are solved at once.
 """
 
 from collections.abc import Sequence
@@ -18,10 +19,13 @@ from pumpscope_analytics.summary.model import Summary
 
 _MOST_BINS = 400
 _FINEST, _COARSEST = 0.004, 0.25
+"""The least and the greatest width of a bin, as a share of the flow."""
 
 
 @dataclass(frozen=True, eq=False)
 class DutyProfile:
+    """Flows are in m³/s, heads in m and density in kg/m³. See `RecordedIntervals` for the fields not described here."""
+
     flow: Array
     header: Array
     """The head that the system took behind the valves, above the source's level."""
@@ -37,9 +41,9 @@ class DutyProfile:
     stretch: Array
     density: Array
     drive_efficiency: Array
-    """Of a new drive."""
+    """The efficiency of a new VFD."""
     tilt: Array
-    """How the pumps' power share grows with the share of best flow. It is zero except in a trial."""
+    """How the pumps' power share grows with the BEP ratio. It is zero except in a sensitivity run."""
     on: Mask
     available: Mask
     flows: Array
@@ -48,6 +52,7 @@ class DutyProfile:
     suction: Array
     """NPSH available at no flow; NaN where unknown."""
     pipes: Array
+    """The loss in each pump's own pipes, as a share of that in its `ModelledPump`."""
     head_shares: Array
     power_shares: Array
     sound_heads: Array
@@ -122,7 +127,7 @@ class DutyProfile:
         )
 
     def binned(self, hours: Array) -> tuple["DutyProfile", Times]:
-        """The means of like rows, and each row's bin. Bins are as fine as their greatest number allows."""
+        """The means of similar rows, and each row's bin. Bins are as fine as their greatest number allows."""
         if len(self) <= _MOST_BINS:
             return self, np.arange(len(self))
         exact = np.column_stack([self.on, self.available, self.valves > 0, np.isnan(self.suction)])
@@ -154,10 +159,10 @@ class DutyProfile:
 
 
 def _for_stopped_pumps_too(suction: Array) -> Array:
-    """A stopped pump has its usual NPSH, moved by as much as that of the running pumps is off theirs."""
+    """NPSH available for every pump: a stopped one has its usual value, moved as far as the running pumps' are."""
     known = ~np.isnan(suction)
     usual = np.nansum(suction, axis=0) / known.sum(axis=0)
-    # A standby runs only when the water is high, so pumps are compared in the spells in which they ran together.
+    # A standby runs only when the water is high, so pumps are compared in the intervals in which they ran together.
     lead = int(np.argmax(known.sum(axis=0)))
     together = known & known[:, [lead]]
     apart = np.nansum(suction - suction[:, [lead]], axis=0) / together.sum(axis=0)

@@ -15,18 +15,20 @@ from pumpscope.hydraulics.water import Values
 from pumpscope.readings import Array
 
 TRIM_PENALTY = 0.15
-"""The share of its efficiency that a pump loses for each share of diameter turned off."""
+"""The share of its efficiency that a pump loses for each share of its diameter that is trimmed. An assumption."""
 
 
 @dataclass(frozen=True, eq=False)
 class ModelledPump:
+    """A pump's curves, motor and own pipes, with the limits that a measure must keep."""
+
     name: str
     curve: PumpCurve
     motor: Motor
     has_drive: bool
     branch_losses: Array
     suction_losses: Array
-    """Both at the curve's flows."""
+    """Both losses are in m, at each of the curve's flows."""
     least_speed: float
     top_speed: float
     most_shaft: float
@@ -55,7 +57,7 @@ class ModelledPump:
 
     @cached_property
     def _affinity(self) -> Array:
-        """Q/√H, which is the same at like points of all speeds."""
+        """Q/√H, which by the affinity laws is the same at corresponding points of all speeds."""
         return self.curve.flows / np.sqrt(np.maximum(self._heads, 1e-9))
 
     def branch_loss(self, flow: Values) -> Array:
@@ -98,6 +100,6 @@ class ModelledPump:
         return np.where(np.isnan(suction), np.inf, np.interp(suction, rising, flows))
 
     def shaft_power(self, flow: Array, speed: Array, diameter: float, density: Array) -> Array:
-        """In W, for the sound pump."""
+        """The shaft power of the pump in good condition, in W. `speed` and `diameter` are shares of rated."""
         full = self.curve.shaft_power(flow / diameter, speed, density)
         return full * (diameter**3 / (1 - TRIM_PENALTY * (1 - diameter)))

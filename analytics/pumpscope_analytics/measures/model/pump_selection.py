@@ -1,4 +1,4 @@
-"""Which pumps a changed station runs in each row."""
+"""Chooses which pumps a changed station runs in each row of its duty."""
 
 from collections.abc import Iterator
 from itertools import product
@@ -17,6 +17,7 @@ from pumpscope_analytics.measures.model.solver import (
 )
 
 _MOST_SETS = 128
+"""Beyond this many combinations of pumps only the likely ones are tried, for speed."""
 
 
 def operate_best(equipment: Equipment, scenario: MeasureScenario, duty: DutyProfile) -> Solution:
@@ -51,7 +52,7 @@ def stage_afresh(equipment: Equipment, scenario: MeasureScenario, duty: DutyProf
 
 
 def open_valve_loss(header: Array) -> Array:
-    """A valve that takes less than this counts as open."""
+    """The loss in m under which a valve counts as open: 2 % of the header's head and 0.1 m. A judgement."""
     return 0.02 * np.abs(header) + 0.1
 
 
@@ -75,14 +76,14 @@ def _firsts(order: Array, allowed: Mask) -> list[Mask]:
 
 
 def _more_or_fewer(changed: ChangedStation) -> list[Mask]:
-    """Pumps with drives lead, then those that ran, then those that run the most."""
+    """A set for each number of pumps. Those with drives lead, then those that ran, then those that run the most."""
     duty = changed.duty
     order = -(4.0 * changed.drives + 2.0 * duty.on + duty.on.mean(axis=0))
     return _firsts(order, duty.available)[1:]
 
 
 def _all_sets(changed: ChangedStation) -> Iterator[Mask]:
-    """Any number of each kind of pump, the thriftiest of a kind first."""
+    """Every number of each group of identical pumps, taking those with the least specific energy first."""
     duty, pump_models = changed.duty, changed.equipment.pump_models
     specific_energy = np.empty(duty.on.shape)
     kinds: dict[object, list[int]] = {}
@@ -101,6 +102,6 @@ def _all_sets(changed: ChangedStation) -> Iterator[Mask]:
         choices = [_firsts(specific_energy, duty.available & np.isin(columns, members)) for members in kinds.values()]
         yield from (np.asarray(np.any(parts, axis=0)) for parts in product(*choices))
         return
-    # Too many unlike pumps to try all sets: the thriftiest few, with any one more.
+    # Too many unidentical pumps to try all sets: the most efficient few, with any one more.
     for leaders in _firsts(specific_energy, duty.available)[:-1]:
         yield from (leaders | (duty.available & (columns == n)) for n in columns)

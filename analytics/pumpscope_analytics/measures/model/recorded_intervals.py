@@ -1,4 +1,4 @@
-"""The spells that can be modelled, as arrays: a row for each spell and a column for each pump."""
+"""The recorded intervals that can be modelled, as arrays with a row for each interval and a column for each pump."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -20,12 +20,12 @@ class RecordedIntervals:
     """SI units. A stopped pump's cells are zero, except for `margins`, which are NaN where unknown."""
 
     rows: Times
-    """The spells' places in the results."""
+    """The intervals' places in the results."""
     hours: Array
     static: Array
     temperature: Array
     stretch: Array
-    """How many times longer the pumps could have run, in the time for which they stood."""
+    """How many times longer the pumps could have run, by using the time in which they stood idle."""
     on: Mask
     available: Mask
     kwh: Array
@@ -42,14 +42,14 @@ class RecordedIntervals:
         return RecordedIntervals(**{name: values[rows] for name, values in vars(self).items()})
 
     def moved(self, base: dict[str, Array], trial: dict[str, Array]) -> "RecordedIntervals":
-        """These spells, each figure off by as much as a trial's is off the base's. Open valves stay open."""
+        """These intervals, with each figure moved by the difference of `trial` from `base`. Open valves stay open."""
         moved = {name: getattr(self, name) + np.nan_to_num(trial[name] - base[name]) for name in _MEASURED}
         moved["valves"] = np.where(self.valves > 0, np.maximum(moved["valves"], 1e-3), 0.0)
         return replace(self, **moved)
 
     @classmethod
     def of(cls, plant: Plant, results: Results, names: list[str], excess_is_valve: bool = False) -> Self:
-        """`names` are the pumps that have curves. A spell in which any other runs is left out."""
+        """`names` are the pumps that have curves. An interval in which any other runs is left out."""
         whole = results[WHOLE_STATION]
         sound = plausible_intervals(results) & (whole["hours"] > 0)
         for name in (name for name, pump_set in plant.pumps.items() if not pump_set.model.turbine):
@@ -96,7 +96,7 @@ def has_one_curve(pump_set: PumpSet) -> bool:
 
 
 def figures_of(operation: Operation, names: list[str]) -> dict[str, Array]:
-    """What `Recorded.moved` needs of a replay."""
+    """The figures that `RecordedIntervals.moved` compares, from intervals that were analysed again."""
     columns = [
         [
             pump.on_all_rows(values)
@@ -111,7 +111,7 @@ def figures_of(operation: Operation, names: list[str]) -> dict[str, Array]:
 
 
 def _on_its_curve(table: Table) -> Mask:
-    """Steady, with its whole point known, and between the ends of its curve for most of the spell."""
+    """The intervals in which a pump ran steadily at a known operating point, mostly between its curve's ends."""
     known = [table[column] > 0 for column in ("duty_flow_m3s", "speed", "head_m", "shaft_kw", "curve_shaft_kw")]
     unfit = np.nansum([table[f"{what}_hours"] for what in ("beyond_curve", "no_flow")], axis=0)
     steady = table["steady_hours"]
@@ -119,7 +119,10 @@ def _on_its_curve(table: Table) -> Mask:
 
 
 def _stretch(results: Results) -> Array:
-    """Flow over inflow where a sump's inflow is known; else an hour over the running in the hour round each spell."""
+    """How many times longer the pumps could have run, from 1 to 4.
+
+    That is flow over inflow where the inflow is known, and else follows from the idle time in the surrounding hour.
+    """
     whole = results[WHOLE_STATION]
     idle = np.all([table["run_hours"] == 0 for part, table in results.items() if part != WHOLE_STATION], axis=0)
     starts, lengths = whole.time / HOUR, np.nan_to_num(whole["spell_hours"])

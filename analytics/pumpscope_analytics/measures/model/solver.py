@@ -1,4 +1,4 @@
-"""A change to a station."""
+"""A set of changes to a station, and the operating points that follow with a given set of pumps running."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
@@ -75,12 +75,14 @@ AS_IT_IS = MeasureScenario()
 _SLACK = 0.002
 """A limit counts as kept within this share of it, so that a point placed on the limit is not lost to rounding."""
 _HEAD_SLACK = 0.01
+"""A head or a running time counts as met within this share of it. A judgement."""
 _STEPS = 18
+"""The halvings of each bisection, which narrow it to four millionths of its span."""
 
 
 @dataclass(frozen=True, eq=False)
 class Equipment:
-    """The equipment, and the limits that hold for all of it."""
+    """The pumps, and the limits that apply to them all. `viscosity` is the water's, in m²/s."""
 
     pump_models: Sequence[ModelledPump]
     viscosity: float
@@ -100,6 +102,8 @@ class OperatingPlan:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
+    """The operating points for each row of a duty. Flows are in m³/s, valve losses in m, and speeds shares of rated."""
+
     plan: OperatingPlan
     power: Array
     """Electric, in W, as a mean over the time that the same water takes now."""
@@ -152,7 +156,7 @@ class ChangedStation:
         return np.asarray(loss * bisect(uneven, np.zeros(len(duty)), 1.0, _STEPS) ** duty.exponent)
 
     def _open_flows(self, header: Array, speeds: Array, running: Mask) -> Array:
-        """`header` has a column for each pump."""
+        """Each running pump's flow with its valve open. `header` has a column for each pump."""
         flows = np.zeros(running.shape)
         for n, pump_model in enumerate(self.equipment.pump_models):
             on = np.flatnonzero(running[:, n])
@@ -179,7 +183,7 @@ class ChangedStation:
         return self._judge(plan, free, flows, speeds, header)
 
     def _run_free(self, running: Mask, speeds: Array) -> tuple[Array, Array]:
-        """Where the pumps' curves cross the system's."""
+        """The flows and the header's head where the pumps' curves cross the system curve."""
         duty = self.duty
 
         def header(share: Array) -> Array:
@@ -193,6 +197,7 @@ class ChangedStation:
         return given(share), header(share)
 
     def _as_run(self, running: Mask) -> Array:
+        """The flows under the present controls, with the drives or else the valves making up the total."""
         duty = self.duty
         driven = running & self.drives
         throttled = running & ~self.drives & (duty.valves > 0)
@@ -211,7 +216,7 @@ class ChangedStation:
         return _scaled_to(shares, rest) + _scaled_to(others, duty.flow - rest)
 
     def _share(self, running: Mask) -> Array:
-        """Each pump goes equally far from its least to its most allowed flow; those without drives go first."""
+        """Divide the flow so that each pump is equally far between its limits. Fixed-speed pumps are loaded first."""
         duty, header, valves = self.duty, self.header, self.may_throttle
         tops = np.where(self.drives, [pump_model.top_speed for pump_model in self.equipment.pump_models], 1.0)
         most = self._open_flows(self._each(header), np.broadcast_to(tops, running.shape), running)

@@ -1,4 +1,4 @@
-"""A sample of the duty, once as it is and once for each thing that may be in error."""
+"""A station's calibrated model, which gives any scenario's saving, its uncertainty and its staging table."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -34,16 +34,21 @@ from pumpscope_analytics.summary.savings_model import Span, Stage
 from pumpscope_analytics.summary.tables import amount, mean, total
 
 _SAMPLE, _LEAST_FOR_A_PUMP = 64, 10
+"""How many intervals the sensitivity runs solve, and the least for each pump. More would be slower."""
 _ZONE_WIDTH = 0.5
+"""The usual width of the preferred operating region as a share of BEP flow, over which a curve's error is spread."""
 _DRIVE_ERROR, _BASELINE_DRIFT, _UNSEEN_PIPES_ERROR = 0.015, 0.03, 1.0
+"""The assumed relative errors of a new VFD's efficiency, a baseline, and pipes not described. Judgements."""
 
 
 @dataclass(frozen=True, eq=False)
 class SensitivityRuns:
+    """A sample of the duty, once as recorded and once more for each input that may be in error."""
+
     intervals: Times
     """The sample, as rows of the `RecordedIntervals`."""
     kwh: Array
-    """The energy that each stands for: a row for the sample as it is, then one for each trial."""
+    """The energy that each sampled interval stands for: a row as recorded, then one for each run."""
     duty: DutyProfile
     """The same rows, one after another."""
 
@@ -76,7 +81,7 @@ class SensitivityRuns:
 
 
 def _sample(recorded: RecordedIntervals) -> tuple[Times, Array]:
-    """Spells at even steps of each pump's energy in order of flow, so that a pump that seldom runs has its share."""
+    """Intervals at even steps of each pump's energy in order of flow, so that a pump that seldom runs has its share."""
     kwh, each = recorded.kwh.sum(axis=1), max(_SAMPLE // recorded.on.shape[1], _LEAST_FOR_A_PUMP)
     if len(kwh) <= _SAMPLE:
         return np.arange(len(kwh)), kwh
@@ -90,7 +95,7 @@ def _sample(recorded: RecordedIntervals) -> tuple[Times, Array]:
 def _model_errors(
     plant: Plant, summary: Summary, pump_models: Sequence[ModelledPump], duty: DutyProfile
 ) -> Iterator[DutyProfile]:
-    """What matters only once the pumps are moved to points at which they were not measured."""
+    """The duty under each error that matters only once the pumps move to points at which they were not measured."""
     typical = any(pump_model.curve.typical for pump_model in pump_models)
     curve_error = ranges.TYPICAL_CURVE_ERROR if typical else ranges.CURVE_ERROR
     yield replace(duty, tilt=duty.tilt + STEP * curve_error / _ZONE_WIDTH)
@@ -103,7 +108,7 @@ def _model_errors(
     ]
     yield replace(duty, sound_powers=duty.sound_powers * (1 + STEP * np.array(power_errors)))
     if not plant.station.mains:
-        # Their resistance is then held against a baseline, since when the header gauge may have drifted.
+        # Their resistance is then compared with a baseline, since when the header gauge may have drifted.
         yield replace(duty, fouling=duty.fouling + STEP * ranges.SIGNAL_ERRORS["header_pressure"][0] * duty.header)
     # The pipes take from the header what they gain, since their sum is what the pumps were seen to give.
     unseen = (
@@ -115,12 +120,12 @@ def _model_errors(
 
 
 _THROTTLES = 0.02
-"""A pump counts as throttled if it is for this share of its hours."""
+"""A pump counts as throttled if it is for this share of its hours. A judgement."""
 
 
 @dataclass(frozen=True)
 class LimitHours:
-    """In the solved spells: pump-hours beyond each limit, and hours in which the water cannot be delivered."""
+    """In the solved intervals: pump-hours beyond each limit, and hours in which the water cannot be delivered."""
 
     out_of_zone: float
     cavitating: float | None
@@ -131,7 +136,7 @@ class LimitHours:
 
 
 class StationModel:
-    """The saving is the changed model against the unchanged one, as a share of each spell's metered energy."""
+    """Prices scenarios. A saving is the changed model against the unchanged, as a share of the metered energy."""
 
     def __init__(
         self, plant: Plant, results: Results, summary: Summary, names: list[str], recorded: RecordedIntervals
@@ -154,7 +159,7 @@ class StationModel:
     def of(
         cls, plant: Plant, results: Results, summary: Summary, excess_is_valve: bool = False
     ) -> "StationModel | None":
-        """None if no spell can be modelled. Only pumps that were seen on their curves take part."""
+        """None if no interval can be modelled. Only pumps that were seen on their curves take part."""
         names = [name for name, pump_set in plant.pumps.items() if has_one_curve(pump_set)]
         if not names:
             return None
@@ -177,14 +182,14 @@ class StationModel:
         return self._solutions[scenario]
 
     def saved(self, scenario: MeasureScenario) -> Array:
-        """In kWh, for each row of the results."""
+        """The kWh that a scenario saves in each row of the results."""
         left = self.solution(scenario).power / self.solution(AS_IT_IS).power
         saved = np.zeros(len(self.results[WHOLE_STATION]))
         saved[self.recorded.rows] = self.recorded.kwh.sum(axis=1) * np.nan_to_num(1 - left)[self.bins]
         return saved
 
     def kwh(self, scenario: MeasureScenario, after: MeasureScenario = AS_IT_IS) -> float:
-        """What a change adds to an earlier one."""
+        """The kWh that a scenario saves, on top of those that `after` has saved."""
         return float(self.saved(after + scenario).sum() - self.saved(after).sum())
 
     def gain(self, scenario: MeasureScenario, after: MeasureScenario = AS_IT_IS) -> Gain:
@@ -204,7 +209,9 @@ class StationModel:
         )
 
     def _drawn(self, scenario: MeasureScenario) -> Array:
-        """Each spell's kWh at the power now drawn. A pump that finishes early lowers no peak of a long run."""
+        """Each interval's kWh for the demand charge. A pump that finishes early does not lower the peak of a long
+        run.
+        """
         whole = self.results[WHOLE_STATION]
         kwh = whole["energy_kwh"] - self.saved(scenario)
         if self.plant.station.tariff.demand_charge is not None:
@@ -219,7 +226,7 @@ class StationModel:
         )
 
     def _trial_power(self, scenario: MeasureScenario) -> Array:
-        """The pumps are run as was decided without the errors: the range is that of this advice."""
+        """The power in each sensitivity run. The pumps are run as advised, so that the range is that of this advice."""
         if scenario not in self._trial_powers:
             runs, plan = self._sensitivity, self.solution(scenario).plan
             rows = np.tile(self.bins[runs.intervals], len(runs.kwh))
@@ -231,6 +238,7 @@ class StationModel:
         return self._trial_powers[scenario]
 
     def _half_width(self, scenario: MeasureScenario, after: MeasureScenario) -> float:
+        """Half the 95 % range of a saving, in kWh, with the errors added in quadrature."""
         shares = (self._trial_power(after) - self._trial_power(scenario)) / self._trial_power(AS_IT_IS)
         base, *runs = np.nansum(self._sensitivity.kwh * shares, axis=1).tolist()
         width = float(np.linalg.norm(np.array(runs) - base)) / STEP
@@ -259,7 +267,10 @@ _TABLE_FLOWS = 80
 
 
 def stage_table(model: StationModel, scenario: MeasureScenario) -> list[Stage]:
-    """Over the flows that were seen, on a system curve fitted to the duty, at the usual water level."""
+    """The operator's table of which pumps to run, and how fast, for each flow.
+
+    It covers the recorded flows, on a system curve fitted to the duty, at the usual water level.
+    """
     duty, hours = model.duty, model.hours
     least, most = np.percentile(duty.flow, [0.5, 99.5], weights=hours, method="inverted_cdf")
     flows = np.linspace(least, most, _TABLE_FLOWS) if most > 1.01 * least else np.array([most])
