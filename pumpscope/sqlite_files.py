@@ -12,6 +12,8 @@ from itertools import count
 from pathlib import Path
 from typing import TypeVar
 
+from filelock import BaseFileLock, FileLock, Timeout
+
 from pumpscope.errors import PumpscopeError
 
 log = logging.getLogger(__name__)
@@ -93,28 +95,28 @@ def damaged_files(folder: Path) -> list[str]:
     return sorted(path.name for path in folder.glob(f"*{_MARK}*") if not path.name.endswith(_SIDES))
 
 
-class _Claimed(sqlite3.Connection):
-    lock: sqlite3.Connection
+class _LockedConnection(sqlite3.Connection):
+    """A connection that releases its lock file when it is closed."""
+
+    lock: BaseFileLock
 
     def close(self) -> None:
         super().close()
-        self.lock.close()
+        self.lock.release()
 
 
 def open_exclusive(path: Path, schema: str, version: int, taken: str) -> sqlite3.Connection:
-    """Open the file, making it from `schema` if it is new. `taken` is the message for when another has claimed it."""
+    """Open the file as its only writer, made from `schema` if it is new. `taken` is the error if it is locked."""
     try:
         with ExitStack() as on_failure:
             path.parent.mkdir(parents=True, exist_ok=True)
-            # SQLite's lock on an empty file works on every system, and ends with the process however that ends.
-            lock = sqlite3.connect(path.with_suffix(".lock"), timeout=0.5, check_same_thread=False)
-            on_failure.callback(lock.close)
-            lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
+            lock = _lock(path, taken)
+            on_failure.callback(lock.release)
             # SQLite would take an emptied file for a new one, and nobody would hear of the loss.
             if _is_empty(path):
                 raise Damaged(f"{path}: is damaged (it is empty)")
             on_failure.callback(_remove_if_empty, path)
-            database = sqlite3.connect(path, check_same_thread=False, factory=_Claimed)
+            database = sqlite3.connect(path, check_same_thread=False, factory=_LockedConnection)
             database.lock = lock
             on_failure.callback(database.close)
             database.executescript(
@@ -136,6 +138,18 @@ def open_exclusive(path: Path, schema: str, version: int, taken: str) -> sqlite3
             raise PumpscopeError(f"{path.parent}: {taken}") from None
         raise PumpscopeError(f"{path}: cannot be opened for writing: {error}") from None
     return database
+
+
+def _lock(path: Path, taken: str) -> BaseFileLock:
+    """Take the lock file beside a database. Any thread may release it, and it ends with the process."""
+    lock = FileLock(path.with_suffix(".lock"), timeout=0.5, thread_local=False)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise PumpscopeError(f"{path.parent}: {taken}") from None
+    except OSError:
+        raise PumpscopeError(f"{path}: cannot be opened for writing: unable to open database file") from None
+    return lock
 
 
 def _is_empty(path: Path) -> bool:

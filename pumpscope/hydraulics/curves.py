@@ -14,13 +14,17 @@ from pumpscope.readings import Array, Mask
 from pumpscope.station.pumps import Curve, Duty, Model
 
 _STEPS = 600
+"""Steps of flow in a table. A judgement: fine enough to read it by straight lines."""
 _REACH = 1.5
 """The tables run on to this many times the maker's last flow, so that a solver always finds a crossing."""
 _END_TOLERANCE = 0.02
+"""How far past its ends a curve still counts as covering a point, as a share of its last flow. A judgement."""
 
 
 def efficiency_at_speed(efficiency: Values, speed: Values) -> Array:
-    """Efficiency at a relative speed, from that at rated speed: η = 1 − (1 − η₁)·n^−0.1, as in EPANET.
+    """Efficiency at a relative speed n > 0, from that at rated speed: η = 1 − (1 − η₁)·n^−0.1, as in EPANET.
+
+    All are fractions. The result is not clamped, and turns negative where both η₁ and n are small.
 
     >>> round(float(efficiency_at_speed(0.8, 0.8)), 5)
     0.79549
@@ -29,13 +33,20 @@ def efficiency_at_speed(efficiency: Values, speed: Values) -> Array:
 
 
 def specific_speed(rotation: float, flow: float, head: float) -> float:
-    """n_q = n·√Q / H^¾ with n in rpm, from `rotation` in revolutions a second."""
+    """Specific speed, by definition: n_q = n·√Q / H^¾ with n in rpm, taken at the best efficiency point (BEP).
+
+    `rotation` is in revolutions a second, `flow` in m³/s and `head` in m, above zero.
+    """
     return float(60 * rotation * flow**0.5 / head**0.75)
 
 
 @dataclass(frozen=True, eq=False)
 class PumpCurve:
-    """Curves at rated speed, tabled at even steps of flow from zero."""
+    """A pump's curves at rated speed, tabulated at even steps of flow from zero.
+
+    Its methods take flow in m³/s and speed n > 0 as a fraction of rated speed, and apply the affinity laws. They
+    give NaN where the curve is not known. `covers` says whether a point lies within the maker's range.
+    """
 
     flows: Array
     heads: Array
@@ -57,16 +68,23 @@ class PumpCurve:
         return np.asarray(np.interp(flow / speed, self.flows, table))
 
     def head(self, flow: Values, speed: Values = 1.0) -> Array:
+        """Head in m: H = n²·H₁(Q/n)."""
         return np.asarray(self._read(self.heads, flow, speed) * (speed * speed))
 
     def efficiency(self, flow: Values, speed: Values = 1.0) -> Array:
+        """Efficiency as a fraction: η₁(Q/n), corrected by `efficiency_at_speed`."""
         return efficiency_at_speed(self._read(self.efficiencies, flow, speed), speed)
 
     def npshr(self, flow: Values, speed: Values = 1.0) -> Array:
+        """Required NPSH in m: n²·NPSHr₁(Q/n)."""
         return np.asarray(self._read(self.npshrs, flow, speed) * (speed * speed))
 
     def shaft_power(self, flow: Values, speed: Values = 1.0, density: Values = COLD_DENSITY) -> Array:
-        """Shaft power in W. Near shut-off, where efficiency tends to zero, it scales as n³ alone."""
+        """Shaft power in W: P = n³·P₁(Q/n)·(η₁/η)·(ρ/ρ_cold), with `density` in kg/m³.
+
+        In the ratio η₁/η, η₁ is taken as at least 0.3 and n as at least 0.2, so that it stays finite near shut-off.
+        Both bounds are judgements.
+        """
         rated = np.maximum(self._read(self.efficiencies, flow, speed), 0.3)
         slower = rated / efficiency_at_speed(rated, np.maximum(speed, 0.2))
         return np.asarray(self._read(self.powers, flow, speed) * speed**3 * slower * (density / COLD_DENSITY))
@@ -77,7 +95,7 @@ class PumpCurve:
         return np.asarray(np.maximum.accumulate(self.heads[::-1])[::-1])
 
     def flow_at_head(self, head: Values, speed: Values = 1.0) -> Array:
-        """The flow on the falling part of the curve; zero above its highest head."""
+        """Flow in m³/s at a head in m, on the falling part of the curve: Q = n·Q₁(H/n²). Zero above its peak."""
         falling = self.stable_heads[::-1]
         return np.asarray(np.interp(head / (speed * speed), falling, self.flows[::-1], right=0.0) * speed)
 
@@ -108,9 +126,10 @@ def _end_slope(widths: Array, slopes: Array) -> float:
 
 
 def interpolate(at: Array, known: Sequence[float] | Array, values: Sequence[float] | Array) -> Array:
-    """A curve through the points that never overshoots them (PCHIP), run on straight beyond its ends.
+    """Monotone cubic interpolation (PCHIP), which never overshoots the points, extended in straight lines beyond them.
 
-    It gives what scipy's does, which would add half a second of import to every command.
+    `known` must rise and hold at least two values; the result has the unit of `values`. Between the points it equals
+    scipy's `PchipInterpolator`, whose import would add half a second to every command.
     """
     x, y = np.asarray(known, dtype=float), np.asarray(values, dtype=float)
     widths = np.diff(x)
@@ -130,7 +149,11 @@ def interpolate(at: Array, known: Sequence[float] | Array, values: Sequence[floa
 
 
 def typical_curve(duty: Duty) -> Curve:
-    """A radial pump's usual shape through a duty point: 125 % of its head at shut-off, and a parabola of efficiency."""
+    """An estimated curve of a radial pump, through a duty point that is taken as its BEP. Values are in SI.
+
+    With q = Q/Q_duty from 0 to 1.5: H = H_duty·(1.25 − 0.25q²), η = η_duty·q·(2 − q) and NPSHr = NPSHr_duty·(0.6 +
+    0.4q^2.5). The shapes are a judgement, not a maker's data.
+    """
     share = np.array([0, 0.25, 0.5, 0.7, 0.85, 1, 1.15, 1.3, 1.5])
     return Curve.model_construct(
         flow=tuple(duty.flow * share),
@@ -142,7 +165,7 @@ def typical_curve(duty: Duty) -> Curve:
 
 
 def _best_flow(flows: Array, efficiencies: Array) -> float:
-    """The top of the parabola through the three best points, since the best point seldom is one of the maker's."""
+    """BEP flow: the top of the parabola through the three best points, since the BEP is seldom a given point."""
     top = int(np.argmax(efficiencies))
     if top in (0, len(flows) - 1):
         return float(flows[top])
@@ -152,7 +175,11 @@ def _best_flow(flows: Array, efficiencies: Array) -> float:
 
 @lru_cache(maxsize=1024)
 def curve_of(model: Model) -> PumpCurve | None:
-    """A model's curves: the maker's (of several settings, the last's), else typical ones, else None."""
+    """A model's curves: the maker's (of several settings, the last's), else typical ones, else None.
+
+    Power and efficiency are derived from each other by P = ρgQH/η. The preferred operating region is the model's
+    `zone`, else 70–120 % of BEP flow, or 80–120 % above a specific speed n_q of 87.
+    """
     if model.settings:
         return curve_of(model.at(model.settings[-1]))
     given = model.curve or (typical_curve(model.duty) if model.duty else None)
@@ -186,5 +213,15 @@ def curve_of(model: Model) -> PumpCurve | None:
     fast = model.speed and specific_speed(model.speed, best_flow, float(np.interp(best_flow, flows, heads))) > 87
     zone = (model.zone or (0.8 if fast else 0.7, 1.2)) if powers is not None else (np.nan, np.nan)
     return PumpCurve(
-        flows, heads, efficiencies, powers, npshrs, known[0], known[-1], best_flow, best_efficiency, zone, given.typical
+        flows=flows,
+        heads=heads,
+        efficiencies=efficiencies,
+        powers=powers,
+        npshrs=npshrs,
+        first_flow=known[0],
+        last_flow=known[-1],
+        best_flow=best_flow,
+        best_efficiency=best_efficiency,
+        zone=zone,
+        typical=given.typical,
     )

@@ -24,13 +24,20 @@ def _terms(area_ratio: Values, heavier: float) -> tuple[Values, Values, Values]:
 
 
 def pressure_ratio(entrainment: Values, area_ratio: Values, heavier: float = 1.0) -> Array:
-    """φ1²·R·[2φ2 + (2φ2 − 1/φ4²)·C·u²·R/(1 − R) − (2 − φ3²)·R·(1 + u)(1 + C·u)], with C for `heavier`."""
+    """The dimensionless pressure ratio at an entrainment u ≥ 0 and area ratio 0 < R < 1, after Sokolov and Zinger.
+
+    φ1²·R·[2φ2 + (2φ2 − 1/φ4²)·C·u²·R/(1 − R) − (2 − φ3²)·R·(1 + u)(1 + C·u)], with C for `heavier`. It holds only
+    while it falls with u, and without cavitation.
+    """
     square, linear, constant = _terms(area_ratio, heavier)
     return np.asarray((square * entrainment + linear) * entrainment + constant)
 
 
 def entrainment_at(ratio: Values, area_ratio: Values, heavier: float = 1.0) -> Array:
-    """u on the characteristic's falling branch; zero where the jet cannot make the pressure ratio at all."""
+    """The entrainment u at a pressure ratio: the root of the quadratic `pressure_ratio` on its falling branch.
+
+    All are dimensionless. It is zero where the jet cannot make that ratio, and NaN where there is no root.
+    """
     square, linear, constant = _terms(area_ratio, heavier)
     surplus = np.maximum(constant - ratio, 0.0)
     discriminant = linear**2 - 4 * square * surplus
@@ -39,6 +46,8 @@ def entrainment_at(ratio: Values, area_ratio: Values, heavier: float = 1.0) -> A
 
 def best_geometry(ratio: float, heavier: float = 1.0) -> tuple[float, float]:
     """The greatest entrainment that a pressure ratio allows, and the area ratio that gives it.
+
+    It is the first maximum of `entrainment_at` over area ratios of 0.005–0.75. All are dimensionless.
 
     >>> round(best_geometry(0.2 / 1.2)[0], 2)
     1.46
@@ -52,18 +61,28 @@ def best_geometry(ratio: float, heavier: float = 1.0) -> tuple[float, float]:
 
 
 def nozzle_flow(diameter: float, head: Values) -> Array:
-    """φ1·A·√(2gH), in m³/s."""
+    """Motive flow in m³/s, by the orifice equation: Q = φ1·A·√(2gH).
+
+    `diameter` and the `head` across the nozzle are in m. A negative head gives zero.
+    """
     return np.asarray(NOZZLE * np.pi / 4 * diameter**2 * np.sqrt(2 * GRAVITY * np.maximum(head, 0.0)))
 
 
 def npsh_required(drawn_flow: Values, nozzle: float, chamber: float) -> Array:
-    """The head above vapour pressure, in m, that the drawn flow needs to pass between jet and wall."""
+    """The NPSH in m that the drawn flow needs in the throat: 1.35·v²/2g, with v = 4Q/(π·(d_chamber² − d_nozzle²)).
+
+    `drawn_flow` is in m³/s, and the bores are in m with `nozzle` < `chamber`. The factor 1.35 is an empirical
+    estimate.
+    """
     speed = drawn_flow / (np.pi / 4 * (chamber**2 - nozzle**2))
     return np.asarray(_CAVITATION * speed**2 / (2 * GRAVITY))
 
 
 def installation_efficiency(entrainment: Values, head: Values, depth: Values, booster: Values = 0.0) -> Array:
-    """The useful power over the water power of the surface pump (head H1) and booster (H2), lifting from H4.
+    """Useful power over the water power of the surface pump and booster: η = u·(H1 + H4) / ((1 + u)·H1 + H2).
+
+    `head` is the surface pump's H1, `booster` is H2 and `depth` is the jet pump's H4, all in m. It is a power
+    balance that leaves out the losses of those pumps and of the pipes.
 
     >>> round(float(installation_efficiency(1.02, 50.0, 15.0)), 3)
     0.656

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pumpscope.hydraulics.curves import PumpCurve
-from pumpscope.hydraulics.water import Values
+from pumpscope.hydraulics.water import Values, zero_where_known
 from pumpscope.readings import Array
 
 Loss = Callable[[Array], Array]
@@ -14,6 +14,7 @@ Loss = Callable[[Array], Array]
 
 _MOST_STEPS = 60
 _TOLERANCE = 1e-9
+"""The solver stops at a step below this share of the curves' summed last flows."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +26,7 @@ class Branch:
     loss: Loss
 
     def net_head(self, flow: Array) -> Array:
-        """What the branch adds between source and header."""
+        """Head in m that the branch adds between source and header at a flow in m³/s: n²·H₁(Q/n) − loss(Q)."""
         speed = np.maximum(self.speed, 1e-6)
         curve = self.curve
         head = np.interp(flow / speed, curve.flows, curve.stable_heads) * speed * speed
@@ -35,12 +36,13 @@ class Branch:
 
 
 def solve_parallel(branches: Sequence[Branch], static_head: Values, common_loss: Loss) -> list[Array]:
-    """Each branch's flow when all feed one header, behind which lie `static_head` and `common_loss`.
+    """Each branch's flow in m³/s when all feed one header: net_headᵢ(Qᵢ) = static_head + common_loss(ΣQ), in m.
 
-    Newton's method runs on all the flows at once, as in EPANET. A pump that cannot open its check valve gives zero.
-    The result is NaN where an input is, or where no solution was found.
+    Newton's method runs on all the flows at once, as in EPANET, against which it is tested. Flow is steady and never
+    reverses: a pump that cannot open its check valve gives zero. The result is NaN where an input is, or where no
+    solution was found.
     """
-    unknown = np.asarray(static_head + sum(branch.speed for branch in branches)) * 0.0
+    unknown = zero_where_known(static_head + sum(branch.speed for branch in branches))
     flows = [0.6 * branch.curve.last_flow * branch.speed + unknown for branch in branches]
     scale = sum(branch.curve.last_flow for branch in branches)
     nudge = 1e-6 * scale
@@ -76,7 +78,10 @@ def solve_parallel(branches: Sequence[Branch], static_head: Values, common_loss:
 
 
 def bisect(rising: Callable[[Array], Array], low: Values, high: Values, steps: int = 40) -> Array:
-    """Where a rising function crosses zero between two bounds; the nearer bound if it does not."""
+    """The zero of a rising function between two bounds, by bisection; the nearer bound if there is none.
+
+    The error is at most (high − low)/2^(steps + 1), in the unit of the bounds.
+    """
     width = np.asarray(high - low, dtype=float)
     point = np.asarray(low + width / 2)
     for _ in range(steps):
@@ -86,13 +91,19 @@ def bisect(rising: Callable[[Array], Array], low: Values, high: Values, steps: i
 
 
 def speed_for(curve: PumpCurve, flow: Values, head: Values, most: float = 1.5) -> Array:
-    """The relative speed at which a pump gives `flow` at `head`, or NaN if `most` is not enough."""
-    speed = bisect(lambda speed: curve.head(flow, speed) - head, np.asarray(flow * head * 0.0) + 1e-3, most)
+    """The relative speed n at which a pump gives `flow` in m³/s at `head` in m, by the affinity laws: n²·H₁(Q/n) = H.
+
+    It is sought between 0.001 and `most`, and is NaN if `most` is not enough.
+    """
+    speed = bisect(lambda speed: curve.head(flow, speed) - head, zero_where_known(flow * head) + 1e-3, most)
     return np.where(curve.head(flow, most) >= head, speed, np.nan)
 
 
 def share_flow(curves: Sequence[PumpCurve], speeds: Sequence[Array], total: Array) -> list[Array]:
-    """The flows at which pumps give one head and together deliver `total`. A speed of zero is a stopped pump."""
+    """The flows in m³/s at which pumps give one head H and together deliver `total`: Σ nᵢ·Qᵢ(H/nᵢ²) = total.
+
+    It uses the falling part of each curve, and leaves out branch losses. A relative speed of zero is a stopped pump.
+    """
 
     def flows_at(head: Array) -> list[Array]:
         return [

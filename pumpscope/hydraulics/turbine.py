@@ -18,7 +18,9 @@ ZONE = (0.85, 1.2)
 
 
 def specific_speed_qa(rotation: float, flow: float, head: float) -> float:
-    """n_qA = 1000·n·√Q / (gH)^¾.
+    """Dimensionless specific speed, as on Viana's chart: n_qA = 1000·n·√Q / (gH)^¾.
+
+    `rotation` is in revolutions a second, `flow` in m³/s and `head` in m, above zero.
 
     >>> round(specific_speed_qa(1540 / 60, 0.1, 60), 1)
     67.9
@@ -27,31 +29,48 @@ def specific_speed_qa(rotation: float, flow: float, head: float) -> float:
 
 
 def viana(specific_speed: float) -> tuple[float, float]:
-    """Pump head and flow over turbine head and flow, at one speed. They are NaN off his chart, n_qA 30–200."""
+    """Viana's coefficients c_H = H_pump/H_turbine and c_Q = Q_pump/Q_turbine, at the BEP and at one speed.
+
+    They are interpolated in a second-hand reading of his chart, and are NaN outside n_qA 30–200. Above 120 the chart
+    is too scattered to rely on. Other methods differ by 20–30 %.
+    """
     head, flow = (np.interp(specific_speed, _VIANA_SPEEDS, by, np.nan, np.nan) for by in (_VIANA_HEAD, _VIANA_FLOW))
     return float(head), float(flow)
 
 
 def allowable_suction(specific_speed: float, head: float, altitude: float) -> float:
-    """How far above the tailwater the runner may sit: 10 − 0.00122·altitude − 0.025·(1 + 10⁻⁴·n_qA²)·H."""
+    """How far above the tailwater the runner may sit, in m: 10 − 0.00122·altitude − 0.025·(1 + 10⁻⁴·n_qA²)·H.
+
+    `head` and `altitude` are in m. The last term is an empirical cavitation coefficient times the head, for cold
+    water. It goes with Viana's method, and so with n_qA 30–200.
+    """
     return 10 - 0.00122 * altitude - 0.025 * (1 + 1e-4 * specific_speed**2) * head
 
 
 def head_share(flow_share: Values) -> Array:
+    """H/H_bep at q = Q/Q_bep: 1.0283q² − 0.5468q + 0.5314, scaled to be 1 at q = 1.
+
+    It is Derakhshan and Nourbakhsh's fit at constant speed, used for q within `PART_LOAD`.
+    """
     return np.asarray(np.polyval(_HEAD, flow_share) / _HEAD.sum())
 
 
 def power_share(flow_share: Values) -> Array:
-    """It is negative at low flow, where the machine has to be driven."""
+    """P/P_bep at q = Q/Q_bep: −0.3092q³ + 2.1472q² − 0.8865q + 0.0452, scaled to be 1 at q = 1.
+
+    It is Derakhshan and Nourbakhsh's fit at constant speed, used for q within `PART_LOAD`. It is negative at low
+    flow, where the machine has to be driven.
+    """
     return np.asarray(np.polyval(_POWER, flow_share) / _POWER.sum())
 
 
 def efficiency_share(flow_share: Values) -> Array:
+    """η/η_bep at q = Q/Q_bep within `PART_LOAD`: `power_share` / (`head_share`·q), capped at 1."""
     return np.asarray(np.minimum(power_share(flow_share) / (head_share(flow_share) * flow_share), 1.0))
 
 
 def flow_share_at(head: Values) -> Array:
-    """The share of best flow that a share of best head drives through the machine; NaN if it is too little."""
+    """Q/Q_bep at `head` = H/H_bep: the larger root of the quadratic `head_share`, or NaN if the head is too low."""
     square, linear, constant = _HEAD
     discriminant = linear**2 - 4 * square * (constant - head * _HEAD.sum())
     return np.asarray((np.sqrt(np.where(discriminant >= 0, discriminant, np.nan)) - linear) / (2 * square))

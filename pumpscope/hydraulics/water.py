@@ -10,13 +10,16 @@ from pumpscope.units import ZERO_CELSIUS
 Values: TypeAlias = Array | float
 
 GRAVITY = 9.80665
+"""Standard gravity, in m/s²."""
 ROOM_TEMPERATURE = ZERO_CELSIUS + 20
 COLD_DENSITY = 998.2
 """The density, in kg/m³, at which makers draw their curves."""
 
 
 def density(temperature: Values) -> Array:
-    """Density in kg/m³, by Kell's equation of 1975, for 0–150 °C.
+    """Density of water in kg/m³ at a temperature in K, by Kell's equation of 1975: ρ = Σ aᵢ·tⁱ / (1 + b·t), t in °C.
+
+    It holds for 0–150 °C at atmospheric pressure.
 
     >>> round(float(density(293.15)), 1)
     998.2
@@ -27,7 +30,10 @@ def density(temperature: Values) -> Array:
 
 
 def vapour_pressure(temperature: Values) -> Array:
-    """Saturation pressure in Pa, by Wagner and Pruss (IAPWS 1992).
+    """Saturation pressure of water in Pa at a temperature in K, by Wagner and Pruss (IAPWS 1992).
+
+    ln(p/p_c) = (T_c/T)·Σ aᵢ·τ^eᵢ, with τ = 1 − T/T_c. It holds from the triple point to the critical point,
+    273.16–647.096 K.
 
     >>> round(float(vapour_pressure(293.15)))
     2339
@@ -42,14 +48,24 @@ def vapour_pressure(temperature: Values) -> Array:
 
 
 def kinematic_viscosity(temperature: Values) -> Array:
-    """Kinematic viscosity in m²/s, by Vogel's equation; within 2.5 % over 0–100 °C."""
+    """Kinematic viscosity of water in m²/s at a temperature in K, by Vogel's equation.
+
+    ν = 2.414·10⁻⁵ · 10^(247.8/(T − 140)) / ρ. It is within 2.5 % over 0–100 °C.
+    """
     return np.asarray(2.414e-5 * 10 ** (247.8 / (np.asarray(temperature) - 140)) / density(temperature))
 
 
 def atmospheric_pressure(altitude: float) -> float:
-    """The standard atmosphere's pressure in Pa, at an altitude in m.
+    """Pressure of the standard atmosphere in Pa, at an altitude h in m: p = 101325·(1 − 2.25577·10⁻⁵·h)^5.25588.
+
+    It holds in the troposphere, up to 11 km, and leaves out the weather.
 
     >>> round(atmospheric_pressure(1000), -1)
     89870.0
     """
     return float(101325 * (1 - 2.25577e-5 * altitude) ** 5.25588)
+
+
+def zero_where_known(values: Values) -> Array:
+    """Zero where a value is finite and NaN elsewhere: the start of a sum that must stay unknown where its input is."""
+    return np.where(np.isfinite(values), 0.0, np.nan)

@@ -59,11 +59,13 @@ def test_static_head_keeps_speed_from_falling_with_flow():
     assert np.isnan(speed_for(curve, 0.8, 500.0))
 
 
-@pytest.mark.parametrize(("npshr", "vapour", "lift"), [(6.5, 0.24, 2.05), (8, 0.43, 0.36)])
-def test_kns25_allowable_lift(npshr, vapour, lift):
-    allowed = allowable_lift(10, vapour, npshr, 1.21)
-    assert allowed == approx(lift)
-    assert allowed < 2.2 - -0.15
+@pytest.mark.parametrize(("npshr", "celsius", "vapour", "lift"), [(6.5, 20, 0.24, 2.05), (8, 30, 0.43, 0.36)])
+def test_kns25_allowable_lift(npshr, celsius, vapour, lift):
+    assert allowable_lift(10, vapour, npshr, 1.21) == approx(lift)
+    # The survey's lift also follows from the water's temperature, to the centimetre to which it is printed.
+    kelvin = celsius + 273.15
+    vapour_head = water.vapour_pressure(kelvin) / (water.density(kelvin) * water.GRAVITY)
+    assert allowable_lift(10, vapour_head, npshr, 1.21) == approx(lift, abs=0.01)
 
 
 def test_npshr_of_similar_pumps():

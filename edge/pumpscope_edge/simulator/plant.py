@@ -144,7 +144,7 @@ class Hydraulics:
                 (name, "power"): motor_of(station.model_of(name), curve, None).electric_power(shaft) * on,
             }
             for role, head, pipes in (("suction", inlet, pump.suction[-1:]), ("discharge", outlet, pump.discharge)):
-                moving = velocity_head(flow, pipes[0].diameter) if pipes else flow * 0
+                moving = velocity_head(flow, pipes[0].diameter) if pipes else np.zeros_like(flow)
                 shown[name, f"{role}_pressure"] = weight * (head - moving - (pump.elevation or 0.0))
         return shown
 

@@ -81,12 +81,12 @@ def shaft(station: Station, time: Times, fault: Array) -> Shown:
 
     head = bisect(
         lambda head: head - above - np.sign(flows(head)[1]) * mains_loss(flows(head)[1], station.mains, _VISCOSITY),
-        depth * 0 + above,
+        np.full_like(depth, above),
         curve.heads[0],
     )
     motive, useful = flows(head)
     power = curve.shaft_power(motive + useful, 1.0, _weight(station) / water.GRAVITY) / (model.motor_efficiency or 1)
-    own = {"running": depth * 0 + 1, "flow": useful, "motive_flow": motive, "head": head, "power": power}
+    own = {"running": np.ones_like(depth), "flow": useful, "motive_flow": motive, "head": head, "power": power}
     return {(None, "level"): pump.elevation - depth, **{(name, role): values for role, values in own.items()}}
 
 
@@ -98,7 +98,7 @@ def minefall(station: Station, time: Times, fault: Array) -> Shown:
     assert duty
     best = _weight(station) * duty.flow * duty.head * duty.efficiency * (model.motor_efficiency or 1)
     own = {
-        "running": share * 0 + 1,
+        "running": np.ones_like(share),
         "flow": duty.flow * share,
         "head": duty.head * turbine.head_share(share),
         "power": best * turbine.power_share(share),
@@ -131,8 +131,8 @@ def powerplant(station: Station, time: Times, fault: Array) -> Shown:
         for (name, pump), branch, flow in zip(station.pumps.items(), branches, flows, strict=True):
             above_gauge = level + branch.curve.head(flow) - (pump.elevation or 0.0)
             found |= {
-                (name, "running"): flow * 0 + 1,
-                (name, "setting"): flow * 0 + setting.value,
+                (name, "running"): np.ones_like(flow),
+                (name, "setting"): np.full_like(flow, setting.value),
                 (name, "flow"): flow,
                 (name, "power"): branch.curve.shaft_power(flow, 1.0, weight / water.GRAVITY)
                 / (models[name].motor_efficiency or 1),
