@@ -8,7 +8,7 @@ from pumpscope.station.model import Control
 
 @dataclass(frozen=True)
 class ControlInputs:
-    """What the controller is told. A level of NaN reaches no mark."""
+    """The controller's inputs. A level of NaN triggers no start or stop."""
 
     level: float
     low_float: bool = False
@@ -18,6 +18,8 @@ class ControlInputs:
 
 @dataclass(frozen=True)
 class SequenceState:
+    """The duty order of the pumps, and how many of them are called to run."""
+
     rota: tuple[str, ...]
     """The pumps in the order in which they are called."""
     called: int = 0

@@ -5,23 +5,25 @@ import time
 
 
 class FaultLog:
+    """Logs a lasting fault of one subject when it starts and when it clears. `trouble` is the present fault."""
+
     def __init__(self, log: logging.Logger, subject: str) -> None:
         self._log, self._subject = log, subject
-        self._said: set[str] = set()
+        self._logged: set[str] = set()
         self.trouble: str | None = None
 
     def warn(self, trouble: str) -> None:
         self.trouble = trouble
         # A cause whose wording keeps changing must not flood the log either.
-        if trouble not in self._said and len(self._said) < 3:
-            self._said.add(trouble)
+        if trouble not in self._logged and len(self._logged) < 3:
+            self._logged.add(trouble)
             self._log.warning("%s: %s", self._subject, trouble)
 
-    def clear(self, relief: str) -> None:
+    def clear(self, recovery: str) -> None:
         if self.trouble is not None:
-            self._log.info("%s: %s", self._subject, relief)
+            self._log.info("%s: %s", self._subject, recovery)
         self.trouble = None
-        self._said.clear()
+        self._logged.clear()
 
 
 class LogThrottle:

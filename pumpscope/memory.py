@@ -7,7 +7,7 @@ _M_ARENA_MAX = -8
 
 
 def trim_heap() -> None:
-    """glibc keeps what a thread has freed for that thread, so the others would grow the process past it."""
+    """Return freed memory to the system. glibc would keep it for the thread that freed it, while others grow."""
     _call("malloc_trim", 0)
 
 

@@ -9,9 +9,9 @@ Piece = TypeVar("Piece")
 
 
 def prefetched(pieces: Generator[Piece, None, None]) -> Iterator[Piece]:
-    """The same pieces, of which the next is made on another thread while the caller deals with this one."""
-    with closing(pieces), ThreadPoolExecutor(1, "ahead") as pool:
-        coming = pool.submit(next, pieces, None)
-        while (piece := coming.result()) is not None:
-            coming = pool.submit(next, pieces, None)
+    """Yield the same items, computing the next on another thread while the caller handles the current one."""
+    with closing(pieces), ThreadPoolExecutor(1, "prefetch") as pool:
+        future = pool.submit(next, pieces, None)
+        while (piece := future.result()) is not None:
+            future = pool.submit(next, pieces, None)
             yield piece

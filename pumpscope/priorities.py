@@ -1,4 +1,4 @@
-"""How soon an alarm must be answered."""
+"""The priorities of alarms, which say how soon each must be answered."""
 
 from typing import Literal, TypeAlias, get_args
 

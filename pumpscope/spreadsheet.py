@@ -1,4 +1,4 @@
-"""Text for a CSV file that a spreadsheet will open."""
+"""Escaping text in CSV files, so that a spreadsheet does not run it as a formula."""
 
 
 def as_text(text: str) -> str:

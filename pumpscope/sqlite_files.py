@@ -43,27 +43,27 @@ def quarantine(path: Path) -> Path:
     """Rename a closed database and its write-ahead log, say so, and return the new name. Nothing is deleted."""
     name = f"{path.name}{_MARK}{time.strftime('%Y%m%d-%H%M%S', time.gmtime())}"
     names = (path.with_name(f"{name}.{number}" if number else name) for number in count())
-    aside = next(other for other in names if not other.exists())
+    quarantined = next(other for other in names if not other.exists())
     try:
         for side in _SIDES:
             with suppress(FileNotFoundError):
-                Path(f"{path}{side}").rename(f"{aside}{side}")
-        path.rename(aside)
+                Path(f"{path}{side}").rename(f"{quarantined}{side}")
+        path.rename(quarantined)
     except OSError as error:
         raise PumpscopeError(f"{path}: is damaged, and cannot be set aside: {error.strerror}") from None
-    log.error("%s: is damaged, and was set aside as %s; going on with a new one", path, aside.name)
-    return aside
+    log.error("%s: is damaged, and was set aside as %s; going on with a new one", path, quarantined.name)
+    return quarantined
 
 
 def open_or_replace(path: Path, opening: Callable[[], _Opened]) -> tuple[_Opened, Path | None]:
-    """What `opening` gives, and where the old file lies if it had to be set aside first."""
+    """The result of `opening`, and the path of the old file if it was damaged and had to be quarantined first."""
     try:
         return opening(), None
     except (PumpscopeError, sqlite3.Error) as error:
         if not is_damage(error):
             raise
-    aside = quarantine(path)
-    return opening(), aside
+    quarantined = quarantine(path)
+    return opening(), quarantined
 
 
 def salvage(damaged: Path, database: sqlite3.Connection, tables: Mapping[str, str]) -> None:

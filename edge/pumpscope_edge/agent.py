@@ -24,17 +24,20 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _BATCH_VALUES = 16_384
+"""The most values in one spooled batch of history. A judgement."""
 _HISTORY_AHEAD = 16_000_000
 """Bytes of history that are spooled ahead of the link. The rest is safe where it came from."""
 _DROPS_REPEATED = 3600.0
+"""Seconds between log messages about dropped readings."""
 _POLL_HANGS = 20.0
 """Seconds after which a poll that has not returned counts as an error of its device."""
 
 
 class Agent:
-    """Runs between `start` and `stop`, or as a context manager, and closes its sources at the end.
+    """Polls sources and publishes their readings, between `start` and `stop` or as a context manager.
 
-    One without sources only sends history, and does not speak for the station's link.
+    It closes its sources at the end. An agent without sources only sends history, and does not report the station as
+    online.
     """
 
     def __init__(
@@ -64,10 +67,10 @@ class Agent:
             for place, source in enumerate(sources)
         ]
         self._stopping, self._keeping = threading.Event(), threading.Lock()
-        self._clock_notice = FaultLog(log, station)
+        self._clock_faults = FaultLog(log, station)
         self._clock_unset, self._closed = True, False
-        self._dropped_before = self._dropped_told = self.spool.dropped
-        self._tell_drops_at = 0.0
+        self._dropped_before = self._dropped_logged = self.spool.dropped
+        self._log_drops_at = 0.0
 
     def __enter__(self) -> Self:
         self.start()
@@ -90,7 +93,7 @@ class Agent:
             poller.join(max(deadline - time.monotonic(), 0))
         self._publisher.stop()
         with self._keeping:
-            self._tell_drops(now=float("inf"))
+            self._log_drops(now=float("inf"))
             self._closed = True
             self.spool.close()
 
@@ -100,7 +103,7 @@ class Agent:
         return round(max(self.spool.limit - self.spool.size, 0) / rate / 3600, 2) if rate else None
 
     def device_errors(self) -> dict[str, str]:
-        """By name, why each device that gives no good reading at all does not."""
+        """The error of each device that gives no good reading at all, by name."""
         overdue, hangs = time.monotonic() - _POLL_HANGS, f"a poll has not ended within {_POLL_HANGS:g} s"
         states = zip(self._names, self._errors, self._polling_since, strict=True)
         return {name: error or hangs for name, error, since in states if error or since < overdue}
@@ -123,7 +126,7 @@ class Agent:
     def drain(self) -> None:
         """Wait until the service has stored all that is spooled. Raises PumpscopeError if it will not."""
         self._wait_until(lambda: self.spool.count == 0)
-        if missing := self.spool.dropped - self._dropped_before + self._publisher.kept_aside:
+        if missing := self.spool.dropped - self._dropped_before + self._publisher.dead_lettered:
             raise PumpscopeError(f"{self.spool.folder}: {missing} readings were dropped or kept aside, not stored")
 
     def _wait_until(self, done: Callable[[], bool]) -> None:
@@ -136,7 +139,7 @@ class Agent:
             self._publisher.progress.clear()
 
     def _poll(self, place: int, source: PolledSource) -> None:
-        notice = FaultLog(log, f"{self._station}: {source.name}")
+        faults = FaultLog(log, f"{self._station}: {source.name}")
         samples: Sequence[Sample] = ()
         due = time.monotonic()
         while not self._stopping.wait(max(due - time.monotonic(), 0)):
@@ -145,16 +148,16 @@ class Agent:
                 samples = source.poll()
             except Exception as error:  # A fault in one driver must cost no more than its own readings.
                 samples = [Sample(sample.tag, math.nan, problem=repr(error)) for sample in samples]
-                notice.warn(f"cannot be read: {error!r}")
+                faults.warn(f"cannot be read: {error!r}")
                 self._errors[place] = repr(error)
             else:
                 if samples:
                     dead = all(math.isnan(sample.value) for sample in samples)
                     self._errors[place] = (samples[0].problem or "its values are of bad quality") if dead else None
                 if bad := next((sample for sample in samples if sample.problem), None):
-                    notice.warn(f"{bad.tag} is of bad quality: {bad.problem}")
+                    faults.warn(f"{bad.tag} is of bad quality: {bad.problem}")
                 else:
-                    notice.clear("all its signals are good again")
+                    faults.clear("all its signals are good again")
             self._polling_since[place] = math.inf
             if samples:
                 self._rates[place] = self._keep(samples) / source.interval
@@ -177,15 +180,15 @@ class Agent:
                     return len(body) + ROW_BYTES
             self._clock_unset = stamp.time < EARLIEST_CLOCK
             if trouble := self._clock.trouble():
-                self._clock_notice.warn(trouble)
+                self._clock_faults.warn(trouble)
             else:
-                self._clock_notice.clear("the clock is steady again")
-            self._tell_drops(time.monotonic())
+                self._clock_faults.clear("the clock is steady again")
+            self._log_drops(time.monotonic())
         return len(body) + ROW_BYTES
 
-    def _tell_drops(self, now: float) -> None:
-        if self.spool.dropped > self._dropped_told and now >= self._tell_drops_at:
-            self._dropped_told, self._tell_drops_at = self.spool.dropped, now + _DROPS_REPEATED
+    def _log_drops(self, now: float) -> None:
+        if self.spool.dropped > self._dropped_logged and now >= self._log_drops_at:
+            self._dropped_logged, self._log_drops_at = self.spool.dropped, now + _DROPS_REPEATED
             log.error(
                 "%s: the spool or its disk is full, and the oldest readings are being dropped: %d so far",
                 self.spool.folder,

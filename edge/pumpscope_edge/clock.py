@@ -18,8 +18,11 @@ from pumpscope.wire.messages import EARLIEST_CLOCK
 TOLERANCE = 30 * SECOND
 """A clock this close to the service's is believed."""
 _JUMP = 2 * SECOND
+"""The clock has jumped if it moves by more than this against the uptime. A judgement."""
 _SLOWEST_ANSWER = 20 * SECOND
+"""An answer that takes longer is too late to set the clock by. A judgement."""
 _JUMP_REMEMBERED = 10 * MINUTE
+"""For how long a jump is reported."""
 
 
 def _wall() -> int:
@@ -43,12 +46,16 @@ def _boot() -> str:
 
 @dataclass(frozen=True)
 class Stamp:
+    """A reading's time and the machine's uptime, in ms. A provisional time may be corrected later."""
+
     time: int
     uptime: int
     provisional: bool
 
 
 class Clock:
+    """Timestamps readings, and compares the machine's clock with the service's."""
+
     def __init__(
         self, wall: Callable[[], int] = _wall, uptime: Callable[[], int] = _uptime, boot: str | None = None
     ) -> None:

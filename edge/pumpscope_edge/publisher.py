@@ -10,6 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 
+from cachetools import FIFOCache
 from paho.mqtt.client import MQTTMessage
 
 from pumpscope.constants import SECOND
@@ -22,10 +23,14 @@ from pumpscope.wire.topics import ACKS, FRAMES, STATUS, topic_of
 from pumpscope_edge.clock import Clock
 from pumpscope_edge.spool import Batch, Spool, SpoolError
 
-_LEAST, _MOST = 1_000, 260_000
-_BRISK, _SLOW = 1.0, 3.0
-_LEAST_PATIENCE, _MOST_PATIENCE = 5.0, 120.0
-_REMEMBERED = 200
+_MIN_VALUES, _MAX_VALUES = 1_000, 260_000
+"""Bounds of the send window, in values. These and the times below are judgements."""
+_FAST_ACK, _SLOW_ACK = 1.0, 3.0
+"""The window grows on an acknowledgement faster than the first, in seconds, and shrinks past the second."""
+_MIN_TIMEOUT, _MAX_TIMEOUT = 5.0, 120.0
+"""Bounds of the wait for an acknowledgement, in seconds."""
+_OVERDUE_FRAMES = 200
+"""How many timed-out frames are remembered, so that a late acknowledgement still counts."""
 
 
 @dataclass(frozen=True)
@@ -36,58 +41,64 @@ class _Sent:
 
 
 class SendWindow:
-    """A backlog is held to what is acknowledged within a few seconds, so live readings never queue long behind it."""
+    """Flow control: the unacknowledged frames, and how many more values may be sent.
+
+    A backlog is limited to what the link acknowledges within a few seconds, so live readings never queue long behind
+    it.
+    """
 
     def __init__(self) -> None:
-        self._flying: dict[int, _Sent] = {}
-        self._overdue: dict[int, _Sent] = {}
-        self._budget = 4 * _LEAST
-        self._patience = _LEAST_PATIENCE
+        self._in_flight: dict[int, _Sent] = {}
+        self._overdue: FIFOCache[int, _Sent] = FIFOCache(_OVERDUE_FRAMES)
+        self._budget = 4 * _MIN_VALUES
+        self._timeout = _MIN_TIMEOUT
         self.batches: set[int] = set()
 
     def room(self) -> int:
         """How many values the next frame of a backlog may hold."""
-        return self._budget // 4 if sum(sent.values for sent in self._flying.values()) < self._budget else 0
+        return self._budget // 4 if sum(sent.values for sent in self._in_flight.values()) < self._budget else 0
 
     def add(self, number: int, batches: tuple[int, ...], values: int, now: float) -> None:
-        self._flying[number] = _Sent(batches, values, now)
+        self._in_flight[number] = _Sent(batches, values, now)
         self.batches.update(batches)
 
     def acknowledge(self, number: int, now: float) -> tuple[int, ...]:
         """The batches of a frame that is stored."""
-        sent = self._flying.pop(number, None) or self._overdue.pop(number, None)
+        sent = self._in_flight.pop(number, None) or self._overdue.pop(number, None)
         if sent is None:
             return ()
         self.batches.difference_update(sent.batches)
         took = now - sent.at
-        self._patience = min(max(_LEAST_PATIENCE, 3 * took), _MOST_PATIENCE)
-        if took < _BRISK:
-            self._budget = min(self._budget + sent.values, _MOST)
-        elif took > _SLOW:
-            self._budget = max(self._budget - sent.values // 2, _LEAST)
+        self._timeout = min(max(_MIN_TIMEOUT, 3 * took), _MAX_TIMEOUT)
+        if took < _FAST_ACK:
+            self._budget = min(self._budget + sent.values, _MAX_VALUES)
+        elif took > _SLOW_ACK:
+            self._budget = max(self._budget - sent.values // 2, _MIN_VALUES)
         return sent.batches
 
     def expire(self, now: float) -> bool:
         """Give up on the frames in flight if the oldest is overdue. A late answer still counts."""
-        oldest = next(iter(self._flying.values()), None)
-        if oldest is None or now - oldest.at < self._patience:
+        oldest = next(iter(self._in_flight.values()), None)
+        if oldest is None or now - oldest.at < self._timeout:
             return False
-        patience = min(2 * self._patience, _MOST_PATIENCE)
+        timeout = min(2 * self._timeout, _MAX_TIMEOUT)
         self.reset()
-        self._patience = patience
+        self._timeout = timeout
         return True
 
     def reset(self) -> None:
-        self._overdue = dict([*self._overdue.items(), *self._flying.items()][-_REMEMBERED:])
-        self._flying.clear()
+        self._overdue.update(self._in_flight)
+        self._in_flight.clear()
         self.batches.clear()
-        self._budget, self._patience = 4 * _LEAST, _LEAST_PATIENCE
+        self._budget, self._timeout = 4 * _MIN_VALUES, _MIN_TIMEOUT
 
 
 log = logging.getLogger(__name__)
 
 _ASK_AGAIN = 2.0
+"""Seconds between status reports until the service has answered."""
 _UNANSWERED = 5.0
+"""Seconds without an answer after which the service is taken to be away; three times that once it has answered."""
 _MOST_VALUES = 32_768
 """So many fit a frame even if each has a time of its own and none compresses."""
 
@@ -98,7 +109,9 @@ class _Polled:
 
 
 class Publisher:
-    """All sending happens on one thread. Frames go at QoS 0, since only the service's own word counts."""
+    """Sends spooled batches on one thread. Frames go at QoS 0, since only the service's acknowledgement shows them
+    stored.
+    """
 
     def __init__(
         self,
@@ -135,7 +148,7 @@ class Publisher:
         )
         self.progress = threading.Event()
         """Set whenever the spool has shrunk."""
-        self.kept_aside = 0
+        self.dead_lettered = 0
 
     @property
     def refusal(self) -> str | None:
@@ -149,7 +162,7 @@ class Publisher:
         self._connection.start()
 
     def offer(self, batch: int | None = None) -> None:
-        """Something was spooled. A batch named here goes ahead of the rest."""
+        """Wake the sender after something was spooled. A batch named here is sent before the rest."""
         self._events.put(_Polled(batch))
 
     def stop(self) -> None:
@@ -246,9 +259,9 @@ class Publisher:
             self._rival.warn("another agent reports under this id, so the service keeps this one's readings aside")
         elif ack.asked is not None:
             self._rival.clear("the other agent is gone")
-        if ack.aside and not self.kept_aside and not self._rival.trouble:
+        if ack.aside and not self.dead_lettered and not self._rival.trouble:
             log.warning("%s: the service kept readings aside, since their true times cannot be known", self._station)
-        self.kept_aside += ack.aside
+        self.dead_lettered += ack.aside
         if ack.asked is not None and ack.time is not None:
             self._clock.learn(ack.asked, ack.time)
             self._settle_times()

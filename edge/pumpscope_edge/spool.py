@@ -46,6 +46,8 @@ class _Replaced(SpoolError):
 
 @dataclass(frozen=True)
 class Batch:
+    """One row of the spool: a poll, or a piece of history."""
+
     id: int
     count: int
     time: int | None
@@ -54,9 +56,9 @@ class Batch:
 
 
 class Spool:
-    """Safe to share between threads. A batch is on disk once `add` returns.
+    """Unsent readings on disk, safe to share between threads. A batch is on disk once `add` returns.
 
-    A file that is found damaged is set aside, and what can be read of it is copied into a new one.
+    A damaged file is quarantined, and what can be read of it is copied into a new one.
     """
 
     def __init__(self, folder: Path, station: str, limit: int = DEFAULT_LIMIT) -> None:
@@ -66,10 +68,10 @@ class Spool:
         self.count = self.size = self.dropped = self._last_id = 0
         self._damaged: Path | None = None
         """A file that was set aside, until its successor is open."""
-        self._database, aside = open_or_replace(self._path, self._open)
-        if aside:
+        self._database, quarantined = open_or_replace(self._path, self._open)
+        if quarantined:
             self._database.close()
-            self._damaged = aside
+            self._damaged = quarantined
             self._take_over()
 
     def _open(self, damaged: Path | None = None) -> sqlite3.Connection:
@@ -153,7 +155,7 @@ class Spool:
             self.count, self.size, self.dropped = self.count - count, self.size - size, dropped
 
     def date_unset(self, boot: str, booted: int) -> None:
-        """The clock has been set: date what it stamped before, lest the machine restart before the link is back."""
+        """Correct batches stamped before the clock was set, in case the machine restarts before the link is back."""
         with self._transaction() as database:
             unset = "boot = :boot AND time < :earliest"
             given = {"boot": boot, "booted": booted, "earliest": EARLIEST_CLOCK}

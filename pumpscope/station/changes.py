@@ -26,7 +26,7 @@ class ChangeEntry:
 
 
 def dated_changes(base: Mapping[str, Any], changes: object, problems: list[Problem]) -> Iterator[ChangeEntry]:
-    """In order of their dates, each on top of those before. Their mistakes are added to `problems`."""
+    """The `[[changes]]` in date order, each applied on top of those before. Mistakes are added to `problems`."""
     if not isinstance(changes, list) or not all(isinstance(change, dict) for change in changes):
         problems.append(Problem("changes", "write each as a table of its own, headed [[changes]]"))
         return

@@ -1,4 +1,4 @@
-"""Settings that settle what an exported file leaves ambiguous."""
+"""The `[export]` table: settings for what an exported file leaves ambiguous, such as the order of day and month."""
 
 import re
 from datetime import timedelta, timezone, tzinfo

@@ -72,6 +72,8 @@ Shares = Annotated[tuple[float, ...], column(Dimension.SHARE)]
 
 @dataclass(frozen=True)
 class Problem:
+    """A mistake in a station file, and the key at which it lies."""
+
     key: str
     message: str
     rests_on: tuple[str, ...] = ()

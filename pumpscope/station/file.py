@@ -114,17 +114,22 @@ def build_station(document: Mapping[str, Any], origin: str = "station file") -> 
     """As `load_station`, from the file's parsed tables."""
     base = {key: value for key, value in document.items() if key != "changes"}
     station, problems = _checked(base)
-    eras, told = [Era(station)], set(problems)
-    for edit in dated_changes(base, document.get("changes", []), problems):
-        changed, found = _checked(edit.document)
+    eras, reported = [Era(station)], set(problems)
+    for change in dated_changes(base, document.get("changes", []), problems):
+        changed, found = _checked(change.document)
         problems += [
-            Problem(f"{edit.place}, from {edit.day}: {one.key}", one.message) for one in found if one not in told
+            Problem(f"{change.place}, from {change.day}: {one.key}", one.message)
+            for one in found
+            if one not in reported
         ]
-        told.update(found)
-        same = eras.pop() if eras[-1].day == edit.day else Era(changed)
-        start = round(datetime.combine(edit.day, datetime.min.time(), station.tzinfo).timestamp() * SECOND)
-        keys, note = dict.fromkeys((*same.keys, *edit.keys)), "; ".join(map(str, filter(None, [same.note, edit.note])))
-        eras.append(Era(changed, start, edit.day, tuple(keys), note or None))
+        reported.update(found)
+        same = eras.pop() if eras[-1].day == change.day else Era(changed)
+        start = round(datetime.combine(change.day, datetime.min.time(), station.tzinfo).timestamp() * SECOND)
+        keys, note = (
+            dict.fromkeys((*same.keys, *change.keys)),
+            "; ".join(map(str, filter(None, [same.note, change.note]))),
+        )
+        eras.append(Era(changed, start, change.day, tuple(keys), note or None))
     if problems:
         raise StationFileError(origin, list(dict.fromkeys(problems)))
     return station.among(eras).at(round(time.time() * SECOND)) if eras[1:] else station
@@ -132,10 +137,10 @@ def build_station(document: Mapping[str, Any], origin: str = "station file") -> 
 
 def _checked(document: Mapping[str, Any]) -> tuple[Station, list[Problem]]:
     problems: list[Problem] = []
-    station, set_aside = _validate(copy.deepcopy(dict(document)), problems)
+    station, removed_keys = _validate(copy.deepcopy(dict(document)), problems)
     for problem in check_station(station):
         consulted = (problem.key, *problem.rests_on)
-        if not any(_within(key, aside) for key in consulted for aside in set_aside):
+        if not any(_within(key, removed) for key in consulted for removed in removed_keys):
             problems.append(problem)
     return station, problems
 
@@ -158,10 +163,10 @@ def _decode(content: bytes, origin: str) -> str:
 
 def _validate(document: dict[str, Any], problems: list[Problem]) -> tuple[Station, list[str]]:
     """Validate, setting each faulty key aside so that the rest can still be checked against each other."""
-    set_aside: list[str] = []
+    removed_keys: list[str] = []
     while True:
         try:
-            return Station.model_validate(document), set_aside
+            return Station.model_validate(document), removed_keys
         except ValidationError as failure:
             errors = failure.errors()
         # A misspelt key is read as meant, so that its value is checked and it is not also called missing.
@@ -174,16 +179,16 @@ def _validate(document: dict[str, Any], problems: list[Problem]) -> tuple[Statio
             key = _key(error["loc"])
             # A list whose entries are all faulty is also called too short.
             inner = [_key(other["loc"]) for other in errors if other["loc"] != error["loc"]]
-            if not any(_within(key, aside) for aside in set_aside) and not any(
-                _within(other, key) for other in (*set_aside, *inner)
+            if not any(_within(key, removed) for removed in removed_keys) and not any(
+                _within(other, key) for other in (*removed_keys, *inner)
             ):
                 problems.append(Problem(key, _explain(error)))
         before = copy.deepcopy(document)
         for error in reversed(errors):
-            set_aside.append(_key(_remove(document, error)))
+            removed_keys.append(_key(_remove(document, error)))
         if repr(document) == repr(before):
             # Nothing could be set aside, so what has been found is all that can be told.
-            return Station.model_validate(_STAND_INS), set_aside
+            return Station.model_validate(_STAND_INS), removed_keys
 
 
 def _mend_key(document: dict[str, Any], place: Place) -> Problem:

@@ -1,4 +1,4 @@
-"""Giving a station the spot prices in the file that its tariff names."""
+"""Loading the file of spot prices that a station's tariff names."""
 
 from pathlib import Path
 

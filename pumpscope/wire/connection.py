@@ -32,6 +32,8 @@ _MESSAGE_BYTES = 1000
 
 @dataclass(frozen=True)
 class TlsFiles:
+    """The certificate and key files of a TLS connection."""
+
     ca: Path | None = None
     cert: Path | None = None
     key: Path | None = None
@@ -154,7 +156,7 @@ class Connection:
         log_rejection: bool = True,
     ) -> None:
         self._broker, self._topics, self._on_ready, self._will = broker, list(topics), on_ready, will
-        self._notice = FaultLog(log, f"broker {broker}")
+        self._faults = FaultLog(log, f"broker {broker}")
         self._stopping, self._log_rejection = False, log_rejection
         self.ready = False
         self.count = 0
@@ -185,7 +187,7 @@ class Connection:
 
     @property
     def trouble(self) -> str | None:
-        return self._denial if self.ready else self._notice.trouble or "connecting"
+        return self._denial if self.ready else self._faults.trouble or "connecting"
 
     def start(self) -> None:
         self._client.connect_async(self._broker.host, self._broker.port, _KEEPALIVE)
@@ -228,19 +230,19 @@ class Connection:
             if reason in ("Not authorized", "Bad user name or password"):
                 self._rejected(f"refused {login}; check the user's name and PUMPSCOPE_MQTT_PASSWORD")
             else:
-                self._notice.warn(f"refused the connection ({reason}); waiting for it")
+                self._faults.warn(f"refused the connection ({reason}); waiting for it")
         else:
             self.rejection = None
             client.subscribe(self._topics)
 
     def _subscribed(self, _client: Client, _data: object, _id: int, reasons: list[ReasonCode], _more: object) -> None:
-        self._notice.clear("connected")
+        self._faults.clear("connected")
         denied = [topic for (topic, _), reason in zip(self._topics, reasons, strict=False) if reason.is_failure]
         self._denial = f"does not let this user read {', '.join(denied)}; allow it, and restart" if denied else None
         if self._denial and len(denied) == len(self._topics):
             self._rejected(self._denial)
         elif self._denial:
-            self._notice.warn(self._denial)
+            self._faults.warn(self._denial)
         self._unsent.clear()
         self.ready = True
         self._on_ready()
@@ -252,23 +254,23 @@ class Connection:
                 f"its certificate is not trusted ({error.verify_message}); check --mqtt-ca and the host name"
             )
         else:
-            self._notice.warn(f"cannot be reached ({getattr(error, 'strerror', None) or error}); waiting for it")
+            self._faults.warn(f"cannot be reached ({getattr(error, 'strerror', None) or error}); waiting for it")
 
     def _failed(self, error: Exception) -> None:
         self.ready = False
-        self._notice.warn(f"the connection failed ({error}); waiting for it")
+        self._faults.warn(f"the connection failed ({error}); waiting for it")
 
     def _rejected(self, why: str) -> None:
         self.rejection = why
         if self._log_rejection:
-            self._notice.warn(why)
+            self._faults.warn(why)
 
     def _lost(self, *_: object) -> None:
         was_ready, self.ready = self.ready, False
         if was_ready:
-            self._notice.warn("the connection was lost; waiting for it")
-        elif not (self._stopping or self.rejection or self._notice.trouble):
-            self._notice.warn("closed the connection at once; check the port, and mqtt:// against mqtts://")
+            self._faults.warn("the connection was lost; waiting for it")
+        elif not (self._stopping or self.rejection or self._faults.trouble):
+            self._faults.warn("closed the connection at once; check the port, and mqtt:// against mqtts://")
 
 
 def _send_at_once(_client: Client, _data: object, link: Any) -> None:

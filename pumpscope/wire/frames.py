@@ -20,7 +20,7 @@ class Block:
 
 
 def pack(blocks: Iterable[Block]) -> bytes:
-    """A frame's body."""
+    """Encode blocks as a frame's body."""
     return join(
         PackedBlock(
             one.tags, one.time.astype("<i8", copy=False).tobytes(), one.values.astype("<f8", copy=False).tobytes()

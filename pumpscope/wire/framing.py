@@ -24,6 +24,8 @@ class FrameError(ValueError):
 
 
 class Kind(IntEnum):
+    """Whether a frame holds live readings, a backlog from the spool, or history from a file."""
+
     LIVE = 0
     BACKLOG = 1
     HISTORY = 2
@@ -40,6 +42,8 @@ class PackedBlock(NamedTuple):
 
 @dataclass(frozen=True)
 class Frame:
+    """One message of readings from an agent."""
+
     kind: Kind
     sender: str
     """Sixteen hexadecimal digits, drawn anew each time an agent starts."""
@@ -60,7 +64,7 @@ class Frame:
 
 
 def join(blocks: Iterable[PackedBlock]) -> bytes:
-    """A frame's body."""
+    """Encode blocks as a frame's body."""
     parts: list[bytes | memoryview] = []
     for tags, times, values in blocks:
         names = "\0".join(tags).encode()

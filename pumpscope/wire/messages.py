@@ -27,6 +27,8 @@ class _Message(BaseModel):
 
 
 class Status(_Message):
+    """An agent's report on itself."""
+
     sender: Remark
     state: Literal["online", "replaying", "stopped", "lost"]
     connection: Count = 0
@@ -44,7 +46,11 @@ class Status(_Message):
 
 
 class Ack(_Message):
-    """Without a sender it says that the service has just connected, and that all in flight should be sent again."""
+    """The service's answer to an agent.
+
+    One without a sender means that the service has just connected, and that all unacknowledged frames should be sent
+    again.
+    """
 
     sender: str | None = None
     stored: tuple[int, ...] = ()

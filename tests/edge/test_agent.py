@@ -53,6 +53,7 @@ class WrongClock(Clock):
         super().__init__(wall=lambda: now() + self.error, boot=boot)
 
 
+@pytest.mark.servers
 def test_the_link_drops_twice_while_12_samples_are_spooled(tmp_path, ingest, link):
     dial = Dial()
     with Agent("north", link.address, tmp_path / "spool", [dial]) as agent:
@@ -73,6 +74,7 @@ def test_the_link_drops_twice_while_12_samples_are_spooled(tmp_path, ingest, lin
     wait_until(lambda: link_of(ingest.store).cause == "stopped", "the farewell")
 
 
+@pytest.mark.servers
 def test_the_broker_restarts_and_forgets_its_sessions(tmp_path, broker, ingest, caplog):
     dial = Dial()
     with Agent("north", broker.address, tmp_path / "spool", [dial]):
@@ -86,8 +88,9 @@ def test_the_broker_restarts_and_forgets_its_sessions(tmp_path, broker, ingest, 
         wait_until(lambda: stored(ingest.store) == [1, 2, 3], "readings to flow again")
 
 
+@pytest.mark.servers
 def test_a_frame_whose_acknowledgement_never_comes_is_sent_again(tmp_path, ingest, link, monkeypatch):
-    monkeypatch.setattr(publisher, "_LEAST_PATIENCE", 0.2)
+    monkeypatch.setattr(publisher, "_MIN_TIMEOUT", 0.2)
     dial = Dial()
     with Agent("north", link.address, tmp_path / "spool", [dial]) as agent:
         dial.turn(1)
@@ -101,6 +104,7 @@ def test_a_frame_whose_acknowledgement_never_comes_is_sent_again(tmp_path, inges
     assert stored(ingest.store) == [1, 2]
 
 
+@pytest.mark.servers
 def test_live_readings_go_ahead_of_a_backlog(tmp_path, broker):
     dial, commits = Dial(), []
     with Agent("north", broker.address, tmp_path / "spool", [dial]) as agent:
@@ -118,6 +122,7 @@ def test_live_readings_go_ahead_of_a_backlog(tmp_path, broker):
     assert sum(map(len, commits[:place])) < 100_000
 
 
+@pytest.mark.servers
 def test_history_larger_than_the_spool_drops_nothing(tmp_path, broker, ingest):
     history = noise(300_000)
     with Agent("north", broker.address, tmp_path / "spool", spool_limit=200_000) as agent:
@@ -127,6 +132,7 @@ def test_history_larger_than_the_spool_drops_nothing(tmp_path, broker, ingest):
     assert link_of(ingest.store) is None
 
 
+@pytest.mark.servers
 def test_at_its_limit_the_spool_drops_the_oldest_and_says_so(tmp_path, ingest, link, caplog):
     link.cut()
     dial = Dial()
@@ -144,6 +150,7 @@ def test_at_its_limit_the_spool_drops_the_oldest_and_says_so(tmp_path, ingest, l
     assert stored(ingest.store) == list(range(dropped, 100))
 
 
+@pytest.mark.servers
 def test_the_hours_left_follow_from_the_rate_and_the_room(tmp_path, link):
     dial = Dial()
     with Agent("north", link.address, tmp_path / "spool", [dial], spool_limit=10**8) as agent:
@@ -152,6 +159,7 @@ def test_the_hours_left_follow_from_the_rate_and_the_room(tmp_path, link):
         assert hours == pytest.approx(10**8 / agent.spool.size * dial.interval / 3600, abs=0.01)
 
 
+@pytest.mark.servers
 def test_a_damaged_batch_is_counted_and_holds_up_no_other(tmp_path, broker):
     dial = Dial()
     with Agent("north", broker.address, tmp_path / "spool", [dial]) as agent:
@@ -164,6 +172,7 @@ def test_a_damaged_batch_is_counted_and_holds_up_no_other(tmp_path, broker):
         assert stored(ingest.store) == [1, 3]
 
 
+@pytest.mark.servers
 def test_an_agent_of_an_unknown_station_says_so_and_keeps_its_readings(tmp_path, broker, ingest, monkeypatch, caplog):
     monkeypatch.setattr(publisher, "_UNANSWERED", 0.3)
     with Agent("nowhere", broker.address, tmp_path / "spool") as agent:
@@ -178,6 +187,7 @@ def test_an_agent_of_an_unknown_station_says_so_and_keeps_its_readings(tmp_path,
         Agent("north", broker.address, tmp_path / "spool")
 
 
+@pytest.mark.servers
 def test_a_source_that_hangs_or_fails_stalls_no_other(tmp_path, broker, ingest):
     class Faulty(Dial):
         def __init__(self, polls):
@@ -191,6 +201,7 @@ def test_a_source_that_hangs_or_fails_stalls_no_other(tmp_path, broker, ingest):
     np.testing.assert_equal(stored(ingest.store, tag="FT1")[:2], [4, np.nan])
 
 
+@pytest.mark.servers
 def test_a_poll_that_outlasts_the_agent_does_not_pass_for_a_full_disk(tmp_path, link, caplog):
     polling, answered, closed = threading.Event(), threading.Event(), threading.Event()
     slow = Dial()
@@ -208,6 +219,7 @@ def test_a_poll_that_outlasts_the_agent_does_not_pass_for_a_full_disk(tmp_path, 
     [(-now(), "has not been set"), (3650 * DAY, "ahead of"), (-3 * HOUR, "behind")],
     ids=["1970", "future", "slow"],
 )
+@pytest.mark.servers
 def test_readings_of_a_wrong_clock_are_stored_at_their_true_times(tmp_path, ingest, link, error, complaint):
     link.cut()
     dial, start = Dial(), now()
@@ -224,6 +236,7 @@ def test_readings_of_a_wrong_clock_are_stored_at_their_true_times(tmp_path, inge
     assert start - SECOND < series.time[0] < series.time[-1] < now() + SECOND
 
 
+@pytest.mark.servers
 def test_after_a_reboot_only_what_can_be_dated_is_stored(tmp_path, ingest, link, caplog):
     link.cut()
     dial, start = Dial(), now()
@@ -263,6 +276,7 @@ def test_a_batch_that_is_acknowledged_twice_at_once_leaves_the_count_right(tmp_p
         assert spool.count == 5
 
 
+@pytest.mark.servers
 def test_two_agents_cannot_share_a_spool(tmp_path, link):
     with Agent("north", link.address, tmp_path), pytest.raises(PumpscopeError, match="another agent"):
         Agent("north", link.address, tmp_path)

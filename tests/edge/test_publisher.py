@@ -2,6 +2,7 @@ import tracemalloc
 from contextlib import closing
 
 import numpy as np
+import pytest
 
 from pumpscope.wire.connection import Broker
 from pumpscope.wire.frames import Block, pack
@@ -11,6 +12,7 @@ from pumpscope_edge.publisher import Publisher
 from pumpscope_edge.spool import Batch, Spool
 
 
+@pytest.mark.servers
 def test_a_frame_of_a_backlog_takes_little_more_memory_than_its_values(tmp_path):
     """Its 32,500 values are 0.26 MB. A string for each one's tag would add 2 MB."""
     body = pack([Block(tuple(f"FT{number:03}" for number in range(50)), np.zeros(1, np.int64), np.ones((50, 1)))])

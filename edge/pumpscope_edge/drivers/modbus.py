@@ -114,7 +114,7 @@ logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
 
 # Silence is what parts RTU frames: 3.5 characters of 11 bits, and at least 1.75 ms.
 _PAUSE_BITS, _LEAST_PAUSE = 3.5 * 11, 0.00175
-_REFUSALS = {
+_EXCEPTION_TEXTS = {
     1: "it has no such table",
     2: "it has no such address",
     3: "it does not take so many at once",
@@ -131,7 +131,7 @@ class ModbusExceptionResponse(Exception):
     """The device answered with a Modbus exception."""
 
     def __init__(self, code: int) -> None:
-        super().__init__(f"{_REFUSALS.get(code, 'it refuses')} (Modbus exception {code})")
+        super().__init__(f"{_EXCEPTION_TEXTS.get(code, 'it refuses')} (Modbus exception {code})")
         self.code = code
 
 
@@ -150,13 +150,15 @@ class _SerialClient(ModbusSerialClient):
 
 
 class ModbusConnection:
+    """A TCP connection, or a serial line on which several devices take turns."""
+
     def __init__(self, devices: Sequence[Device]) -> None:
         device = devices[0]
         self.shared = len(devices) > 1
         self.timeout = max(each.response_timeout for each in devices)
         self._device = device
         self._place = device.serial or f"{device.host}:{device.port}"
-        self._turn = threading.Lock()
+        self._lock = threading.Lock()
         self._client: ModbusSerialClient | ModbusTcpClient
         if device.serial:
             self._client = _SerialClient(
@@ -174,29 +176,29 @@ class ModbusConnection:
             )
 
     def read(self, unit: int, table: ModbusTable, address: int, count: int) -> list[int]:
-        """Registers, or bits as 0 and 1. Raises Silence or Refusal."""
-        with self._turn:
+        """Registers, or bits as 0 and 1. Raises NoResponse or ModbusExceptionResponse."""
+        with self._lock:
             # Many devices close a connection that has lain idle, which shows only on the next request.
             for reused in (self._client.connected, False):
                 try:
                     self._connect()
                     return self._request(unit, table, address, count)
                 except (ConnectionException, OSError):
-                    self._hang_up()
+                    self._disconnect()
                     if not reused:
                         break
                 except ModbusException:
                     # A late answer must not be taken for that to the next request. A serial port is flushed instead.
                     if not self._device.serial:
-                        self._hang_up()
+                        self._disconnect()
                     raise NoResponse(f"no answer from unit {unit} at {self._place} in {self.timeout:g} s") from None
             raise NoResponse(f"the connection to {self._place} was lost")
 
     def close(self) -> None:
-        with self._turn:
-            self._hang_up()
+        with self._lock:
+            self._disconnect()
 
-    def _hang_up(self) -> None:
+    def _disconnect(self) -> None:
         self._client.close()  # type: ignore[no-untyped-call]
 
     def _connect(self) -> None:
@@ -232,7 +234,7 @@ class ModbusConnection:
             raise ModbusExceptionResponse(reply.exception_code)
         found, expected = (reply.registers, count) if function > 2 else (reply.bits, -(-count // 8) * 8)
         if reply.function_code != function or len(found) != expected:
-            self._hang_up()
+            self._disconnect()
             raise NoResponse(f"the answer of unit {unit} at {self._place} does not match the request")
         return [int(word) for word in found[:count]]
 
@@ -245,10 +247,10 @@ def open_connections(devices: Mapping[str, Device]) -> dict[str, ModbusConnectio
             sharing[Path(device.serial).resolve()].append(name)
         else:
             sharing[(device.host, device.port) if device.protocol == "modbus-rtu" else name].append(name)
-    lines: dict[str, ModbusConnection] = {}
+    connections: dict[str, ModbusConnection] = {}
     for names in sharing.values():
-        lines |= dict.fromkeys(names, ModbusConnection([devices[name] for name in names]))
-    return lines
+        connections |= dict.fromkeys(names, ModbusConnection([devices[name] for name in names]))
+    return connections
 
 
 Request: TypeAlias = list[tuple[str, ModbusPoint]]
@@ -257,35 +259,41 @@ Request: TypeAlias = list[tuple[str, ModbusPoint]]
 # The exceptions that one register can bring upon a whole request.
 _MAY_BE_ONE_REGISTER = (2, 3, 4)
 _REPLAN_SECONDS = 600
-_TIMEOUTS_OF_REST = 10
+"""How often requests that were split after an exception are joined again. A judgement."""
+_BACKOFF_TIMEOUTS = 10
+"""For how many timeouts a dead device on a shared line is skipped. A judgement."""
 
 
 class ModbusSource:
-    def __init__(self, name: str, device: Device, points: Mapping[str, ModbusPoint], line: ModbusConnection) -> None:
+    """Polls one Modbus device, reading neighbouring addresses in one request."""
+
+    def __init__(
+        self, name: str, device: Device, points: Mapping[str, ModbusPoint], connection: ModbusConnection
+    ) -> None:
         self.name, self.interval = name, device.interval
-        self._device, self._points, self._line = device, points, line
+        self._device, self._points, self._connection = device, points, connection
         self._requests: list[Request] = []
-        self._replan_at = self._quiet_until = self._resting_until = -math.inf
-        self._silence = ""
+        self._replan_at = self._quiet_until = self._backoff_until = -math.inf
+        self._no_response = ""
 
     def poll(self) -> Sequence[Sample]:
         now = time.monotonic()
-        if now < self._resting_until:
-            return _bad(self._points, self._silence)
+        if now < self._backoff_until:
+            return _bad(self._points, self._no_response)
         time.sleep(max(self._quiet_until - now, 0))
         if now >= self._replan_at:
             self._requests, self._replan_at = _plan(self._points, self._device), now + _REPLAN_SECONDS
         samples: dict[str, Sample] = {}
         try:
             self._read_into(samples)
-            self._silence = ""
-        except NoResponse as silence:
-            self._rest()
-            self._silence = str(silence)
-        return [samples.get(tag) or Sample(tag, math.nan, problem=self._silence) for tag in self._points]
+            self._no_response = ""
+        except NoResponse as error:
+            self._back_off()
+            self._no_response = str(error)
+        return [samples.get(tag) or Sample(tag, math.nan, problem=self._no_response) for tag in self._points]
 
     def close(self) -> None:
-        self._line.close()
+        self._connection.close()
 
     def _read_into(self, samples: dict[str, Sample]) -> None:
         """A refused request is halved until the fault lies with one address, and stays so for the next polls."""
@@ -294,25 +302,25 @@ class ModbusSource:
             request = self._requests[at]
             first, end = request[0][1], max(point.end for _, point in request)
             try:
-                words = self._line.read(self._device.unit_id, first.table, first.address, end - first.address)
+                words = self._connection.read(self._device.unit_id, first.table, first.address, end - first.address)
                 found = [decode(tag, p, words[p.address - first.address : p.end - first.address]) for tag, p in request]
-            except ModbusExceptionResponse as refusal:
-                if refusal.code in _MAY_BE_ONE_REGISTER and len(request) > 1:
+            except ModbusExceptionResponse as response:
+                if response.code in _MAY_BE_ONE_REGISTER and len(request) > 1:
                     self._requests[at : at + 1] = request[: len(request) // 2], request[len(request) // 2 :]
                     continue
-                found = _bad((tag for tag, _ in request), f"{first.table} {first.address}: {refusal}")
+                found = _bad((tag for tag, _ in request), f"{first.table} {first.address}: {response}")
             samples |= {sample.tag: sample for sample in found}
             at += 1
 
-    def _rest(self) -> None:
+    def _back_off(self) -> None:
         """RTU answers carry no request number, so a late one is given time to pass before the next request.
 
         A device that stays silent would hold a shared line for a whole timeout on every poll, so it rests longer.
         """
         if self._device.protocol == "modbus-rtu":
-            self._quiet_until = time.monotonic() + self._line.timeout
-        if self._silence and self._line.shared:
-            self._resting_until = time.monotonic() + _TIMEOUTS_OF_REST * self._line.timeout
+            self._quiet_until = time.monotonic() + self._connection.timeout
+        if self._no_response and self._connection.shared:
+            self._backoff_until = time.monotonic() + _BACKOFF_TIMEOUTS * self._connection.timeout
 
 
 def _bad(tags: Iterable[str], problem: str) -> list[Sample]:

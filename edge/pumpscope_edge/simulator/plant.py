@@ -31,6 +31,8 @@ class Wear(NamedTuple):
 
 @dataclass(frozen=True)
 class PlantCondition:
+    """How a simulated plant differs from its design at one time."""
+
     valve_loss: float = 0.0
     """The loss coefficient of each pump's valve, on its discharge pipe's bore."""
     main_resistance: float = 1.0
@@ -55,7 +57,7 @@ class PlantCondition:
 
 @dataclass(frozen=True)
 class PlantScenario:
-    """Both are functions of the time in ms. `inflow` is in m³/s."""
+    """A plant's inflow in m³/s and its condition, both as functions of the time in ms."""
 
     inflow: Callable[[int], float]
     condition: Callable[[int], PlantCondition] = lambda _: PlantCondition()
@@ -89,7 +91,7 @@ def read_instruments(station: Station, shown: Shown, random: np.random.Generator
 
 
 class Hydraulics:
-    """A station of fixed-speed pumps in one condition."""
+    """The hydraulics of a station of fixed-speed pumps in one `PlantCondition`."""
 
     def __init__(self, station: Station, condition: PlantCondition) -> None:
         if station.outlet.level is None:
@@ -162,6 +164,8 @@ class _Moment:
 
 
 class Simulation:
+    """A wet well that fills and is pumped down under level control."""
+
     def __init__(self, station: Station, scenario: PlantScenario, start: int, seed: int = 0) -> None:
         control = station.control
         if station.source.area is None or control.stop is None or not control.start:

@@ -37,6 +37,8 @@ _VISCOSITY = 1.2e-6
 
 
 class ScriptedSimulation:
+    """A plant whose instruments' values come from a script."""
+
     def __init__(self, station: Station, script: Script, start: int, now: int | None, seed: int = 0) -> None:
         """With `now` None the plant stays sound."""
         self.station, self.time = station, start
@@ -147,6 +149,8 @@ SCRIPTS: dict[str, Script] = {"shaft": shaft, "minefall": minefall, "powerplant"
 
 
 class Simulated(Protocol):
+    """The interface of both kinds of simulation."""
+
     station: Station
     time: int
 

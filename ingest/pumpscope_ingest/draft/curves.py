@@ -29,12 +29,16 @@ _EXAMPLE = '"flow [m3/h]", "head [m]", and if known "efficiency [%]", "power [kW
 
 @dataclass(frozen=True)
 class CurveColumn:
+    """One column of a pump curve, with its unit."""
+
     unit: str
     values: Sequence[float]
 
 
 @dataclass(frozen=True)
 class ModelDraft:
+    """A pump model to be written into a drafted station file."""
+
     name: str
     remarks: Sequence[str]
     curve: Mapping[str, CurveColumn] = field(default_factory=dict)
@@ -45,7 +49,7 @@ class ModelDraft:
 
 
 def checked(model: ModelDraft, origin: str) -> ModelDraft:
-    """The model, if a station file would take it. Otherwise its mistakes are laid at the door of `origin`."""
+    """The model, if it is valid in a station file. Otherwise its mistakes are reported against `origin`."""
     curve = {name: {"unit": column.unit, "values": list(column.values)} for name, column in model.curve.items()}
     table = {"curve": curve} if curve else {"duty": dict(model.duty)}
     try:

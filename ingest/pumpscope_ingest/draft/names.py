@@ -1,4 +1,4 @@
-"""What a tag's name hints at: its pump, its quantity and its unit."""
+"""Parsing a tag's name for hints of its pump, its quantity and its unit."""
 
 import re
 from dataclasses import dataclass
@@ -79,6 +79,8 @@ _UNIT_TOKENS = {
 
 @dataclass(frozen=True)
 class Name:
+    """What a tag's name suggests about its pump, quantity and unit."""
+
     pump: str | None
     hints: frozenset[str]
     unit: str | None

@@ -28,11 +28,14 @@ _NAMED = [
     *("pressure", "level", "head", "position"),
 ]
 _HIGHEST_PRICE_A_KWH = 5.0
+"""A higher price, in money a kWh, suggests that the unit is wrong. A judgement."""
 _STRONG_CURRENCIES = ("EUR", "USD", "GBP", "CHF", "€", "$", "£")
 
 
 @dataclass(frozen=True)
 class Guess:
+    """The likeliest pump, role and unit of one tag."""
+
     found: TagSummary
     pump: str | None
     role: str | None

@@ -17,6 +17,8 @@ from pumpscope_ingest.files.sheet import Ambiguous, listed
 
 @dataclass(frozen=True)
 class TagSummary:
+    """One tag of an export, and how its values behave."""
+
     tag: str
     unit: str | None = None
     description: str | None = None
@@ -31,9 +33,11 @@ class TagSummary:
 
 @dataclass(frozen=True)
 class Survey:
+    """The tags of some exports, with the notes and ambiguities that came up in reading them."""
+
     tags: Sequence[TagSummary]
     notes: Sequence[str]
-    doubts: Sequence[Ambiguous]
+    ambiguities: Sequence[Ambiguous]
     local_time: bool
     guessed_encoding: str | None
 
@@ -52,24 +56,24 @@ class _Behaviour:
             self.falls += int(np.count_nonzero(good[1:] < good[:-1]))
 
 
-def survey_exports(paths: Sequence[Path], zone: tzinfo, doubts: Sequence[Ambiguous] = ()) -> Survey:
-    """A file that is ambiguous is read in any one of its ways, which serves to list its tags, and the doubt is kept."""
-    settings = ExportSettings.model_validate({doubt.setting: doubt.choices[0] for doubt in doubts})
+def survey_exports(paths: Sequence[Path], zone: tzinfo, ambiguities: Sequence[Ambiguous] = ()) -> Survey:
+    """List the tags of some exports. An ambiguous file is read in one of its ways, and the ambiguity is recorded."""
+    settings = ExportSettings.model_validate({ambiguity.setting: ambiguity.choices[0] for ambiguity in ambiguities})
     seen: dict[str, _Behaviour] = {}
-    walk = ExportReader(
+    reader = ExportReader(
         TagMatcher(), settings, zone, lambda tag, time, value, _: seen.setdefault(tag, _Behaviour()).add(time, value)
     )
     try:
-        walk.read(file_sources(paths, (), settings))
-    except Ambiguous as doubt:
-        return survey_exports(paths, zone, [*doubts, doubt])
+        reader.read(file_sources(paths, (), settings))
+    except Ambiguous as ambiguity:
+        return survey_exports(paths, zone, [*ambiguities, ambiguity])
     tags = []
-    for tag, label in walk.labels.items():
+    for tag, label in reader.labels.items():
         values = seen.get(tag, _Behaviour())
         extent = (values.low, values.high) if values.low <= values.high else None
         rising = values.rises > 0 and values.falls <= values.rises / 20
         binary = values.binary and extent is not None
-        tags.append(TagSummary(tag, label.unit, label.description, extent, binary, rising, walk.words.get(tag)))
+        tags.append(TagSummary(tag, label.unit, label.description, extent, binary, rising, reader.words.get(tag)))
     if not any(found.extent for found in tags):
         raise PumpscopeError(f"{listed([*map(str, paths)])}: has no readings")
-    return Survey(tags, walk.notes, doubts, walk.local_time, walk.guessed_encoding)
+    return Survey(tags, reader.notes, ambiguities, reader.local_time, reader.guessed_encoding)

@@ -1,4 +1,4 @@
-"""The text of a drafted station file. It loads as it stands: whatever is unknown stays in a comment."""
+"""Writing a drafted station file. It loads as it stands, since whatever is unknown is left in a comment."""
 
 import json
 import re
@@ -23,7 +23,7 @@ _MAINS_FREQUENCIES = {"50 Hz": (47, 52), "60 Hz": (56, 62)}
 
 @dataclass(frozen=True)
 class DraftOptions:
-    """What the user knows that an export does not tell."""
+    """What the user supplies because an export does not contain it."""
 
     id: str | None = None
     timezone: str | None = None
@@ -34,6 +34,8 @@ class DraftOptions:
 
 @dataclass(frozen=True)
 class Draft:
+    """A drafted station file's text, and notes for its user."""
+
     text: str
     notes: Sequence[str]
     """What was noticed in the files, and what the user must do next."""
@@ -83,9 +85,9 @@ def draft_station(paths: Sequence[Path], given: DraftOptions) -> Draft:
         f"Found {counted(len(guesses), 'tag')}: {used} in use, {len(placed) - used} for you to complete, "
         f"and {len(guesses) - len(placed)} with no likely role. Check the lines marked GUESS and FILL IN.",
         *(
-            f"Set {doubt.setting} under [export]: the files can be read in more than one way."
-            for doubt in survey.doubts
-            if len(doubt.choices) > 1
+            f"Set {ambiguity.setting} under [export]: the files can be read in more than one way."
+            for ambiguity in survey.ambiguities
+            if len(ambiguity.choices) > 1
         ),
         *(f"{pump.id} is not yet given its model, which needs its rated {pump.lacks}." for pump in pumps if pump.lacks),
     ]

@@ -20,23 +20,23 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 
 
 def find_decimal_mark(
-    sheet: Sheet, grid: SheetSample, read: Collection[int], others: Collection[int]
+    sheet: Sheet, sample: SheetSample, read: Collection[int], others: Collection[int]
 ) -> tuple[str, str | None]:
-    """The mark, and a note if it rests on custom. The columns to be `read` are asked before the `others`."""
-    doubtful = None
-    for block in sheet.blocks(Request(grid.first_line, grid.width, frozenset(), frozenset({*read, *others}))):
+    """The decimal mark, and a note if it was guessed. The columns to be `read` are examined before the `others`."""
+    ambiguous = None
+    for block in sheet.blocks(Request(sample.first_line, sample.width, frozenset(), frozenset({*read, *others}))):
         for columns in (read, others):
             points = commas = 0
             for column in columns:
                 point, comma, either = mark_evidence(block.columns[column])
                 points, commas = points + point, commas + comma
-                if doubtful is None and column in read and either.any():
-                    doubtful = block.lines[either.argmax()], text_at(block.columns[column], int(either.argmax()))
+                if ambiguous is None and column in read and either.any():
+                    ambiguous = block.lines[either.argmax()], text_at(block.columns[column], int(either.argmax()))
             if points or commas:
                 return "." if points >= commas else ",", None
-    if doubtful is None:
+    if ambiguous is None:
         return ".", None
-    line, text = doubtful
+    line, text = ambiguous
     mark = "," if "," in text else "."
     place = f"{sheet.name}: {sheet.row_word} {line}"
     if mark != _USUAL_MARK.get(sheet.separator):
@@ -56,7 +56,7 @@ def find_decimal_mark(
 
 @dataclass(frozen=True)
 class DateEvidence:
-    """What a sheet's dates allow."""
+    """The orders of day, month and year with which a sheet's dates are consistent."""
 
     place: str
     example: str
@@ -67,6 +67,8 @@ class DateEvidence:
 
 
 class DatesAmbiguous(Ambiguous):
+    """A sheet's dates can be read in more than one order of day and month."""
+
     def __init__(self, evidence: DateEvidence) -> None:
         readings = []
         for order in evidence.days:
@@ -84,13 +86,13 @@ class DatesAmbiguous(Ambiguous):
         self.evidence = evidence
 
 
-def _gather_dates(sheet: Sheet, grid: SheetSample) -> DateEvidence:
-    columns = frozenset(column for time in grid.times for column in time.columns)
+def _gather_dates(sheet: Sheet, sample: SheetSample) -> DateEvidence:
+    columns = frozenset(column for time in sample.times for column in time.columns)
     readable = dict.fromkeys(_ORDERS, 0)
     days: dict[DateOrder, set[int]] = {order: set() for order in _ORDERS}
     place, example, within_days, telling = sheet.name, "", False, False
-    for block in sheet.blocks(Request(grid.first_line, grid.width, columns)):
-        for time in grid.times:
+    for block in sheet.blocks(Request(sample.first_line, sample.width, columns)):
+        for time in sample.times:
             dates, clocks = time.cells(block)
             stamps = {order: read_times(dates, clocks, order, UTC) for order in _ORDERS}
             for order, read in stamps.items():
@@ -123,14 +125,14 @@ def order_by_run(evidence: Sequence[DateEvidence]) -> DateOrder | None:
     return running[0] if len(running) == 1 and any(sheet.within_days for sheet in evidence) else None
 
 
-def _order_by_serial(grid: SheetSample, orders: Collection[DateOrder]) -> DateOrder | None:
+def _order_by_serial(sample: SheetSample, orders: Collection[DateOrder]) -> DateOrder | None:
     """WinCC repeats each time as a spreadsheet serial in millionths, which cannot be misread."""
-    row = grid.body[0]
-    for column in grid.other_columns:
+    row = sample.body[0]
+    for column in sample.other_columns:
         digits = row[column].replace(",", ".").partition(".")[0]
         if len(digits) == 11 and digits.isdecimal():
             day = read_times(from_texts([digits[:5]]), None, None, UTC).time[0]
-            written = from_texts([row[grid.times[0].date]])
+            written = from_texts([row[sample.times[0].date]])
             fitting = [order for order in orders if 0 <= read_times(written, None, order, UTC).time[0] - day <= DAY]
             if fitting:
                 return fitting[0]
@@ -144,13 +146,13 @@ def order_note(evidence: DateEvidence, order: DateOrder, reason: str) -> str:
     )
 
 
-def find_date_order(sheet: Sheet, grid: SheetSample) -> tuple[DateOrder, str | None]:
+def find_date_order(sheet: Sheet, sample: SheetSample) -> tuple[DateOrder, str | None]:
     """The order, and a note unless the dates themselves prove it. Raises DatesAmbiguous."""
-    evidence = _gather_dates(sheet, grid)
+    evidence = _gather_dates(sheet, sample)
     orders = list(evidence.days)
     if (len(set(evidence.days.values())) == 1 and len(evidence.days[orders[0]]) <= 1) or len(orders) == 1:
         return orders[0], None
-    if order := _order_by_serial(grid, orders):
+    if order := _order_by_serial(sample, orders):
         return order, None
     if order := order_by_run([evidence]):
         return order, order_note(evidence, order, "since only then do the days follow each other")
@@ -172,18 +174,20 @@ class Years:
     """The year of each row, where the dates have none. The earliest date is in `first`."""
 
     def __init__(
-        self, sheet: Sheet, grid: SheetSample, trace: ValueColumn, order: DateOrder | None, first: int
+        self, sheet: Sheet, sample: SheetSample, value_column: ValueColumn, order: DateOrder | None, first: int
     ) -> None:
         lines, days, forward = [], [], 0
         first_tag, first_tag_ends = None, 0
-        columns = frozenset((*trace.time.columns, *trace.tag_columns))
-        for block in sheet.blocks(Request(grid.first_line, grid.width, columns)):
-            stamps = read_times(*trace.time.cells(block), order, UTC)
+        columns = frozenset((*value_column.time.columns, *value_column.tag_columns))
+        for block in sheet.blocks(Request(sample.first_line, sample.width, columns)):
+            stamps = read_times(*value_column.time.cells(block), order, UTC)
             if stamps.yearless is None:
                 continue
             rows = np.flatnonzero(stamps.yearless)
             forward += int(np.sign((np.diff(stamps.time[rows]) + 183 * DAY) % (366 * DAY) - 183 * DAY).sum())
-            tags, codes = row_tags(trace, block, rows) if trace.tag_columns else ([""], np.zeros_like(rows))
+            tags, codes = (
+                row_tags(value_column, block, rows) if value_column.tag_columns else ([""], np.zeros_like(rows))
+            )
             first_tag = tags[codes[0]] if first_tag is None else first_tag
             if first_tag in tags:
                 first_tag_ends = block.lines[rows[codes == tags.index(first_tag)][-1]]
@@ -213,7 +217,9 @@ def _new_years_passed(days: Times, by_time: bool) -> Times:
 
 
 class HalfConvertedDates:
-    """A spreadsheet that opens day-first text as month-first swaps the dates it can, and leaves the rest as text."""
+    """Detects day-first dates that a spreadsheet opened as month-first: it swaps those it can, and leaves the rest as
+    text.
+    """
 
     def __init__(self) -> None:
         self._converted: set[date] = set()

@@ -44,8 +44,10 @@ from pumpscope.store.future_readings import future_from
 from pumpscope.store.maintenance.edits import EditLog
 
 MEMORY_BYTES = 16 * MB
+"""Readings past this size go to the temporary file. This and the sizes below are judgements."""
 MERGE_VALUES = 500_000
 FENCE = 1024
+"""Every FENCE-th time of a run stays in memory, as an index."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +80,8 @@ class Conflict:
 
 
 class Spill:
+    """A buffer that sorts readings by tag and time, and spills to a temporary file when it is large."""
+
     def __init__(self) -> None:
         self._file = tempfile.SpooledTemporaryFile(MEMORY_BYTES)  # noqa: SIM115
         self._lock = threading.Lock()
@@ -229,7 +233,7 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Progress:
-    """So many values are done. While the files are being read, the total is not yet known."""
+    """How many values are done, of a total that is unknown while the files are still being read."""
 
     done: int
     total: int | None = None
@@ -297,8 +301,8 @@ def read_frame(station: Station, frame: "pd.DataFrame") -> Exports:
 
 
 def _read(station: Station, sources: dict[str, Source], station_file: str, progress: OnProgress | None) -> Exports:
-    wanted = TagMatcher(station.channels_ever())
-    if not wanted.channels:
+    matcher = TagMatcher(station.channels_ever())
+    if not matcher.channels:
         raise PumpscopeError(
             f"{station_file}: names no signal, so there is nothing to read; add the tags of its signals"
         )
@@ -314,34 +318,34 @@ def _read(station: Station, sources: dict[str, Source], station_file: str, progr
         if progress:
             progress(Progress(done))
 
-    walk = ExportReader(wanted, station.export, station.tzinfo, receive)
+    reader = ExportReader(matcher, station.export, station.tzinfo, receive)
     files = listed(list(sources))
     try:
-        walk.read(sources)
+        reader.read(sources)
         spill.finish()
-        _check_all_found(station, spill.span(), walk, station_file, files)
+        _check_all_found(station, spill.span(), reader, station_file, files)
         if not any_good:
             cause = f"{files}: has no {'good ' if spill.count else ''}readings of the station's tags"
-            raise PumpscopeError("\n".join([cause, *walk.notes]))
+            raise PumpscopeError("\n".join([cause, *reader.notes]))
     except BaseException:
         spill.close()
         raise
-    notes = [*walk.notes, *_conflict_notes(station, spill, walk.sheets)]
-    if empty := [f'"{tag}"' for tag in wanted.channels if tag in walk.labels and not spill.has(tag)]:
+    notes = [*reader.notes, *_conflict_notes(station, spill, reader.sheets)]
+    if empty := [f'"{tag}"' for tag in matcher.channels if tag in reader.labels and not spill.has(tag)]:
         notes.append(f"{files}: every cell of {listed(empty)} is empty.")
-    return Exports(spill, list(wanted.channels), tuple(dict.fromkeys(notes)))
+    return Exports(spill, list(matcher.channels), tuple(dict.fromkeys(notes)))
 
 
 def _check_all_found(
-    station: Station, span: tuple[int, int] | None, walk: ExportReader, station_file: str, files: str
+    station: Station, span: tuple[int, int] | None, reader: ExportReader, station_file: str, files: str
 ) -> None:
     """A signal that a dated change adds or takes away is wanted only in readings of its own time."""
     in_force = [then for then, _, _ in station.stretches(span[0], max(span[1], span[0] + 1))] if span else [station]
     channels = {(channel.key, channel.signal.tag): channel for then in in_force for channel in then.channels()}
     # A signal is found under any of its names, and a sum needs each of its parts.
-    needed = [one for each in channels.values() if not _found(each.signal.former_tags, walk) for one in each.inputs()]
-    spare = sorted(name for name in walk.names if name and not walk.wanted.find(name))
-    missing = [channel for channel in needed if not _found(channel.signal.tags, walk)]
+    needed = [one for each in channels.values() if not _found(each.signal.former_tags, reader) for one in each.inputs()]
+    spare = sorted(name for name in reader.names if name and not reader.matcher.find(name))
+    missing = [channel for channel in needed if not _found(channel.signal.tags, reader)]
     lines = [
         f'{station_file}: {channel.key}: no column "{channel.signal.tag}" in {files}'
         + did_you_mean(channel.signal.tag, spare)
@@ -353,8 +357,8 @@ def _check_all_found(
         raise PumpscopeError("\n".join(lines))
 
 
-def _found(tags: Iterable[str], walk: ExportReader) -> bool:
-    return any(tag in walk.labels for tag in tags)
+def _found(tags: Iterable[str], reader: ExportReader) -> bool:
+    return any(tag in reader.labels for tag in tags)
 
 
 def _conflict_notes(station: Station, spill: Spill, sheets: Sequence[str]) -> Iterator[str]:
@@ -373,6 +377,8 @@ _CHUNK = 1_000_000
 
 @dataclass(frozen=True)
 class Imported:
+    """The outcome of an import: how many readings, over what time, and what they added or changed."""
+
     count: int
     first: int
     last: int
@@ -417,14 +423,14 @@ def import_exports(
                 progress(Progress(done, exports.count))
 
     with open_exports(station, paths, station_file, progress) as exports, EditLog(store) as log:
-        aside = [f"{name}: {note}" for note in _keep_aside(store, station, exports, until)]
+        future_notes = [f"{name}: {note}" for note in _save_future_readings(store, station, exports, until)]
         edit, effect = log.write(station.id, timely(exports), name, who)
     if not count:
-        raise PumpscopeError(" ".join([*aside, "Nothing was stored."]))
-    return Imported(count, first, last, (*exports.notes, *aside), effect.added, effect.changed, edit)
+        raise PumpscopeError(" ".join([*future_notes, "Nothing was stored."]))
+    return Imported(count, first, last, (*exports.notes, *future_notes), effect.added, effect.changed, edit)
 
 
-def _keep_aside(store: Store, station: Station, exports: Exports, until: int) -> Iterator[str]:
+def _save_future_readings(store: Store, station: Station, exports: Exports, until: int) -> Iterator[str]:
     """Write the readings dated in the future to a file in the data folder, and say so if there are any."""
     if (exports.span() or (0, 0))[1] < until:
         return

@@ -59,15 +59,15 @@ _REASONS = {
 
 
 class SkippedRows:
-    """Follows one time column, and the columns of values that go with it."""
+    """Counts and reports the rows that give no readings, for one time column and its value columns."""
 
     def __init__(
-        self, sheet: Sheet, grid: SheetSample, time: TimeColumns, values: Sequence[int], tags: int | None
+        self, sheet: Sheet, sample: SheetSample, time: TimeColumns, values: Sequence[int], tags: int | None
     ) -> None:
-        self._sheet, self._grid, self._time, self._values = sheet, grid, time, values
+        self._sheet, self._sample, self._time, self._values = sheet, sample, time, values
         self._columns = sorted({*time.columns, *values, *(() if tags is None else (tags,))})
-        self._headings = {tuple(fold(row[column]) for column in self._columns) for row in grid.headings}
-        self._labels = {fold(cell) for row in grid.headings for cell in row.cells[1:] if not looks_like_number(cell)}
+        self._headings = {tuple(fold(row[column]) for column in self._columns) for row in sample.headings}
+        self._labels = {fold(cell) for row in sample.headings for cell in row.cells[1:] if not looks_like_number(cell)}
         self._tallies = {reason: Tally() for reason in _REASONS}
         self._short = Tally()
         self._remarks: list[int] = []
@@ -127,10 +127,10 @@ class SkippedRows:
 
     def _check_same_columns(self, line: int, cells: dict[int, str]) -> None:
         """A second header that differs from the first would put the rows below it under the wrong tags."""
-        heads_time = cells[self._time.date] in map(fold, self._grid.labels(self._time.date))
+        heads_time = cells[self._time.date] in map(fold, self._sample.labels(self._time.date))
         for column in self._values:
             cell = cells[column]
-            foreign = cell and cell not in map(fold, self._grid.labels(column)) and not looks_like_number(cell)
+            foreign = cell and cell not in map(fold, self._sample.labels(column)) and not looks_like_number(cell)
             if foreign and (heads_time or cell in self._labels):
                 raise PumpscopeError(
                     f"{self._sheet.name}: {self._sheet.row_word} {line} begins another table, with other columns; "
@@ -169,7 +169,7 @@ _MIDNIGHTS = {hour: rf"^\s*(\S+[ T])?0?{hour}(:00)+\s*$" for hour in ("0", "24")
 
 @dataclass(frozen=True)
 class Label:
-    """What a sheet says of a tag."""
+    """A tag's unit and description, as a sheet gives them."""
 
     unit: str | None
     description: str | None
@@ -178,16 +178,16 @@ class Label:
 class Extraction:
     """Iterate to read the sheet. Its labels, names and notes are complete once that has ended."""
 
-    def __init__(self, sheet: Sheet, wanted: TagMatcher, settings: ExportSettings, zone: tzinfo) -> None:
+    def __init__(self, sheet: Sheet, matcher: TagMatcher, settings: ExportSettings, zone: tzinfo) -> None:
         stated = parse_zone(settings.timezone) if settings.timezone else None
         self._in_workbook = isinstance(sheet, WorkbookSheet)
-        sheet, settings = reshaped(sheet, wanted, settings, stated or zone)
-        self.sheet, self._wanted, self._settings = sheet, wanted, settings
-        layout = find_layout(sheet, wanted, settings)
-        self._grid, self._traces = layout.grid, layout.traces
+        sheet, settings = reshaped(sheet, matcher, settings, stated or zone)
+        self.sheet, self._matcher, self._settings = sheet, matcher, settings
+        layout = find_layout(sheet, matcher, settings)
+        self._sample, self._value_columns = layout.sample, layout.value_columns
         self.labels: dict[str, Label] = {}
         """The wanted tags that the sheet has."""
-        self.names = {trace.names[0] for trace in self._traces if trace.names}
+        self.names = {value_column.names[0] for value_column in self._value_columns if value_column.names}
         """Every tag that it has."""
         self.words: dict[str, str] = {}
         """Where every tag is wanted, text is no mistake, and an example of it is kept here."""
@@ -205,30 +205,41 @@ class Extraction:
         self._half_converted = HalfConvertedDates()
         self._mark: str = settings.decimal_mark or "."
         self._columns = self._find_columns()
-        self._read = [trace for trace in self._traces if trace.tag_column is not None]
-        self._read += [trace for traces in self._columns.values() for trace in traces]
-        self._mixed = MixedSeries(self._grid, self._read, settings)
+        self._read = [value_column for value_column in self._value_columns if value_column.tag_column is not None]
+        self._read += [value_column for value_columns in self._columns.values() for value_column in value_columns]
+        self._mixed = MixedSeries(self._sample, self._read, settings)
         self._years: dict[TimeColumns, Years] = {}
-        self._timelines = {trace.time: UtcConverter(stated or trace.time.zone or zone) for trace in self._read}
+        self._timelines = {
+            value_column.time: UtcConverter(stated or value_column.time.zone or zone) for value_column in self._read
+        }
         self._skipped = {
             time: SkippedRows(
                 sheet,
-                self._grid,
+                self._sample,
                 time,
-                [column for trace in self._read if trace.time == time for column in trace.value_columns],
+                [
+                    column
+                    for value_column in self._read
+                    if value_column.time == time
+                    for column in value_column.value_columns
+                ],
                 self._read[0].tag_column,
             )
             for time in self._timelines
         }
 
     def _find_columns(self) -> dict[str, list[ValueColumn]]:
-        wide = {t.column: t for t in self._traces if t.names and (self._wanted.channels or not t.is_quality)}
-        found = self._wanted.in_columns({c: t.names for c, t in wide.items()}, {c: t.titles for c, t in wide.items()})
+        wide = {t.column: t for t in self._value_columns if t.names and (self._matcher.channels or not t.is_quality)}
+        found = self._matcher.in_columns({c: t.names for c, t in wide.items()}, {c: t.titles for c, t in wide.items()})
         for tag, columns in found.items():
             self._label(tag, wide[columns[0]].unit, wide[columns[0]].description)
         # A column that the station file calls a signal is not the quality of the others.
         signals = {column for columns in found.values() for column in columns}
-        wide |= {c: replace(trace, quality_column=None) for c, trace in wide.items() if trace.quality_column in signals}
+        wide |= {
+            c: replace(value_column, quality_column=None)
+            for c, value_column in wide.items()
+            if value_column.quality_column in signals
+        }
         return {tag: [wide[column] for column in columns] for tag, columns in found.items()}
 
     def _label(self, tag: str, unit: str | None, description: str | None) -> None:
@@ -238,7 +249,7 @@ class Extraction:
 
     @property
     def local_time(self) -> bool:
-        """Whether any time rested on the zone that was given."""
+        """Whether any time was converted from the given time zone, rather than carrying its own offset."""
         return any(timeline.local and time.zone is None for time, timeline in self._timelines.items())
 
     @property
@@ -249,10 +260,12 @@ class Extraction:
         """Tags with some of their readings, in the order of the file."""
         if not self._read:
             return
-        numbers = frozenset(column for trace in self._read for column in trace.value_columns)
+        numbers = frozenset(column for value_column in self._read for column in value_column.value_columns)
         if not self._settings.decimal_mark:
-            others = [trace.column for trace in self._traces if trace.column not in numbers][:50]
-            self._mark, note = find_decimal_mark(self.sheet, self._grid, numbers, others)
+            others = [
+                value_column.column for value_column in self._value_columns if value_column.column not in numbers
+            ][:50]
+            self._mark, note = find_decimal_mark(self.sheet, self._sample, numbers, others)
             self.guessed_mark = note is not None
             self._notes += filter(None, [note])
         texts = frozenset(self._mixed.columns) - numbers | frozenset(
@@ -261,19 +274,21 @@ class Extraction:
             for column in (*t.time.columns, *t.tag_columns, t.quality_column, t.unit_column, t.description_column)
             if column is not None
         )
-        for block in self.sheet.blocks(Request(self._grid.first_line, self._grid.width, texts, numbers, self._mark)):
+        for block in self.sheet.blocks(
+            Request(self._sample.first_line, self._sample.width, texts, numbers, self._mark)
+        ):
             placed = {time: self._place(block, time) for time in self._timelines}
             self._mixed.begin(block)
-            for tag, traces in self._columns.items():
-                self._check_alike(block, tag, traces)
-                yield from self._readings(block, placed[traces[0].time], traces[0], tag, None)
-            for trace in self._read:
-                for tag, rows in self._rows_by_tag(block, trace, placed[trace.time].usable):
-                    yield from self._readings(block, placed[trace.time], trace, tag, rows)
+            for tag, value_columns in self._columns.items():
+                self._check_alike(block, tag, value_columns)
+                yield from self._readings(block, placed[value_columns[0].time], value_columns[0], tag, None)
+            for value_column in self._read:
+                for tag, rows in self._rows_by_tag(block, value_column, placed[value_column.time].usable):
+                    yield from self._readings(block, placed[value_column.time], value_column, tag, rows)
         self._half_converted.check(self.sheet.name)
         self._mixed.check()
         for tag, reader in self._readers.items():
-            if reader.unit and not self._wanted.channels:
+            if reader.unit and not self._matcher.channels:
                 self.labels[tag] = replace(self.labels[tag], unit=reader.unit)
         for time, timeline in self._timelines.items():
             self._skipped[time].check(timeline.dated_rows)
@@ -283,7 +298,7 @@ class Extraction:
         timeline = self._timelines[time]
         read = partial(read_times, *time.cells(block))
         stamps = read(self.date_order, timeline.zone)
-        if [channel.role for channels in self._wanted.channels.values() for channel in channels] == ["price"]:
+        if [channel.role for channels in self._matcher.channels.values() for channel in channels] == ["price"]:
             date, clock = time.cells(block)
             if is_text(cells := date if clock is None else clock):
                 self.midnights |= {hour for hour, form in _MIDNIGHTS.items() if matching(cells, form).any()}
@@ -314,98 +329,107 @@ class Extraction:
                     "year",
                     [year, year - 1],
                 )
-            trace = next(trace for trace in self._read if trace.time == time)
-            self._years[time] = Years(self.sheet, self._grid, trace, self.date_order, first)
+            value_column = next(value_column for value_column in self._read if value_column.time == time)
+            self._years[time] = Years(self.sheet, self._sample, value_column, self.date_order, first)
             if (last := self._years[time].last) > first:
                 self._notes.append(f"{name}: its dates have no year, and were taken to run from {first} into {last}.")
         return self._years[time]
 
     def _find_date_order(self) -> DateOrder:
-        order, note = find_date_order(self.sheet, self._grid)
+        order, note = find_date_order(self.sheet, self._sample)
         self._notes += filter(None, [note])
         return order
 
-    def _rows_by_tag(self, block: RowBlock, trace: ValueColumn, usable: Mask) -> Iterator[tuple[str, Indices]]:
-        if trace.tag_column is None:
+    def _rows_by_tag(self, block: RowBlock, value_column: ValueColumn, usable: Mask) -> Iterator[tuple[str, Indices]]:
+        if value_column.tag_column is None:
             return
         rows = np.flatnonzero(usable)
-        names, codes = row_tags(trace, block, rows)
-        self.names.update(name.strip() + trace.suffixes[0] for name in names)
+        names, codes = row_tags(value_column, block, rows)
+        self.names.update(name.strip() + value_column.suffixes[0] for name in names)
         if len(self.names) > TAGS:
             raise PumpscopeError(
-                f'{self.sheet.name}: column "{self._grid.label(trace.tag_column)}" holds more than the limit of '
+                f'{self.sheet.name}: column "{self._sample.label(value_column.tag_column)}" holds more than '
+                "the limit of "
                 f"{TAGS:,} tags; if the tags are in another column, name it under [export] as tag_column"
             )
-        found = ((self._wanted.in_row(name.strip() + suffix) for suffix in trace.suffixes) for name in names)
+        found = ((self._matcher.in_row(name.strip() + suffix) for suffix in value_column.suffixes) for name in names)
         tags = [next(filter(None, spellings), None) for spellings in found]
         numbers = {tag: number for number, tag in enumerate(dict.fromkeys(tags))}
         by_tag = groups(np.array([numbers[tag] for tag in tags], np.int64)[codes], len(numbers))
         for tag, among in zip(numbers, by_tag, strict=True):
             if tag is not None:
                 own = rows[among]
-                about = None if trace.description_column is None else block.columns[trace.description_column]
+                about = (
+                    None if value_column.description_column is None else block.columns[value_column.description_column]
+                )
                 units = [
-                    split_unit(names[codes[among[0]]].strip())[1] or split_unit(self._grid.label(trace.column))[1] or ""
+                    split_unit(names[codes[among[0]]].strip())[1]
+                    or split_unit(self._sample.label(value_column.column))[1]
+                    or ""
                 ]
-                if trace.unit_column is not None:
-                    units = distinct(take(block.columns[trace.unit_column], own))[0]
+                if value_column.unit_column is not None:
+                    units = distinct(take(block.columns[value_column.unit_column], own))[0]
                 for unit in units[:5]:
                     self._label(tag, bare_unit(unit) or None, None if about is None else text_at(about, own[0]))
                 yield tag, own
 
     def _values(self, tag: str, cells: Cells) -> Values:
         if tag not in self._readers:
-            channels = self._wanted.channels.get(tag, [])
+            channels = self._matcher.channels.get(tag, [])
             signal = channels[0].signal if channels else None
             roles, unit = [channel.role for channel in channels], signal.unit if signal else None
             codes = {word: code for channel in channels for word, code in channel.signal.word_codes.items()}
             self._readers[tag] = ValueReader(roles, unit, self._mark, self._settings, signal, codes)
         return self._readers[tag].read(cells)
 
-    def _check_alike(self, block: RowBlock, tag: str, traces: Sequence[ValueColumn]) -> None:
-        for other in traces[1:]:
-            if not block.columns[other.column].equals(block.columns[traces[0].column]):
+    def _check_alike(self, block: RowBlock, tag: str, value_columns: Sequence[ValueColumn]) -> None:
+        for other in value_columns[1:]:
+            if not block.columns[other.column].equals(block.columns[value_columns[0].column]):
                 raise PumpscopeError(
-                    f'{self.sheet.name}: columns {traces[0].column + 1} and {other.column + 1} are both "{tag}", and '
+                    f'{self.sheet.name}: columns {value_columns[0].column + 1} and {other.column + 1} are both "{tag}", '
+                    "and "
                     "their values differ; rename one, or give its whole heading as the tag in the station file"
                 )
 
     def _bad_quality(self, block: RowBlock, column: int, rows: Indices | None) -> Mask:
         if column not in self._qualities:
-            request = Request(self._grid.first_line, self._grid.width, frozenset({column}))
+            request = Request(self._sample.first_line, self._sample.width, frozenset({column}))
             self._qualities[column] = QualityColumn(
-                self._grid.label(column),
+                self._sample.label(column),
                 self._settings.good_quality,
                 lambda: (piece.columns[column] for piece in self.sheet.blocks(request)),
             )
         return self._qualities[column].bad(block.columns[column] if rows is None else take(block.columns[column], rows))
 
     def _readings(
-        self, block: RowBlock, placed: PlacedRows, trace: ValueColumn, tag: str, rows: Indices | None
+        self, block: RowBlock, placed: PlacedRows, value_column: ValueColumn, tag: str, rows: Indices | None
     ) -> Iterator[tuple[str, Times, Array]]:
         """`rows` is None for all usable rows. If that is the whole block, its tags share one array of times."""
         if rows is None and not placed.usable.all():
             rows = np.flatnonzero(placed.usable)
-        cells = [block.columns[c] if rows is None else take(block.columns[c], rows) for c in trace.value_columns]
+        cells = [block.columns[c] if rows is None else take(block.columns[c], rows) for c in value_column.value_columns]
         time = placed.time if rows is None else placed.time[rows]
         typed = [self._values(tag, column) for column in cells]
-        values = first_of(typed) if trace.null_is_empty else typed[0]
+        values = first_of(typed) if value_column.null_is_empty else typed[0]
         number, keep, unreadable = values.number, values.present, values.unreadable
-        if trace.tag_column is None and len(self._traces) > 1 and np.isnan(number).any():
+        if value_column.tag_column is None and len(self._value_columns) > 1 and np.isnan(number).any():
             keep = np.ones(len(number), np.bool_) if keep is None else keep
             keep = keep & ~self._fillers(tag, cells[0], number, keep)
-        if trace.quality_column is not None:
-            bad = self._bad_quality(block, trace.quality_column, rows)
+        if value_column.quality_column is not None:
+            bad = self._bad_quality(block, value_column.quality_column, rows)
             number = np.where(bad, np.nan, number)
             unreadable = None if unreadable is None else unreadable & ~bad
-            if keep is not None and sum(t.quality_column == trace.quality_column for t in self._traces) == 1:
+            if (
+                keep is not None
+                and sum(t.quality_column == value_column.quality_column for t in self._value_columns) == 1
+            ):
                 keep = keep | bad
         among = slice(None) if rows is None else rows
         if unreadable is not None and unreadable.any():
             row = int(unreadable.argmax())
             place = next(n for n, one in enumerate(typed) if one.unreadable is not None and one.unreadable[row])
-            if self._wanted.channels:
-                holder = replace(trace, column=trace.value_columns[place])
+            if self._matcher.channels:
+                holder = replace(value_column, column=value_column.value_columns[place])
                 raise self._not_a_number(tag, holder, int(block.lines[among][row]), text_at(cells[place], row))
             self.words.setdefault(tag, text_at(cells[place], row))
         self._bad[tag] += int(np.count_nonzero(np.isnan(number) if keep is None else np.isnan(number) & keep))
@@ -431,8 +455,12 @@ class Extraction:
             self._filled.add(tag)
         return nulls if tag in self._filled else np.zeros_like(good)
 
-    def _not_a_number(self, tag: str, trace: ValueColumn, line: int, text: str) -> PumpscopeError:
-        column = f'column "{tag}"' if trace.tag_column is None else f'column "{self._grid.label(trace.column)}" ({tag})'
+    def _not_a_number(self, tag: str, value_column: ValueColumn, line: int, text: str) -> PumpscopeError:
+        column = (
+            f'column "{tag}"'
+            if value_column.tag_column is None
+            else f'column "{self._sample.label(value_column.column)}" ({tag})'
+        )
         text = tidy(text)[:60]
         place = f'{self.sheet.name}: {self.sheet.row_word} {line}, {column}: "{text}"'
         if looks_like_number(text):
@@ -440,7 +468,7 @@ class Extraction:
                 f'{place} is not a number with "{self._mark}" as its decimal mark; '
                 "mend the value, or set decimal_mark under [export] in the station file"
             )
-        channel = self._wanted.channels[tag][0]
+        channel = self._matcher.channels[tag][0]
         if unit := unit_in(text):
             ours = f'unit = "{channel.signal.unit}"' if channel.signal.unit else "no unit"
             scaled = "" if (channel.signal.scale, channel.signal.offset) == (1, 0) else " with a scale or offset"
@@ -448,7 +476,7 @@ class Extraction:
                 f"{place} is in {unit}, which cannot be converted for {channel.key}, as that has {ours}{scaled}; "
                 "mend the value or the station file"
             )
-        contact = any(channel.role in ROLE_STATES for channel in self._wanted.channels[tag])
+        contact = any(channel.role in ROLE_STATES for channel in self._matcher.channels[tag])
         return PumpscopeError(
             f'{place} is not a number; if it marks a bad reading, write bad_values = ["{text}"] under [export] in the '
             f"station file{', and if it is a state, list it there in on_words or off_words' if contact else ''}"
@@ -477,6 +505,6 @@ class Extraction:
             shares = listed([f'{count:,} of "{tag}"' for tag, count in bad.most_common()])
             yield f"{name}: left out {counted(bad.total(), 'reading')} of bad quality ({shares})."
         for tag, unit in self._units:
-            for channel in self._wanted.channels.get(tag, [])[:1]:
+            for channel in self._matcher.channels.get(tag, [])[:1]:
                 if contradicts(unit, channel):
                     yield unit_note(name, unit, channel)

@@ -192,7 +192,7 @@ def split_unit(heading: str) -> tuple[str, str | None]:
 
 
 def rank(heading: str, known: tuple[str, ...]) -> int | None:
-    """The place of a heading among the known ones of its kind."""
+    """A heading's position in a list of known headings, which are in order of preference."""
     word = letters(split_unit(heading)[0])
     return known.index(word) if word in known else None
 
@@ -238,7 +238,7 @@ def _parts(text: str) -> str:
 
 
 class TagMatcher:
-    """The tags to read. With no channels at all, every tag is wanted, as the file spells it."""
+    """Matches a file's names to the station's tags. With no channels, every name is a tag, as the file spells it."""
 
     def __init__(self, channels: Iterable[Channel] = ()) -> None:
         self.channels: dict[str, list[Channel]] = {}

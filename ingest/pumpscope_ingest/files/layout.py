@@ -54,6 +54,8 @@ _SAMPLE_ROWS = 60
 
 @dataclass(frozen=True)
 class SheetSample:
+    """A sheet's first rows, divided into its header and its dated rows."""
+
     name: str
     headings: Sequence[Row]
     body: Sequence[Row]
@@ -211,13 +213,13 @@ class ValueColumn:
         return () if self.tag_column is None else (self.tag_column, *self.more_tag_columns)
 
 
-def holds_values(grid: SheetSample, column: int) -> bool:
-    cells = grid.cells(column)
+def holds_values(sample: SheetSample, column: int) -> bool:
+    cells = sample.cells(column)
     return sum(map(looks_like_value, cells)) * 2 >= len(cells)
 
 
-def holds_quality(grid: SheetSample, column: int, heading: str) -> bool:
-    cells = grid.cells(column)
+def holds_quality(sample: SheetSample, column: int, heading: str) -> bool:
+    cells = sample.cells(column)
     if split_suffix(heading, QUALITY_HEADINGS) is not None:
         # Water has a quality too, but it is not measured in whole numbers.
         return not any(looks_like_number(cell) and not re.fullmatch(r"-?\d+([.,]0+)?", cell) for cell in cells)
@@ -232,34 +234,36 @@ _SAMPLE_READINGS = 2000
 _FEWEST_TURNS = 10
 
 
-def _headed(grid: SheetSample, known: tuple[str, ...], columns: Sequence[int]) -> list[int]:
+def _headed(sample: SheetSample, known: tuple[str, ...], columns: Sequence[int]) -> list[int]:
     """The columns with one of the known headings, the likeliest first."""
-    ranked = [(rank(label, known), column) for column in columns for label in grid.labels(column)]
+    ranked = [(rank(label, known), column) for column in columns for label in sample.labels(column)]
     return list(dict.fromkeys(column for _, column in sorted(pair for pair in ranked if pair[0] is not None)))
 
 
-def find_tag_column(grid: SheetSample, wanted: TagMatcher, titled_by_tag: bool) -> int | None:
-    others = grid.other_columns
-    named = _headed(grid, TAG_HEADINGS, others)
-    headed = _main_columns(grid, others, ExportSettings())
+def find_tag_column(sample: SheetSample, matcher: TagMatcher, titled_by_tag: bool) -> int | None:
+    others = sample.other_columns
+    named = _headed(sample, TAG_HEADINGS, others)
+    headed = _main_columns(sample, others, ExportSettings())
     # A meter's number names the rows only beside a column of values. Elsewhere it may be the meter's count.
-    named += _headed(grid, DEVICE_HEADINGS, others) if headed else []
-    texts = [column for column in others if not holds_values(grid, column)]
-    suffixes = ["", *(suffix for column in others[:50] for suffix in _suffixes(grid, column))]
+    named += _headed(sample, DEVICE_HEADINGS, others) if headed else []
+    texts = [column for column in others if not holds_values(sample, column)]
+    suffixes = ["", *(suffix for column in others[:50] for suffix in _suffixes(sample, column))]
     hits = {
-        column: sum(bool(wanted.find(cell + suffix)) for cell in set(grid.cells(column)) for suffix in suffixes)
+        column: sum(bool(matcher.find(cell + suffix)) for cell in set(sample.cells(column)) for suffix in suffixes)
         for column in [*named, *texts]
     }
     if any(hits.values()):
         return max(hits, key=hits.__getitem__)
     if titled_by_tag:
         return None
-    aside = (*QUALITY_HEADINGS, *STATUS_HEADINGS, *UNIT_HEADINGS, "comment", "comments", "note")
-    texts = [column for column in texts if not _headed(grid, aside, [column])]
+    not_tags = (*QUALITY_HEADINGS, *STATUS_HEADINGS, *UNIT_HEADINGS, "comment", "comments", "note")
+    texts = [column for column in texts if not _headed(sample, not_tags, [column])]
     # A column of numbers headed "id" may only count the rows.
-    named = [c for c in named if c in texts or len(set(grid.cells(c))) < len(grid.cells(c))]
+    named = [c for c in named if c in texts or len(set(sample.cells(c))) < len(sample.cells(c))]
     named.sort(key=lambda column: column not in texts)
-    values = [column for column in others if holds_values(grid, column) and column not in named and grid.cells(column)]
+    values = [
+        column for column in others if holds_values(sample, column) and column not in named and sample.cells(column)
+    ]
     if named and (headed or len(values) == 1):
         return named[0]
     if texts and (headed or (len(values) == 1 and values[0] > texts[0])):
@@ -268,84 +272,85 @@ def find_tag_column(grid: SheetSample, wanted: TagMatcher, titled_by_tag: bool) 
 
 
 def long_value_columns(
-    grid: SheetSample, tag_column: int, settings: ExportSettings, wanted: TagMatcher | None = None
+    sample: SheetSample, tag_column: int, settings: ExportSettings, matcher: TagMatcher | None = None
 ) -> list[ValueColumn]:
-    """The main column of values, which goes by a row's tag alone, and any others, which add their heading to it."""
-    more = tuple(grid.named(name, "tag_column") for name in settings.tag_columns[1:])
-    others = [column for column in grid.other_columns if column not in (tag_column, *more)]
-    quality = _quality_column(grid, others, settings)
-    tags = [*map(fold, wanted.channels)] if wanted else []
-    valued = [c for c in others if c != quality and grid.cells(c) and holds_values(grid, c)]
-    main = _main_columns(grid, others, settings)
-    suffixed = [c for c in others if any(tag.endswith(fold(end)) for tag in tags for end in _suffixes(grid, c))]
+    """The value columns of a long sheet. The main one takes each row's tag; any others add their heading to it."""
+    more = tuple(sample.named(name, "tag_column") for name in settings.tag_columns[1:])
+    others = [column for column in sample.other_columns if column not in (tag_column, *more)]
+    quality = _quality_column(sample, others, settings)
+    tags = [*map(fold, matcher.channels)] if matcher else []
+    valued = [c for c in others if c != quality and sample.cells(c) and holds_values(sample, c)]
+    main = _main_columns(sample, others, settings)
+    suffixed = [c for c in others if any(tag.endswith(fold(end)) for tag in tags for end in _suffixes(sample, c))]
     # With no tags asked for, the quantities of a pump or a meter keep their names.
-    if not tags and not main and (settings.tag_column or not _headed(grid, TAG_HEADINGS, [tag_column])):
-        suffixed = valued if grid.headings else []
+    if not tags and not main and (settings.tag_column or not _headed(sample, TAG_HEADINGS, [tag_column])):
+        suffixed = valued if sample.headings else []
     if not main and len(valued) > 1 and not suffixed:
-        names = ", ".join(f'"{grid.label(column)}"' for column in valued)
-        example = f"{next(iter(grid.cells(tag_column)), 'P1')}/{grid.label(valued[0])}"
+        names = ", ".join(f'"{sample.label(column)}"' for column in valued)
+        example = f"{next(iter(sample.cells(tag_column)), 'P1')}/{sample.label(valued[0])}"
         raise Ambiguous(
-            f"{grid.name}: the values could be in any of the columns {names}; name the right one under [export] in the "
-            f'station file, as value_column = "{grid.label(valued[0])}", or add it to each tag, as in "{example}"',
+            f"{sample.name}: the values could be in any of the columns {names}; name the right one under [export] "
+            "in the "
+            f'station file, as value_column = "{sample.label(valued[0])}", or add it to each tag, as in "{example}"',
             "value_column",
-            [grid.label(column) for column in valued],
+            [sample.label(column) for column in valued],
         )
     main = main or (valued if len(valued) == 1 else [])
     shared = ValueColumn(
         0,
-        grid.times[0],
+        sample.times[0],
         tag_column=tag_column,
         more_tag_columns=more,
         quality_column=quality,
-        unit_column=next(iter(_headed(grid, tuple(UNIT_HEADINGS), others)), None),
-        description_column=next(iter(_headed(grid, tuple(DESCRIPTION_HEADINGS), others)), None),
+        unit_column=next(iter(_headed(sample, tuple(UNIT_HEADINGS), others)), None),
+        description_column=next(iter(_headed(sample, tuple(DESCRIPTION_HEADINGS), others)), None),
     )
-    traces = [replace(shared, column=c, suffixes=_suffixes(grid, c)) for c in suffixed if c not in main[:1]]
+    value_columns = [replace(shared, column=c, suffixes=_suffixes(sample, c)) for c in suffixed if c not in main[:1]]
     if main:
-        suffixes = (*(_suffixes(grid, main[0]) if main[0] in suffixed else ()), "")
+        suffixes = (*(_suffixes(sample, main[0]) if main[0] in suffixed else ()), "")
         typed = tuple(main[1:])
-        traces.append(
+        value_columns.append(
             replace(shared, column=main[0], typed_columns=typed, null_is_empty=bool(typed), suffixes=suffixes)
         )
-    return traces
+    return value_columns
 
 
-def _suffixes(grid: SheetSample, column: int) -> tuple[str, ...]:
-    labels = [label for label in reversed(grid.labels(column)) if not looks_like_unit(label)]
-    names = [name for label in (*labels[:1], grid.label(column)) for name in (split_unit(label)[0], label)]
+def _suffixes(sample: SheetSample, column: int) -> tuple[str, ...]:
+    labels = [label for label in reversed(sample.labels(column)) if not looks_like_unit(label)]
+    names = [name for label in (*labels[:1], sample.label(column)) for name in (split_unit(label)[0], label)]
     return tuple(f"/{name}" for name in dict.fromkeys(names))
 
 
-def _quality_column(grid: SheetSample, others: Sequence[int], settings: ExportSettings) -> int | None:
+def _quality_column(sample: SheetSample, others: Sequence[int], settings: ExportSettings) -> int | None:
     if settings.quality_column is not None:
-        return grid.named(settings.quality_column, "quality_column") if settings.quality_column else None
-    if not grid.headings:
-        return next((c for c in others[1:] if holds_quality(grid, c, "status")), None)
+        return sample.named(settings.quality_column, "quality_column") if settings.quality_column else None
+    if not sample.headings:
+        return next((c for c in others[1:] if holds_quality(sample, c, "status")), None)
     # Where "state" is the only column of values, a 192 in it is a reading.
-    if sum(holds_values(grid, column) for column in others) == 1 and (state := _headed(grid, ("state",), others)):
-        others = [column for column in others if column not in state or not holds_values(grid, column)]
-    headed = _headed(grid, QUALITY_HEADINGS + STATUS_HEADINGS, others)
-    return next((c for c in headed if any(holds_quality(grid, c, label) for label in grid.labels(c))), None)
+    if sum(holds_values(sample, column) for column in others) == 1 and (state := _headed(sample, ("state",), others)):
+        others = [column for column in others if column not in state or not holds_values(sample, column)]
+    headed = _headed(sample, QUALITY_HEADINGS + STATUS_HEADINGS, others)
+    return next((c for c in headed if any(holds_quality(sample, c, label) for label in sample.labels(c))), None)
 
 
-def _typed(grid: SheetSample, columns: Sequence[int]) -> list[int]:
-    return [c for c in columns if any(map(TYPED_VALUE_HEADING.fullmatch, map(letters, grid.labels(c))))]
+def _typed(sample: SheetSample, columns: Sequence[int]) -> list[int]:
+    return [c for c in columns if any(map(TYPED_VALUE_HEADING.fullmatch, map(letters, sample.labels(c))))]
 
 
-def _main_columns(grid: SheetSample, others: Sequence[int], settings: ExportSettings) -> list[int]:
+def _main_columns(sample: SheetSample, others: Sequence[int], settings: ExportSettings) -> list[int]:
     """The column that is headed as the values, or one for each type of value, with those of text last."""
     if settings.value_column:
-        return [grid.named(settings.value_column, "value_column")]
-    typed = [*_headed(grid, ("value",), others)[:1], *_typed(grid, others)]
-    typed.sort(key=lambda column: re.search("str|te?xt", fold(" ".join(grid.labels(column)))) is not None)
-    home_assistant = any(grid.label(column) == "entity_id" for column in grid.other_columns)
-    return typed or _headed(grid, (*VALUE_HEADINGS, *["state"] * home_assistant), others)[:1]
+        return [sample.named(settings.value_column, "value_column")]
+    typed = [*_headed(sample, ("value",), others)[:1], *_typed(sample, others)]
+    typed.sort(key=lambda column: re.search("str|te?xt", fold(" ".join(sample.labels(column)))) is not None)
+    home_assistant = any(sample.label(column) == "entity_id" for column in sample.other_columns)
+    return typed or _headed(sample, (*VALUE_HEADINGS, *["state"] * home_assistant), others)[:1]
 
 
-def row_tags(trace: ValueColumn, block: RowBlock, rows: Indices) -> tuple[list[str], Indices]:
+def row_tags(value_column: ValueColumn, block: RowBlock, rows: Indices) -> tuple[list[str], Indices]:
     """The different tags of some rows, and which of them each row has. An empty cell adds nothing to a tag."""
-    names, codes = distinct(take(block.columns[trace.tag_columns[0]], rows))
-    for column in trace.more_tag_columns:
+    names, codes = distinct(take(block.columns[value_column.tag_columns[0]], rows))
+    for column in value_column.more_tag_columns:
         parts, more = distinct(take(block.columns[column], rows))
         pairs, codes = np.unique(codes * len(parts) + more, return_inverse=True)
         joined = ((names[pair // len(parts)], parts[pair % len(parts)]) for pair in pairs.tolist())
@@ -354,20 +359,22 @@ def row_tags(trace: ValueColumn, block: RowBlock, rows: Indices) -> tuple[list[s
 
 
 class MixedSeries:
-    """Notices a tag whose rows are several series, which another column tells apart: one for each pump, say."""
+    """Detects a tag whose rows are really several series, distinguished by another column such as the pump."""
 
-    def __init__(self, grid: SheetSample, traces: Sequence[ValueColumn], settings: ExportSettings) -> None:
-        self._grid, self._tag_columns = grid, traces[0].tag_columns if traces else ()
-        roles = {c for t in traces for c in (*t.tag_columns, t.quality_column, t.unit_column, t.description_column)}
-        roles |= {column for t in traces if t.tag_columns for column in t.value_columns}
+    def __init__(self, sample: SheetSample, value_columns: Sequence[ValueColumn], settings: ExportSettings) -> None:
+        self._sample, self._tag_columns = sample, value_columns[0].tag_columns if value_columns else ()
+        roles = {
+            c for t in value_columns for c in (*t.tag_columns, t.quality_column, t.unit_column, t.description_column)
+        }
+        roles |= {column for t in value_columns if t.tag_columns for column in t.value_columns}
         self.columns = [
             column
-            for column in grid.other_columns
+            for column in sample.other_columns
             if not settings.tag_column and column not in roles
-            if not holds_values(grid, column) or letters(grid.label(column)) in DEVICE_HEADINGS
+            if not holds_values(sample, column) or letters(sample.label(column)) in DEVICE_HEADINGS
         ]
         # In InfluxDB each further column is part of a series' name, even if the series share no time.
-        self._influx = any(grid.label(column) == "_field" for column in self._tag_columns)
+        self._influx = any(sample.label(column) == "_field" for column in self._tag_columns)
         self._samples: dict[tuple[int, str], dict[str, tuple[Times, Array]]] = defaultdict(dict)
         self._block: dict[int, tuple[list[str], Indices]] = {}
 
@@ -398,10 +405,10 @@ class MixedSeries:
             splits.add(split)
         if found:
             column, (tag, one, other) = next(iter(found.items()))
-            names = [self._grid.label(place) for place in (*sorted(found), *self._tag_columns)]
+            names = [self._sample.label(place) for place in (*sorted(found), *self._tag_columns)]
             raise Ambiguous(
-                f'{self._grid.name}: "{tag}" has readings for both "{one[:60]}" and "{other[:60]}" in column '
-                f'"{self._grid.label(column)}"; write tag_column = {json.dumps(names, ensure_ascii=False)} under '
+                f'{self._sample.name}: "{tag}" has readings for both "{one[:60]}" and "{other[:60]}" in column '
+                f'"{self._sample.label(column)}"; write tag_column = {json.dumps(names, ensure_ascii=False)} under '
                 f'[export] in the station file, and tags such as "{one[:60]}/{tag}"',
                 "tag_column",
                 [names],
@@ -410,7 +417,7 @@ class MixedSeries:
     def _side_by_side(self, column: int, one: tuple[Times, Array], other: tuple[Times, Array]) -> bool:
         if self._influx:
             return bool(max(one[0].min(), other[0].min()) <= min(one[0].max(), other[0].max()))
-        of_devices = letters(self._grid.label(column)) in DEVICE_HEADINGS
+        of_devices = letters(self._sample.label(column)) in DEVICE_HEADINGS
         if of_devices and _polled_in_turn(one, other):
             return True
         shared, first, second = np.intersect1d(one[0], other[0], return_indices=True)
@@ -442,10 +449,10 @@ def _is_unit_row(row: Row, columns: Sequence[int], under_header: bool) -> bool:
     return plain and sum(map(looks_like_unit, labels)) * 2 > len(labels)
 
 
-def _name_rows(grid: SheetSample) -> tuple[list[Row], Row | None]:
+def _name_rows(sample: SheetSample) -> tuple[list[Row], Row | None]:
     """The heading rows that may name the columns, the likeliest first, and the row of units."""
-    columns, date = grid.other_columns, grid.times[0].date
-    rows = [row for row in grid.headings if any(row[column].strip("-=:") for column in columns)]
+    columns, date = sample.other_columns, sample.times[0].date
+    rows = [row for row in sample.headings if any(row[column].strip("-=:") for column in columns)]
     header = next((row for row in rows if names_time(row[date]) and all(row[c] for c in columns[:3])), None)
     units = next(
         (
@@ -466,9 +473,9 @@ def _name_rows(grid: SheetSample) -> tuple[list[Row], Row | None]:
     return sorted((row for row in rows if row is not units), key=merit, reverse=True), units
 
 
-def _owner(row: Row, column: int, grid: SheetSample) -> int:
+def _owner(row: Row, column: int, sample: SheetSample) -> int:
     """The column whose heading in `row` spans this one, as a merged cell does."""
-    while column > 0 and not row[column] and (column - 1 in grid.other_columns or not names_time(row[column - 1])):
+    while column > 0 and not row[column] and (column - 1 in sample.other_columns or not names_time(row[column - 1])):
         column -= 1
     return column
 
@@ -476,9 +483,9 @@ def _owner(row: Row, column: int, grid: SheetSample) -> int:
 class _Header:
     """The heading rows, as they bear on each column."""
 
-    def __init__(self, grid: SheetSample) -> None:
-        self._grid = grid
-        self.rows, self._units = _name_rows(grid)
+    def __init__(self, sample: SheetSample) -> None:
+        self._sample = sample
+        self.rows, self._units = _name_rows(sample)
         self._lowest = max(self.rows, key=lambda row: row.line, default=Row(0, ()))
         self._uses = Counter(self._lowest.cells)
 
@@ -486,18 +493,18 @@ class _Header:
         """A heading such as "Value", or one that several columns have, takes its name from the cells that span it."""
         own = self._lowest[column]
         shared = _is_generic(own) or (bool(own) and self._uses[own] > 1)
-        return [(row, _owner(row, column, self._grid) if shared else column) for row in self.rows]
+        return [(row, _owner(row, column, self._sample) if shared else column) for row in self.rows]
 
     def labels(self, column: int) -> list[str]:
         """What may name a column, the likeliest first. Nothing does for a flag beside the values of its tag."""
-        grid, own, owners = self._grid, self._lowest[column], self._owners(column)
+        sample, own, owners = self._sample, self._lowest[column], self._owners(column)
         labels = [tidy(row[owner]) for row, owner in owners if row[owner] and not _is_generic(row[owner])]
-        if not labels and len(grid.times) > 1 and grid.headings:
-            over_times = grid.headings[-1][grid.time_of(column).date]
+        if not labels and len(sample.times) > 1 and sample.headings:
+            over_times = sample.headings[-1][sample.time_of(column).date]
             return [tidy(over_times)] if over_times and not names_time(over_times) else []
         if not own or _is_generic(own) or self._uses[own] == 1 or len(labels) < 2:
             return labels
-        valued = (other for other in grid.other_columns if rank(self._lowest[other], VALUE_HEADINGS) is not None)
+        valued = (other for other in sample.other_columns if rank(self._lowest[other], VALUE_HEADINGS) is not None)
         if any(self._owners(other)[0] == owners[0] for other in valued):
             return []
         group = next((row[owner] for row, owner in owners if row is not self._lowest and row[owner]), "")
@@ -515,84 +522,94 @@ class _Header:
         return next(filter(None, [*in_row, *(split_unit(label)[1] for label in (*labels, self._lowest[column]))]), None)
 
 
-def wide_value_columns(sheet: Sheet, grid: SheetSample, settings: ExportSettings) -> list[ValueColumn]:
-    header = _Header(grid)
+def wide_value_columns(sheet: Sheet, sample: SheetSample, settings: ExportSettings) -> list[ValueColumn]:
+    header = _Header(sample)
     rows = header.rows
-    qualities = [c for c in grid.other_columns if any(holds_quality(grid, c, row[c]) for row in rows)]
-    columns = [c for c in grid.other_columns if c not in qualities and (grid.cells(c) or any(row[c] for row in rows))]
-    valued = [column for column in columns if holds_values(grid, column)]
-    traces = []
+    qualities = [c for c in sample.other_columns if any(holds_quality(sample, c, row[c]) for row in rows)]
+    columns = [
+        c for c in sample.other_columns if c not in qualities and (sample.cells(c) or any(row[c] for row in rows))
+    ]
+    valued = [column for column in columns if holds_values(sample, column)]
+    value_columns = []
     for column in columns:
         labels = header.labels(column)
         unit = header.unit(column, labels)
         titles: list[str] = []
         # The tag of a lone column of values may stand in a title, or be the file's name.
         if lone := valued == [column]:
-            titles = [] if _is_named(grid, rows, column) else [*_stated(grid, TAG_HEADINGS), *sheet.titles]
-            unit = unit or next(iter(_stated(grid, tuple(UNIT_HEADINGS))), None)
+            titles = [] if _is_named(sample, rows, column) else [*_stated(sample, TAG_HEADINGS), *sheet.titles]
+            unit = unit or next(iter(_stated(sample, tuple(UNIT_HEADINGS))), None)
         if names := header.names(column, labels, titles, sheet.titles if lone else ()):
             description = next((label for label in labels[1:] if " " in label and label not in names[0]), None)
-            quality = _quality_of(grid, column, names, qualities, settings)
-            traces.append(ValueColumn(column, grid.time_of(column), names, tuple(titles), unit, description, quality))
+            quality = _quality_of(sample, column, names, qualities, settings)
+            value_columns.append(
+                ValueColumn(column, sample.time_of(column), names, tuple(titles), unit, description, quality)
+            )
     # A column that looks like quality may be the very signal that the station file asks for.
-    return traces + [ValueColumn(c, grid.time_of(c), (grid.label(c),), is_quality=True) for c in qualities]
+    return value_columns + [ValueColumn(c, sample.time_of(c), (sample.label(c),), is_quality=True) for c in qualities]
 
 
-def _is_named(grid: SheetSample, rows: Sequence[Row], column: int) -> bool:
+def _is_named(sample: SheetSample, rows: Sequence[Row], column: int) -> bool:
     return any(
         row[column]
         and not _is_generic(row[column])
-        and (names_time(row[grid.times[0].date]) or row is grid.headings[-1])
+        and (names_time(row[sample.times[0].date]) or row is sample.headings[-1])
         for row in rows
     )
 
 
-def _stated(grid: SheetSample, known: tuple[str, ...]) -> list[str]:
+def _stated(sample: SheetSample, known: tuple[str, ...]) -> list[str]:
     """What title rows such as "Tag: FT101" give for one of the known words."""
-    pairs = [(row[0], row[1]) if row[1] else row[0].replace("=", ":").partition(":")[::2] for row in grid.headings]
+    pairs = [(row[0], row[1]) if row[1] else row[0].replace("=", ":").partition(":")[::2] for row in sample.headings]
     return [tidy(value) for key, value in pairs if rank(key, known) is not None and value and not _is_generic(value)]
 
 
 def _quality_of(
-    grid: SheetSample, column: int, names: Sequence[str], qualities: Sequence[int], settings: ExportSettings
+    sample: SheetSample, column: int, names: Sequence[str], qualities: Sequence[int], settings: ExportSettings
 ) -> int | None:
     if settings.quality_column is not None:
-        return grid.named(settings.quality_column, "quality_column") if settings.quality_column else None
+        return sample.named(settings.quality_column, "quality_column") if settings.quality_column else None
     known = QUALITY_HEADINGS + STATUS_HEADINGS
     stems = {
-        c: [stem for label in grid.labels(c) if (stem := split_suffix(label, known)) is not None] for c in qualities
+        c: [stem for label in sample.labels(c) if (stem := split_suffix(label, known)) is not None] for c in qualities
     }
     for quality, found in stems.items():
         if any(fold(stem) in map(fold, names) for stem in found if stem):
             return quality
     bare = [quality for quality, found in stems.items() if "" in found]
-    if len(bare) == 1 and bare[0] in (grid.other_columns[0], grid.other_columns[-1]):
+    if len(bare) == 1 and bare[0] in (sample.other_columns[0], sample.other_columns[-1]):
         return bare[0]
-    beside = column - 1 if bare and bare[0] == grid.other_columns[0] else column + 1
+    beside = column - 1 if bare and bare[0] == sample.other_columns[0] else column + 1
     return beside if beside in bare else None
 
 
 @dataclass(frozen=True)
 class SheetLayout:
-    grid: SheetSample
-    traces: Sequence[ValueColumn]
+    """A sheet's sample, and the columns of values that were found in it."""
+
+    sample: SheetSample
+    value_columns: Sequence[ValueColumn]
 
 
-def find_layout(sheet: Sheet, wanted: TagMatcher, settings: ExportSettings) -> SheetLayout:
-    """Raises NotReadings if the sheet holds no table of readings."""
-    grid = sample_sheet(sheet, settings)
-    wide = wide_value_columns(sheet, grid, settings)
+def find_layout(sheet: Sheet, matcher: TagMatcher, settings: ExportSettings) -> SheetLayout:
+    """Detect a sheet's layout. Raises NotReadings if it holds no table of readings."""
+    sample = sample_sheet(sheet, settings)
+    wide = wide_value_columns(sheet, sample, settings)
     if settings.tag_column:
-        tag_column: int | None = grid.named(settings.tag_columns[0], "tag_column")
-    elif any(wanted.find(label) for trace in wide for label in _own_names(sheet, grid, trace)):
+        tag_column: int | None = sample.named(settings.tag_columns[0], "tag_column")
+    elif any(matcher.find(label) for value_column in wide for label in _own_names(sheet, sample, value_column)):
         tag_column = None
     else:
-        tag_column = find_tag_column(grid, wanted, any(wanted.in_titles(trace.titles) for trace in wide))
-    traces = wide if tag_column is None else long_value_columns(grid, tag_column, settings, wanted)
-    if not traces:
+        tag_column = find_tag_column(
+            sample, matcher, any(matcher.in_titles(value_column.titles) for value_column in wide)
+        )
+    value_columns = wide if tag_column is None else long_value_columns(sample, tag_column, settings, matcher)
+    if not value_columns:
         raise NotReadings(f"{sheet.name}: has times, but no named column of values beside them; add a header row")
-    return SheetLayout(grid, traces)
+    return SheetLayout(sample, value_columns)
 
 
-def _own_names(sheet: Sheet, grid: SheetSample, trace: ValueColumn) -> list[str]:
-    return [name for name in trace.names if name not in sheet.titles or name in grid.labels(trace.column)]
+def _own_names(sheet: Sheet, sample: SheetSample, value_column: ValueColumn) -> list[str]:
+    return [
+        name for name in value_column.names if name not in sheet.titles or name in sample.labels(value_column.column)
+    ]

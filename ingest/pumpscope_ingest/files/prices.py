@@ -1,4 +1,4 @@
-"""A file of spot prices, read as any export is."""
+"""Reading a file of spot prices, in any format that an export may have."""
 
 import logging
 import re
@@ -27,7 +27,7 @@ _log = logging.getLogger(__name__)
 
 
 def read_prices(path: Path, spot: SpotFile, zone: tzinfo) -> SpotPrices:
-    """Raises PumpscopeError. `zone` is the station's."""
+    """Read a file of spot prices. `zone` is the station's time zone. Raises PumpscopeError."""
     # ENTSO-E writes "n/e" for a price that is not expected.
     settings = ExportSettings(timezone=spot.timezone, date_order=spot.date_order, bad_values=("n/e",))
     try:
@@ -59,8 +59,8 @@ def _with_either_mark(path: Path, spot: SpotFile, settings: ExportSettings, zone
         prices, guessed = _read(path, spot, settings, zone)
         if not guessed:
             return prices
-    except Ambiguous as doubt:
-        if doubt.setting != "decimal_mark":
+    except Ambiguous as ambiguity:
+        if ambiguity.setting != "decimal_mark":
             raise
     small, large = sorted((marked("."), marked(",")), key=lambda read: float(np.nansum(np.abs(read.value))))
     return large if (np.abs(small.value[small.value == large.value]) >= _HIGH_PRICE).any() else small
@@ -86,15 +86,15 @@ def _read(path: Path, spot: SpotFile, settings: ExportSettings, zone: tzinfo) ->
     """The prices as written, and whether their decimal mark was guessed."""
     signal = Signal(tag=spot.column or _only_column(path, settings, zone), unit=spot.unit)
     with closing(Spill()) as spill:
-        walk = ExportReader(TagMatcher([Channel(None, "price", signal)]), settings, zone, spill.add)
-        walk.read(file_sources([path], [signal.tag], settings))
+        reader = ExportReader(TagMatcher([Channel(None, "price", signal)]), settings, zone, spill.add)
+        reader.read(file_sources([path], [signal.tag], settings))
         spill.finish()
-        if signal.tag not in walk.labels:
-            fix = did_you_mean(signal.tag, sorted(walk.names))
+        if signal.tag not in reader.labels:
+            fix = did_you_mean(signal.tag, sorted(reader.names))
             raise PumpscopeError(f'{path}: has no column "{signal.tag}", which tariff.spot.column names{fix}')
         # A price would hold on through the place of a lost one.
-        if walk.broken_rows:
-            raise PumpscopeError(f"{walk.broken_rows[0]}; mend or remove it")
+        if reader.broken_rows:
+            raise PumpscopeError(f"{reader.broken_rows[0]}; mend or remove it")
         if conflict := next(iter(spill.conflicts.values()), None):
             when = datetime.fromtimestamp(conflict.time // SECOND, zone).isoformat(" ")
             raise PumpscopeError(f"{path}: gives {when} a second, different price")
@@ -103,13 +103,13 @@ def _read(path: Path, spot: SpotFile, settings: ExportSettings, zone: tzinfo) ->
     if prices is None or np.isnan(prices.value).all():
         raise PumpscopeError(f"{path}: holds no prices")
     # Of the notes, only that of a unit which contradicts the station file asks anything of the user.
-    for note in walk.notes:
+    for note in reader.notes:
         if "signals.price" in note:
             _log.warning("%s", note.replace("signals.price", "tariff.spot"))
     # Hours that run up to 24, and not from 0, are the ends of their intervals.
-    if walk.midnights == {"24"}:
+    if reader.midnights == {"24"}:
         prices = Series(prices.time - _lengths(-prices.time[::-1])[::-1], prices.value)
-    return prices, walk.guessed_mark
+    return prices, reader.guessed_mark
 
 
 def _lengths(start: Times) -> Times:

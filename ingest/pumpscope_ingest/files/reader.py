@@ -200,7 +200,7 @@ def _sheets_in_zip(file: _File, tags: Collection[str], settings: ExportSettings)
 
 Source: TypeAlias = Callable[[], Iterable[Sheet | NotReadings]]
 Receiver: TypeAlias = Callable[[str, Times, Array, int], None]
-"""Takes a tag, some of its readings, and the place of their sheet in `Walk.sheets`."""
+"""Takes a tag, some of its readings, and the place of their sheet in `ExportReader.sheets`."""
 
 
 def file_sources(paths: Iterable[Path | str], tags: Collection[str], settings: ExportSettings) -> dict[str, Source]:
@@ -209,9 +209,9 @@ def file_sources(paths: Iterable[Path | str], tags: Collection[str], settings: E
 
 @dataclass
 class ExportReader:
-    """Hands the readings of the wanted tags to `receive`, and keeps what else was found."""
+    """Reads the sheets of files, passes the matched tags' readings to `receive`, and collects labels and notes."""
 
-    wanted: TagMatcher
+    matcher: TagMatcher
     settings: ExportSettings
     zone: tzinfo
     receive: Receiver
@@ -236,20 +236,22 @@ class ExportReader:
         if not waiting:
             return
         # A file for each day cannot tell the order of its own date, but the files together can.
-        doubts = [doubt for _, undecided in waiting for _, doubt in undecided.values()]
-        order = self._order_from_others(doubts)
-        self.notes.append(order_note(doubts[0].evidence, order, "as the other files show"))
+        ambiguities = [ambiguity for _, undecided in waiting for _, ambiguity in undecided.values()]
+        order = self._order_from_others(ambiguities)
+        self.notes.append(order_note(ambiguities[0].evidence, order, "as the other files show"))
         for source, undecided in waiting:
             for sheet in source():
                 if not isinstance(sheet, NotReadings) and sheet.name in undecided:
                     settings = self.settings.model_copy(update={"date_order": order})
                     self._read_sheet(sheet, undecided[sheet.name][0], settings)
 
-    def _order_from_others(self, doubts: Sequence[DatesAmbiguous]) -> DateOrder:
-        fitting = [order for order in self._orders if all(order in doubt.evidence.days for doubt in doubts)]
-        order = fitting[0] if len(fitting) == 1 else order_by_run([doubt.evidence for doubt in doubts])
+    def _order_from_others(self, ambiguities: Sequence[DatesAmbiguous]) -> DateOrder:
+        fitting = [
+            order for order in self._orders if all(order in ambiguity.evidence.days for ambiguity in ambiguities)
+        ]
+        order = fitting[0] if len(fitting) == 1 else order_by_run([ambiguity.evidence for ambiguity in ambiguities])
         if order is None:
-            raise doubts[0]
+            raise ambiguities[0]
         return order
 
     def _read_source(self, name: str, source: Source) -> dict[str, tuple[int, DatesAmbiguous]]:
@@ -265,8 +267,8 @@ class ExportReader:
                 tables += 1
             except NotReadings as reason:
                 passed_over.append(reason)
-            except DatesAmbiguous as doubt:
-                undecided[self.sheets[-1]] = len(self.sheets) - 1, doubt
+            except DatesAmbiguous as ambiguity:
+                undecided[self.sheets[-1]] = len(self.sheets) - 1, ambiguity
         passed_over.sort(key=lambda reason: reason.plainly)
         if not tables and not undecided:
             raise passed_over[0] if passed_over else NotReadings(f"{name}: the file is empty")
@@ -278,7 +280,7 @@ class ExportReader:
         return undecided
 
     def _read_sheet(self, sheet: Sheet, origin: int, settings: ExportSettings) -> bool:
-        extraction = Extraction(sheet, self.wanted, settings, self.zone)
+        extraction = Extraction(sheet, self.matcher, settings, self.zone)
         for tag, time, value in extraction:
             self.receive(tag, time, value, origin)
         for tag, label in extraction.labels.items():

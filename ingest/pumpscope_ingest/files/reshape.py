@@ -82,9 +82,9 @@ class _Reshaped:
             yield RowBlock(np.array([row[0] for row in rows]), columns, np.array([row[2] for row in rows], np.int8))
 
 
-def reshaped(sheet: Sheet, wanted: TagMatcher, settings: ExportSettings, zone: tzinfo) -> tuple[Sheet, ExportSettings]:
+def reshaped(sheet: Sheet, matcher: TagMatcher, settings: ExportSettings, zone: tzinfo) -> tuple[Sheet, ExportSettings]:
     """The sheet in the usual shape, and the settings that still bear on it."""
-    sheet = _with_json_keys(sheet, wanted)
+    sheet = _with_json_keys(sheet, matcher)
     if (turned := _turned(sheet, settings)) is not sheet:
         settings = settings.model_copy(update={"tag_column": None, "time_column": ()})
     return _with_row_an_interval(_with_whole_dates(turned), zone), settings
@@ -140,7 +140,7 @@ def _json_values(text: str, heading: str) -> dict[str, str] | None:
     return None
 
 
-def _with_json_keys(sheet: Sheet, wanted: TagMatcher) -> Sheet:
+def _with_json_keys(sheet: Sheet, matcher: TagMatcher) -> Sheet:
     """A column of JSON objects gives way to one for each key, headed like "values.kw"."""
     objects = (
         (place, column)
@@ -155,8 +155,8 @@ def _with_json_keys(sheet: Sheet, wanted: TagMatcher) -> Sheet:
     header = next((row for row in above if all(row[c] for c in first_rows) and not _is_dated(row)), None)
     if header is None:
         return sheet
-    columns = [c for c in first_rows if any(f"{fold(header[c])}." in fold(tag) for tag in wanted.channels)]
-    if not columns and any(wanted.find(cell) for row in sheet.head for cell in row.cells):
+    columns = [c for c in first_rows if any(f"{fold(header[c])}." in fold(tag) for tag in matcher.channels)]
+    if not columns and any(matcher.find(cell) for row in sheet.head for cell in row.cells):
         return sheet
     keys: dict[int, dict[str, str]] = {column: {} for column in sorted(columns or first_rows)}
     for line, cells, _ in _lines(sheet, header):

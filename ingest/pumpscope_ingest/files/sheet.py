@@ -71,7 +71,7 @@ def characters(cells: Cells) -> tuple[NDArray[np.uint8], NDArray[np.int32]]:
 
 
 def translated(cells: Cells, table: bytes) -> Cells:
-    """Text with some ASCII signs exchanged for others."""
+    """A text column with some ASCII characters replaced by others."""
     nulls, offsets, content = cells.buffers()
     changed = pa.py_buffer(content.to_pybytes().translate(table) if content else b"")
     return pa.Array.from_buffers(pa.string(), len(cells), [nulls, offsets, changed], offset=cells.offset)
@@ -172,6 +172,8 @@ class Ambiguous(PumpscopeError):
 
 @dataclass(frozen=True)
 class Row:
+    """One row of cells as text, with its line number. A missing cell reads as empty."""
+
     line: int
     cells: tuple[str, ...]
 
@@ -181,7 +183,7 @@ class Row:
 
 @dataclass(frozen=True)
 class Request:
-    """Which cells to read."""
+    """The columns and rows to read from a sheet."""
 
     first_line: int
     width: int
@@ -193,7 +195,7 @@ class Request:
 
 
 class LineFit(IntEnum):
-    """How a line of text fits the header."""
+    """Whether a line of text has the header's number of cells, or fewer, or more, or is cut off."""
 
     WHOLE = 0
     SHORT = 1
@@ -211,6 +213,8 @@ class RowBlock:
 
 
 class Sheet(Protocol):
+    """A table of cells, whichever file format holds it."""
+
     name: str
     """As messages give it."""
     titles: Sequence[str]

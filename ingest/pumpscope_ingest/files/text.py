@@ -39,6 +39,7 @@ FIRST_PIECE_BYTES = 256 * 1024
 PIECE_BYTES = 4 * MB
 
 _SAMPLE_STEP = 101
+"""A quick test for blank lines looks at one byte in so many."""
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -53,7 +54,7 @@ _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1e]")
 
 
 class Decoder:
-    """Reads one file. A legacy code page is the one in which the station's tags appear."""
+    """Decodes one file to UTF-8. Of legacy code pages, it picks the one in which the station's tags appear."""
 
     def __init__(self, name: str, tags: Collection[str], encoding: str | None) -> None:
         self._name = name
@@ -201,6 +202,8 @@ _SPACED_CELL = re.compile(
 
 
 class TextSheet:
+    """A delimited text file as a `Sheet`."""
+
     row_word = "line"
 
     def __init__(self, name: str, title: str, opener: Opener, decoder: Decoder, separator: str | None) -> None:

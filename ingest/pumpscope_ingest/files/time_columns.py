@@ -64,7 +64,9 @@ class Parts:
 
 
 def find_date_parts(head: Sequence[Row]) -> Parts | None:
-    """Headings alone do not tell: "mm" is the minute too, and "Tag" is German for day."""
+    """Find the year, month and day columns. Headings are not enough: "mm" may be the minute, and "Tag" is German for
+    day.
+    """
     for place, header in enumerate(head):
         names = {part_heading(cell) for cell in header.cells if not cell[-1:].isdigit()}
         if all(names & known for known in DATE_PART_HEADINGS):
@@ -126,6 +128,8 @@ _CLOCK_HEADINGS = ("time", "timeofday", "hour", "zeit", "uhrzeit", "время",
 
 @dataclass(frozen=True)
 class TimeColumns:
+    """The columns that together give the time of a row."""
+
     date: int
     clock: int | None = None
     half: int | None = None
@@ -246,7 +250,7 @@ def needed_parts(head: Sequence[Row], dates: Sequence[int], stated: bool) -> Par
 
 
 def with_whole_dates(head: Sequence[Row], parts: Parts) -> list[Row]:
-    """The rows, with each date in its year's place."""
+    """The rows, with the whole date written into the year column."""
     year = parts.columns[0]
     return [
         Row(row.line, (*row.cells[:year], date, *row.cells[year + 1 :]))

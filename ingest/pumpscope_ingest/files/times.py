@@ -93,6 +93,8 @@ _PADDING = " \t\u00a0\ufeff'\"#="
 
 @dataclass(frozen=True)
 class Form:
+    """One way of writing a time: where its fields lie in the text."""
+
     digits: Mapping[str, tuple[int, int]]
     """Where each field starts and stops, in bytes."""
     month: int | None
@@ -163,8 +165,10 @@ _EARLIEST, _LATEST = 365 * DAY, 230 * 365 * DAY
 ANY_YEAR = 2000
 """A leap year, so that it has every day."""
 _SERIAL_OF_1970 = 25569
+"""The spreadsheet serial number of 1 January 1970."""
 _SERIALS = (29221, 73051)  # 1980 to 2100
 _EPOCH_SECONDS = (3e8, 4.2e9)
+"""The range of numbers taken for Unix times: about 1979 to 2103."""
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?(Z|[-+]\d\d:?\d\d)?")
 _TO_SHAPE = bytes.maketrans(b"012345678", b"999999999")
 _PER_MILLISECOND = {"us": 1000, "ns": 1_000_000, "ms": 1}
@@ -193,6 +197,8 @@ _ZONE_HOURS = {
 
 @dataclass(frozen=True, eq=False)
 class Stamps:
+    """The parsed times of a block of rows, in ms since 1970, with masks that say how each was read."""
+
     time: Times
     known: Mask
     absolute: Mask
@@ -396,6 +402,7 @@ def _read_run_together(values: Array) -> tuple[Times, Mask] | None:
 
 
 _ERA = 366 * DAY
+"""A time zone's clock changes are found and cached in stretches of this length."""
 
 
 @dataclass(frozen=True)
@@ -412,7 +419,7 @@ class ClockChange:
         return self.before - self.after
 
     def covers(self, local: Times) -> Mask:
-        """Which local times came twice, or never."""
+        """A mask of the local times that this change repeats or skips."""
         return (local >= self.at + min(self.before, self.after)) & (local < self.at + max(self.before, self.after))
 
 
@@ -456,7 +463,7 @@ def after_step_back(times: Times, change: ClockChange) -> Mask | None:
 
 
 def seen_before(times: Times) -> Mask:
-    """Which of these times stand earlier in the list too."""
+    """A mask of the times that also occur earlier in the array."""
     again = np.ones(len(times), np.bool_)
     again[np.unique(times, return_index=True)[1]] = False
     return again
@@ -464,7 +471,11 @@ def seen_before(times: Times) -> Mask:
 
 @dataclass
 class RepeatedHour:
-    """Rows are known by their place among the dated rows of a sheet, and all times are those of the first pass."""
+    """Holds back the readings of the hour that occurs twice when the clocks go back.
+
+    Rows are identified by their position among the sheet's dated rows. Until `release`, all times are those of the
+    first pass.
+    """
 
     change: ClockChange
     rows: list[tuple[Indices, Times]] = field(default_factory=list)
@@ -504,6 +515,8 @@ class PlacedRows:
 
 
 class UtcConverter:
+    """Converts one time column to UTC, block after block, keeping track of clock changes."""
+
     def __init__(self, zone: tzinfo) -> None:
         self.zone = zone
         self.dated_rows = 0
@@ -540,7 +553,7 @@ class UtcConverter:
         return self._span is not None and self._span[0] >= change.at - change.back and self._span[1] >= change.at
 
     def release(self) -> Iterator[tuple[str, Times, Array]]:
-        """The readings that waited."""
+        """The readings that were held back in a repeated hour, at their true times."""
         for change, hour in self._hours.items():
             yield from hour.release(self._forward_steps < 0, self._begins_within(change))
 

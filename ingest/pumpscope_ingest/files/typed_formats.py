@@ -132,10 +132,12 @@ def _scan(name: str, archive: zipfile.ZipFile, part: str) -> ErrorCells:
     return errors
 
 
-_CELLS_A_BLOCK = 400_000
+_WORKBOOK_BLOCK_CELLS = 400_000
 
 
 class WorkbookSheet:
+    """One sheet of a workbook as a `Sheet`."""
+
     row_word = "row"
     separator: str | None = None
 
@@ -158,7 +160,7 @@ class WorkbookSheet:
 
     def blocks(self, request: Request) -> Iterator[RowBlock]:
         below = islice(self._rows(), request.first_line - 1, None)
-        while rows := list(islice(below, _CELLS_A_BLOCK // max(self._sheet.width, 1) + 1)):
+        while rows := list(islice(below, _WORKBOOK_BLOCK_CELLS // max(self._sheet.width, 1) + 1)):
             columns = {column: as_numbers([cells[column] for _, cells in rows]) for column in request.numbers}
             for column in request.texts:
                 columns[column] = from_texts([as_text(cells[column]) for _, cells in rows])
@@ -203,14 +205,14 @@ def read_workbook(name: str, title: str, content: bytes, chosen: Sequence[str]) 
         ) from None
 
 
-_COLUMNAR_CELLS_A_BLOCK = 1_000_000
+_COLUMNAR_BLOCK_CELLS = 1_000_000
 
 Batches = Callable[[Sequence[int], int], Iterator[Sequence[Cells]]]
 """Gives some columns, so many rows at a time."""
 
 
 class ColumnarSheet:
-    """The column names are row 0, so that the first row of values is row 1."""
+    """A Parquet file or DataFrame as a `Sheet`. The column names are row 0, and the values start at row 1."""
 
     row_word = "row"
     separator: str | None = None
@@ -225,12 +227,12 @@ class ColumnarSheet:
         ]
 
     def blocks(self, request: Request) -> Iterator[RowBlock]:
-        wanted = sorted(request.texts | request.numbers)
+        matcher = sorted(request.texts | request.numbers)
         line = 1
-        for batch in self._batches(wanted, _COLUMNAR_CELLS_A_BLOCK // len(wanted) + 1):
+        for batch in self._batches(matcher, _COLUMNAR_BLOCK_CELLS // len(matcher) + 1):
             columns = {
                 column: _texts(cells) if column in request.texts else _numbers(cells)
-                for column, cells in zip(wanted, batch, strict=True)
+                for column, cells in zip(matcher, batch, strict=True)
             }
             yield RowBlock(np.arange(line, line + len(batch[0])), columns)
             line += len(batch[0])

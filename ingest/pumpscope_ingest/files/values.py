@@ -87,6 +87,8 @@ def mark_evidence(cells: Cells) -> tuple[int, int, Mask]:
 
 @dataclass(frozen=True, eq=False)
 class Values:
+    """The parsed values of a block of rows, with masks for empty, unreadable and worded cells."""
+
     number: Array
     """NaN where the value is bad or unreadable."""
     present: Mask | None = None
@@ -260,7 +262,7 @@ def _literal(text: str) -> str:
 
 
 def contradicts(unit: str, channel: Channel) -> bool:
-    """Whether the station file reads a tag otherwise than in the unit that the export gives for it."""
+    """Whether the station file gives a tag another unit than the export does."""
     signal = channel.signal
     if channel.role in CONTACTS or not looks_like_unit(unit):
         return False
@@ -287,6 +289,7 @@ def unit_note(sheet: str, unit: str, channel: Channel) -> str:
 
 
 _OPC_GOOD = 0xC0
+"""The two bits of an OPC DA quality that are both set when it is good."""
 
 
 def _code(text: str) -> int | None:
@@ -303,7 +306,10 @@ def _opc_good(code: int) -> bool:
 
 
 class QualityColumn:
-    """Words speak for themselves. Numbers do not: 0 is bad in OPC DA, and good in OPC UA and Wonderware."""
+    """Decides which cells of a quality column mark a bad reading.
+
+    Words are unambiguous, but numbers are not: 0 is bad in OPC DA, and good in OPC UA and Wonderware.
+    """
 
     def __init__(self, heading: str, declared: Iterable[str], whole_column: Callable[[], Iterable[Cells]]) -> None:
         self.heading = heading

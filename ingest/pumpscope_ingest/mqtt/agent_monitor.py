@@ -40,10 +40,10 @@ class _Newcomer:
 
 
 class AgentMonitor:
-    """Reports come from the network thread, which must not wait for a disk; `save` runs on another.
+    """Keeps each station's `AgentStatus`. Reports come on the network thread; `save` writes to disk on another.
 
-    An agent draws a new sender each time it starts. So a new sender is a restart if the old one is not heard again, and
-    a second agent if both go on reporting.
+    An agent draws a new sender id each time it starts. So a new id means a restart if the old one is not heard
+    again, and a second agent if both go on reporting.
     """
 
     def __init__(self, stations: Iterable[str], store: Store) -> None:
@@ -103,7 +103,7 @@ class AgentMonitor:
         return "first"
 
     def save(self, monotonic: float) -> None:
-        """Mark the silent as offline, and store what has changed."""
+        """Mark agents that have stopped reporting as offline, and store what has changed."""
         with self._lock:
             for station, link in self._links.items():
                 if link.online and monotonic - self._heard[station] > SILENCE:

@@ -23,18 +23,18 @@ log = logging.getLogger(__name__)
 
 FUTURE = 15 * MINUTE
 """A reading dated further ahead than this comes from a wrong clock."""
-_SAID_AGAIN_AFTER = 3600.0
-_MOST_SAID = 50
+_LOG_AGAIN_AFTER = 3600.0
+_MAX_LOGGED = 50
 
 
 @dataclass(frozen=True)
 class PendingWrite:
-    """One message's readings by station, and whom to tell once they are stored."""
+    """One message's readings by station, and what to acknowledge once they are stored."""
 
     message: ReceivedMessage
     blocks: Mapping[str, Sequence[Block]] = field(default_factory=dict)
     frame: Frame | None = None
-    aside: int = 0
+    dead_lettered: int = 0
     held: int | None = None
     """Its id in the inbox, if it waited there for the store."""
 
@@ -44,6 +44,8 @@ class PendingWrite:
 
 
 class MessageDecoder:
+    """Decodes agents' frames and devices' messages, and checks their station, size and times."""
+
     def __init__(
         self, stations: Sequence[Station], inbox: Inbox, metrics: IngestMetrics, publish: Callable[[str, bytes], object]
     ) -> None:
@@ -52,13 +54,13 @@ class MessageDecoder:
         self._inbox, self._metrics = inbox, metrics
         self._plain, self._sparkplug = PlainDevices(stations), SparkplugNodes(stations, inbox, publish)
         self._refused: list[tuple[ReceivedMessage, Reason, str]] = []
-        self._said: set[tuple[str, Reason]] = set()
-        self._said_from = time.monotonic()
+        self._logged: set[tuple[str, Reason]] = set()
+        self._logged_since = time.monotonic()
         self._first_agents: dict[str, tuple[str, set[str]]] = {}
         """By station, the sender whose readings are stored, and the tags that it has sent."""
 
     def open(self, message: ReceivedMessage) -> PendingWrite:
-        """What is refused gives a parcel with nothing in it, since the broker may still need an answer."""
+        """Decode a message. A rejected one gives an empty write, as the broker may still need its acknowledgement."""
         ours = split_topic(message.topic)
         if len(message.payload) > MAX_PAYLOAD:
             return self.refuse(message, Reason.TOO_LARGE, f"it is over {MAX_PAYLOAD} bytes")
@@ -88,31 +90,31 @@ class MessageDecoder:
         self, message: ReceivedMessage, station: str, frame: Frame, blocks: Sequence[Block], earliest: int
     ) -> PendingWrite:
         """The readings from `earliest` up to the present. Prices are known ahead, and may be of any later time."""
-        timely, aside, prices = [], 0, self._prices[station]
+        timely, dead_lettered, prices = [], 0, self._prices[station]
         for block in blocks:
             for part in _by_tag(block) if prices.intersection(block.tags) else [block]:
                 keep = (part.time >= earliest) & ((part.time <= _latest(message)) | prices.issuperset(part.tags))
-                aside += int(np.count_nonzero(~keep)) * len(part.tags)
+                dead_lettered += int(np.count_nonzero(~keep)) * len(part.tags)
                 if keep.any():
                     timely.append(part if keep.all() else Block(part.tags, part.time[keep], part.values[:, keep]))
-        if aside:
-            self._refuse_times(message, aside)
-        return PendingWrite(message, {station: timely}, frame, aside)
+        if dead_lettered:
+            self._refuse_times(message, dead_lettered)
+        return PendingWrite(message, {station: timely}, frame, dead_lettered)
 
     def refuse(self, message: ReceivedMessage, reason: Reason, detail: str, readings: int = 0) -> PendingWrite:
         self._metrics.payloads_refused.labels(reason.value).inc()
         self._metrics.refused.labels(reason.value).inc(readings)
         self._refused.append((message, reason, detail))
-        if time.monotonic() - self._said_from > _SAID_AGAIN_AFTER:
-            self._said, self._said_from = set(), time.monotonic()
-        if (message.topic, reason) not in self._said and len(self._said) < _MOST_SAID:
-            self._said.add((message.topic, reason))
+        if time.monotonic() - self._logged_since > _LOG_AGAIN_AFTER:
+            self._logged, self._logged_since = set(), time.monotonic()
+        if (message.topic, reason) not in self._logged and len(self._logged) < _MAX_LOGGED:
+            self._logged.add((message.topic, reason))
             log.warning("%.200r: a payload was kept aside in %s: %s", message.topic, self._inbox.path, detail)
         return PendingWrite(message)
 
-    def keep_refused(self) -> None:
+    def save_dead_letters(self) -> None:
         if self._refused:
-            self._inbox.keep_aside(self._refused)
+            self._inbox.add_dead_letters(self._refused)
             self._refused = []
 
     def _repeats_first_agent(

@@ -40,21 +40,21 @@ _SOUND = {
 
 
 class Inbox:
-    """For one thread at a time. A full disk costs what would be written here, and stops nothing else.
+    """The ingest's SQLite file, for one thread at a time. A full disk loses only what would be written here.
 
-    A file that is found damaged is set aside, and what can be read of it is copied into a new one.
+    A damaged file is quarantined, and what can be read of it is copied into a new one.
     """
 
     def __init__(self, data: Path) -> None:
         self.path = data / FILE
         self._disk = FaultLog(log, str(self.path))
-        self._aside_bytes = self._last_held = 0
+        self._dead_letter_bytes = self._last_held = 0
         self._damaged: Path | None = None
         """A file that was set aside, or is yet to be, until its successor is open."""
-        self._database, aside = open_or_replace(self.path, self._open)
-        if aside:
+        self._database, quarantined = open_or_replace(self.path, self._open)
+        if quarantined:
             self._database.close()
-            self._database = self._open(aside)
+            self._database = self._open(quarantined)
         # It names the broker's session. A restored backup must not take that from the folder that it was made of.
         self._identity_key = f"identity {self.path.resolve().as_uri()}"
         self.identity = ""
@@ -68,7 +68,7 @@ class Inbox:
             if damaged:
                 continue_ids(database, "held", self._last_held)
                 salvage(damaged, database, _SOUND)
-            self._aside_bytes = database.execute("SELECT total(length(payload)) FROM aside").fetchone()[0]
+            self._dead_letter_bytes = database.execute("SELECT total(length(payload)) FROM aside").fetchone()[0]
         except sqlite3.Error as error:
             database.close()
             raise PumpscopeError(f"{self.path}: cannot be used: {error}") from None
@@ -86,12 +86,12 @@ class Inbox:
         with self._writing() as database:
             database.execute("INSERT OR REPLACE INTO memory VALUES (?, ?)", (key, value))
 
-    def keep_aside(self, refused: Sequence[tuple[ReceivedMessage, Reason, str]]) -> None:
-        """The oldest payloads make way for new ones."""
+    def add_dead_letters(self, refused: Sequence[tuple[ReceivedMessage, Reason, str]]) -> None:
+        """Keep rejected messages, each with its reason and detail. The oldest are deleted to make room."""
         with self._writing() as database:
             rows = [(m.arrived, m.topic[:1000], reason.value, detail, m.payload) for m, reason, detail in refused]
             database.executemany("INSERT INTO aside VALUES (NULL, ?, ?, ?, ?, ?)", rows)
-            size = self._aside_bytes + sum(len(message.payload) for message, _, _ in refused)
+            size = self._dead_letter_bytes + sum(len(message.payload) for message, _, _ in refused)
             (newest,) = database.execute("SELECT max(id) FROM aside").fetchone()
             while row := database.execute("SELECT id, length(payload) FROM aside ORDER BY id LIMIT 1").fetchone():
                 if newest - row[0] < MAX_DEAD_LETTERS and size <= MAX_DEAD_LETTER_BYTES:
@@ -99,10 +99,10 @@ class Inbox:
                 database.execute("DELETE FROM aside WHERE id = ?", row[:1])
                 size -= row[1]
             database.commit()
-            self._aside_bytes = size
+            self._dead_letter_bytes = size
 
     def first_arrivals(self, messages: Sequence[ReceivedMessage]) -> list[ReceivedMessage]:
-        """The messages, with those that the broker repeats dated as when they first came, so they are stored once."""
+        """The messages, with each redelivered one given the time of its first arrival, so that it is stored once."""
         dated = list(messages)
         with self._writing() as database:
             for place, message in enumerate(messages):

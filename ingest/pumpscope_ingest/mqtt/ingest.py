@@ -26,16 +26,19 @@ from pumpscope_ingest.mqtt.writer import CommitHook, Writer
 log = logging.getLogger(__name__)
 
 _QUEUE_BYTES = 64_000_000
+"""The memory that queued messages may take. A judgement."""
 _MESSAGE_BYTES = 400
+"""The estimated overhead of one queued message."""
 _MOST_TOPICS = 10_000
 _TICK = 0.5
 _REPEATED = 3
+"""So many failures in a row are reported as a fault."""
 
 
 class Ingest:
-    """Takes the readings of the stations in `share`, by default all, and leaves the others to other processes.
+    """Subscribes to the stations in `share`, by default all, and stores their readings. Other processes take the rest.
 
-    Whoever has the first station also watches for stations that nobody knows.
+    The process that has the first station also watches for messages from unknown stations.
     """
 
     def __init__(
@@ -65,8 +68,8 @@ class Ingest:
         )
         self._metrics = IngestMetrics(registry, self._mine)
         self.links = AgentMonitor(self._mine, store)
-        intake = MessageDecoder(mine, inbox, self._metrics, self.connection.publish)
-        self._writer = Writer(store, inbox, intake, self.connection, self._metrics, hooks)
+        decoder = MessageDecoder(mine, inbox, self._metrics, self.connection.publish)
+        self._writer = Writer(store, inbox, decoder, self.connection, self._metrics, hooks)
         self._arrival = threading.Condition()
         self._queue: list[ReceivedMessage] = []
         self._queued_bytes = 0
@@ -78,7 +81,7 @@ class Ingest:
 
     @property
     def store_trouble(self) -> str | None:
-        return self._writer.notice.trouble
+        return self._writer.store_faults.trouble
 
     @property
     def failure(self) -> str | None:
@@ -91,12 +94,12 @@ class Ingest:
         self._thread.start()
         self.connection.start()
 
-    def stop(self, patience: float = 3.0) -> None:
+    def stop(self, timeout: float = 3.0) -> None:
         """Store what has arrived. If the store hangs, that is left unacknowledged."""
         with self._arrival:
             self._stopping = True
             self._arrival.notify()
-        self._thread.join(patience)
+        self._thread.join(timeout)
         self.connection.stop()
 
     def _greet(self) -> None:

@@ -9,6 +9,8 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 
 @dataclass(frozen=True)
 class ReceivedMessage:
+    """An MQTT message as it arrived from the broker."""
+
     topic: str
     payload: bytes
     arrived: int
@@ -53,7 +55,7 @@ class Reason(StrEnum):
 
 
 class IngestMetrics:
-    """Labels are only ever stations that the service knows, so that strangers cannot make them grow."""
+    """The ingest's Prometheus metrics. Only known stations become labels, so that their number stays bounded."""
 
     def __init__(self, registry: CollectorRegistry, stations: Iterable[str]) -> None:
         def counter(name: str, meaning: str, label: str) -> Counter:

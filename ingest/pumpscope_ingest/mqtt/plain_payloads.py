@@ -32,6 +32,8 @@ class _Route:
 
 
 class PlainDevices:
+    """Decodes bare values and JSON on the topics that station files name."""
+
     def __init__(self, stations: Sequence[Station]) -> None:
         self._routes: dict[str, dict[tuple[str, str], _Route]] = defaultdict(dict)
         for station in stations:

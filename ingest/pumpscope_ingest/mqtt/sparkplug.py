@@ -43,7 +43,9 @@ _FIELDS = {
 _VALUE_FIELDS = ("double_value", "float_value", "long_value", "int_value", "boolean_value")
 _SIGNED_BITS = {1: 8, 2: 16, 3: 32, 4: 64}
 _BOOLEAN = 11
+"""Sparkplug's code for the Boolean datatype."""
 _GOOD_QUALITY = 192
+"""The value of a metric's Quality property that means good, as in OPC DA."""
 
 
 @cache
@@ -121,7 +123,9 @@ class _Node:
 
 
 class SparkplugNodes:
-    """Births are kept on disk, since a node repeats them only when it reconnects or is asked to."""
+    """Decodes Sparkplug nodes' messages. Births are kept on disk, as a node repeats them only on reconnecting or
+    request.
+    """
 
     def __init__(self, stations: Sequence[Station], inbox: Inbox, publish: Callable[[str, bytes], object]) -> None:
         self._inbox, self._publish = inbox, publish

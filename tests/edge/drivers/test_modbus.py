@@ -66,6 +66,7 @@ def port():
 
 
 @pytest.mark.parametrize(("protocol", "framer"), [("modbus-tcp", FramerType.SOCKET), ("modbus-rtu", FramerType.RTU)])
+@pytest.mark.servers
 def test_every_type_and_order_is_read_in_one_request(port, protocol, framer):
     points, registers, expected = laid_out(CASES)
     station = station_with({"plc": tcp(port, protocol=protocol)}, points)
@@ -75,6 +76,7 @@ def test_every_type_and_order_is_read_in_one_request(port, protocol, framer):
         assert plc.poll()[0].raw == "0x8300 0x4609 = 8800.75"
 
 
+@pytest.mark.servers
 def test_bad_quality_says_why(port):
     points, registers, expected = laid_out(
         [
@@ -91,6 +93,7 @@ def test_bad_quality_says_why(port):
         assert values(plc) == expected
 
 
+@pytest.mark.servers
 def test_all_four_tables_and_the_device_s_order(port):
     points = {
         "coil": {"table": "coil", "address": 17},
@@ -107,6 +110,7 @@ def test_all_four_tables_and_the_device_s_order(port):
     assert sorted(requests) == [(7, 1, 16, 2), (7, 2, 1, 1), (7, 3, 0, 1), (7, 4, 0, 2)]
 
 
+@pytest.mark.servers
 def test_a_request_keeps_to_125_registers_and_splits_no_value(port):
     points = {f"T{at}": {"address": at, "type": "uint32"} for at in range(0, 140, 2)}
     with (
@@ -117,6 +121,7 @@ def test_a_request_keeps_to_125_registers_and_splits_no_value(port):
     assert requests == [(1, 3, 0, 124), (1, 3, 124, 16)]
 
 
+@pytest.mark.servers
 def test_a_missing_address_spoils_only_its_own_signal(port):
     points = {f"T{at}": {"address": at} for at in (0, 1, 2, 6)}
     station = station_with({"plc": tcp(port, max_gap=8)}, points)
@@ -129,6 +134,7 @@ def test_a_missing_address_spoils_only_its_own_signal(port):
         assert len(requests) == 3
 
 
+@pytest.mark.servers
 def test_a_device_that_dies_gives_no_zeros_and_is_read_again_on_its_return(port):
     with sources_of(station_with({"plc": tcp(port)}, {"T": {"address": 0}})) as (plc,):
         assert values(plc) == {"T": f"cannot connect to 127.0.0.1:{port}: Connection refused"}
@@ -138,6 +144,7 @@ def test_a_device_that_dies_gives_no_zeros_and_is_read_again_on_its_return(port)
         assert "cannot connect" in values(plc)["T"]
 
 
+@pytest.mark.servers
 def test_a_device_that_hangs_holds_up_no_other(port):
     with socket.create_server(("127.0.0.1", 0)) as mute, tcp_server(port, unit(1, {0: [5]})):
         devices = {"dead": tcp(mute.getsockname()[1]), "live": tcp(port)}
@@ -150,6 +157,7 @@ def test_a_device_that_hangs_holds_up_no_other(port):
             assert "was lost" in waiting.result()["dead"]
 
 
+@pytest.mark.servers
 def test_rtu_devices_share_a_serial_line_and_a_dead_one_is_rested():
     asked = []
 
@@ -171,6 +179,7 @@ def test_rtu_devices_share_a_serial_line_and_a_dead_one_is_rested():
     assert asked.count(3) == 2
 
 
+@pytest.mark.servers
 def test_a_late_rtu_answer_is_not_taken_for_another_register():
     late = [10]
 
@@ -188,6 +197,7 @@ def test_a_late_rtu_answer_is_not_taken_for_another_register():
             assert found == {"A": 1, "B": 2}
 
 
+@pytest.mark.servers
 def test_a_clock_that_is_set_back_does_not_hold_up_a_serial_line(monkeypatch):
     backwards, polls = count(0, -1), []
     monkeypatch.setattr(serial, "time", SimpleNamespace(time=lambda: next(backwards), sleep=time.sleep))
@@ -216,6 +226,7 @@ def test_a_clock_that_is_set_back_does_not_hold_up_a_serial_line(monkeypatch):
     ],
     ids=["empty", "short", "long", "another table", "cut", "no count", "no code", "gateway", "busy"],
 )
+@pytest.mark.servers
 def test_a_faulty_answer_gives_no_value_and_spoils_no_later_poll(port, answer, problem):
     answers = [answer]
 
@@ -236,6 +247,7 @@ def test_a_missing_serial_port_is_named(tmp_path):
         assert values(meter) == {"T": f"cannot open {tmp_path}/ttyUSB0: there is no such port"}
 
 
+@pytest.mark.servers
 def test_the_simulated_plant_serves_what_its_points_say(port):
     points, _, expected = laid_out(CASES)
     points |= {

@@ -11,6 +11,8 @@ from pumpscope_edge.drivers import opcua, open_sources
 from tests.support.devices import event_loop, sources_of, station_with, values
 from tests.support.programs import free_port, require, wait_until
 
+pytestmark = pytest.mark.servers
+
 PASSWORD = "пароль 42"
 HELD = {"Flow": 12.5, "Run": True, "Count": 7, "Name": "north", "a;b=c": 3.0, "Level": 1.0, "Head": 1.0}
 

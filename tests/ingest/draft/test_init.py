@@ -128,6 +128,7 @@ def test_a_curve_is_not_used_with_a_speed_signal_until_its_rated_speed_is_known(
     assert parse_station(drafted(tmp_path, columns, models=models, speed="1450 rpm")).pumps["P1"].model == "nameplate"
 
 
+@pytest.mark.slow
 def test_init_prints_a_draft_or_writes_it_but_never_overwrites(tmp_path):
     (export,), out = save_form(tmp_path, "units in headings"), tmp_path / "station.toml"
     duty = ["--duty-flow", "1250 m3/h", "--duty-head", "22 m", "--duty-efficiency", "84 %"]

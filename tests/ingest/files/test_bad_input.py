@@ -103,6 +103,7 @@ def test_unpacking_past_the_limit(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("blank", [b"\n", b"\r\n", b" \n", b",,\n"])
+@pytest.mark.slow
 def test_a_packed_file_of_blank_lines(tmp_path, blank):
     content = GOOD.encode() + blank * 5_000_000
     for packed in (gzip.compress(content), zipped({"a.csv": content})):

@@ -16,6 +16,7 @@ def stored(data):
         return as_pairs(store.read("sample", 0, 2**50)), store.changes("sample")
 
 
+@pytest.mark.slow
 def test_import_stores_and_analyses_and_can_be_repeated(tmp_path):
     for _ in range(2):
         done = pumpscope(
@@ -28,6 +29,7 @@ def test_import_stores_and_analyses_and_can_be_repeated(tmp_path):
         assert readings == EXPECTED and not unanalysed
 
 
+@pytest.mark.slow
 def test_one_bad_file_stores_nothing(tmp_path):
     files = save(tmp_path, CLEAN), save(tmp_path, CLEAN + "2025-10-27 00:00:00,1,much,1,1\n", "bad.csv")
     done = pumpscope("import", save(tmp_path, STATION, "s.toml"), *files, "--data", tmp_path / "data")

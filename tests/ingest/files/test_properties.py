@@ -58,6 +58,7 @@ def small_pieces(monkeypatch):
     st.booleans(),
     st.randoms(use_true_random=False),
 )
+@pytest.mark.slow
 def test_what_is_written_is_read(
     tmp_path, small_pieces, start, date, separator, mark, encoding, ending, layout, back, random
 ):
@@ -92,6 +93,7 @@ rows = st.lists(
 
 @reusing_folder
 @given(st.lists(rows, min_size=1, max_size=3), st.integers(-5, 95), st.integers(0, 50), st.integers(0, 9))
+@pytest.mark.slow
 def test_any_range_of_files_in_any_order_is_as_if_held_in_memory(tmp_path, small_pieces, files, start, length, context):
     zero = ms("2026-01-01T00:00Z")
     files = [[(0, tag, 1.5) for tag in TAGS] + file for file in files]
@@ -138,6 +140,7 @@ JUNK = [b"", b'"', b",", b"\n", b";", b"\0", b"\xff", b"9" * 30, b"e", b"-", b".
         st.tuples(st.integers(0, 200) | st.integers(0, 6000), st.integers(0, 30), st.sampled_from(JUNK)), max_size=4
     ),
 )
+@pytest.mark.slow
 def test_a_spoilt_file_is_read_or_refused(tmp_path, form, edits):
     content = content_of(form)
     for place, length, junk in edits:

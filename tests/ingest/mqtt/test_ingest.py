@@ -61,12 +61,13 @@ def refused(ingest, reason):
     return ingest.registry.get_sample_value("pumpscope_payloads_refused_total", {"reason": reason})
 
 
-def aside(data):
+def dead_letters(data):
     with closing(sqlite3.connect(data / "inbox.sqlite")) as database:
         return database.execute("SELECT reason, payload FROM aside ORDER BY id").fetchall()
 
 
 @pytest.mark.parametrize("topic", ["plant/level", FRAMES])
+@pytest.mark.servers
 def test_1001_payloads_that_do_not_parse_then_a_good_one(tmp_path, broker, topic, caplog):
     with ingesting(tmp_path, broker.address, BARE) as ingest, device(broker.address) as client:
         for number in range(1001):
@@ -74,10 +75,11 @@ def test_1001_payloads_that_do_not_parse_then_a_good_one(tmp_path, broker, topic
         client.send(topic, frame(1, [now()], [5]) if topic == FRAMES else "5")
         assert wait_until(lambda: stored(ingest.store), "the good one") == [5]
         assert refused(ingest, "malformed") == 1001
-    assert aside(tmp_path) == [("malformed", f"junk {number}".encode()) for number in range(1001)]
+    assert dead_letters(tmp_path) == [("malformed", f"junk {number}".encode()) for number in range(1001)]
     assert caplog.text.count("kept aside") == 1
 
 
+@pytest.mark.servers
 def test_a_signal_sends_a_float_then_an_integer_then_nan(tmp_path, broker):
     with ingesting(tmp_path, broker.address, BARE) as ingest, device(broker.address) as client:
         for payload in ("5.0", "5", "NaN"):
@@ -86,6 +88,7 @@ def test_a_signal_sends_a_float_then_an_integer_then_nan(tmp_path, broker):
         np.testing.assert_equal(stored(ingest.store), [5, 5, np.nan])
 
 
+@pytest.mark.servers
 def test_a_retained_value_is_not_fresh_on_each_reconnect(tmp_path, broker):
     with device(broker.address) as client:
         client.send("plant/level", "1", retain=True)
@@ -96,6 +99,7 @@ def test_a_retained_value_is_not_fresh_on_each_reconnect(tmp_path, broker):
     assert found == [2, 3]
 
 
+@pytest.mark.servers
 def test_what_is_too_large_or_of_an_unknown_station_or_a_wrong_clock_is_kept_aside(tmp_path, broker):
     taken = now()
     with ingesting(tmp_path, broker.address) as ingest, device(broker.address, ACKS) as client:
@@ -109,7 +113,12 @@ def test_what_is_too_large_or_of_an_unknown_station_or_a_wrong_clock_is_kept_asi
         assert ingest.store.stations() == ["north"]
         assert ingest.registry.get_sample_value("pumpscope_readings_refused_total", {"reason": "wrong_clock"}) == 2
         assert refused(ingest, "too_large") == refused(ingest, "unknown_station") == 1
-    assert [reason for reason, _ in aside(tmp_path)] == ["too_large", "unknown_station", "malformed", "wrong_clock"]
+    assert [reason for reason, _ in dead_letters(tmp_path)] == [
+        "too_large",
+        "unknown_station",
+        "malformed",
+        "wrong_clock",
+    ]
 
 
 @pytest.mark.parametrize(("bound", "most"), [("MAX_DEAD_LETTERS", 3), ("MAX_DEAD_LETTER_BYTES", 3)])
@@ -117,10 +126,11 @@ def test_what_is_kept_aside_is_bounded_and_the_newest_stay(tmp_path, monkeypatch
     monkeypatch.setattr(inbox, bound, most)
     for payloads in (b"abcd", b"ef"):
         with closing(inbox.Inbox(tmp_path)) as kept:
-            kept.keep_aside([(ReceivedMessage("t", bytes([byte]), 0), Reason.MALFORMED, "") for byte in payloads])
-    assert [payload for _, payload in aside(tmp_path)] == [b"d", b"e", b"f"]
+            kept.add_dead_letters([(ReceivedMessage("t", bytes([byte]), 0), Reason.MALFORMED, "") for byte in payloads])
+    assert [payload for _, payload in dead_letters(tmp_path)] == [b"d", b"e", b"f"]
 
 
+@pytest.mark.servers
 def test_late_repeated_and_shuffled_frames_are_stored_once_and_passed_to_the_hooks(tmp_path, broker):
     start, seen = now() - DAY, set()
     hooks = [lambda _: 1 / 0, lambda readings: seen.update(readings["north"]["LT1"].value)]
@@ -131,6 +141,7 @@ def test_late_repeated_and_shuffled_frames_are_stored_once_and_passed_to_the_hoo
         assert stored(ingest.store) == [1, 2, 3, 4]
 
 
+@pytest.mark.servers
 def test_while_the_store_is_down_no_frame_is_acknowledged_and_devices_wait_on_disk(tmp_path, broker, caplog):
     tries = []
 
@@ -155,6 +166,7 @@ def test_while_the_store_is_down_no_frame_is_acknowledged_and_devices_wait_on_di
     assert caplog.text.count("it is down") == 1
 
 
+@pytest.mark.servers
 def test_a_frame_that_the_store_chokes_on_holds_up_no_other(tmp_path, broker):
     def choke(readings):
         if "odd" in readings["north"]:
@@ -168,6 +180,7 @@ def test_a_frame_that_the_store_chokes_on_holds_up_no_other(tmp_path, broker):
         assert refused(ingest, "unstorable") == 1
 
 
+@pytest.mark.servers
 def test_a_store_that_comes_back_only_to_refuse_a_frame_is_no_longer_said_to_be_down(tmp_path, broker):
     errors = [StoreUnavailable("it is down"), ValueError("no such name")]
 
@@ -180,6 +193,7 @@ def test_a_store_that_comes_back_only_to_refuse_a_frame_is_no_longer_said_to_be_
         assert ingest.store_trouble is None
 
 
+@pytest.mark.servers
 def test_damage_to_what_waited_in_the_inbox_is_kept_aside_once(tmp_path, broker):
     with closing(inbox.Inbox(tmp_path)) as kept:
         for value in (1, 2, 3):
@@ -188,11 +202,12 @@ def test_damage_to_what_waited_in_the_inbox_is_kept_aside_once(tmp_path, broker)
         database.execute("UPDATE held SET body = x'00' WHERE id = 2")
     with ingesting(tmp_path, broker.address) as ingest:
         assert wait_until(lambda: stored(ingest.store), "the sound ones") == [1, 3]
-    assert aside(tmp_path) == [("malformed", b"\0")]
+    assert dead_letters(tmp_path) == [("malformed", b"\0")]
     with closing(inbox.Inbox(tmp_path)) as kept:
         assert kept.held(0) == []
 
 
+@pytest.mark.servers
 def test_while_the_store_hangs_frames_overflow_but_no_devices_reading_does(tmp_path, broker, monkeypatch):
     monkeypatch.setattr(ingest_module, "_QUEUE_BYTES", 1000)
     hanging, freed = threading.Event(), threading.Event()
@@ -209,6 +224,7 @@ def test_while_the_store_hangs_frames_overflow_but_no_devices_reading_does(tmp_p
         wait_until(lambda: stored(ingest.store) == list(range(101)), "the device's readings")
 
 
+@pytest.mark.servers
 def test_the_topics_of_a_sparkplug_node_are_not_remembered_without_end(tmp_path, broker, monkeypatch):
     monkeypatch.setattr(ingest_module, "_MOST_TOPICS", 10)
     station = level_station(mqtt='sparkplug = "Water/North"')
@@ -219,6 +235,7 @@ def test_the_topics_of_a_sparkplug_node_are_not_remembered_without_end(tmp_path,
         assert len(ingest._latest) <= 10
 
 
+@pytest.mark.servers
 def test_bare_values_that_were_stored_but_not_acknowledged_are_not_stored_again(tmp_path, broker):
     with device(broker.address) as client:
         with ingesting(tmp_path, broker.address, BARE) as ingest:
@@ -232,6 +249,7 @@ def test_bare_values_that_were_stored_but_not_acknowledged_are_not_stored_again(
             assert stored(ingest.store) == [0, 1, 0, 1, 7]
 
 
+@pytest.mark.servers
 def test_two_ingests_each_take_their_share(tmp_path, broker):
     fleet = [level_station(name) for name in ("east", "north")]
     with (
@@ -262,6 +280,7 @@ def test_a_link_ignores_an_old_will_and_goes_offline_by_silence_even_across_a_re
 
 
 @pytest.mark.parametrize("kind", [Kind.LIVE, Kind.HISTORY])
+@pytest.mark.servers
 def test_only_prices_may_be_dated_in_the_future(tmp_path, broker, kind):
     priced = parse_station(station_text() + 'signals.price = { tag = "spot", unit = "EUR/kWh" }')
     block = Block(("LT1", "spot"), np.array([now(), now() + DAY]), np.array([[1.0, 2.0], [0.1, 0.2]]))
@@ -269,4 +288,4 @@ def test_only_prices_may_be_dated_in_the_future(tmp_path, broker, kind):
         client.send(FRAMES, replace(Frame.decode(frame(1, [0], [0], kind)), body=pack([block])).encode())
         wait_until(lambda: acknowledged(client) == {1}, "the acknowledgement")
         assert (stored(ingest.store), stored(ingest.store, tag="spot")) == ([1], [0.1, 0.2])
-    assert [reason for reason, _ in aside(tmp_path)] == ["wrong_clock"]
+    assert [reason for reason, _ in dead_letters(tmp_path)] == ["wrong_clock"]

@@ -132,6 +132,7 @@ def test_a_payload_that_is_not_protobuf_is_named(tmp_path):
 
 
 @pytest.mark.parametrize("embedded", [False, True], ids=["Mosquitto", "embedded"])
+@pytest.mark.servers
 def test_a_node_is_followed_through_a_broker(tmp_path, embedded):
     with Mosquitto(tmp_path / "broker") as broker:
         where = {} if embedded else {"broker": broker.address}
@@ -149,6 +150,7 @@ def test_a_node_is_followed_through_a_broker(tmp_path, embedded):
             np.testing.assert_equal(stored(service.store), [1, 2, NAN])
 
 
+@pytest.mark.servers
 def test_a_node_that_loses_power_stops_holding_its_values_and_raises_an_alarm(tmp_path):
     def text(data):
         return struct.pack(">H", len(data)) + data

@@ -14,6 +14,8 @@ from tests.support.live import device, now
 from tests.support.mosquitto import Mosquitto
 from tests.support.programs import wait_until
 
+pytestmark = pytest.mark.servers
+
 
 @contextmanager
 def connection_to(address, *topics, on_message=lambda message: None):

@@ -39,6 +39,7 @@ def test_a_frame_built_from_the_documented_layout_is_read():
 
 
 @given(readings, st.integers(1, 50), st.randoms())
+@pytest.mark.slow
 def test_readings_arrive_bit_for_bit_however_they_are_cut_shuffled_and_repeated(sent, size, random):
     bodies = [pack(blocks) for blocks in to_batches(sent, size)] * 2
     random.shuffle(bodies)
