@@ -349,8 +349,7 @@ class Extraction:
         if len(self.names) > TAGS:
             raise PumpscopeError(
                 f'{self.sheet.name}: column "{self._sample.label(value_column.tag_column)}" holds more than '
-                "the limit of "
-                f"{TAGS:,} tags; if the tags are in another column, name it under [export] as tag_column"
+                f"the limit of {TAGS:,} tags; if the tags are in another column, name it under [export] as tag_column"
             )
         found = ((self._matcher.in_row(name.strip() + suffix) for suffix in value_column.suffixes) for name in names)
         tags = [next(filter(None, spellings), None) for spellings in found]
@@ -386,9 +385,9 @@ class Extraction:
         for other in value_columns[1:]:
             if not block.columns[other.column].equals(block.columns[value_columns[0].column]):
                 raise PumpscopeError(
-                    f'{self.sheet.name}: columns {value_columns[0].column + 1} and {other.column + 1} are both "{tag}", '
-                    "and "
-                    "their values differ; rename one, or give its whole heading as the tag in the station file"
+                    f"{self.sheet.name}: columns {value_columns[0].column + 1} and {other.column + 1} are both "
+                    f'"{tag}", and their values differ; rename one, or give its whole heading as the tag in the '
+                    "station file"
                 )
 
     def _bad_quality(self, block: RowBlock, column: int, rows: Indices | None) -> Mask:

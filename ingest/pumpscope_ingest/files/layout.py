@@ -290,8 +290,8 @@ def long_value_columns(
         example = f"{next(iter(sample.cells(tag_column)), 'P1')}/{sample.label(valued[0])}"
         raise Ambiguous(
             f"{sample.name}: the values could be in any of the columns {names}; name the right one under [export] "
-            "in the "
-            f'station file, as value_column = "{sample.label(valued[0])}", or add it to each tag, as in "{example}"',
+            f'in the station file, as value_column = "{sample.label(valued[0])}", or add it to each tag, '
+            f'as in "{example}"',
             "value_column",
             [sample.label(column) for column in valued],
         )
