@@ -56,6 +56,7 @@ def leads(hook):
     return [message["title"].split("]")[0][1:] for message in hook.heard]
 
 
+@pytest.mark.servers
 def test_an_email_says_what_to_do(history):
     record(history, alarm(START))
     with mail_server() as server:
@@ -66,6 +67,7 @@ def test_an_email_says_what_to_do(history):
         assert line in mail.get_content()
 
 
+@pytest.mark.servers
 def test_each_route_is_told_once_of_an_alarm_and_once_of_its_end(history, hook):
     routes = Route(name="hook", url=hook.url), Route(name="scada", mqtt="plant/{station}/alarms", cleared=False)
     for end in (None, None, START + HOUR, START + HOUR):
@@ -98,6 +100,7 @@ def test_routing_by_station_priority_and_kind(history):
     assert told == [("a", "high"), ("a", "low"), ("b", "critical"), ("b", "high")]
 
 
+@pytest.mark.servers
 @pytest.mark.parametrize(
     ("answer", "expected"), [(None, ["UNACKNOWLEDGED HIGH"]), ("acknowledged", []), ("cleared", [])]
 )
@@ -116,6 +119,7 @@ def test_escalation(history, hook, answer, expected):
     assert leads(hook) == expected
 
 
+@pytest.mark.servers
 def test_a_shelved_alarm_is_told_when_its_shelf_runs_out(history, hook):
     route, raised = Route(name="hook", url=hook.url), alarm(START)
     record(history, raised)
@@ -126,6 +130,7 @@ def test_a_shelved_alarm_is_told_when_its_shelf_runs_out(history, hook):
     assert leads(hook) == ["HIGH"]
 
 
+@pytest.mark.servers
 def test_a_failure_is_tried_again_and_gives_no_address_away(history, hook, caplog, tmp_path):
     caplog.set_level(logging.INFO)
     route, hook.status = Route(name="hook", url=hook.url), 503
@@ -143,6 +148,7 @@ def test_a_failure_is_tried_again_and_gives_no_address_away(history, hook, caplo
     assert not any(SECRET.encode() in path.read_bytes() for path in tmp_path.iterdir())
 
 
+@pytest.mark.servers
 def test_what_is_over_is_given_up_after_a_day(history, hook):
     route, hook.status = Route(name="hook", url=hook.url), 500
     record(history, alarm(START))

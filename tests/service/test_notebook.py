@@ -77,6 +77,7 @@ def test_periods_are_read_by_their_starts(frame):
     assert_both_days(audit(PLANT, frame))
 
 
+@pytest.mark.slow
 def test_periods_that_were_saved_as_parquet(tmp_path):
     NAIVE.to_period("h").rename_axis("time").to_parquet(path := tmp_path / "periods.parquet")
     assert_both_days(audit(PLANT, path))

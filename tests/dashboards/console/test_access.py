@@ -41,6 +41,7 @@ def log_in(console, name="maria", password=PASSWORD, **options):
     return console.post("session", json={"name": name, "password": password}, **options)
 
 
+@pytest.mark.slow
 def test_every_route_needs_its_role(guarded, users):
     ranks = [None, "viewer", "operator", "admin"]
     tokens = {None: "pumpscope_wrong"}
@@ -62,6 +63,7 @@ def test_every_route_needs_its_role(guarded, users):
             assert status in expected, (method, path, role)
 
 
+@pytest.mark.slow
 def test_a_session_acts_in_its_users_name_until_it_is_ended(guarded, users):
     users.add("Мария", Role.OPERATOR, PASSWORD)
     raise_alarm(guarded.site.alarms)
@@ -78,6 +80,7 @@ def test_a_session_acts_in_its_users_name_until_it_is_ended(guarded, users):
     assert "; Secure" in log_in(guarded, "Мария", headers={"origin": "https://pumps.example.org"}).headers["set-cookie"]
 
 
+@pytest.mark.slow
 def test_sessions_and_tokens_end_when_they_should(tmp_path):
     now = [0.0]
     with UserDatabase(tmp_path, lambda: now[0]) as users:
@@ -106,6 +109,7 @@ def test_a_file_of_users_from_a_later_release_is_refused(tmp_path):
         UserDatabase(tmp_path)
 
 
+@pytest.mark.slow
 def test_after_five_wrong_passwords_even_the_right_one_must_wait(guarded, users):
     users.add("maria", Role.VIEWER, PASSWORD)
     assert [log_in(guarded, name, "wrong").status_code for name in ["maria", "Maria "] * 3] == [401] * 5 + [429]
@@ -129,6 +133,7 @@ def test_a_mistaken_login_is_not_repeated_back(guarded):
     assert (answer.status_code, PASSWORD in answer.text) == (422, False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("headers", "status"),
     [

@@ -22,6 +22,8 @@ from tests.support.live import now
 from tests.support.programs import free_port
 from tests.support.stations import readings, signals, station
 
+pytestmark = pytest.mark.servers
+
 MARKUP = '<img src=x onerror="alert(1)"> Пумпа'
 PUMP = "P/1 #?"
 

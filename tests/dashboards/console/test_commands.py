@@ -28,6 +28,7 @@ def users(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_users_are_kept_and_backed_up(users, tmp_path):
     users("add", "maria", "--role", "operator", password="the first one")
     users("password", "maria", password=PASSWORD)
@@ -63,6 +64,7 @@ def test_a_mistake_gets_one_message(users, words, password, message):
         users(*words, password=password)
 
 
+@pytest.mark.servers
 @pytest.mark.parametrize(
     ("web", "message"),
     [
@@ -77,6 +79,7 @@ def test_the_service_does_not_start_with_no_way_to_log_in(tmp_path, web, message
         pass
 
 
+@pytest.mark.slow
 def test_serve_makes_its_first_admin_from_a_secret_and_guards_all_but_health(users, tmp_path):
     (tmp_path / "north.toml").write_text(station_text())
     (tmp_path / "secret").write_text(PASSWORD + "\n")

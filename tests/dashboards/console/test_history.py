@@ -122,6 +122,7 @@ def test_a_mistake_gets_one_message(console, path, status, words):
     assert words in answer.json()["detail"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["kns25-day", "throttled-main", "vfd-transfer"])
 def test_the_quick_ledger_is_the_reports(open_console, name):
     station_file, export = case(name)

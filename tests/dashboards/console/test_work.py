@@ -115,6 +115,7 @@ def test_an_upload_that_is_too_large_empty_or_misshapen_leaves_nothing(monkeypat
     assert (console.json("tasks"), list(scratch.iterdir())) == ([], [])
 
 
+@pytest.mark.slow
 def test_a_report_covers_the_stations_own_days_in_every_format(open_console):
     console = open_console(throttled(timezone="Asia/Tokyo"))
     console.store(readings(step=900, rows=96, **DUTY))

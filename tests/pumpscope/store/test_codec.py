@@ -12,6 +12,7 @@ DECIMALS = st.integers(-99999, 99999).map(lambda n: n / 100)
 VALUES = [st.floats(), st.floats(width=32), DECIMALS, st.integers(0, 4095).map(lambda n: n * 10 / 27648 - 0.3)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("values", [*VALUES, st.one_of(VALUES)], ids=["any", "single", "decimal", "counts", "mixed"])
 @given(data=st.data())
 def test_a_block_is_exact(values, data):
@@ -22,6 +23,7 @@ def test_a_block_is_exact(values, data):
     assert found.value.tobytes() == np.where(np.isnan(value), np.nan, value).tobytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "sensor",
     [

@@ -79,6 +79,7 @@ def test_names_stay_text(store):
         assert store.trend(name, name, JUNE, JUNE + DAY, 1)["mean"].tolist() == [number]
 
 
+@pytest.mark.slow
 def test_late_repeated_and_shuffled_writes_match_a_dictionary(store):
     random, truth = np.random.default_rng(2), {}
     for turn in range(24):

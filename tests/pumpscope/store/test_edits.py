@@ -48,6 +48,7 @@ def test_edits_undone_in_any_order_leave_what_the_others_alone_would(tmp_path, o
             assert held(store) == expected
 
 
+@pytest.mark.servers
 def test_an_undo_that_influxdb_breaks_off_loses_no_other_reading(tmp_path, influx, bucket, monkeypatch):
     def down(lines):
         raise StoreUnavailable("down")

@@ -113,6 +113,7 @@ def test_a_damaged_block_is_reported(format_1):
         store.read("north", *ALWAYS)
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_reported_and_loses_nothing(tmp_path):
     done = subprocess.run([sys.executable, "-c", WRITER, tmp_path, "3000000"], capture_output=True, text=True)
     acknowledged = int(done.stdout.split()[-1])
@@ -121,6 +122,7 @@ def test_a_full_disk_is_reported_and_loses_nothing(tmp_path):
     assert stored_count(tmp_path) == acknowledged
 
 
+@pytest.mark.slow
 def test_a_killed_writer_loses_nothing_that_it_had_written(tmp_path):
     with subprocess.Popen([sys.executable, "-c", WRITER, tmp_path], stdout=subprocess.PIPE) as writer:
         counts = [int(writer.stdout.readline()) for _ in range(35)]
@@ -129,6 +131,7 @@ def test_a_killed_writer_loses_nothing_that_it_had_written(tmp_path):
     assert stored_count(tmp_path) in (counts[-1], counts[-1] + 9000)
 
 
+@pytest.mark.slow
 def test_changes_stay_few_and_settle_under_live_writes(tmp_path):
     with open_store(tmp_path) as store:
         for second in range(600):

@@ -52,6 +52,7 @@ def answering(status, body):
             server.shutdown()
 
 
+@pytest.mark.servers
 def test_grafana_s_queries_see_the_plain_schema(tmp_path, influx, bucket):
     def ask(query):
         return influx.query(bucket, query)[0]["values"]
@@ -72,6 +73,7 @@ def test_grafana_s_queries_see_the_plain_schema(tmp_path, influx, bucket):
     assert ask(f'SELECT "mean", "min", "max" FROM rollups WHERE {tag}') == [[JUNE, 1.5, 1, 2]]
 
 
+@pytest.mark.servers
 def test_live_cycles_delete_nothing(tmp_path, influx, bucket, monkeypatch):
     asked, stream = [], InfluxServer.stream
     monkeypatch.setattr(InfluxServer, "stream", lambda self, *texts: asked.extend(texts) or stream(self, *texts))
@@ -82,6 +84,7 @@ def test_live_cycles_delete_nothing(tmp_path, influx, bucket, monkeypatch):
     assert {text.split()[0] for text in asked} == {"SELECT", "CREATE"}
 
 
+@pytest.mark.servers
 def test_a_crash_after_the_write_keeps_the_change_even_if_it_was_settled_meanwhile(tmp_path, influx, bucket):
     assert subprocess.run([sys.executable, "-c", CRASH, tmp_path, influx.url, bucket]).returncode == 9
     with open_store(tmp_path, influx.url, bucket) as store:
@@ -89,6 +92,7 @@ def test_a_crash_after_the_write_keeps_the_change_even_if_it_was_settled_meanwhi
         assert [(change.start, change.end) for change in store.changes("s")] == [(5, 6)]
 
 
+@pytest.mark.servers
 def test_a_folder_is_held_to_its_kind_of_store(tmp_path, influx, bucket):
     with pytest.raises(StoreUnavailable, match="cannot be reached: Connection refused"):
         open_store(tmp_path / "a", f"http://127.0.0.1:{free_port()}")
@@ -104,6 +108,7 @@ def test_a_folder_is_held_to_its_kind_of_store(tmp_path, influx, bucket):
         assert store.span("s") == (JUNE, JUNE)
 
 
+@pytest.mark.servers
 def test_an_outage_is_unavailability_and_loses_nothing(tmp_path):
     with Influx(tmp_path / "influx") as server, open_store(tmp_path / "data", server.url) as store:
         store.write(ONE)
@@ -115,6 +120,7 @@ def test_an_outage_is_unavailability_and_loses_nothing(tmp_path):
         assert plain(store.read("s", *ALWAYS)) == {"x": {JUNE: 1}}
 
 
+@pytest.mark.servers
 @pytest.mark.parametrize(
     ("status", "body"),
     [(500, '{"error": "ECHO"}'), (503, "busy"), (429, ""), (200, "<html>"), (200, '{"results": [{"partial": true}]}')],
@@ -136,6 +142,7 @@ def test_a_faulty_address_is_refused_and_not_repeated(tmp_path, url):
     assert "hush" not in str(failure.value)
 
 
+@pytest.mark.servers
 def test_tls_and_credentials(tmp_path, monkeypatch, caplog):
     def refusal(match):
         with pytest.raises(PumpscopeError, match=match) as failure:
@@ -166,6 +173,7 @@ def test_tls_and_credentials(tmp_path, monkeypatch, caplog):
             assert store.span("s") == (JUNE, JUNE)
 
 
+@pytest.mark.servers
 def test_a_server_that_takes_only_small_bodies_gets_all_in_parts(tmp_path):
     sent = {JUNE + number: number for number in range(12_000)}
     with Influx(tmp_path / "influx", "max-body-size = 30000") as small, open_store(tmp_path, small.url) as store:
@@ -177,6 +185,7 @@ def test_a_server_that_takes_only_small_bodies_gets_all_in_parts(tmp_path):
             store.write({"s": {"x" * 40_000: series({JUNE: 1})}})
 
 
+@pytest.mark.servers
 @pytest.mark.parametrize("version", ["3.4.1", "v3.0.0"])
 def test_version_3_is_refused_at_the_start_and_not_waited_for(tmp_path, influx, version):
     with as_version(influx, version) as url, pytest.raises(PumpscopeError, match="use version 1 or 2") as refusal:
@@ -184,6 +193,7 @@ def test_version_3_is_refused_at_the_start_and_not_waited_for(tmp_path, influx, 
     assert not isinstance(refusal.value, StoreUnavailable)
 
 
+@pytest.mark.servers
 def test_an_empty_answer_is_success_only_for_a_delete():
     with answering(200, "") as url:
         assert InfluxServer(url, "b").query("DELETE FROM m") == []

@@ -7,6 +7,8 @@ from pumpscope.errors import PumpscopeError
 from pumpscope.store import StoreUnavailable
 from pumpscope.store.influx_backend.client import InfluxServer
 
+pytestmark = pytest.mark.servers
+
 
 class Answering(BaseHTTPRequestHandler):
     def do_POST(self):

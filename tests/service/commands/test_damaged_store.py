@@ -60,6 +60,7 @@ def backed_up(data, out):
         back_up(store, out)
 
 
+@pytest.mark.slow
 def test_whichever_page_is_zeroed_no_reading_is_lost_unsaid_or_altered(sound, tmp_path):
     counts = []
     for page in range((sound / "store.sqlite").stat().st_size // PAGE):

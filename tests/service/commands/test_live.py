@@ -13,6 +13,8 @@ from tests.support.mosquitto import Mosquitto
 from tests.support.plant import busy_plant
 from tests.support.programs import PUMPSCOPE, free_port, pumpscope, running, wait_until
 
+pytestmark = pytest.mark.servers
+
 
 @pytest.fixture
 def station(tmp_path):

@@ -61,8 +61,8 @@ def everything(store):
     )
 
 
-@pytest.mark.parametrize("source", ["sqlite", "influx"])
-@pytest.mark.parametrize("target", ["sqlite", "influx"])
+@pytest.mark.parametrize("source", ["sqlite", pytest.param("influx", marks=pytest.mark.servers)])
+@pytest.mark.parametrize("target", ["sqlite", pytest.param("influx", marks=pytest.mark.servers)])
 def test_a_backup_restores_whole_into_either_store(tmp_path, folder, source, target):
     (old, old_options), (new, new_options) = folder(source), folder(target, "new")
     with open_store(*old) as store, closing(sqlite3.connect(old[0] / "users.db", isolation_level=None)) as sql:
@@ -87,7 +87,8 @@ def test_a_backup_restores_whole_into_either_store(tmp_path, folder, source, tar
     assert (tmp_path / "b.zip").stat().st_mode & 0o077 == 0
 
 
-@pytest.mark.parametrize("kind", ["sqlite", "influx"])
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["sqlite", pytest.param("influx", marks=pytest.mark.servers)])
 def test_backup_and_restore_work_beside_a_writer(tmp_path, folder, kind):
     where, options = folder(kind)
     written, stop = [], threading.Event()
@@ -119,7 +120,7 @@ def test_backup_and_restore_work_beside_a_writer(tmp_path, folder, kind):
     assert users(where[0] / "users.db") == []
 
 
-@pytest.mark.parametrize("kind", ["sqlite", "influx"])
+@pytest.mark.parametrize("kind", ["sqlite", pytest.param("influx", marks=pytest.mark.servers)])
 def test_export(tmp_path, folder, kind):
     def exported(*more):
         run("export", *options, "--out", tmp_path / "out.csv", *more)

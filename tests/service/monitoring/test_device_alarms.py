@@ -53,6 +53,7 @@ class Steady:
         pass
 
 
+@pytest.mark.servers
 def test_a_second_agent_raises_an_alarm_and_is_not_merged(tmp_path, caplog):
     with (
         Service(Settings([parse_station(station_text() + QUICK)], tmp_path)) as service,
@@ -105,12 +106,13 @@ def test_a_restart_or_a_replay_is_not_two_agents(tmp_path, reports, ranks, agent
     with open_store(tmp_path) as store:
         links = AgentMonitor(["north"], store)
         found = [
-            links.on_commit("north", Status(sender=sender, state=state), round(float(second) * SECOND))
+            links.hear("north", Status(sender=sender, state=state), round(float(second) * SECOND))
             for sender, state, second in map(str.split, reports.split(","))
         ]
     assert (found, links.now()["north"].online, links.now()["north"].agents) == (ranks.split(), True, agents)
 
 
+@pytest.mark.servers
 def test_the_error_of_a_dead_plc_reaches_its_alarm(tmp_path):
     port = free_port()
     station = parse_station(HEAD + QUICK.replace('{ delay = "0 s"', '{ delay = "3 s"') + MODBUS.format(port=port))
@@ -147,6 +149,7 @@ def test_bad_quality_on_all_its_tags_tells_of_a_dead_device_within_a_minute(tmp_
         assert after(61, LT1=1.0, RUN=1.0) == []
 
 
+@pytest.mark.servers
 def test_a_damaged_spool_is_an_alarm_at_the_service(tmp_path):
     (tmp_path / "spool").mkdir()
     (tmp_path / "spool" / "spool.sqlite").write_text("not a database\n" * 100)

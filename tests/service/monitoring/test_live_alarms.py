@@ -5,6 +5,8 @@ import os
 from contextlib import contextmanager
 from dataclasses import replace
 
+import pytest
+
 from pumpscope.alarms import AlarmHistory
 from pumpscope.readings import DAY, MINUTE, SECOND
 from pumpscope.station import parse_station
@@ -19,6 +21,8 @@ from tests.support.mosquitto import Mosquitto
 from tests.support.programs import free_port, pumpscope, wait_until
 from tests.support.recipients import SECRET, mail_server, webhook
 from tests.support.stations import readings
+
+pytestmark = pytest.mark.servers
 
 NORTH = parse_station("""
 id = "north"

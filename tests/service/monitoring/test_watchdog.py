@@ -27,6 +27,8 @@ from tests.support.live import device, get, level_station, metric, serving, stat
 from tests.support.programs import free_port, pumpscope, wait_until
 from tests.support.recipients import SECRET, webhook
 
+pytestmark = pytest.mark.servers
+
 
 @pytest.fixture(autouse=True)
 def no_delays(monkeypatch):

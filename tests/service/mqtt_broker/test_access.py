@@ -20,6 +20,8 @@ from tests.support.live import device, level_station, metric, now, serving, stat
 from tests.support.mosquitto import Mosquitto, make_certificate
 from tests.support.programs import free_port, pumpscope, wait_until
 
+pytestmark = pytest.mark.servers
+
 PASSWORDS = {"north": "hush-north", "east": "hush-east"}
 
 

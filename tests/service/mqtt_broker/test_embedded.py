@@ -16,6 +16,8 @@ from tests.support.live import device, get, level_station, metric, serving, stat
 from tests.support.mosquitto import Mosquitto
 from tests.support.programs import free_port, wait_until
 
+pytestmark = pytest.mark.servers
+
 ACCEPTED, PING, PONG, DISCONNECT = b"\x20\x02\x00\x00", b"\xc0\x00", b"\xd0\x00", b"\xe0\x00"
 
 

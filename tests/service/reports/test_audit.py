@@ -37,6 +37,7 @@ def audited(tmp_path_factory):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_the_figures_of_each_case(name, audited):
     summary = audited(name) / "summary.json"
@@ -71,6 +72,7 @@ def files(tmp_path):
     return tmp_path / "s.toml", write_csv(tmp_path / "r.csv", simulated(load_example("underpass"), days=0.1))
 
 
+@pytest.mark.slow
 def test_a_report_needs_nothing_else_and_names_stay_text(files, tmp_path):
     files[0].write_text(example_text("underpass").replace("Underpass drainage", "<script>Дренаж</script> [red] $x^$"))
     done = pumpscope("audit", *files, "--out", tmp_path / "out")
@@ -80,6 +82,7 @@ def test_a_report_needs_nothing_else_and_names_stay_text(files, tmp_path):
     assert "<script" not in page and "http" not in page.replace("http-equiv", "")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
@@ -97,12 +100,14 @@ def test_bad_readings_get_one_message_and_leave_the_last_report(spoil, cause, fi
     assert (tmp_path / "summary.json").read_text() == "earlier"
 
 
+@pytest.mark.slow
 def test_bad_options_are_named(files, tmp_path):
     assert '"docx" is not one of' in pumpscope("audit", *files, "--out", tmp_path, "--format", "docx").stderr
     assert "it is a file" in pumpscope("audit", *files, "--out", files[1], "--format", "json").stderr
     assert "2026-06" in pumpscope("report", files[0], "--data", tmp_path, "--out", tmp_path, "--month", "June").stderr
 
 
+@pytest.mark.slow
 def test_check(files):
     assert pumpscope("check", files[0]).returncode == 0
     files[0].write_text(example_text("underpass").replace("area", "aera").replace("113 m", "113 kW"))
@@ -110,6 +115,7 @@ def test_check(files):
     assert (done.returncode, len(done.stderr.splitlines())) == (1, 2)
 
 
+@pytest.mark.slow
 def test_a_terminal_that_is_not_unicode(files, tmp_path):
     narrow = {**os.environ, "PYTHONIOENCODING": "ascii"}
     assert pumpscope("audit", *files, "--out", tmp_path, "--format", "json", env=narrow).returncode == 0

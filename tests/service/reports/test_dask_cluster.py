@@ -68,6 +68,7 @@ def spoil(data):
             store.write_results(name, START, START + HOUR, {})
 
 
+@pytest.mark.servers
 def test_a_cluster_that_loses_a_worker_gives_what_one_process_does(tmp_path, files):
     data, expected = tmp_path / "data", results(tmp_path / "data")
     run("fleet", *files, "--data", data, "--out", tmp_path / "one", "--format", "json")
@@ -131,6 +132,7 @@ def test_a_scheduler_that_is_not_there(tmp_path, files, monkeypatch):
         run("recompute", *files, "--data", tmp_path / "data", "--scheduler", f"tcp://127.0.0.1:{free_port()}")
 
 
+@pytest.mark.servers
 def test_a_scheduler_that_goes_away(tmp_path, files):
     with ThreadPoolExecutor() as pool, LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster:
         address = cluster.scheduler_address
@@ -143,6 +145,7 @@ def test_a_scheduler_that_goes_away(tmp_path, files):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "words"),
     [

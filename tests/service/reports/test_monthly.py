@@ -65,6 +65,7 @@ def works(tmp_path):
         yield Works(store)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("zone", "start", "end", "hours"),
     [
@@ -99,6 +100,7 @@ def test_months_missed_while_down_are_made_on_start_once(works):
     assert [one["month"] for one in works.sent] == ["2026-03", "2026-04"]
 
 
+@pytest.mark.slow
 def test_an_import_of_old_months_is_kept_and_only_the_last_is_sent(works):
     for month in ("2025-12", "2026-02", "2026-03"):
         works.add(f"{month}-10T00:00+01:00", f"{month}-11T00:00+01:00")
@@ -159,6 +161,7 @@ def test_a_report_that_cannot_be_written_or_sent_is_tried_again(works):
     assert len(works.sent) == 1
 
 
+@pytest.mark.servers
 def test_mail_carries_the_files_and_routes_choose(works):
     works.add("2026-03-20T00:00+01:00", "2026-03-21T00:00+01:00")
     works.station, works.formats = steady_station(name="Север\nBcc: x@example.com"), list(FILE_NAMES)
@@ -182,6 +185,7 @@ def test_mail_carries_the_files_and_routes_choose(works):
     assert not hook.heard and not works.sent
 
 
+@pytest.mark.servers
 def test_serve_makes_a_missed_month_in_every_format(tmp_path):
     with open_store(tmp_path) as store:
         store.write({"north": steady("2020-03-20T00:00+01:00", "2020-03-21T00:00+01:00")})

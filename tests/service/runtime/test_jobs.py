@@ -7,6 +7,7 @@ from pumpscope_service.runtime.jobs import Jobs
 from tests.support.programs import wait_until
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [timedelta(hours=-1), timedelta(days=20_000)])
 def test_jobs_go_on_when_the_clock_is_set(monkeypatch, step):
     class Stepped(datetime):

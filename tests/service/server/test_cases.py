@@ -14,6 +14,8 @@ from tests.support.mosquitto import Mosquitto
 from tests.support.programs import PUMPSCOPE, free_port, pumpscope, running, wait_until
 from tests.support.relay import Relay
 
+pytestmark = pytest.mark.servers
+
 
 def summary(out, *command):
     done = pumpscope(*command, "--out", out, "--format", "json")

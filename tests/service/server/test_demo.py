@@ -5,10 +5,13 @@ import socket
 
 import httpx
 import psutil
+import pytest
 
 from pumpscope.alarms import AlarmHistory
 from pumpscope.store import open_store
 from tests.support.programs import PUMPSCOPE, free_port, listening, pumpscope, running, wait_until
+
+pytestmark = pytest.mark.servers
 
 SEEDED_FAULTS = {
     ("riverside", "throttling"),

@@ -2,6 +2,8 @@ import pytest
 
 from tests.support import faults
 
+pytestmark = pytest.mark.servers
+
 
 @pytest.mark.parametrize(("embedded", "kinds"), [(False, 5), (True, 4)], ids=["Mosquitto", "embedded"])
 def test_after_each_kind_of_fault_the_store_holds_exactly_what_was_spooled(tmp_path, embedded, kinds):

@@ -4,6 +4,7 @@ import logging
 
 import httpx
 import numpy as np
+import pytest
 from pytest import approx
 
 from pumpscope.alarms import AlarmHistory
@@ -19,6 +20,8 @@ from tests.support.live import EVER, now
 from tests.support.programs import pumpscope, wait_until
 from tests.support.recipients import webhook
 from tests.support.stations import readings
+
+pytestmark = pytest.mark.servers
 
 TEXT = """
 id = "north"

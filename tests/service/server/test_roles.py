@@ -29,6 +29,8 @@ from tests.support.programs import free_port, wait_until
 from tests.support.recipients import webhook
 from tests.support.stations import readings
 
+pytestmark = pytest.mark.servers
+
 
 @pytest.fixture(scope="module")
 def influx(tmp_path_factory):

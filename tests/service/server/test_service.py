@@ -11,6 +11,8 @@ from pumpscope_service.server.service import Service
 from tests.support.live import Dial, device, level_station, metric, now, stored
 from tests.support.programs import listening, wait_until
 
+pytestmark = pytest.mark.servers
+
 
 def test_a_service_and_its_agents_run_in_one_process_and_leave_nothing(tmp_path):
     before, committed, dial = set(threading.enumerate()), set(), Dial()

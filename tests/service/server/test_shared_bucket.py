@@ -20,6 +20,8 @@ from tests.support.live import EVER
 from tests.support.programs import pumpscope, wait_until
 from tests.support.stations import START, readings
 
+pytestmark = pytest.mark.servers
+
 BUCKETS, END = count(), START + 7 * DAY
 
 

@@ -47,6 +47,7 @@ def audited(name):
         return audit_readings(station, exports).summary
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["throttled-main", "vfd-transfer", "drainage-sump"])
 def test_the_cases_raise_their_alarms(name, tmp_path):
     summary = audited(name)
@@ -59,6 +60,7 @@ def test_the_cases_raise_their_alarms(name, tmp_path):
     assert set(degraded) <= {alarm.pump for alarm in summary.alarms if alarm.kind == "degraded"}
 
 
+@pytest.mark.slow
 def test_a_real_station_raises_a_list_that_can_be_worked_through():
     summary = audited("blominmaki")
     assert 0 < summary.alarm_statistics.per_day <= 6
@@ -68,6 +70,7 @@ def test_a_real_station_raises_a_list_that_can_be_worked_through():
     assert degraded <= {alarm.pump for alarm in summary.alarms if alarm.kind == "degraded"}
 
 
+@pytest.mark.slow
 def test_report_lists_what_audit_does(tmp_path):
     station_file, export = case("drainage-sump")
     station = load_station(station_file)
@@ -257,6 +260,7 @@ def test_the_commands(tripped, tmp_path):
             run(*words)
 
 
+@pytest.mark.servers
 def test_influxdb_mirrors_the_book(tripped, tmp_path):
     with (
         Influx(tmp_path / "influx") as server,

@@ -45,6 +45,7 @@ def test_totals_across_a_change_count_each_part_at_its_own_rates():
     assert (summary.judged.covered_hours, summary.judged.energy_kwh) == approx((96, 960))
 
 
+@pytest.mark.slow
 def test_adding_or_removing_a_change_recomputes_only_from_its_date(store, monkeypatch):
     catch_up(store, steady_station())
     written, write = [], store.write_results
@@ -111,6 +112,7 @@ def test_a_file_needs_only_the_tags_of_its_own_time(tmp_path):
         open_exports(station, [write_csv(tmp_path / "short.csv", {"power": old["power"]})])
 
 
+@pytest.mark.slow
 def test_condition_and_measures_are_judged_after_the_last_change():
     text = example_text("riverside")
     plain, station = parse_station(text), parse_station(f"{text}\n[[changes]]\nfrom = 2026-05-05\nnote = 'Survey'")

@@ -89,7 +89,7 @@ def influx(tmp_path_factory):
         yield url
 
 
-@pytest.fixture(params=["sqlite", "influx"])
+@pytest.fixture(params=["sqlite", pytest.param("influx", marks=pytest.mark.servers)])
 def either(request, tmp_path):
     if request.param == "sqlite":
         return Desk(tmp_path)
@@ -114,6 +114,7 @@ def test_an_import_keeps_future_rows_aside_but_stores_prices(desk):
         desk.load(hour(now + DAY))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ahead", [10 * MINUTE, 30 * DAY])
 def test_stored_future_rows_silence_no_alarm_and_count_once_their_time_comes(either, monkeypatch, ahead):
     monkeypatch.setattr(future_readings, "clock", lambda: START + HOUR)
@@ -151,6 +152,7 @@ def test_a_device_whose_clock_is_a_little_fast_alarms_at_once(desk, monkeypatch)
     assert desk.alarms() == [("pump_tripped", True)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wrong", [0, 1, 2])
 def test_results_and_alarms_follow_a_deletion_and_its_undo(either, wrong):
     for at in range(3):

@@ -84,6 +84,7 @@ def pieces(given, cuts):
     return [{tag: series.between(start, end) for tag, series in given.items()} for start, end in pairwise(edges)]
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_windows(record):
     plant, given, expected = record
     source, analysis = HeldReadings(given), Analysis.of(plant)
@@ -98,6 +99,7 @@ def test_results_do_not_depend_on_the_windows(record):
     assert_same_alarms(merge_windows(window.alarms for window in found), expected.alarms)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", ["live", "late and twice"])
 def test_results_do_not_depend_on_how_readings_arrive(record, order, tmp_path):
     plant, given, expected = record
@@ -113,6 +115,7 @@ def test_results_do_not_depend_on_how_readings_arrive(record, order, tmp_path):
         assert not store.changes(plant.id)
 
 
+@pytest.mark.slow
 def test_one_tag_may_arrive_after_all_the_others(record, tmp_path):
     plant, given, expected = record
     with open_store(tmp_path) as store:
