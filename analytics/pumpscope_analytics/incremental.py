@@ -16,6 +16,7 @@ from pydantic import BaseModel
 from pumpscope.alarms.record import Alarm, Watermark
 from pumpscope.readings import DAY, MINUTE, ReadingSource, Results
 from pumpscope.station import Station
+from pumpscope.station.devices import PROTOCOLS
 from pumpscope_analytics.alarms.evaluation import merge_windows
 from pumpscope_analytics.engine import VERSION, Analysis
 from pumpscope_analytics.signals.scales import Peaks
@@ -26,7 +27,7 @@ DAILY, NEWEST = "carry", "latest-carry"
 
 _QUARTER = 15 * MINUTE
 """No row of results spans two quarters of an hour."""
-_WIRING = {"__all__": {"mqtt", "modbus", "opcua"}}
+_WIRING = {"__all__": set(PROTOCOLS)}
 _KEYS_WITHOUT_EFFECT: dict[str, Any] = {
     **dict.fromkeys(("name", "devices", "export", "max_suction_velocity", "measures", "inspections"), True),
     "signals": _WIRING,

@@ -205,11 +205,13 @@ def _size(text: str) -> int:
 
 
 def _sources(station: "Station", path: Path) -> "list[PolledSource]":
+    from pumpscope.station.devices import POLLED
     from pumpscope_edge.drivers import open_sources
 
     if sources := open_sources(station):
         return sources
-    raise PumpscopeError(f"{path}: no signal has a modbus or opcua table, so there is nothing to read; or use --replay")
+    tables = " or ".join(POLLED)
+    raise PumpscopeError(f"{path}: no signal has a {tables} table, so there is nothing to read; or use --replay")
 
 
 def _read_once(station: "Station", path: Path) -> None:

@@ -123,7 +123,7 @@ def _tags_by_device(station: Station) -> dict[str, set[str]]:
     """The devices that an agent polls, and Sparkplug nodes and devices."""
     tags = defaultdict(set)
     for signal in (channel.signal for channel in station.inputs()):
-        if point := signal.modbus or signal.opcua:
+        if point := next(iter(signal.polled_points.values()), None):
             tags[devices_for(point, station.devices)[0]].add(signal.tag)
         elif signal.mqtt and signal.mqtt.sparkplug:
             tags[signal.mqtt.sparkplug].add(signal.tag)
