@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint servers bench
+.PHONY: install demo test quick lint servers bench
 
 install: .venv/installed
 
@@ -24,6 +24,9 @@ $(SCHEMA)/node_modules: $(SCHEMA)/package.json | servers
 
 test: install servers $(SCHEMA)/node_modules
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+quick: install
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not servers and not slow"
 
 BENCHMARKS := audit backlog live console store edge_footprint alarm_latency
 

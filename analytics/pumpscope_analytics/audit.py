@@ -10,8 +10,8 @@ from pumpscope.errors import PumpscopeError
 from pumpscope.readings import WHOLE_STATION, Results
 from pumpscope.results import ResultTable
 from pumpscope.station import Station
-from pumpscope_analytics.measures.demand import demand_over
-from pumpscope_analytics.measures.offers import assess
+from pumpscope_analytics.measures.assessment import assess
+from pumpscope_analytics.measures.demand_charge import demand_over
 from pumpscope_analytics.measures.verification import verify_saving
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.summary.assumptions import assumptions, unlocks

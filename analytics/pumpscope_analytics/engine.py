@@ -8,17 +8,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pumpscope.ahead import one_ahead
-from pumpscope.alarms.outlook import Outlook
-from pumpscope.alarms.record import Alarm
-from pumpscope.heap import trim_heap
+from pumpscope.alarms.record import Alarm, Watermark
+from pumpscope.memory import trim_heap
+from pumpscope.prefetch import prefetched
 from pumpscope.readings import DAY, HOUR, Mask, Readings, ReadingSource, Results, Times
 from pumpscope.results import Fault, ResultTable
 from pumpscope.station import Station
 from pumpscope.station.signals import COUNTERS
 from pumpscope_analytics.alarm_state import AlarmState
-from pumpscope_analytics.alarms.checks import Scene
-from pumpscope_analytics.alarms.watch import joined, watch
+from pumpscope_analytics.alarms.evaluation import evaluate_rules, merge_windows
+from pumpscope_analytics.alarms.rule import RuleContext
 from pumpscope_analytics.intervals.tabulation import tabulate
 from pumpscope_analytics.observed import Observed
 from pumpscope_analytics.operation import drawdown
@@ -55,7 +54,7 @@ class AnalysisWindow:
     """What the window that begins at `end` needs."""
     alarms: list[Alarm]
     """All that were active in the window. One that is still active at its end has no end."""
-    outlook: Outlook | None
+    outlook: Watermark | None
     """If the newest reading lies in the window."""
 
 
@@ -77,11 +76,11 @@ class _Operated:
     def judged(self, alarms: AlarmState) -> AnalysisWindow:
         plant, operation, end = self.plant, self.operation, self.end
         results = tabulate(plant, operation, self.starts, self.resets)
-        scene = Scene(
+        scene = RuleContext(
             plant, operation, results, self.starts, self.cleaned, end, self.horizon, self.reach, alarms.memory
         )
         with np.errstate(divide="ignore", invalid="ignore"):
-            watched = watch(scene, alarms)
+            watched = evaluate_rules(scene, alarms)
         window_state = self.window_state.model_copy(update={"alarms": watched.state})
         return AnalysisWindow(self.start, end, results, window_state, watched.alarms, watched.outlook)
 
@@ -206,7 +205,7 @@ class Analysis:
         changes, alarms = {era.start for era in self.plant.station.eras[1:]}, window_state.alarms
         operated = self._operated(source, start, end, window_state)
         # A window's operation needs nothing of the alarms before it, so over a long range the two go side by side.
-        for one in one_ahead(operated) if end - start > _FIRST_WINDOW else operated:
+        for one in prefetched(operated) if end - start > _FIRST_WINDOW else operated:
             window = one.judged(alarms)
             yield self._before_change(source, window) if window.end in changes else window
             alarms = window.window_state.alarms
@@ -295,7 +294,7 @@ def analyse_with_alarms(station: Station, source: ReadingSource) -> Analysed:
             part: ResultTable.join(window.results[part] for window in windows if part in window.results)
             for part in dict.fromkeys(part for window in windows for part in window.results)
         },
-        joined(window.alarms for window in windows),
+        merge_windows(window.alarms for window in windows),
         next((window.outlook.horizon for window in windows if window.outlook), None),
     )
 

@@ -11,11 +11,11 @@ from pumpscope_analytics.operation import drawdown
 from pumpscope_analytics.operation.power import station_power
 from pumpscope_analytics.operation.sensor_validation import observe
 from pumpscope_analytics.operation.station import Operation, operate
-from pumpscope_analytics.plant import Plant
+from pumpscope_analytics.plant import Plant, PumpSet
 from pumpscope_analytics.signals import Cleaned, Peaks
 from pumpscope_analytics.window_state import WindowState
 
-__all__ = ["Operation", "Snapshot", "WindowState", "station_power", "take_snapshot"]
+__all__ = ["Operation", "Plant", "PumpSet", "Snapshot", "WindowState", "station_power", "take_snapshot"]
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,7 @@ from datetime import UTC, datetime
 from pumpscope.alarms import Alarm, Entry, Outage
 from pumpscope.display import significant
 from pumpscope.readings import SECOND
-from pumpscope_analytics.phrases import span
-from pumpscope_analytics.summary.model import AlarmStatistics
+from pumpscope_analytics.summary import AlarmStatistics, span
 
 
 def when(time: int) -> str:

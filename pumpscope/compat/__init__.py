@@ -1,6 +1,6 @@
-"""Keeps the Python names of earlier releases working, from the tables of old to new beside this file.
+"""Keeps the Python names of earlier releases working, from the table of old to new in renamed.toml.
 
-Nothing in Pumpscope itself may rely on it. Each table is TOML, with these sections:
+Nothing in Pumpscope itself may rely on it. The table has these sections:
 
     [modules]     "old.module" = "new.module"
     [names]       "old.module:Name" = "new.module:Name"        where that does not follow from [modules]
@@ -8,7 +8,7 @@ Nothing in Pumpscope itself may rely on it. Each table is TOML, with these secti
     [attributes]  "new.module:Class" = { old = "new" }          fields, properties and methods
 
 An import hook gives each old module as an empty one that looks its names up in the tables, and adds the old names
-to the modules that still exist.
+to the modules that still exist. What has no successor lives on in the `retired_` modules.
 """
 
 import sys
@@ -31,20 +31,7 @@ class Tables(NamedTuple):
 
 @cache
 def tables() -> Tables:
-    files = [tomllib.loads(path.read_text("utf-8")) for path in sorted(Path(__file__).parent.glob("*.toml"))]
-    found = Tables(
-        *({key: new for file in files for key, new in file.get(part, {}).items()} for part in Tables._fields)
-    )
-    # What was given other arguments or attributes may have moved again since.
-    for renamed in found.arguments, found.attributes:
-        renamed.clear()
-    for part, key, words in (
-        (p, k, w) for file in files for p in Tables._fields[2:] for k, w in file.get(p, {}).items()
-    ):
-        module, _, path = key.partition(":")
-        name, dot, method = path.partition(".")
-        getattr(found, part).setdefault(":".join(_follow(found, module, name)) + dot + method, {}).update(words)
-    return found
+    return Tables(**tomllib.loads(Path(__file__).with_name("renamed.toml").read_text("utf-8")))
 
 
 @cache
@@ -52,20 +39,20 @@ def _changed_modules() -> frozenset[str]:
     return frozenset(key.partition(":")[0] for table in tables() for key in table)
 
 
-def _follow(known: Tables, module: str, name: str) -> tuple[str, str]:
+def _follow(module: str, name: str) -> tuple[str, str]:
     """The module that now holds what `module` had under `name`, and its name there."""
     while True:
-        if moved := known.names.get(f"{module}:{name}"):
+        if moved := tables().names.get(f"{module}:{name}"):
             module, name = moved.split(":")
-        elif module in known.modules:
-            module = known.modules[module]
+        elif module in tables().modules:
+            module = tables().modules[module]
         else:
             return module, name
 
 
 def _look_up(module: str, name: str) -> Any:
     """The `__getattr__` of a module that has lost names."""
-    place, new_name = _follow(tables(), module, name)
+    place, new_name = _follow(module, name)
     if name.startswith("__") or (place, new_name) == (module, name):
         raise AttributeError(f"module {module!r} has no attribute {name!r}")
     return getattr(import_module(place), new_name)

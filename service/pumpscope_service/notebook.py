@@ -12,8 +12,7 @@ from pydantic import BaseModel
 from pumpscope.errors import PumpscopeError
 from pumpscope.readings import WHOLE_STATION
 from pumpscope.station import Station, load_station
-from pumpscope_analytics.summary.model import Finding, ListedAlarm, PumpSummary, Summary
-from pumpscope_analytics.summary.savings_model import Saving
+from pumpscope_analytics.summary import Finding, ListedAlarm, PumpSummary, Saving, Summary
 from pumpscope_ingest.files import open_exports, read_frame
 from pumpscope_service.reports.audit import Audit, audit_readings
 

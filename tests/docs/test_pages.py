@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
-from pumpscope.alarms import AlarmBook
+from pumpscope.alarms import AlarmHistory
 from pumpscope_service.cli import app
 from tests.support.manual import PAGES, blocks, commands, expanded, needs_servers
 
@@ -25,7 +25,7 @@ def run(words):
     "page", [page for page in PAGES if offline(page) or blocks(page, "python")], ids=lambda page: page.name
 )
 def test_a_pages_commands_run_in_turn(page, desk):
-    with AlarmBook(Path("data")) as book:
+    with AlarmHistory(Path("data")) as book:
         an_alarm = book.active()[0].id
     for words in offline(page):
         words = [an_alarm if re.fullmatch("[0-9a-f]{12}", word) else word for word in expanded(words)]

@@ -12,9 +12,9 @@ from pumpscope.examples import example_text
 from pumpscope.readings import DAY, SECOND
 from pumpscope.store import open_store
 from pumpscope_edge.simulator.live import feeding
-from pumpscope_edge.simulator.modbus import ModbusPlant
+from pumpscope_edge.simulator.modbus_server import ModbusPlant
 from pumpscope_edge.simulator.scenarios import simulation_of
-from pumpscope_service.shares import Share
+from pumpscope_service.runtime.shards import Shard
 from tests.docs.reader import Reader
 from tests.support.grafana_api import Grafana
 from tests.support.grafana_api import serving as serving_grafana
@@ -150,7 +150,7 @@ def in_roles(reader):
         reader.own |= {"mqtts://broker.example.org": broker.url, "https://influx.example.org": influx.url}
         roles = [reader.serve("--data", "share") for _ in range(3)]
         shown = get(roles[-1].port, "/api/v1/fleet")[1]
-        assert [name for name in names if f'"{name}"' in shown] == list(filter(Share(1, 2).holds, names)) != []
+        assert [name for name in names if f'"{name}"' in shown] == list(filter(Shard(1, 2).holds, names)) != []
         stop(*roles)
 
 

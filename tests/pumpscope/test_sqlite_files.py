@@ -11,7 +11,7 @@ import pytest
 from pumpscope.errors import PumpscopeError
 from pumpscope.readings import Series
 from pumpscope.sqlite_files import damaged_files
-from pumpscope_dashboards.notifications.outbox import Delivery, Outbox
+from pumpscope_dashboards.notifications.outbox import Outbox, PendingNotification
 from pumpscope_edge.clock import Stamp
 from pumpscope_edge.spool import Spool, SpoolError
 from pumpscope_ingest.mqtt.inbox import Inbox
@@ -134,7 +134,7 @@ def test_an_inbox_in_use_keeps_its_session_and_reuses_no_id(tmp_path, damage):
 @every_damage
 @pytest.mark.parametrize("in_use", [True, False])
 def test_a_notification_queue(tmp_path, damage, in_use):
-    first, second = (Delivery(name, "duty", "north", "raising", 1, 1) for name in "ab")
+    first, second = (PendingNotification(name, "duty", "north", "raising", 1, 1) for name in "ab")
     outbox, path = Outbox(tmp_path), tmp_path / "notifications.sqlite"
     outbox.change([first])
     if in_use:

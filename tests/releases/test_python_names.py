@@ -39,6 +39,8 @@ def faults(owner, entry, place):
     if not has(owner, name):
         yield f"{place}.{name} is gone"
     elif entry.endswith(")"):
+        # Pydantic gives a model its signature only once it is built.
+        getattr(getattr(owner, name), "model_rebuild", bool)()
         old, now = listed.split(",") if listed else [], inspect.signature(getattr(owner, name)).parameters
         positional = [key for key, one in now.items() if one.kind is not one.KEYWORD_ONLY]
         kept = [key for key in old if key in positional]

@@ -11,7 +11,7 @@ from pumpscope.examples import example_text
 from pumpscope.readings import HOUR, MINUTE, HeldReadings
 from pumpscope.station import build_station
 from pumpscope_analytics.engine import analyse_with_alarms
-from pumpscope_edge.simulator.condition import Condition, Scenario, Wear
+from pumpscope_edge.simulator.plant import PlantCondition, PlantScenario, Wear
 from tests.support.audits import simulated
 from tests.support.stations import START, model, readings, signals, station
 
@@ -62,13 +62,13 @@ def underpass(pumps=2, manual=False, **tables):
 
 def during(*spells, inflow=0.008):
     """A scenario from (first hour, last hour, faults) and an inflow that may be a function of the hour."""
-    conditions = [(first, last, Condition(**faults)) for first, last, faults in spells]
-    sound = Condition()
+    conditions = [(first, last, PlantCondition(**faults)) for first, last, faults in spells]
+    sound = PlantCondition()
 
     def condition(time):
         return next((faulty for first, last, faulty in conditions if first <= (time - START) / HOUR < last), sound)
 
-    return Scenario(lambda time: inflow((time - START) / HOUR) if callable(inflow) else inflow, condition)
+    return PlantScenario(lambda time: inflow((time - START) / HOUR) if callable(inflow) else inflow, condition)
 
 
 def troubled_sump():

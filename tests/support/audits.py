@@ -6,7 +6,7 @@ from pytest import approx
 from pumpscope.readings import DAY, HeldReadings
 from pumpscope_edge.simulator.plant import Simulation
 from pumpscope_edge.simulator.scenarios import SCENARIOS
-from pumpscope_service.reporting import audit_readings
+from pumpscope_service.reports.audit import audit_readings
 from tests.support.stations import START
 
 

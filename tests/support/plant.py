@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from pumpscope.station import parse_station
-from pumpscope_edge.simulator.modbus import ModbusPlant
+from pumpscope_edge.simulator.modbus_server import ModbusPlant
 from tests.support.programs import free_port
 
 ROLES = {"flow": "L/s", "power": "kW", "current": "A", "suction_pressure": "bar", "discharge_pressure": "bar"}

@@ -4,7 +4,7 @@ import numpy as np
 
 from pumpscope.readings import WHOLE_STATION, Array, Results, Table
 from pumpscope.results import LEDGER_LINES
-from pumpscope_analytics.unknowns import add_known
+from pumpscope_analytics.summary import add_known
 
 RUNNING = "running"
 """The share of the time for which a pump ran."""

@@ -4,8 +4,8 @@ import numpy as np
 
 from pumpscope.readings import WHOLE_STATION, Results
 from pumpscope.results import BY_METHOD, MEASURED, NEGLIGIBLE_SHARE, RUNNING_METHODS, Method
-from pumpscope_analytics.plant import Plant
-from pumpscope_analytics.summary.tables import amount
+from pumpscope_analytics.snapshot import Plant
+from pumpscope_analytics.summary import amount
 from pumpscope_dashboards.api.quantities import PUMP_QUANTITIES, STATION_QUANTITIES
 
 _GUESSES = {

@@ -10,14 +10,8 @@ from pumpscope.readings import WHOLE_STATION, Readings, Results
 from pumpscope.results import MEASURED, Fault, Implausibility, Method
 from pumpscope.station import Channel
 from pumpscope.station.signals import CONTACTS, COUNTERS
-from pumpscope_analytics.operation.power import station_power
-from pumpscope_analytics.operation.station import Operation
-from pumpscope_analytics.plant import Plant
-from pumpscope_analytics.signals.cleaning import Cleaned
-from pumpscope_analytics.signals.scales import Peaks, to_si
-from pumpscope_analytics.signals.tags import contact_states
-from pumpscope_analytics.snapshot import take_snapshot
-from pumpscope_analytics.window_state import WindowState
+from pumpscope_analytics.signals import Cleaned, Peaks, contact_states, to_si
+from pumpscope_analytics.snapshot import Operation, Plant, WindowState, station_power, take_snapshot
 from pumpscope_dashboards.api.columns import values_of
 from pumpscope_dashboards.api.live_records import Live, PumpLive, SignalValue, Value
 from pumpscope_dashboards.api.quantities import STATION_QUANTITIES, Quantity, pump_quantities, signal_factor

@@ -7,9 +7,8 @@ from pumpscope.readings import HOUR, MINUTE, SECOND, Readings
 from pumpscope.station import Station
 from pumpscope.store import Store
 from pumpscope_analytics.incremental import Checkpoint
-from pumpscope_analytics.plant import Plant
-from pumpscope_analytics.signals.faults import FROZEN_AFTER
-from pumpscope_analytics.signals.tags import by_signal
+from pumpscope_analytics.signals import FROZEN_AFTER, by_signal
+from pumpscope_analytics.snapshot import Plant
 from pumpscope_dashboards.api.backend import Backend
 from pumpscope_dashboards.api.cache import AnswerCache
 from pumpscope_dashboards.api.live import work_out

@@ -9,7 +9,7 @@ from pumpscope.results import EVERY_BASIS, Basis, column
 from pumpscope.station import Station
 from pumpscope.station.signals import CONTACTS, OTHER, ROLES
 from pumpscope.units import Dimension, from_si
-from pumpscope_dashboards.api.records import Record
+from pumpscope_dashboards.api.records import ApiModel
 
 Kind: TypeAlias = str
 
@@ -107,7 +107,7 @@ def signal_factor(role: str) -> float:
     return 1e-3 if signal_kind(role) == "power" else 1.0
 
 
-class ShownUnit(Record):
+class ShownUnit(ApiModel):
     """A value of the API is shown as `value * factor + offset`."""
 
     name: str
@@ -115,7 +115,7 @@ class ShownUnit(Record):
     offset: float = 0.0
 
 
-class Units(Record):
+class Units(ApiModel):
     api: str
     metric: ShownUnit
     us: ShownUnit

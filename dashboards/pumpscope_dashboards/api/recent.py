@@ -8,8 +8,7 @@ import numpy as np
 from pumpscope.readings import HOUR, SECOND, Readings, Series
 from pumpscope.station import Channel, Station
 from pumpscope.station.signals import COUNTERS
-from pumpscope_analytics.signals.alignment import logged_only_on_change
-from pumpscope_analytics.signals.sampling import usual_intervals
+from pumpscope_analytics.signals import logged_only_on_change, usual_intervals
 
 _INTERVALS = 3
 """As in the analysis, a reading holds for this many of its tag's usual intervals."""

@@ -14,7 +14,7 @@ from pumpscope.errors import did_you_mean
 from pumpscope.readings import DAY
 from pumpscope.station import Station
 from pumpscope.store import Store
-from pumpscope_analytics.plant import Plant
+from pumpscope_analytics.snapshot import Plant
 from pumpscope_dashboards.access.guard import user_of
 from pumpscope_dashboards.access.login_limit import Attempts
 from pumpscope_dashboards.access.roles import Role, User

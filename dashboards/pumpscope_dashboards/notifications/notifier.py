@@ -14,7 +14,7 @@ from pumpscope.log_throttling import FaultLog
 from pumpscope.readings import DAY, MINUTE, SECOND
 from pumpscope.station import Station
 from pumpscope_dashboards.notifications.messages import Event, Notification, message_of
-from pumpscope_dashboards.notifications.outbox import Delivery, Outbox
+from pumpscope_dashboards.notifications.outbox import Outbox, PendingNotification
 from pumpscope_dashboards.notifications.routes import Route
 
 log = logging.getLogger(__name__)
@@ -107,7 +107,7 @@ class Notifier:
                 untold = [r for r in self._routes.values() if r.takes(alarm) and (alarm.id, r.name) not in deliveries]
                 for route in untold if untold and self._is_current(alarm) else ():
                     due = now + round(route.after * SECOND)
-                    put.append(Delivery(alarm.id, route.name, alarm.station, "raising", due, due))
+                    put.append(PendingNotification(alarm.id, route.name, alarm.station, "raising", due, due))
             self._outbox.change(put, drop)
         for delivery in put:
             self._wake[delivery.route].set()
@@ -129,12 +129,12 @@ class Notifier:
             if not self._send(route, delivery, alarm):
                 return
 
-    def _alarm_of(self, delivery: Delivery) -> Alarm | None:
+    def _alarm_of(self, delivery: PendingNotification) -> Alarm | None:
         with suppress(UnknownAlarm):
             return self._history.get(delivery.alarm)
         return None
 
-    def _wanted(self, route: Route, delivery: Delivery, alarm: Alarm | None) -> bool:
+    def _wanted(self, route: Route, delivery: PendingNotification, alarm: Alarm | None) -> bool:
         if alarm is None or alarm.station not in self._stations:
             return False
         if delivery.stage == "raising" and (
@@ -146,7 +146,7 @@ class Notifier:
             return False
         return True
 
-    def _send(self, route: Route, delivery: Delivery, alarm: Alarm) -> bool:
+    def _send(self, route: Route, delivery: PendingNotification, alarm: Alarm) -> bool:
         event: Event = "cleared" if delivery.stage == "clearing" else "escalated" if route.after else "raised"
         failure = self._senders[route.name](message_of(alarm, self._stations[alarm.station], event))
         with self._lock:

@@ -35,7 +35,7 @@ Stage: TypeAlias = Literal["raising", "told", "clearing"]
 
 
 @dataclass(frozen=True)
-class Delivery:
+class PendingNotification:
     """One alarm on one route, from when it is due to be sent until its clearing has been sent."""
 
     alarm: str
@@ -54,28 +54,28 @@ class Outbox:
         self._path, self._lock = data_folder / OUTBOX_FILE, threading.Lock()
         self._notice = FaultLog(log, "notifications")
         self._database: Database | None = None
-        self._deliveries: dict[tuple[str, str], Delivery] = {}
-        self._saved: dict[tuple[str, str], Delivery] | None = None
+        self._deliveries: dict[tuple[str, str], PendingNotification] = {}
+        self._saved: dict[tuple[str, str], PendingNotification] | None = None
         """What the file holds, if that is known."""
         try:
             with self._open().reading() as sql:
-                self._deliveries = {row[:2]: Delivery(*row) for row in sql.execute("SELECT * FROM outbox")}
+                self._deliveries = {row[:2]: PendingNotification(*row) for row in sql.execute("SELECT * FROM outbox")}
             self._saved = dict(self._deliveries)
         except (PumpscopeError, sqlite3.Error) as error:
             if not is_damage(error) and not isinstance(error, StoreUnavailable):
                 raise
             self._failed(error)
 
-    def deliveries(self, station: str | None = None) -> list[Delivery]:
+    def deliveries(self, station: str | None = None) -> list[PendingNotification]:
         with self._lock:
             return [delivery for delivery in self._deliveries.values() if station in (None, delivery.station)]
 
-    def waiting(self, route: str) -> list[Delivery]:
+    def waiting(self, route: str) -> list[PendingNotification]:
         """The soonest first."""
         found = (delivery for delivery in self.deliveries() if delivery.route == route and delivery.stage != "told")
         return sorted(found, key=lambda delivery: delivery.next_try)
 
-    def change(self, put: Iterable[Delivery] = (), drop: Iterable[Delivery] = ()) -> None:
+    def change(self, put: Iterable[PendingNotification] = (), drop: Iterable[PendingNotification] = ()) -> None:
         """Even with nothing to change, it brings the file up to date after a failure."""
         with self._lock:
             self._deliveries |= {(delivery.alarm, delivery.route): delivery for delivery in put}

@@ -5,9 +5,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from pumpscope.display import UNKNOWN, Display, percent
-from pumpscope_analytics.measures.assessment import best_actions
-from pumpscope_analytics.summary import Summary
-from pumpscope_analytics.summary.revisions import headline
+from pumpscope_analytics.measures import best_actions
+from pumpscope_analytics.summary import Summary, headline
 from pumpscope_dashboards.notifications.messages import FORMAT, Notification
 from pumpscope_dashboards.report.action_text import passed_over, saved
 from pumpscope_dashboards.report.context import about, days, marked, package_of

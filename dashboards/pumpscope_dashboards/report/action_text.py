@@ -3,12 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 from pumpscope.display import Display, with_unit
-from pumpscope_analytics.measures.actions import Action
-from pumpscope_analytics.summary.model import Summary
-from pumpscope_analytics.summary.savings_model import Saving, Worth, avoidable
+from pumpscope_analytics.measures import Action, are_rivals
+from pumpscope_analytics.summary import Saving, Summary, Worth, avoidable
 from pumpscope_dashboards.report.context import money
 
-_RIVALS = {"vfd", "trim"}
 _NOTABLE = 0.25
 """A worth in the package is told where it differs by this share from the worth alone."""
 
@@ -29,10 +27,10 @@ def passed_over(summary: Summary, actions: Sequence[Action], display: Display) -
     if not actions or (package := avoidable(summary.savings)) is None:
         return
     parts = [(part.kind, part.pumps) for part in package.parts]
-    ruled_out = _RIVALS if _RIVALS & {part.kind for part in package.parts} else set()
     least = min(_size(action.worth.year) for action in actions)
     for saving in summary.savings:
-        if saving is package or saving.kind in ruled_out or (saving.kind, saving.pumps) in parts:
+        ruled_out = any(are_rivals(saving.kind, part.kind) for part in package.parts)
+        if saving is package or ruled_out or (saving.kind, saving.pumps) in parts:
             continue
         if _size(saving.year) > least:
             estimated = "an estimated " if saving.estimated else ""

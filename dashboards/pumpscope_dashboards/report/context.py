@@ -8,9 +8,8 @@ from datetime import time, timedelta
 from pumpscope.display import UNKNOWN, Display, significant
 from pumpscope.readings import Results
 from pumpscope.station import Station
-from pumpscope_analytics.summary.model import Figures, Finding, PumpSummary, Range, Summary
-from pumpscope_analytics.summary.period_model import Period
-from pumpscope_analytics.summary.savings_model import Saving, Worth, avoidable
+from pumpscope_analytics.measures import measure_of
+from pumpscope_analytics.summary import Figures, Finding, Period, PumpSummary, Range, Saving, Summary, Worth, avoidable
 from pumpscope_dashboards.report.document import Item, Items
 
 NOTHING = "–"
@@ -88,7 +87,7 @@ def money(worth: Worth) -> tuple[float, Range] | None:
 def package_of(summary: Summary) -> tuple[Saving | None, bool]:
     """The best measures together, and whether the data could have shown any."""
     package = avoidable(summary.savings)
-    blind = any(one.kind in ("vfd", "staging") and one.cause == "unknown" for one in summary.not_offered)
+    blind = any("off_design" in measure_of(one.kind).remedies and one.cause == "unknown" for one in summary.not_offered)
     return package, package is not None or (summary.ledger_kwh.get("off_design") is not None and not blind)
 
 

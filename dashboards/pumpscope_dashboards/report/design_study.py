@@ -8,7 +8,7 @@ from rich.table import Table
 
 from pumpscope.display import UNKNOWN, Display, Kind, percent, significant, with_unit
 from pumpscope.readings import Array
-from pumpscope_analytics.design.study import Column, Plot, Rows, Study, Value
+from pumpscope_analytics.design import DesignStudy, Plot, StudyColumn, StudyTable, Value
 from pumpscope_dashboards.report.document import Block, DataTable, Document, Paragraph, Picture, ReportSection
 
 _VERDICTS = {True: "OK", False: "WARNING", None: "Not judged"}
@@ -38,7 +38,7 @@ def _shown(value: Value, unit: str, display: Display) -> str:
     )
 
 
-def _grid(table: Rows, display: Display) -> DataTable:
+def _grid(table: StudyTable, display: Display) -> DataTable:
     """A unit that all of a column's figures share goes into its header, which keeps the table narrow."""
     headers, columns = [], []
     for column, values in zip(table.columns, zip(*table.rows, strict=True), strict=True):
@@ -50,15 +50,15 @@ def _grid(table: Rows, display: Display) -> DataTable:
     return DataTable(headers, list(zip(*columns, strict=True)))
 
 
-def _results(study: Study, display: Display) -> list[list[str]]:
+def _results(study: DesignStudy, display: Display) -> list[list[str]]:
     return [[one.column.label, _shown(one.value, one.column.unit, display)] for one in study.results]
 
 
-def _checks(study: Study) -> list[list[str]]:
+def _checks(study: DesignStudy) -> list[list[str]]:
     return [[_VERDICTS[None if check.passed is None else bool(check.passed)], check.text] for check in study.checks]
 
 
-def print_study(study: Study, display: Display) -> None:
+def print_study(study: DesignStudy, display: Display) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
     console.print(study.title)
     for rows in (_results(study, display), _checks(study)):
@@ -80,7 +80,7 @@ def print_study(study: Study, display: Display) -> None:
     console.print(f"\nBasis: {study.basis}")
 
 
-def _axis(values: Array, column: Column, display: Display) -> tuple[Array, str]:
+def _axis(values: Array, column: StudyColumn, display: Display) -> tuple[Array, str]:
     if column.unit in get_args(Kind):
         kind = cast(Kind, column.unit)
         zero = display.number(kind, 0.0)
@@ -109,7 +109,7 @@ def _picture(plot: Plot, display: Display) -> Picture:
         return Picture(as_svg(figure), plot.title)
 
 
-def study_sheet(study: Study, display: Display) -> Document:
+def study_sheet(study: DesignStudy, display: Display) -> Document:
     charts: list[Block] = [_picture(plot, display) for plot in study.plots]
     sections = [
         ReportSection("Results", [DataTable(["Result", "Value"], _results(study, display))]),

@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 
 from pumpscope.display import Display, percent, significant, with_unit
 from pumpscope.results import LEDGER_LINES
-from pumpscope_analytics.summary.period_model import Day
+from pumpscope_analytics.summary import Day
 from pumpscope_dashboards.report import charts
 from pumpscope_dashboards.report.charts import ALERT, CALM, GREY, INK, MUTED, NATURES, PALE, WARM, as_svg, drawing
 

@@ -4,9 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Literal
 
 from pumpscope.display import UNKNOWN, Display, System, percent, significant, with_unit
-from pumpscope_analytics.measures.actions import best_actions
-from pumpscope_analytics.summary.model import Summary
-from pumpscope_analytics.summary.period_model import Period, Record
+from pumpscope_analytics.measures import best_actions
+from pumpscope_analytics.summary import Period, Record, Summary
 from pumpscope_dashboards.report.context import (
     NOTHING,
     about,

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from pumpscope.display import Display
 from pumpscope.hydraulics.curves import PumpCurve
 from pumpscope.readings import Array, Mask, Table
-from pumpscope_analytics.summary.model import PumpSummary
+from pumpscope_analytics.summary import PumpSummary
 from pumpscope_dashboards.report.charts import ALERT, CALM, GREY, INK, THOUSANDS, WARM, ZONE, as_svg, drawing, name_rows
 
 _MOST_POINTS = 200

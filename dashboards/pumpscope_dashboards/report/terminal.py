@@ -6,8 +6,8 @@ from rich.text import Text
 
 from pumpscope.display import UNKNOWN, Display, percent, significant, with_unit
 from pumpscope.results import LEDGER_LINES
-from pumpscope_analytics.measures.actions import best_actions
-from pumpscope_analytics.summary.model import Figures, Summary
+from pumpscope_analytics.measures import best_actions
+from pumpscope_analytics.summary import Figures, Summary
 from pumpscope_dashboards.report.action_text import passed_over, saved
 from pumpscope_dashboards.report.context import at_least
 from pumpscope_dashboards.report.fleet import Fleet

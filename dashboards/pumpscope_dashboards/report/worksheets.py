@@ -4,9 +4,7 @@ from collections.abc import Iterator
 
 from pumpscope.display import Display, Kind
 from pumpscope.results import LEDGER_LINES
-from pumpscope_analytics.summary.model import Figures, PumpSummary, Range
-from pumpscope_analytics.summary.period_model import Rates
-from pumpscope_analytics.summary.savings_model import Appraisal, Saving, Worth
+from pumpscope_analytics.summary import Appraisal, Figures, PumpSummary, Range, Rates, Saving, Worth
 from pumpscope_dashboards.report.context import ReportContext, headed, package_of, without_folders
 from pumpscope_dashboards.report.xlsx import Cell, Worksheet
 

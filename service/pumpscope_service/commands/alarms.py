@@ -115,7 +115,7 @@ def statistics(data: DataFolder, station: OneStation = None, start: Start = None
     from zoneinfo import ZoneInfo
 
     from pumpscope.store.folder import clock
-    from pumpscope_analytics.alarms.statistics import alarm_statistics
+    from pumpscope_analytics.alarms import alarm_statistics
     from pumpscope_dashboards.alarm_text import statistics_lines
 
     found, (first, last) = _search(data, station, None, None, start, end), parse_period(start, end)

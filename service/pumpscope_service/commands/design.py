@@ -15,8 +15,8 @@ from pumpscope_service.commands.options import StationFile
 
 if TYPE_CHECKING:
     from pumpscope.display import Display
-    from pumpscope_analytics.design.study import DesignStudy
-    from pumpscope_analytics.plant import Plant
+    from pumpscope_analytics.design import DesignStudy
+    from pumpscope_analytics.snapshot import Plant
 
 commands = typer.Typer()
 design = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Design studies.")
@@ -89,7 +89,7 @@ def _deliver(
 
 def _plant(path: Path) -> "Plant":
     from pumpscope.station import load_station
-    from pumpscope_analytics.plant import Plant
+    from pumpscope_analytics.snapshot import Plant
 
     return Plant.of(load_station(path))
 
@@ -103,7 +103,7 @@ def sump(
     out: Out = None,
 ) -> None:
     """Head, working range, starts and level marks of a sump."""
-    from pumpscope_analytics.design.sump import design_sump
+    from pumpscope_analytics.design import design_sump
 
     plant = _plant(station_file)
     _deliver("sump", lambda display: design_sump(plant, flow, display), plant, us, as_json, out)
@@ -132,8 +132,7 @@ def suction(
 ) -> None:
     """Allowable lift and the impeller's setting, from figures or over a station's regimes."""
     from pumpscope.hydraulics.water import ROOM_TEMPERATURE, atmospheric_pressure
-    from pumpscope_analytics.design.regimes import PlantAtLevel
-    from pumpscope_analytics.design.suction import SuctionSide, suction_from_figures, suction_over_regimes
+    from pumpscope_analytics.design import PlantAtLevel, SuctionSide, suction_from_figures, suction_over_regimes
 
     figures = _given(elevation=elevation, speed_ratio=speed_ratio, diameter_ratio=diameter_ratio, margin=margin)
     if station_file is not None:
@@ -171,8 +170,7 @@ def parallel(
     out: Out = None,
 ) -> None:
     """Pumps against mains, for each number running."""
-    from pumpscope_analytics.design.parallel import MainsOption, design_parallel
-    from pumpscope_analytics.design.regimes import PlantAtLevel
+    from pumpscope_analytics.design import MainsOption, PlantAtLevel, design_parallel
 
     layouts = []
     for text in mains or []:
@@ -208,7 +206,7 @@ def jet(
     out: Out = None,
 ) -> None:
     """A jet-pump installation, with one pump or with a booster."""
-    from pumpscope_analytics.design.jet import JetDuty, design_jet
+    from pumpscope_analytics.design import JetDuty, design_jet
 
     more = _given(solids=solids, solids_density=solids_density, grain=grain, altitude=altitude, temperature=temperature)
     duty = JetDuty(flow, head, depth, booster, submergence, **more)
@@ -245,7 +243,7 @@ def turbine(
 ) -> None:
     """A catalogue pump as a turbine."""
     from pumpscope.station.file import load_models
-    from pumpscope_analytics.design.turbine import TurbineSite, design_turbine
+    from pumpscope_analytics.design import TurbineSite, design_turbine
 
     more = _given(altitude=altitude, efficiency=efficiency, generator_efficiency=generator_efficiency, hours=hours)
     listed = load_models(pumps) if pumps else {}
@@ -268,7 +266,7 @@ def transient(
     station_file: StationFile, level: Level = None, us: UsUnits = False, as_json: Json = False, out: Out = None
 ) -> None:
     """Screen the start, a change of speed, runaway, vacuum, priming and surge."""
-    from pumpscope_analytics.design.transient import design_transient
+    from pumpscope_analytics.design import design_transient
 
     plant = _plant(station_file)
     _deliver("transient", lambda display: design_transient(plant, level, display), plant, us, as_json, out)

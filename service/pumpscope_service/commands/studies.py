@@ -48,8 +48,8 @@ def whatif(
     """Price your own change to a station, over its recorded duty."""
     from pumpscope.display import Display
     from pumpscope.station import load_station
-    from pumpscope_analytics.measures.whatif import what_if
-    from pumpscope_analytics.plant import Plant
+    from pumpscope_analytics.measures import what_if
+    from pumpscope_analytics.snapshot import Plant
     from pumpscope_service.reports import studies
 
     station = load_station(station_file)

@@ -11,10 +11,8 @@ from pumpscope.display import listed
 from pumpscope.readings import HOUR, MINUTE, SECOND, Readings
 from pumpscope.station import Station
 from pumpscope.station.alarms import BY_THE_CLOCK, RULES
-from pumpscope_analytics.alarm_state import AlarmMessage, Episode
-from pumpscope_analytics.alarms.evaluation import to_alarm
-from pumpscope_analytics.alarms.rules.signal_faults import DATA_GAP, gap_message
-from pumpscope_analytics.phrases import span
+from pumpscope_analytics.alarms import DATA_GAP, AlarmMessage, Episode, gap_message, to_alarm
+from pumpscope_analytics.summary import span
 from pumpscope_service.monitoring.device_alarms import DeviceAlarms
 from pumpscope_service.runtime.health import HealthCheck
 

@@ -11,8 +11,7 @@ from pumpscope.alarms.recording import Recorder
 from pumpscope.readings import HOUR, Readings
 from pumpscope.station import Station
 from pumpscope.station.devices import devices_for
-from pumpscope_analytics.alarm_state import AlarmMessage, Episode
-from pumpscope_analytics.alarms.evaluation import to_alarm
+from pumpscope_analytics.alarms import AlarmMessage, Episode, to_alarm
 from pumpscope_service.runtime.health import Delays
 
 _DEVICE, _TWO_AGENTS, _SPOOL = "device_offline", Point("duplicate_agent"), Point("damaged_file", variant="spool")

@@ -20,8 +20,7 @@ from pumpscope.readings import SECOND
 from pumpscope.sqlite_files import damaged_files
 from pumpscope.station import Station
 from pumpscope.station.alarms import OF_THE_SERVICE
-from pumpscope_analytics.alarm_state import AlarmMessage, Episode
-from pumpscope_analytics.alarms.evaluation import to_alarm
+from pumpscope_analytics.alarms import AlarmMessage, Episode, to_alarm
 from pumpscope_dashboards.notifications.messages import Event, message_of
 from pumpscope_dashboards.notifications.notifier import Publish, sender
 from pumpscope_service.monitoring.communication_alarms import station_for

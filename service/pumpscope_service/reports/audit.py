@@ -15,15 +15,19 @@ from pumpscope.readings import SECOND, WHOLE_STATION, ReadingSource, Results
 from pumpscope.station import Station
 from pumpscope.store import Store
 from pumpscope.store.folder import EARLIEST, LATEST
-from pumpscope_analytics.alarms.inspections import inspection_alarms
-from pumpscope_analytics.alarms.statistics import alarm_statistics, listed_alarms
+from pumpscope_analytics.alarms import alarm_statistics, inspection_alarms, listed_alarms
 from pumpscope_analytics.audit import summarise
 from pumpscope_analytics.engine import analyse_with_alarms
-from pumpscope_analytics.summary import Summary
-from pumpscope_analytics.summary.comparison import COLUMNS, Read, compare
-from pumpscope_analytics.summary.data_findings import over_asked_period
-from pumpscope_analytics.summary.dated_changes import subperiods_of
-from pumpscope_analytics.summary.tables import complete, earlier_range
+from pumpscope_analytics.summary import (
+    COLUMNS,
+    Read,
+    Summary,
+    compare,
+    complete,
+    earlier_range,
+    over_asked_period,
+    subperiods_of,
+)
 from pumpscope_service.runtime.shards import refuse_if_served_elsewhere
 from pumpscope_service.stored.months import Month
 from pumpscope_service.stored.recompute import analysed_with, read_only, stored_inspections

@@ -16,9 +16,7 @@ from pumpscope.readings import DAY, HOUR, MINUTE
 from pumpscope.station import Station
 from pumpscope.store import Store, StoreUnavailable
 from pumpscope.store.folder import clock as wall_clock
-from pumpscope_analytics.summary import Summary
-from pumpscope_analytics.summary.period_model import Revision
-from pumpscope_analytics.summary.revisions import altered, headline, worth_telling
+from pumpscope_analytics.summary import Revision, Summary, altered, headline, worth_telling
 from pumpscope_dashboards.notifications.notifier import Publish, sender
 from pumpscope_dashboards.notifications.reports import report_message
 from pumpscope_dashboards.notifications.routes import Route

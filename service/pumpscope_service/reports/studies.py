@@ -14,11 +14,9 @@ from pumpscope.station.money_checks import verify_fault
 from pumpscope.station.pumps import Pipe
 from pumpscope.store import open_store
 from pumpscope.units import Dimension, parse_quantity
-from pumpscope_analytics.measures.model.solver import AS_IT_IS, MeasureScenario
-from pumpscope_analytics.measures.whatif import EVERY_PUMP
-from pumpscope_analytics.plant import Plant
-from pumpscope_analytics.summary.model import Summary
-from pumpscope_analytics.summary.savings_model import Saving, Span, Stage, Verification, Worth
+from pumpscope_analytics.measures import AS_IT_IS, EVERY_PUMP, MeasureScenario
+from pumpscope_analytics.snapshot import Plant
+from pumpscope_analytics.summary import Saving, Span, Stage, Summary, Verification, Worth
 from pumpscope_ingest.files import open_exports
 from pumpscope_service.progress import ProgressSource, busy, progress
 from pumpscope_service.reports.audit import Audit, audit_readings, audit_stored, month_range

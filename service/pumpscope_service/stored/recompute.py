@@ -22,9 +22,9 @@ from pumpscope.store.database import copy_database
 from pumpscope.store.folder import EARLIEST, LATEST
 from pumpscope.store.future_readings import PastReadings, future_from
 from pumpscope.store.maintenance.copying import scratch_store
-from pumpscope_analytics.alarms.inspections import inspection_alarms
+from pumpscope_analytics.alarms import inspection_alarms
 from pumpscope_analytics.incremental import DAILY, NEWEST, Checkpoint, Fingerprints, OutsideReadings, Pending, recompute
-from pumpscope_analytics.window_state import WindowState
+from pumpscope_analytics.snapshot import WindowState
 from pumpscope_service.runtime.shards import refuse_if_served_elsewhere
 from pumpscope_service.stored.alarm_mirror import mirror_alarms
 from pumpscope_service.stored.months import invalidate_months

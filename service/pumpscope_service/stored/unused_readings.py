@@ -8,7 +8,7 @@ from pumpscope.station import Station
 from pumpscope.store import Store
 from pumpscope.store.folder import EARLIEST, LATEST
 from pumpscope.store.future_readings import PastReadings, future_from
-from pumpscope_analytics.summary.model import Finding
+from pumpscope_analytics.summary import Finding
 
 _MOST_NAMED = 10
 

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from pumpscope.examples import load_example
-from pumpscope_edge.simulator.condition import Condition, Scenario, Wear
+from pumpscope_edge.simulator.plant import PlantCondition, PlantScenario, Wear
 from pumpscope_edge.simulator.scenarios import daily
 from tests.support.audits import audit, finding, simulated
 from tests.support.stations import column, model, readings, signals, station
@@ -96,8 +96,10 @@ def test_drawdown_needs_no_curve(shape):
 
 
 def test_drawdown_finds_a_clogged_pump():
-    plant, clogged = load_example("underpass"), Condition(wear=(Wear("P2", 0.88, 0.9),))
-    summary = audit(plant, simulated(plant, days=1, step=10, scenario=Scenario(daily(0.008, 0), lambda _: clogged)))
+    plant, clogged = load_example("underpass"), PlantCondition(wear=(Wear("P2", 0.88, 0.9),))
+    summary = audit(
+        plant, simulated(plant, days=1, step=10, scenario=PlantScenario(daily(0.008, 0), lambda _: clogged))
+    )
     inflow = sum(daily(0.008, 0)(time) * 10 for time in simulated(plant, days=1, step=10)["Level"].time)
     assert summary.inflow_m3 == approx(inflow, rel=0.005)
     assert finding(summary, "degraded").pump == "P2"
@@ -143,7 +145,9 @@ def test_drawdown_of_other_sumps(area, flows, step, hours, mean_of):
 
 def test_a_header_gauge_that_refutes_open_valves_gives_the_flow_itself():
     plant = load_example("riverside")
-    given = simulated(plant, days=1, step=120, scenario=Scenario(daily(0.36, 0.45), lambda _: Condition(valve_loss=70)))
+    given = simulated(
+        plant, days=1, step=120, scenario=PlantScenario(daily(0.36, 0.45), lambda _: PlantCondition(valve_loss=70))
+    )
     contacts = {
         name: pump.model_copy(update={"signals": {"running": pump.signals["running"]}})
         for name, pump in plant.pumps.items()

@@ -12,8 +12,7 @@ from pumpscope.readings import DAY, HOUR, HeldReadings, Table
 from pumpscope.station import build_station
 from pumpscope_analytics.engine import Analysis, analyse
 from pumpscope_analytics.window_state import WindowState
-from pumpscope_edge.simulator.scenarios import simulation_of
-from pumpscope_edge.simulator.scripted import SCRIPTS, ScriptedSimulation
+from pumpscope_edge.simulator.scenarios import SCRIPTS, ScriptedSimulation, simulation_of
 from tests.support.audits import assert_same_results, audit, kinds
 from tests.support.stations import START, readings, signals, station
 

@@ -6,7 +6,7 @@ from pytest import approx
 
 from pumpscope.examples import load_example
 from pumpscope.readings import DAY, Series
-from pumpscope_edge.simulator.condition import Condition, Scenario, Wear
+from pumpscope_edge.simulator.plant import PlantCondition, PlantScenario, Wear
 from pumpscope_edge.simulator.scenarios import daily
 from tests.support.audits import audit, finding, kinds, simulated
 from tests.support.stations import START, model, readings, signals, station
@@ -117,8 +117,8 @@ def test_flow_read_off_the_curve_proves_nothing_of_the_curve():
 
 def test_weekly_trends_show_when_wear_and_fouling_began():
     plant = load_example("riverside")
-    sound, worn = Condition(valve_loss=38), Condition(38, 1.25, (Wear("P2", 0.93, 0.9),))
-    scenario = Scenario(daily(0.36, 0.45), lambda time: sound if time < START + 7 * DAY - 2 * 3600_000 else worn)
+    sound, worn = PlantCondition(valve_loss=38), PlantCondition(38, 1.25, (Wear("P2", 0.93, 0.9),))
+    scenario = PlantScenario(daily(0.36, 0.45), lambda time: sound if time < START + 7 * DAY - 2 * 3600_000 else worn)
     summary = audit(plant, simulated(plant, days=13, step=120, scenario=scenario))
     weeks = summary.pumps["P2"].condition.weeks
     assert [(week.head, week.efficiency) for week in weeks] == [
@@ -158,7 +158,7 @@ def test_duty_is_balanced_among_like_pumps_and_a_tripped_pump_does_not_lead():
 
 def test_a_sound_station_has_no_findings():
     plant = load_example("underpass")
-    assert audit(plant, simulated(plant, scenario=Scenario(daily(0.008, 0.3)))).findings == []
+    assert audit(plant, simulated(plant, scenario=PlantScenario(daily(0.008, 0.3)))).findings == []
 
 
 @pytest.mark.parametrize("code", [-9999, 65535, 3.4e38])
@@ -190,7 +190,9 @@ def test_a_meter_that_the_other_two_contradict_is_set_aside(role, reads):
 )
 def test_a_dead_or_absolute_gauge_or_a_level_in_feet_is_named_and_blames_no_pump(tag, spoil):
     plant = load_example("riverside")
-    given = simulated(plant, days=1, step=120, scenario=Scenario(daily(0.36, 0.45), lambda _: Condition(valve_loss=38)))
+    given = simulated(
+        plant, days=1, step=120, scenario=PlantScenario(daily(0.36, 0.45), lambda _: PlantCondition(valve_loss=38))
+    )
     summary = audit(plant, given | {tag: Series(given[tag].time, spoil(given[tag].value))})
     assert any(tag in found.title for found in summary.findings if found.kind == "contradicted")
     assert not kinds(summary) & {"degraded", "fouling", "less_loss_than_designed"}

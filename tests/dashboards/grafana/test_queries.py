@@ -19,12 +19,12 @@ from pumpscope.station import parse_station
 from pumpscope.store import StoreUnavailable, open_store
 from pumpscope_edge.agent import Agent
 from pumpscope_edge.simulator.scenarios import simulation_of
-from pumpscope_service.analysis import catch_up
 from pumpscope_service.for_grafana import publish_design
 from pumpscope_service.for_grafana.heartbeat import Heartbeat
-from pumpscope_service.reporting import audit_stored
-from pumpscope_service.service import Service
-from pumpscope_service.settings import Settings
+from pumpscope_service.reports.audit import audit_stored
+from pumpscope_service.runtime.settings import Settings
+from pumpscope_service.server.service import Service
+from pumpscope_service.stored.recompute import catch_up
 from tests.support.grafana import BOARDS, View, provisioned
 from tests.support.influx import Influx
 from tests.support.live import Dial, device, now

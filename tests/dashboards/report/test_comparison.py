@@ -1,7 +1,7 @@
 from pytest import approx
 
 from pumpscope.store import open_store
-from pumpscope_service.reporting import audit_stored, month_range
+from pumpscope_service.reports.audit import audit_stored, month_range
 from tests.support.audits import audit
 from tests.support.stations import signals
 from tests.support.steady import steady, steady_station, together

@@ -14,8 +14,8 @@ from pumpscope.station import load_station, parse_station
 from pumpscope.store import open_store
 from pumpscope_analytics.summary.period_model import Revision
 from pumpscope_ingest.files import open_exports
-from pumpscope_service.report_files import write_audit
-from pumpscope_service.reporting import audit_readings
+from pumpscope_service.reports.audit import audit_readings
+from pumpscope_service.reports.files import write_audit
 from tests.support.audits import simulated, write_csv
 from tests.support.cases import case
 from tests.support.programs import pumpscope

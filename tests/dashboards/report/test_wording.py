@@ -3,7 +3,7 @@
 import pytest
 
 from pumpscope.display import Display
-from pumpscope_analytics.measures.actions import best_actions
+from pumpscope_analytics.measures.assessment import best_actions
 from pumpscope_analytics.summary.savings_model import Part, Saving, Worth
 from pumpscope_dashboards.notifications.reports import report_message
 from pumpscope_dashboards.report.action_text import in_package, passed_over

@@ -9,20 +9,22 @@ from fastapi import APIRouter
 from pumpscope.hydraulics import turbine
 from pumpscope.readings import DAY, Array
 from pumpscope.station.pumps import Duty
-from pumpscope_analytics.plant import Plant, PumpSet
-from pumpscope_analytics.summary.condition import (
+from pumpscope_analytics.snapshot import Plant, PumpSet
+from pumpscope_analytics.summary import (
+    Condition,
+    Shares,
     by_baseline,
+    by_days,
     by_design,
+    complete,
     is_degraded,
     pump_condition,
     pump_evidence,
     shares,
 )
-from pumpscope_analytics.summary.model import Condition, Shares
-from pumpscope_analytics.summary.tables import by_days, complete
 from pumpscope_dashboards.api.estimates import is_estimate, needed_to_judge
 from pumpscope_dashboards.api.live_records import Live
-from pumpscope_dashboards.api.records import Millis, Numbers, Record, known, numbers
+from pumpscope_dashboards.api.records import ApiModel, Millis, Numbers, known, numbers
 from pumpscope_dashboards.api.routes.totals import baseline_results
 from pumpscope_dashboards.api.site import ThePeriod, ThePump, TheSite, TheStation, When, station_time
 
@@ -32,7 +34,7 @@ _CURVE_POINTS, _MOST_POINTS = 61, 600
 _DAYS_UP_TO = 120 * DAY
 
 
-class Curves(Record):
+class Curves(ApiModel):
     """The design curves, over the flows that the maker gives."""
 
     speed: float
@@ -53,7 +55,7 @@ class Curves(Record):
     """The `value` of the setting in force, where the model has several."""
 
 
-class Points(Record):
+class Points(ApiModel):
     """Spells of steady running, brought to rated speed. At most 600, spread over the period."""
 
     time: list[Millis]
@@ -72,7 +74,7 @@ class DayShares(Shares):
     degraded: bool
 
 
-class Ageing(Record):
+class Ageing(ApiModel):
     condition: Condition | None
     """Over the whole period, as in summary.json. Null if nothing was measured apart from the curve."""
     step: Literal["day", "week"]
@@ -129,7 +131,7 @@ def _system_head(plant: Plant, pump: str, live: Live, flows: Array, static: floa
 def curves(site: TheSite, station: TheStation, pump: ThePump, at: When = None) -> Curves | None:
     """A pump's design curves at its present speed, and the system's curve; null if its model has none."""
     plant = site.plants[station.id]
-    live = site.lookout.now(station) if at is None else site.lookout.at(station, station_time(station, at))
+    live = site.snapshots.now(station) if at is None else site.snapshots.at(station, station_time(station, at))
     pump_set, setting = _in_force(plant.pumps[pump], pump, live)
     if pump_set.model.turbine:
         return _turbine_curves(pump_set.model.turbine, pump_set.zone)
@@ -201,5 +203,5 @@ def condition(site: TheSite, station: TheStation, pump: ThePump, period: ThePeri
         )
 
     with np.errstate(divide="ignore", invalid="ignore"):
-        ageing: Ageing = site.slow_answers.get(("condition", station.id, pump, period), work_out)
+        ageing: Ageing = site.answer_cache.get(("condition", station.id, pump, period), work_out)
     return ageing

@@ -5,7 +5,7 @@ from fastapi import APIRouter
 from pumpscope.display import Display, System
 from pumpscope.results import LEDGER_LINES
 from pumpscope.station import Station
-from pumpscope_analytics.plant import Plant
+from pumpscope_analytics.snapshot import Plant
 from pumpscope_dashboards.api.live_records import Live
 from pumpscope_dashboards.api.quantities import (
     PUMP_QUANTITIES,

@@ -15,11 +15,9 @@ from pumpscope.results import (
 )
 from pumpscope.station import Station
 from pumpscope_analytics.audit import summarise
-from pumpscope_analytics.summary import Summary
-from pumpscope_analytics.summary.figures import period_figures
-from pumpscope_analytics.summary.tables import amount, baseline_range, complete
-from pumpscope_dashboards.api.records import Record
-from pumpscope_dashboards.api.site import Site, ThePeriod, TheSite, TheStation, find_pump
+from pumpscope_analytics.summary import Summary, amount, baseline_range, complete, period_figures
+from pumpscope_dashboards.api.records import ApiModel
+from pumpscope_dashboards.api.site import ConsoleSite, ThePeriod, TheSite, TheStation, find_pump
 
 router = APIRouter(tags=["History"])
 
@@ -35,7 +33,7 @@ _COLUMNS = {
 }
 
 
-class Ledger(Record):
+class Ledger(ApiModel):
     """The keys are those of summary.json. A figure that cannot be known is null."""
 
     covered_hours: float
@@ -52,7 +50,7 @@ class Ledger(Record):
     at_least: list[str] = Field(default_factory=list)
 
 
-def baseline_results(site: Site, station: Station) -> Results | None:
+def baseline_results(site: ConsoleSite, station: Station) -> Results | None:
     days = baseline_range(station)
     return site.store.read_results(station.id, *days) if days else None
 
@@ -91,5 +89,5 @@ def summary(
             return None
         return summarise(station, results, baseline_results(site, station), display=Display.of(station, units))
 
-    found: Summary | None = site.slow_answers.get(("summary", station.id, period, units), work_out)
+    found: Summary | None = site.answer_cache.get(("summary", station.id, period, units), work_out)
     return found

@@ -12,13 +12,18 @@ from pumpscope.station import Channel, Station
 from pumpscope.station.signals import CONTACTS, COUNTERS
 from pumpscope.store.folder import EARLIEST, LATEST
 from pumpscope.store.rollups import step_for, widen
-from pumpscope_analytics.plant import Plant
-from pumpscope_analytics.signals.alignment import QUARTER
-from pumpscope_analytics.signals.faults import believable_range
-from pumpscope_analytics.signals.sampling import NEIGHBOURS, hold_ends, usual_intervals
-from pumpscope_analytics.signals.scales import to_si
-from pumpscope_analytics.signals.tags import contact_states, signal_series
-from pumpscope_analytics.summary.tables import complete
+from pumpscope_analytics.signals import (
+    NEIGHBOURS,
+    QUARTER,
+    believable_range,
+    contact_states,
+    hold_ends,
+    signal_series,
+    to_si,
+    usual_intervals,
+)
+from pumpscope_analytics.snapshot import Plant
+from pumpscope_analytics.summary import complete
 from pumpscope_dashboards.api.columns import RUNNING, needed_for, values_of
 from pumpscope_dashboards.api.estimates import is_estimate, needed_to_judge
 from pumpscope_dashboards.api.quantities import (
@@ -28,8 +33,8 @@ from pumpscope_dashboards.api.quantities import (
     signal_factor,
     signal_kind,
 )
-from pumpscope_dashboards.api.records import Millis, Numbers, Record, numbers
-from pumpscope_dashboards.api.site import Site, ThePeriod, TheSite, TheStation
+from pumpscope_dashboards.api.records import ApiModel, Millis, Numbers, numbers
+from pumpscope_dashboards.api.site import ConsoleSite, ThePeriod, TheSite, TheStation
 from pumpscope_dashboards.api.steps import step_means
 
 router = APIRouter(tags=["History"])
@@ -37,7 +42,7 @@ router = APIRouter(tags=["History"])
 _PARTS = ("mean", "min", "max")
 
 
-class Trend(Record):
+class Trend(ApiModel):
     kind: str
     """A key of the glossary's `units`."""
     estimated: bool = False
@@ -48,7 +53,7 @@ class Trend(Record):
     """`min` and `max` are given for signals that are logged at intervals."""
 
 
-class Trends(Record):
+class Trends(ApiModel):
     step_ms: int
     time: list[Millis]
     """The start of each step."""
@@ -91,7 +96,7 @@ def _needs_readings(channel: Channel) -> bool:
     return bool(signal.on_change or signal.on or signal.tags != (signal.tag,))
 
 
-def _from_readings(site: Site, plant: Plant, channel: Channel, edges: Times) -> Mapping[str, Array]:
+def _from_readings(site: ConsoleSite, plant: Plant, channel: Channel, edges: Times) -> Mapping[str, Array]:
     station, signal = plant.station.id, channel.signal
     series = signal_series(signal, site.store.read(station, int(edges[0]), int(edges[-1]), NEIGHBOURS, signal.tags))
     if not series:
@@ -102,7 +107,7 @@ def _from_readings(site: Site, plant: Plant, channel: Channel, edges: Times) -> 
     return {"mean": step_means(series.time, lengths.astype(float), values, edges)}
 
 
-def _steps_of(site: Site, station: str, tag: str, edges: Times) -> Table:
+def _steps_of(site: ConsoleSite, station: str, tag: str, edges: Times) -> Table:
     """The store's steps, between the few readings on each side that tell what holds at the ends, and for how long."""
     start, end = int(edges[0]), int(edges[-1])
     table = site.store.trend(station, tag, start, end, len(edges) - 1)
@@ -117,7 +122,7 @@ def _steps_of(site: Site, station: str, tag: str, edges: Times) -> Table:
     return Table.join([beyond(start, EARLIEST, int(table.time.min(initial=start))), table, beyond(end, end, LATEST)])
 
 
-def _logged(site: Site, plant: Plant, channel: Channel, edges: Times) -> Mapping[str, Array]:
+def _logged(site: ConsoleSite, plant: Plant, channel: Channel, edges: Times) -> Mapping[str, Array]:
     station, step = plant.station.id, int(edges[1] - edges[0])
     table = _steps_of(site, station, channel.signal.tag, edges)
     mean, one, other = (to_si(plant, channel, table[part]) for part in _PARTS)
@@ -139,7 +144,7 @@ def _logged(site: Site, plant: Plant, channel: Channel, edges: Times) -> Mapping
     return {part: step_means(time, lengths, values * sound, edges) for part, values in found}
 
 
-def _signal(site: Site, plant: Plant, channel: Channel, results: Results, edges: Times) -> Trend:
+def _signal(site: ConsoleSite, plant: Plant, channel: Channel, results: Results, edges: Times) -> Trend:
     if _from_spells(channel, int(edges[1] - edges[0])):
         column = results[channel.pump or WHOLE_STATION][f"signal_{channel.role}"]
         parts: Mapping[str, Array] = {"mean": _of_spells(results, column, edges)}

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 from pumpscope.display import listed, significant
 from pumpscope.priorities import PRIORITIES
-from pumpscope_analytics.phrases import hours
-from pumpscope_analytics.summary.model import ListedAlarm
+from pumpscope_analytics.summary import ListedAlarm, hours
 from pumpscope_dashboards.report.context import ReportContext, count
 from pumpscope_dashboards.report.document import Block, DataTable, Paragraph
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from importlib.resources import files
 
 from pumpscope.display import UNKNOWN, listed, percent
-from pumpscope_analytics.phrases import hours
+from pumpscope_analytics.summary import hours
 from pumpscope_dashboards.report.context import ReportContext, items, without_folders
 from pumpscope_dashboards.report.document import Block, DataTable, Paragraph
 from pumpscope_dashboards.report.sections.pumps import sources

@@ -4,12 +4,8 @@ from collections.abc import Iterator
 
 from pumpscope.display import UNKNOWN, listed, percent, significant, with_unit
 from pumpscope.results import LEDGER_LINES
-from pumpscope_analytics.measures.actions import Action, best_actions
-from pumpscope_analytics.phrases import hours
-from pumpscope_analytics.summary.comparison import LEAST_COVERAGE
-from pumpscope_analytics.summary.model import Finding, Summary
-from pumpscope_analytics.summary.period_model import Earlier
-from pumpscope_analytics.summary.tables import add_up
+from pumpscope_analytics.measures import Action, best_actions, measure_of
+from pumpscope_analytics.summary import LEAST_COVERAGE, Earlier, Finding, Summary, add_up, hours
 from pumpscope_dashboards.report.action_text import in_package, passed_over
 from pumpscope_dashboards.report.context import (
     ReportContext,
@@ -144,7 +140,7 @@ def _headline(report: ReportContext) -> Headline:
         f"The best measures together would have saved {'an estimated ' if package.estimated else ''}{listed(saved)}"
         f"{f' from {days(summary.judged)}' if summary.judged else ''}, or {part}. At this duty that is {year} a year."
     )
-    if at_most := any(one.kind == "tariff_shift" for one in package.parts):
+    if at_most := any(measure_of(one.kind).is_upper_bound for one in package.parts):
         text += " It takes prices and inflow to be known ahead, so a real control would save less."
     lost = sum(kwh or 0 for line, kwh in summary.ledger_kwh.items() if LEDGER_LINES[line].nature == "loss")
     if package.kwh > 1.02 * lost > 0:
@@ -210,11 +206,11 @@ def _step(report: ReportContext, action: Action) -> Step:
         amount = display.money(alone[0]) if alone else with_unit(saving.year.kwh, "kWh")
         text += " This is what it adds once the drives are in; without them it saves "
         text += f"{amount} a year." if saving.kwh > 0 else "nothing."
-    elif saving.kind == "vfd" and report.summary.cavitation_hours and saving.cavitation_hours == 0:
+    elif measure_of(saving.kind).fits_drives and report.summary.cavitation_hours and saving.cavitation_hours == 0:
         text += f" It also ends the cavitation, now {significant(report.summary.cavitation_hours)} pump-hours."
     if share := in_package(report.summary, action, display):
         text += f" It is priced alone; among the best measures it adds {about(share, saving.estimated)} a year."
-    if saving.kind == "tariff_shift":
+    if measure_of(saving.kind).is_upper_bound:
         text += " This is the most that a real control could save."
     elif "no standby" in saving.limits and not action.needs_drives:
         text += " At times no pump would be left as standby."
@@ -231,12 +227,14 @@ def _steps(report: ReportContext) -> tuple[list[Step], list[Finding]]:
     """Where fewer than three measures pay, findings take their places. Also gives the findings that are left."""
     summary, actions = report.summary, best_actions(report.summary.savings, _ACTIONS)
     steps = [_step(report, action) for action in actions]
-    overhauled = {pump for action in actions if action.saving.kind == "overhaul" for pump in action.saving.pumps}
+    remedied = {
+        (kind, pump) for one in actions for kind in measure_of(one.saving.kind).remedies for pump in one.saving.pumps
+    }
     open_ = [
         finding
         for finding in summary.findings
         if finding.topic != "data"
-        and not (finding.kind == "degraded" and finding.pump in overhauled)
+        and (finding.kind, finding.pump) not in remedied
         and not (finding.kind in LEDGER_LINES and actions)
         and not (finding.kind == "off_design" and package_of(summary)[1])
     ]

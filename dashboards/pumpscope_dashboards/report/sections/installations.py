@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from pumpscope.display import percent, significant, with_unit
-from pumpscope_analytics.phrases import hours
+from pumpscope_analytics.summary import hours
 from pumpscope_dashboards.report.context import ReportContext
 from pumpscope_dashboards.report.document import Block, DataTable, Paragraph
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from pumpscope.display import listed, percent, significant, with_unit
-from pumpscope_analytics.summary.savings_model import Appraisal, Part, Saving, Stage, Worth
+from pumpscope_analytics.summary import Appraisal, Part, Saving, Stage, Worth
 from pumpscope_dashboards.report.context import NOTHING, ReportContext, about, days, headed, money, span
 from pumpscope_dashboards.report.document import Block, DataTable, Paragraph, Picture, ReportSection
 from pumpscope_dashboards.report.energy_charts import Bar, bar_chart
@@ -17,8 +17,8 @@ def measures(report: ReportContext) -> Iterator[ReportSection]:
     if not summary.savings and (summary.energy_kwh is None or not summary.not_offered):
         return
     yield ReportSection("Measures", list(_overview(report)))
-    for saving in sorted(summary.savings, key=lambda saving: saving.kind != "package"):
-        if saving.kind != "package" or len(saving.parts) > 1:
+    for saving in sorted(summary.savings, key=lambda saving: not saving.is_package):
+        if not saving.is_package or len(saving.parts) > 1:
             yield ReportSection(saving.title, list(_measure(report, saving)), level=2)
     titles: dict[str, list[str]] = {}
     for one in summary.not_offered:
@@ -40,11 +40,11 @@ def _overview(report: ReportContext) -> Iterator[Block]:
         f"They overlap, so the best set is solved as one and is not their sum. {summary.savings[0].year_basis}{since}"
     )
     priced = all(money(saving) for saving in summary.savings)
-    for saving in sorted(summary.savings, key=lambda saving: saving.kind != "package"):
+    for saving in sorted(summary.savings, key=lambda saving: not saving.is_package):
         for case, worth in _cases(saving).items():
             value, bounds = (priced and money(worth.year)) or (worth.year.kwh, worth.year.kwh_range)
             label = _SHORT.get(saving.kind, saving.title) + (f", {case}" if case else "")
-            bars.append(Bar(label, value, bounds, saving.kind == "package"))
+            bars.append(Bar(label, value, bounds, saving.is_package))
     if len(bars) > 2:
         unit = report.display.currency or "money" if priced else "kWh"
         yield Picture(bar_chart(bars, f"Saved in a year, {unit}, with 95 % ranges"), "What each measure saves.")
@@ -82,14 +82,14 @@ def _measure(report: ReportContext, saving: Saving) -> Iterator[Block]:
         yield _parts(report, "With fewer drives, in the period", saving.options)
     yield Paragraph(f"Limits{', alone' if saving.with_drives else ''}: {saving.limits}")
     yield Paragraph(f"Assumes: {saving.assumes}", quiet=True)
-    if saving.table and (saving.kind != "package" or saving.table != _staging_of(report)):
-        after = ", once the rest is done" if saving.kind == "package" else ""
+    if saving.table and (not saving.is_package or saving.table != _staging_of(report)):
+        after = ", once the rest is done" if saving.is_package else ""
         yield Paragraph(f"The staging table, for the operator{after}:")
         yield _staging(report, saving)
 
 
 def _staging_of(report: ReportContext) -> list[Stage] | None:
-    return next((saving.table for saving in report.summary.savings if saving.kind == "staging"), None)
+    return next((saving.table for saving in report.summary.savings if saving.table and not saving.is_package), None)
 
 
 def _economics(report: ReportContext, saving: Saving) -> Iterator[str]:
@@ -108,13 +108,13 @@ def _economics(report: ReportContext, saving: Saving) -> Iterator[str]:
             )
             yield f"{it} {repaid}, and has a net present value of {show(worth.net_present_value)} over {life}."
         elif (worth.break_even_cost or 0) > 0:
-            over = "each part's life" if saving.kind == "package" else life
+            over = "each part's life" if saving.is_package else life
             yield f"{it} pays if it costs under {show(worth.break_even_cost)}, over {over}."
     if saving.year.demand_cost:
         yield f"Of a year's money, {show(saving.year.demand_cost)} is in the demand charge."
     if saving.due:
         yield f"The growing loss makes it due on {saving.due}."
-    if saving.investment is None and saving.cost is not None and saving.kind != "package":
+    if saving.investment is None and saving.cost is not None and not saving.is_package:
         yield f"For its payback, give `measures.{saving.kind}.cost`."
 
 

@@ -7,10 +7,7 @@ from pumpscope.hydraulics.curves import curve_of
 from pumpscope.readings import SECOND, Table
 from pumpscope.results import MEASURED, Method
 from pumpscope.station.pumps import Model
-from pumpscope_analytics.phrases import hours
-from pumpscope_analytics.summary.assumptions import METHODS
-from pumpscope_analytics.summary.findings import CAUSES
-from pumpscope_analytics.summary.model import Figures, PumpSummary
+from pumpscope_analytics.summary import CAUSES, METHODS, Figures, PumpSummary, hours
 from pumpscope_dashboards.report.context import NOTHING, ReportContext, count, days, marked
 from pumpscope_dashboards.report.document import Block, DataTable, Paragraph, Picture, ReportSection
 from pumpscope_dashboards.report.pump_charts import pump_chart, zone_chart
