@@ -41,6 +41,8 @@ class Method(IntEnum):
     SYSTEM_CURVE = 13
     CURVE = 14
     MAIN_LOSS = 15
+    FITTED = 16
+    """By the diagnosis, from all of the station's signals together."""
 
 
 MEASURED = frozenset({Method.STOPPED, Method.METER, Method.COUNTER, Method.GAUGES})
@@ -103,6 +105,7 @@ LEDGER_LINES = {
     "excess_head": LedgerLine("Excess head", "Throttling or fouling; no signal tells which", "loss"),
     "condenser_fouling": LedgerLine("Condenser fouling", "The condenser's loss beyond a clean one's", "loss", True),
     "motive": LedgerLine("Motive flow", "Driving the jet pump, beyond the water that it lifts", "loss", True),
+    "recirculation": LedgerLine("Recirculation", "Water that runs back through a check valve or bypass", "loss", True),
     "off_design": LedgerLine("Off design", "Running away from the best point", "loss"),
     "wear": LedgerLine("Wear", "Efficiency below the curve, with any meter error", "loss"),
     "no_flow": LedgerLine("No flow", "Drawn while nothing was delivered", "loss"),
@@ -157,8 +160,11 @@ BY_METHOD = {
     "head": MethodColumns("head_by_{}_hours", "steady_hours"),
 }
 
-_DERIVED_SIGNALS = ("filling", "drawdown", "recent_drawdown", "expected_flow")
-"""The analysis works these out from the sump's level, and stores them as it does signals."""
+_DERIVED_SIGNALS = (
+    *("filling", "drawdown", "recent_drawdown", "expected_flow"),
+    *("fitted_flow", "fitted_flow_error", "fitted_head", "fitted_head_error", "recirculation"),
+)
+"""These are worked out from the sump's level, or by the diagnosis, and are then treated as signals."""
 
 
 def _sum(name: str, label: str, unit: str, *rests_on: Basis) -> Column:

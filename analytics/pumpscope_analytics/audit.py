@@ -1,7 +1,7 @@
 """The summary of a period: its figures, findings and priced measures, put together from the stored results."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,10 +10,12 @@ from pumpscope.errors import PumpscopeError
 from pumpscope.readings import WHOLE_STATION, Results
 from pumpscope.results import ResultTable
 from pumpscope.station import Station
+from pumpscope_analytics.diagnosis import Diagnosed, covering_rivals, diagnose, diagnosis_findings
 from pumpscope_analytics.measures.assessment import assess
 from pumpscope_analytics.measures.demand_charge import demand_over
 from pumpscope_analytics.measures.verification import verify_saving
 from pumpscope_analytics.plant import Plant
+from pumpscope_analytics.signals.sampling import FOR_EVER
 from pumpscope_analytics.summary.assumptions import assumptions, unlocks
 from pumpscope_analytics.summary.comparison import daily
 from pumpscope_analytics.summary.completeness import known_energy_hours
@@ -41,6 +43,14 @@ from pumpscope_analytics.summary.tables import (
 )
 
 
+@dataclass(frozen=True, eq=False)
+class AuditedPeriod:
+    summary: Summary
+    station: Station
+    results: Results
+    """The station at the period's end and the results, both as the diagnosis corrects them."""
+
+
 def summarise(
     station: Station,
     results: Results,
@@ -53,21 +63,41 @@ def summarise(
 
     Without `measures` it is quicker, and has no savings, demand charge, CO₂ or verification.
     """
+    return audit_period(station, results, baseline, notes, display, measures).summary
+
+
+def audit_period(
+    station: Station,
+    results: Results,
+    baseline: Results | None = None,
+    notes: Sequence[str] = (),
+    display: Display | None = None,
+    measures: bool = True,
+) -> AuditedPeriod:
+    """As `summarise`, with what the summary's figures rest on."""
     results = complete(station, results)
     if not len(results[WHOLE_STATION]):
         raise PumpscopeError(f"{station.id}: the readings tell nothing of the pumping in this period")
     earlier, parts = complete(station, baseline) if baseline else results, subperiods_of(station, results)
-    last = parts[-1]
-    days, display = baseline_range(last.station), display or Display.of(last.station)
+    days, display = baseline_range(parts[-1].station), display or Display.of(parts[-1].station)
+    diagnoses = [diagnose(part.station, part.results, display) for part in parts]
+    parts = [
+        replace(part, station=one.station, results=one.results) for part, one in zip(parts, diagnoses, strict=True)
+    ]
+    last, diagnosed = parts[-1], diagnoses[-1]
+    if any(one.record and one.record.corrected for one in diagnoses):
+        results = _joined(results, parts)
     baseline = {part: table.between(*days) for part, table in earlier.items()} if days else None
     if baseline and not len(baseline[WHOLE_STATION]):
         baseline = None
 
     with np.errstate(divide="ignore", invalid="ignore"):
-        subject = latest = _subject([last], last.results if parts[1:] else results, baseline, display)
+        latest = _subject([last], last.results if parts[1:] else results, baseline, display)
+        subject = latest = replace(latest, summary=_with_diagnosis(latest.summary, diagnosed))
         if parts[1:]:
             subject = _subject(parts, results, None, display)
-            subject = replace(subject, summary=_judged_on(subject.summary, latest.summary, parts))
+            judged = _judged_on(subject.summary, latest.summary, parts)
+            subject = replace(subject, summary=_with_diagnosis(judged, diagnosed))
         if measures:
             subject = replace(
                 subject, summary=subject.summary.model_copy(update=_measures(subject, latest, parts, earlier))
@@ -80,7 +110,8 @@ def summarise(
             found += [
                 f.model_copy(update={"text": f.text + since}) for f in plant_findings(latest) if f.kind in lasting
             ]
-        return subject.summary.model_copy(
+        found = [*diagnosis_findings(diagnosed.record, latest.summary), *found]
+        summary = subject.summary.model_copy(
             update={
                 "findings": [*found, *installation_findings(subject), *_data_findings(subject, parts)],
                 "unlocks": list(unlocks(latest)),
@@ -89,6 +120,32 @@ def summarise(
                 "days": daily(subject.results, subject.summary, station.tzinfo),
             }
         )
+    return AuditedPeriod(summary, last.station, results)
+
+
+def _joined(results: Results, parts: Sequence[Subperiod]) -> Results:
+    """The results with each part's own tables in the place of their rows."""
+    return {
+        name: ResultTable.join(
+            [
+                *(part.results.get(name) or table.between(part.start, part.end) for part in parts),
+                table.between(parts[-1].end, FOR_EVER),
+            ]
+        )
+        for name, table in results.items()
+    }
+
+
+def _with_diagnosis(summary: Summary, diagnosed: Diagnosed) -> Summary:
+    """With ranges that cover the rival explanations, and each pump degraded that is certainly worn."""
+    pumps = {}
+    for name, pump in summary.pumps.items():
+        update = covering_rivals(pump, name, diagnosed)
+        if pump.condition and diagnosed.record and diagnosed.record.pumps.get(name) == "worn":
+            update["condition"] = pump.condition.model_copy(update={"degraded": True})
+        pumps[name] = pump.model_copy(update=update)
+    whole = covering_rivals(summary, WHOLE_STATION, diagnosed)
+    return summary.model_copy(update={**whole, "pumps": pumps, "diagnosis": diagnosed.record})
 
 
 def _subject(

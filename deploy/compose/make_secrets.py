@@ -8,10 +8,11 @@ import secrets
 import sys
 from pathlib import Path
 
-from pumpscope.errors import PumpscopeError
-from pumpscope.station import load_station
 from pumpscope.store.output import whole_file
 from pumpscope_service.broker_access import SERVICE_USER
+
+from pumpscope.errors import PumpscopeError
+from pumpscope.station import load_station
 
 HOLDERS = {
     "console-admin": ["service"],

@@ -117,6 +117,7 @@ class Measures(Section):
     second_main: SecondMain = Field(default_factory=SecondMain)
     tariff_shift: TariffShiftSettings = Field(default_factory=TariffShiftSettings)
     turbine: Turbine = Field(default_factory=Turbine)
+    recirculation: Outlay = Field(default_factory=Outlay)
     verify: Verify | None = None
 
 

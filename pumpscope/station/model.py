@@ -240,8 +240,10 @@ class Station(Section):
         return ZoneInfo(self.timezone)
 
     def model_of(self, pump: str) -> Model:
-        """A pump's model, or one of which nothing is known."""
-        return self.models.get(self.pumps[pump].model or "") or Model()
+        """A pump's model as its impeller is trimmed, or one of which nothing is known."""
+        described = self.pumps[pump]
+        model = self.models.get(described.model or "") or Model()
+        return model if described.trim is None else model.trimmed(described.trim)
 
     def rule(self, kind: str, pump: str | None = None) -> Rule:
         """How a kind of alarm behaves here: by the pump's settings, else the station's, else the defaults."""

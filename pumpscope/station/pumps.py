@@ -23,6 +23,7 @@ from pumpscope.station.fields import (
     Shares,
     Size,
     Text,
+    must,
     quantity,
 )
 from pumpscope.station.signals import Signal
@@ -141,6 +142,20 @@ class Model(Section):
         values = np.array([setting.value for setting in self.settings])
         return np.where(np.isnan(signal), -1, np.argmin(np.abs(signal[:, None] - values), axis=1))
 
+    def trimmed(self, share: float) -> "Model":
+        """With its curve or duty scaled by the affinity laws. NPSHr depends on the impeller's eye, and stays."""
+
+        def scaled(values: tuple[float, ...] | None, power: int) -> tuple[float, ...] | None:
+            return values and tuple(value * share**power for value in values)
+
+        curve, duty = self.curve, self.duty
+        if curve:
+            columns = {"flow": scaled(curve.flow, 1), "head": scaled(curve.head, 2), "power": scaled(curve.power, 3)}
+            curve = curve.model_copy(update=columns)
+        if duty:
+            duty = duty.model_copy(update={"flow": duty.flow * share, "head": duty.head * share**2})
+        return self.model_copy(update={"curve": curve, "duty": duty})
+
     def at(self, setting: Setting) -> "Model":
         """The model with one of its settings in force."""
         own = {"curve": setting.curve, "speed": setting.speed or self.speed, "unstable": setting.unstable}
@@ -158,3 +173,5 @@ class Pump(Section):
     jet: Jet | None = None
     signals: dict[str, Signal] = Field(default_factory=dict)
     alarms: dict[str, Tuning] = Field(default_factory=dict)
+    trim: Annotated[Share, must(lambda share: 0.5 <= share <= 1.5, 'write it like "92 %"')] | None = None
+    """Its impeller's diameter, or its speed, as a share of that for which the model's curve was drawn."""

@@ -19,6 +19,7 @@ from pumpscope_analytics.measures.measure import (
     measures_in_order,
 )
 from pumpscope_analytics.measures.model.solver import AS_IT_IS, MeasureScenario
+from pumpscope_analytics.measures.rival_explanations import check_first
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.summary.model import Summary
 from pumpscope_analytics.summary.savings_model import Appraisal, Assessment, Kind, NotOffered, Part, Saving, avoidable
@@ -29,14 +30,19 @@ def assess(plant: Plant, results: Results, summary: Summary, display: Display | 
     pricing = Pricing(
         plant, results, summary, MeasureWording(plant.station, summary, display or Display.of(plant.station))
     )
-    savings, declined, candidates = [], [], []
+    savings, declined, candidates, checks = [], [], [], []
     drives: MeasureScenario | None = None
     with np.errstate(divide="ignore", invalid="ignore"):
         for measure, pumps in ((one, pumps) for one in measures_in_order() for pumps in one.pump_groups(summary)):
             candidate = None
             try:
                 candidate = measure.propose(pricing, pumps)
-                savings.append(measure.price(pricing, candidate, drives))
+                saving = measure.price(pricing, candidate, drives)
+                if check := check_first(summary.diagnosis, measure, saving, pricing.wording.display):
+                    checks.append(check)
+                    candidate = None
+                    raise Declined("uncertain", check.action)
+                savings.append(saving)
                 candidates.append(candidate)
                 drives = candidate.scenario if measure.fits_drives else drives
             except Declined as why:
@@ -52,7 +58,8 @@ def assess(plant: Plant, results: Results, summary: Summary, display: Display | 
             package = solve_package(pricing, candidates)
         for saving in savings:
             package = measure_of(saving.kind).add_to_package(pricing, package, saving)
-    return Assessment(savings=[*savings, package] if package else savings, not_offered=declined)
+    checks.sort(key=lambda check: -(check.cost_a_year or check.kwh_a_year or 0.0))
+    return Assessment(savings=[*savings, package] if package else savings, not_offered=declined, checks=checks)
 
 
 def solve_package(pricing: Pricing, candidates: list[Candidate]) -> Saving:

@@ -84,6 +84,13 @@ class Measure:
     """The measures that remove the same loss, and so never share a package with it."""
     remedies: tuple[str, ...] = ()
     """The kinds of finding that it answers."""
+    cures: tuple[str, ...] = ()
+    """The kinds of fault in the diagnosis on which its saving rests. It is held back while those are in doubt."""
+    of_each_pump = False
+    """The fault must be that of a pump that it works on."""
+    needs_diagnosis = False
+    """It is also held back if the diagnosis does not name the fault at all. `confirmed_by` is then the check."""
+    confirmed_by = ""
     fits_drives = False
     """It fits the VFDs on which other measures' `with_drives` counts."""
     is_upper_bound = False

@@ -54,4 +54,5 @@ class Estimate:
     @property
     def independent(self) -> Mask:
         """The rows whose value owes nothing to the pump's curve, and so can be held against it."""
-        return np.asarray((self.method >= Method.METER.value) & (self.method <= Method.RECENT_DRAWDOWN.value))
+        direct = (self.method >= Method.METER.value) & (self.method <= Method.RECENT_DRAWDOWN.value)
+        return np.asarray(direct | (self.method == Method.FITTED.value))

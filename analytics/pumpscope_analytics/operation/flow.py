@@ -54,6 +54,7 @@ def pump_flows(
         # A meter's noise or drift at a stopped pump is not water delivered. A counter's count always is.
         flow.fill(Method.METER, seen.signals.get("flow"), ~seen.off | working_though_stopped(seen))
         flow.fill(Method.COUNTER, seen.signals.get("volume"))
+        flow.fill(Method.FITTED, seen.signals.get("fitted_flow"), seen.on)
         if can_know_flow(plant, name):
             flow.fill(Method.STOPPED, 0.0, seen.off)
     wanting = np.flatnonzero(np.any([flow.unknown & observed.pumps[name].on for name, flow in flows.items()], axis=0))
@@ -76,6 +77,8 @@ def _estimate(
     known = {name: flow.value[rows] for name, flow in flows.items()}
     by_curves = _by_curves(plant, part, conditions, drawn, known)
     total = station_flow(part)
+    if total is not None and "recirculation" in part.signals:
+        total = total + np.nan_to_num(part.signals["recirculation"])
     shared = {} if total is None else _share_station_meter(plant, part, total, known, by_curves)
     for name, flow in flows.items():
         seen, found = part.pumps[name], Estimate(len(rows))

@@ -1,6 +1,6 @@
 """A pump's head, in m: as its gauges give it, and split among lift, pipes, valve and condenser."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,6 +32,7 @@ def measured_head(pump_set: PumpSet, seen: PumpObserved, conditions: SiteConditi
     """The pump's head from a head signal, from both gauges, or from the discharge gauge and the level."""
     head, signals = Estimate(len(flow)), seen.signals
     head.fill(Method.METER, signals.get("head"), seen.on)
+    head.fill(Method.FITTED, signals.get("fitted_head"), seen.on)
     if "discharge_pressure" not in signals:
         return head
     if "suction_pressure" in signals:
@@ -80,9 +81,11 @@ class Delivery:
     condenser_fouling: Array
     """The condenser's loss beyond a clean one's."""
     flows_disagree: Mask
+    recirculated: Array | None = None
+    """The share of the pumps' flow that runs back and is not delivered, if any is known to."""
 
     def rows(self, keep: Times) -> "Delivery":
-        return Delivery(*(values[keep] for values in vars(self).values()))
+        return replace(self, **{name: values[keep] for name, values in vars(self).items() if values is not None})
 
 
 def split_head(

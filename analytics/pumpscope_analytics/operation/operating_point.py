@@ -160,6 +160,10 @@ def find_points(
         wear_known=np.where(measured > 1, 1.0, np.nan),
         has_condenser=plant.station.condenser is not None,
     )
+    if (returning := delivery.recirculated) is not None:
+        # Like a valve's loss, the water that runs back is charged with all that the pump spends on it.
+        ledger = {line: watts if line == "motor_drive" else watts * (1 - returning) for line, watts in ledger.items()}
+        ledger["recirculation"] = shaft * returning
     suction, extras = judge_suction(plant, pump_set, seen, at_pump, np.where(no_flow, np.nan, judged), speed), {}
     if jet:
         ledger["motive"] = where_known(motive, through, head.value, shaft)

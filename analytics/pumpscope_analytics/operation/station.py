@@ -95,10 +95,17 @@ def _operate(plant: Plant, observed: Observed, check_plausibility: bool) -> Oper
     unknown = np.full(len(observed), np.nan)
     total = np.sum([flow.value for flow in flows.values()], axis=0) if flows else unknown
     metered, disagree = np.zeros(len(observed), dtype=bool), np.zeros(len(observed), dtype=bool)
+    returning, recirculated = observed.signals.get("recirculation"), None
+    if returning is not None:
+        returning = np.nan_to_num(returning)
+        recirculated, total = np.where(total > 0, np.clip(returning / total, 0, 1), 0.0), total - returning
     if (meter := station_flow(observed)) is not None:
         own = [flow.by(Method.STOPPED, Method.METER, Method.COUNTER) for flow in flows.values()]
         has_own = any(pump_set.pump.signals.keys() & {"flow", "volume"} for pump_set in plant.pumps.values())
         metered = ~np.isnan(meter) & ~(np.all(own, axis=0) & has_own)
+        if recirculated is not None:
+            # What is delivered is then the station meter's, except at rest, since it may read no reverse flow.
+            metered = ~np.isnan(meter) & ((recirculated > 0) | (returning == 0))
         if check_plausibility and has_own:
             disagree = flows_disagree(observed, np.where(metered, np.nan, total), meter)
         total = np.where(metered, meter, total)
@@ -108,7 +115,9 @@ def _operate(plant: Plant, observed: Observed, check_plausibility: bool) -> Oper
     if station.condenser and "condenser_pressure" in observed.signals:
         fouled = observed.signals["condenser_pressure"] / conditions.water.weight - plant.condenser_loss(total)
     in_common = plant.design.mains_loss(total, conditions.water) if station.mains or station.condenser else None
-    delivery = Delivery(np.zeros(len(total)) if in_common is None else in_common, header, fouled, disagree)
+    delivery = Delivery(
+        np.zeros(len(total)) if in_common is None else in_common, header, fouled, disagree, recirculated
+    )
 
     pumps = {}
     for name, seen in observed.pumps.items():

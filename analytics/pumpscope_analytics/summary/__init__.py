@@ -13,6 +13,7 @@ from pumpscope_analytics.summary.condition import (
 )
 from pumpscope_analytics.summary.data_findings import over_asked_period
 from pumpscope_analytics.summary.dated_changes import subperiods_of
+from pumpscope_analytics.summary.diagnosis_model import CheckFirst, Diagnosis, Evidence, Suspect
 from pumpscope_analytics.summary.figures import period_figures
 from pumpscope_analytics.summary.findings import CAUSES
 from pumpscope_analytics.summary.model import (
@@ -48,9 +49,12 @@ __all__ = [
     "METHODS",
     "AlarmStatistics",
     "Appraisal",
+    "CheckFirst",
     "Condition",
     "Day",
+    "Diagnosis",
     "Earlier",
+    "Evidence",
     "Figures",
     "Finding",
     "ListedAlarm",
@@ -67,6 +71,7 @@ __all__ = [
     "Span",
     "Stage",
     "Summary",
+    "Suspect",
     "Verification",
     "Worth",
     "add_known",

@@ -26,6 +26,7 @@ METHODS = {
     "system_curve": "the pipework as described",
     "main_loss": "the mains' measured loss",
     "curve": "the pump's curve",
+    "fitted": "the model fitted to all of the station's signals",
 }
 
 

@@ -4,6 +4,7 @@
 from datetime import date
 from typing import Literal, TypeAlias
 
+from pumpscope_analytics.summary.diagnosis_model import CheckFirst, Diagnosis
 from pumpscope_analytics.summary.period_model import (
     Comparison,
     DatedChange,
@@ -262,6 +263,10 @@ class Summary(Figures):
     revision: Revision | None = None
     known_energy_hours: float | None = None
     """The hours of ordinary duty that the known energy stands for. A saving is scaled to a year by them."""
+    checks: list[CheckFirst] = []
+    """What to find out first, for each measure that a rival explanation would make worthless. The dearest is first."""
+    diagnosis: Diagnosis | None = None
+    """None for a kind of station that the diagnosis has no model of."""
     asked_hours: float | None = None
     """The length of the period that was asked for, if the readings begin later or end earlier than it does."""
 

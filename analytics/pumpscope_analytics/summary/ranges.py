@@ -43,7 +43,9 @@ MOTOR_ERROR, ASSUMED_MOTOR_ERROR = 0.01, 0.05
 FRICTION_ERROR = 0.25
 DRAWDOWN_ERROR = 0.04
 FIXED_LEVEL_ERROR = 0.1
-_POWER_FACTOR_ERROR, _VOLTAGE_ERROR, _SIZE_ERROR = 0.08, 0.03, 0.3
+_RECIRCULATION_ERROR = 0.2
+"""It is the difference of two flows some five to ten times its size, each known to 2 % or so."""
+POWER_FACTOR_ERROR, _VOLTAGE_ERROR, _SIZE_ERROR = 0.08, 0.03, 0.3
 
 STEP = 0.5
 """Each trial moves one standard deviation or so, where the physics is nearer to linear than at the range's end."""
@@ -112,6 +114,17 @@ def trials(plant: Plant, observed: Observed) -> Iterator[Trial]:
     if any("drawdown" in seen.signals or "recent_drawdown" in seen.signals for seen in observed.pumps.values()):
         factors = dict.fromkeys(("drawdown", "recent_drawdown"), 1 + DRAWDOWN_ERROR * STEP)
         yield plant, _scaled(observed, dict.fromkeys(observed.pumps, factors))
+    for role in ("fitted_flow", "fitted_head"):
+        errors = {name: seen.signals.get(f"{role}_error") for name, seen in observed.pumps.items()}
+        if any(error is not None for error in errors.values()):
+            off = {
+                name: {} if error is None else {role: 1 + STEP * error / observed.pumps[name].signals[role]}
+                for name, error in errors.items()
+            }
+            yield plant, _scaled(observed, off)
+    if "recirculation" in observed.signals:
+        more = observed.signals["recirculation"] * (1 + STEP * _RECIRCULATION_ERROR)
+        yield plant, replace(observed, signals={**observed.signals, "recirculation": more})
     for side in ("source", "outlet"):
         if (level := getattr(station, side).level) is not None:
             moved = getattr(station, side).model_copy(update={"level": level + FIXED_LEVEL_ERROR * STEP})
@@ -147,7 +160,7 @@ def _pump_trials(pump_set: PumpSet, step: float) -> Iterator[PumpSet | None]:
     motor_error = ASSUMED_MOTOR_ERROR if pump_set.motor.assumed else MOTOR_ERROR
     yield replace(pump_set, motor=pump_set.motor.scaled(1 - step * motor_error))
     yield None if curve else replace(pump_set, size=1 + step * _SIZE_ERROR)
-    factor = (model.power_factor or TYPICAL_POWER_FACTOR) * (1 + step * _POWER_FACTOR_ERROR)
+    factor = (model.power_factor or TYPICAL_POWER_FACTOR) * (1 + step * POWER_FACTOR_ERROR)
     voltage = model.voltage and model.voltage * (1 + step * _VOLTAGE_ERROR)
     for update in ({"power_factor": factor}, {"voltage": voltage}):
         yield replace(pump_set, model=model.model_copy(update=update)) if "current" in signals else None
@@ -167,7 +180,7 @@ def _with_bias(observed: Observed, channels: list[Channel]) -> Observed:
     return replace(observed, signals=signals, pumps=pumps)
 
 
-def _scaled(observed: Observed, factors: Mapping[str, Mapping[str, float]]) -> Observed:
+def _scaled(observed: Observed, factors: Mapping[str, Mapping[str, Array | float]]) -> Observed:
     pumps = {
         name: replace(
             seen, signals={role: value * factors[name].get(role, 1.0) for role, value in seen.signals.items()}

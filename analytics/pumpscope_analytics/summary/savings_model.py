@@ -8,6 +8,7 @@ from typing import Annotated, Literal, TypeAlias
 from pydantic import WithJsonSchema
 
 from pumpscope.station.measures import MEASURE_KINDS
+from pumpscope_analytics.summary.diagnosis_model import CheckFirst
 from pumpscope_analytics.summary.period_model import Record
 
 Kind: TypeAlias = Annotated[str, WithJsonSchema({"enum": [*MEASURE_KINDS, "package", "whatif"], "type": "string"})]
@@ -109,6 +110,7 @@ class NotOffered(Record):
 class Assessment(Record):
     savings: list[Saving]
     not_offered: list[NotOffered]
+    checks: list[CheckFirst] = []
 
 
 class DemandMonth(Record):

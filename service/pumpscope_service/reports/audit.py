@@ -16,7 +16,7 @@ from pumpscope.station import Station
 from pumpscope.store import Store
 from pumpscope.store.folder import EARLIEST, LATEST
 from pumpscope_analytics.alarms import alarm_statistics, inspection_alarms, listed_alarms
-from pumpscope_analytics.audit import summarise
+from pumpscope_analytics.audit import audit_period, summarise
 from pumpscope_analytics.engine import analyse_with_alarms
 from pumpscope_analytics.summary import (
     COLUMNS,
@@ -49,6 +49,7 @@ class Audit:
     station: Station
     """As it stood at the period's end."""
     results: Results
+    """Both are as the diagnosis corrects them."""
     summary: Summary
     display: Display
 
@@ -67,10 +68,11 @@ def audit_readings(
     results = complete(station, analysed.results)
     station = _at_end(station, results)
     display = Display.of(station, units)
-    summary = summarise(station, results, notes=notes, display=display)
+    audited = audit_period(station, results, notes=notes, display=display)
+    summary = audited.summary
     summary = _compared(station, summary, lambda *span: {part: rows.between(*span) for part, rows in results.items()})
     due = inspection_alarms(station, results, int(results[WHOLE_STATION].time[0]), analysed.horizon or 0, {})
-    return Audit(station, results, _with_alarms(station, summary, [*analysed.alarms, *due]), display)
+    return Audit(audited.station, audited.results, _with_alarms(station, summary, [*analysed.alarms, *due]), display)
 
 
 def audit_stored(
@@ -116,12 +118,13 @@ def _audit_stored(
         first, last = (f"{local_time(at, station.tzinfo):%Y-%m-%d}" for at in span)
         raise nothing(f"holds nothing of {station.id} in that period, only from {first} to {last}")
     display = Display.of(station, units)
-    summary = summarise(station, results, baseline, notes, display)
+    audited = audit_period(station, results, baseline, notes, display)
+    summary = audited.summary
     summary = _compared(station, summary, partial(analysed.read_results, station.id, columns=COLUMNS))
     if period and period[0] > EARLIEST and period[1] < LATEST:
         summary = over_asked_period(summary, period[0], min(period[1], round(time.time() * SECOND)))
     summary = summary.model_copy(update={"findings": [*unused, *summary.findings]})
-    return Audit(station, results, _with_alarms(station, summary, alarms), display)
+    return Audit(audited.station, audited.results, _with_alarms(station, summary, alarms), display)
 
 
 def _dropped_notes(store: Store, station: Station, period: tuple[int, int] | None) -> list[str]:

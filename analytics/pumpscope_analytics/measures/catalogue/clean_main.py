@@ -16,6 +16,10 @@ class CleanMain(HydraulicMeasure):
     title = "Clean the main"
     life_years = 5.0
     pays_with_drives = True
+    cures, needs_diagnosis = ("fouling",), True
+    confirmed_by = (
+        "Check the main's bore, length and fittings against the drawings, and its gauge against a calibrated one."
+    )
     no_saving_reason = "It saves nothing while a valve takes up the difference."
 
     def propose_for(self, model: StationModel, pumps: list[str]) -> Candidate:

@@ -27,6 +27,8 @@ class OverhaulPump(HydraulicMeasure):
     life_years = 5.0
     remedies = ("degraded",)
     pays_with_drives = True
+    cures, of_each_pump, needs_diagnosis = ("wear",), True, True
+    confirmed_by = "Test the pump for head, flow and power with portable instruments."
 
     def pump_groups(self, summary: Summary) -> list[list[str]]:
         """Each worn pump by itself."""

@@ -19,6 +19,7 @@ class TrimImpellers(HydraulicMeasure):
     title = "Trim the impellers"
     title_of_pump = "Trim the impeller of {}"
     title_of_pumps = "Trim the impellers of {}"
+    cures, of_each_pump = ("throttling",), True
     life_years = 10.0
     rivals = ("vfd",)
 

@@ -15,6 +15,7 @@ class FitDrives(HydraulicMeasure):
     title = "Fit variable-speed drives"
     title_of_pump = "Fit a variable-speed drive to {}"
     title_of_pumps = "Fit variable-speed drives to {}"
+    cures, of_each_pump = ("throttling",), True
     life_years = 15.0
     rivals = ("trim",)
     remedies = ("off_design",)

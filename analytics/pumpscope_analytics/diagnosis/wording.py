@@ -1,0 +1,127 @@
+"""Each fault in words: what it is, how to confirm it, and the line of the station file that corrects it."""
+
+import json
+import re
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from pumpscope.display import Display, listed, percent
+from pumpscope_analytics.diagnosis.hypotheses import Hypothesis
+from pumpscope_analytics.diagnosis.measurement_model import FLOWS, GAUGES, POWERS, MeasurementModel
+
+
+class FaultText(NamedTuple):
+    title: str
+    check: str
+    correction: str | None = None
+
+
+def unit_of(fault: Hypothesis) -> Literal["share", "m"]:
+    return "m" if fault.kind in ("offset", "level", "throttling") else "share"
+
+
+def shown_size(fault: Hypothesis, size: float) -> float:
+    """A size as summary.json gives it: a gain's logarithm becomes a share."""
+    return float(np.expm1(size)) if fault.kind in ("gain", "area", "trim", "wear", "curve") else size
+
+
+def _line(*key: str, value: str) -> str:
+    return (
+        ".".join(part if re.fullmatch(r"[\w-]+", part, re.ASCII) else json.dumps(part) for part in key) + f" = {value}"
+    )
+
+
+def _high_or_low(size: float) -> str:
+    return "high" if size > 0 else "low"
+
+
+def _of_instrument(model: MeasurementModel, fault: Hypothesis, size: float, display: Display) -> FaultText:
+    channel = model.channels[fault.subject]
+    signal, role = channel.signal, channel.role
+    name = f'"{signal.tag}" ({role.replace("_", " ")}{f" of {channel.pump}" if channel.pump else ""})'
+    key = ("pumps", channel.pump, "signals", role) if channel.pump else ("signals", role)
+    check = (
+        f'Compare "{signal.tag}" with a clamp-on flow meter or a timed drop in level.'
+        if role in FLOWS
+        else f'Compare "{signal.tag}" with a clamp-on power meter, and check its CT ratio.'
+        if role in POWERS
+        else f'Compare "{signal.tag}" with a level measured by tape.'
+        if role.endswith("level")
+        else f'Compare "{signal.tag}" with a calibrated gauge, and check the elevation at which it sits.'
+    )
+    if fault.kind == "gain":
+        lines = [_line(*key, "scale", value=f"{signal.scale / (1 + size):.4g}")]
+        lines += [_line(*key, "offset", value=f"{signal.offset / (1 + size):.4g}")] if signal.offset else []
+        return FaultText(f"{name} reads {percent(abs(size))} {_high_or_low(size)}", check, "\n".join(lines))
+    error = size * (float(model.water.weight) if role in GAUGES else 1.0) / signal.unit_as(role).factor
+    correction = _line(*key, "offset", value=f"{signal.offset - error:.3g}")
+    return FaultText(f"{name} reads {abs(error):.3g} {signal.unit} {_high_or_low(size)}", check, correction)
+
+
+def fault_text(model: MeasurementModel, fault: Hypothesis, size: float, display: Display) -> FaultText:
+    """`size` is as `shown_size` gives it."""
+    if fault.cause == "instrument":
+        return _of_instrument(model, fault, size, display)
+    station, share = model.plant.station, percent(abs(size))
+    pumps, several = listed([station.pumps[name].name or name for name in fault.pumps]), len(fault.pumps) > 1
+    are, run, seem, valves = ("are", "run", "seem", "valves") if several else ("is", "runs", "seems", "valve")
+    match fault.kind:
+        case "level":
+            side = fault.subject.removesuffix(".level")
+            return FaultText(
+                f"The {side} level is {display.show('head', abs(size))} {'higher' if size > 0 else 'lower'} than the "
+                "station file says",
+                f"Check the {side} level, and so the static head, against a survey or drawing on the gauges' datum.",
+                _line(side, "level", value=f'"{getattr(station, side).level + size:.2f} m"'),
+            )
+        case "area":
+            area = station.source.area
+            return FaultText(
+                f"The sump is {percent(abs(1 / (1 + size) - 1))} {'smaller' if size > 0 else 'larger'} than the "
+                "station file says",
+                "Measure the sump between its start and stop levels, and check the level probe's span.",
+                None if area is None else _line("source", "area", value=f'"{area / (1 + size):.3g} m2"'),
+            )
+        case "trim":
+            trims = {name: 100 * (station.pumps[name].trim or 1.0) * (1 + size) for name in fault.pumps}
+            return FaultText(
+                f"{pumps} {run} as with {share} {'less' if size < 0 else 'more'} impeller "
+                "diameter or speed than the curve's",
+                f"Compare the impeller diameter and speed on the nameplate of {pumps} with those of the curve.",
+                "\n".join(_line("pumps", name, "trim", value=f'"{trim:.1f} %"') for name, trim in trims.items()),
+            )
+        case "curve":
+            return FaultText(
+                f"{pumps} {seem} {share} more efficient than new",
+                "Check that the curve and the motor's efficiency in the station file are those of this pump.",
+            )
+        case "pipework":
+            return FaultText(
+                f"The mains lose {share} less head than the station file describes",
+                "Check the mains' length, bore, roughness and minor losses against the drawings.",
+            )
+        case "wear":
+            return FaultText(
+                f"{pumps} {are} worn or clogged, with {share} less efficiency",
+                f"With the valves fully open, test {pumps} for head, flow and power with portable instruments.",
+            )
+        case "leak":
+            return FaultText(
+                f"The check valve of {pumps} leaks while that pump rests",
+                f"Close the isolating valve of {pumps} while it rests: the loss should stop.",
+            )
+        case "bypass":
+            return FaultText(
+                "Water runs back through a bypass while pumps run",
+                "Look for an open minimum-flow line, relief valve or drain between the pumps and the station's meter.",
+            )
+        case "throttling":
+            return FaultText(
+                f"The {valves} of {pumps} {are} part closed",
+                f"See how far the discharge {valves} of {pumps} {are} open.",
+            )
+    return FaultText(
+        f"The mains have {share} more resistance than designed",
+        "Measure the header's pressure with a calibrated gauge, at rest and while pumping at a known flow.",
+    )

@@ -1,0 +1,50 @@
+"""Holding a measure back where a rival explanation of the readings would make it worthless."""
+
+from collections.abc import Sequence
+
+from pumpscope.display import Display, with_unit
+from pumpscope_analytics.measures.measure import Measure, sentences
+from pumpscope_analytics.summary.diagnosis_model import CheckFirst, Diagnosis, Suspect
+from pumpscope_analytics.summary.savings_model import Saving
+
+
+def check_first(diagnosis: Diagnosis | None, measure: Measure, saving: Saving, display: Display) -> CheckFirst | None:
+    """The check to make in place of a measure, or None if its fault is in every explanation that fits."""
+    if diagnosis is None or not measure.cures:
+        return None
+
+    def cured(suspects: Sequence[Suspect]) -> list[Suspect]:
+        lasting = (one for one in suspects if one.kind in measure.cures and one.until is None)
+        return [one for one in lasting if not measure.of_each_pump or set(one.pumps) & set(saving.pumps)]
+
+    explanations = [diagnosis.suspects, *(rival.suspects for rival in diagnosis.rivals)]
+    against = [suspects for suspects in explanations if not cured(suspects)]
+    if not against or not (measure.needs_diagnosis or cured(diagnosis.suspects)):
+        return None
+    # Checking an instrument or a drawing costs less than testing the plant.
+    beside = {(one.kind, one.subject) for suspects in explanations if cured(suspects) for one in suspects}
+    instead = [one for suspects in against for one in suspects if one.cause != "plant"]
+    instead = [one for one in instead if (one.kind, one.subject) not in beside]
+    concerning = [one for one in instead if not (one.pumps and saving.pumps) or set(one.pumps) & set(saving.pumps)]
+    own = [
+        one for suspects in explanations for one in cured(suspects) if set(one.pumps) <= set(saving.pumps or one.pumps)
+    ]
+    checks = [*(one.check for one in concerning[:2]), own[0].check if own else measure.confirmed_by]
+    year = saving.year
+    worth = with_unit(year.kwh, "kWh") if year.cost is None else display.money(year.cost)
+    if saving.with_drives and saving.with_drives.year.kwh > year.kwh:
+        year = saving.with_drives.year
+        worth = (with_unit(year.kwh, "kWh") if year.cost is None else display.money(year.cost)) + ", with drives,"
+    why = (
+        f"It fits about as well that {concerning[0].title[0].lower()}{concerning[0].title[1:]}."
+        if concerning
+        else "The usual errors of the meters, the curves and the station file could explain as much."
+    )
+    return CheckFirst(
+        measure=measure.kind,
+        pumps=saving.pumps,
+        title=f"Check before you {saving.title[0].lower()}{saving.title[1:]}",
+        action=sentences([*checks, why, f"About {worth} a year hangs on it."]),
+        kwh_a_year=year.kwh,
+        cost_a_year=year.cost,
+    )

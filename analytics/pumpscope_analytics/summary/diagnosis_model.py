@@ -1,0 +1,95 @@
+"""The diagnosis as summary.json holds it. docs/diagnosis.md describes each key."""
+# ruff: noqa: RUF012  (pydantic copies a default for each record)
+
+from typing import Literal, TypeAlias
+
+from pumpscope_analytics.summary.period_model import Moment, Record
+
+Cause: TypeAlias = Literal["instrument", "station_file", "plant"]
+
+
+class EvidencePoint(Record):
+    """One operating state: what a signal read, and what the other signals say that it would read with no fault."""
+
+    pumps: list[str]
+    """Those that were running."""
+    time: Moment
+    hours: float
+    expected: float
+    read: float
+
+
+class Evidence(Record):
+    signal: str
+    """The key of the signal that shows the fault most clearly."""
+    tag: str
+    quantity: Literal["flow", "power", "head"]
+    """The points are in m³/s, kW or m. A pressure or a level is given as a head."""
+    points: list[EvidencePoint]
+
+
+class Suspect(Record):
+    """A fault of an instrument, of the station file or of the plant."""
+
+    kind: str
+    cause: Cause
+    subject: str
+    """The key in the station file of the signal, pump, model or figure that it concerns."""
+    pumps: list[str]
+    size: float
+    size_range: tuple[float, float]
+    unit: Literal["share", "m"]
+    since: Moment | None
+    until: Moment | None
+    """Both are None for a fault that holds through the whole period."""
+    certain: bool
+    """Every explanation that fits has it."""
+    title: str
+    check: str
+    """The cheapest way to confirm it."""
+    correction: str | None = None
+    """The line of the station file that corrects it."""
+    evidence: Evidence | None = None
+
+
+class Rival(Record):
+    """Another explanation that fits about as well."""
+
+    suspects: list[Suspect]
+    """With none, it is that nothing is wrong beyond usual tolerances."""
+    odds: float
+    """Its probability over that of the explanation that the figures follow."""
+
+
+class InstrumentCheck(Record):
+    signal: str
+    tag: str
+    pump: str | None
+    verdict: Literal["confirmed", "suspect", "unchecked"]
+    within: float | None
+    """If confirmed: the other signals bear it out to this share, at 95 %. A gauge's is a share of the pump's head."""
+
+
+class CheckFirst(Record):
+    """What to find out before spending money on a measure that a rival explanation would make worthless."""
+
+    measure: str
+    pumps: list[str]
+    title: str
+    action: str
+    kwh_a_year: float | None
+    cost_a_year: float | None
+
+
+class Diagnosis(Record):
+    status: Literal["consistent", "explained", "ambiguous", "too_few_signals", "no_fit"]
+    text: str
+    suspects: list[Suspect] = []
+    """The explanation that the figures follow."""
+    rivals: list[Rival] = []
+    instruments: list[InstrumentCheck] = []
+    pumps: dict[str, Literal["sound", "worn", "unclear"]] = {}
+    corrected: bool = False
+    """Whether the figures differ from those of the readings and the station file as they stand."""
+    recirculation_saving_share: float | None = None
+    """The share of the energy that the same delivery would not need if no water ran back."""
