@@ -149,6 +149,9 @@ RULES: dict[str, Rule] = {
     "degraded": Rule(
         "medium", delay=4 * HOUR, off_delay=12 * HOUR, settle=MINUTE, limit=1.0, deadband=0.25, dimension=_SHARE
     ),
+    "suspect_instrument": Rule("medium", delay=4 * HOUR, off_delay=6 * HOUR),
+    "check_valve_leak": Rule("medium", delay=4 * HOUR, off_delay=6 * HOUR),
+    "open_bypass": Rule("medium", delay=4 * HOUR, off_delay=6 * HOUR, of_pumps=False),
     "no_flow": Rule("high", delay=2 * MINUTE, off_delay=2 * MINUTE, rest=DAY, settle=MINUTE),
     "motor_overload": Rule(
         "high",

@@ -15,8 +15,14 @@ from pumpscope.readings import SECOND, WHOLE_STATION, ReadingSource, Results
 from pumpscope.station import Station
 from pumpscope.store import Store
 from pumpscope.store.folder import EARLIEST, LATEST
-from pumpscope_analytics.alarms import alarm_statistics, inspection_alarms, listed_alarms
-from pumpscope_analytics.audit import audit_period, summarise
+from pumpscope_analytics.alarms import (
+    DiagnosedPeriod,
+    alarm_statistics,
+    explained_finding,
+    inspection_alarms,
+    listed_alarms,
+)
+from pumpscope_analytics.audit import AuditedPeriod, audit_period, summarise
 from pumpscope_analytics.engine import analyse_with_alarms
 from pumpscope_analytics.summary import (
     COLUMNS,
@@ -72,7 +78,9 @@ def audit_readings(
     summary = audited.summary
     summary = _compared(station, summary, lambda *span: {part: rows.between(*span) for part, rows in results.items()})
     due = inspection_alarms(station, results, int(results[WHOLE_STATION].time[0]), analysed.horizon or 0, {})
-    return Audit(audited.station, audited.results, _with_alarms(station, summary, [*analysed.alarms, *due]), display)
+    periods = _diagnosed_periods(station, results, None, audited)
+    summary = _with_alarms(station, summary, [*analysed.alarms, *due], periods)
+    return Audit(audited.station, audited.results, summary, display)
 
 
 def audit_stored(
@@ -124,7 +132,8 @@ def _audit_stored(
     if period and period[0] > EARLIEST and period[1] < LATEST:
         summary = over_asked_period(summary, period[0], min(period[1], round(time.time() * SECOND)))
     summary = summary.model_copy(update={"findings": [*unused, *summary.findings]})
-    return Audit(audited.station, audited.results, _with_alarms(station, summary, alarms), display)
+    summary = _with_alarms(station, summary, alarms, _diagnosed_periods(station, results, baseline, audited))
+    return Audit(audited.station, audited.results, summary, display)
 
 
 def _dropped_notes(store: Store, station: Station, period: tuple[int, int] | None) -> list[str]:
@@ -145,13 +154,47 @@ def _compared(station: Station, summary: Summary, read: Read) -> Summary:
     return summary.model_copy(update={"comparison": compare(read, summary.period, station.tzinfo)})
 
 
-def _with_alarms(station: Station, summary: Summary, alarms: Sequence[Alarm]) -> Summary:
+def _diagnosed_periods(
+    station: Station, results: Results, baseline: Results | None, audited: AuditedPeriod
+) -> list[DiagnosedPeriod]:
+    """One for each part of the period between dated changes. A summary holds only the last part's diagnosis."""
+    *earlier, last = subperiods_of(station, results)
+    periods = [
+        diagnosed_period(part.station, part.results, baseline or results, until=part.end)
+        for part in earlier
+        if len(part.results[WHOLE_STATION])
+    ]
+    corrected = {name: audited.results[name].between(last.start, last.end) for name in last.results}
+    return [*periods, DiagnosedPeriod(last.station, last.results, corrected, audited.summary, baseline or results)]
+
+
+def diagnosed_period(
+    station: Station, results: Results, baseline: Results | None, until: int | None = None
+) -> DiagnosedPeriod:
+    """Diagnose complete results that have no dated change in them, for the sake of their alarms alone."""
+    audited = audit_period(station, results, baseline, measures=False)
+    return DiagnosedPeriod(station, results, audited.results, audited.summary, baseline or results, until)
+
+
+def _with_alarms(
+    station: Station, summary: Summary, alarms: Sequence[Alarm], periods: Sequence[DiagnosedPeriod]
+) -> Summary:
+    """The rules' alarms less those that the diagnosis explains, with those that it raises."""
+    explained = []
+    for alarm in alarms:
+        causes = [period.explanation_of(alarm) for period in periods if period.can_judge(alarm)]
+        if causes and all(causes):
+            explained.append((alarm, causes[-1] or ""))
+    gone = {alarm.id for alarm, _ in explained}
+    kept = [periods[-1].qualified(alarm) for alarm in alarms if alarm.id not in gone]
+    alarms = [*kept, *(alarm for period in periods for alarm in period.alarms(kept))]
     start, end = (round(at.timestamp() * SECOND) for at in (summary.period.start, summary.period.end))
     in_order = sorted(alarms, key=lambda alarm: (alarm.start, alarm.point.key))
     # A gap may begin after the last reading of a month, and is then still the month's.
     end = max([end, *(alarm.start for alarm in alarms)])
     return summary.model_copy(
         update={
+            "findings": [*summary.findings, *([explained_finding(explained)] if explained else [])],
             "alarms": listed_alarms(in_order, end, station.tzinfo),
             "alarm_statistics": alarm_statistics(in_order, start, end, station.tzinfo),
         }

@@ -8,10 +8,12 @@ import numpy as np
 
 from pumpscope.alarms.record import Point
 from pumpscope.display import listed, percent
-from pumpscope.readings import DAY, HOUR, MINUTE, SECOND, WHOLE_STATION, Array, Times
+from pumpscope.readings import DAY, HOUR, MINUTE, SECOND, WHOLE_STATION, Array, Results, Times
+from pumpscope.station import Station
 from pumpscope_analytics.alarm_state import AlarmMessage
 from pumpscope_analytics.alarms.rule import AlarmCheck, RuleContext, Timebase, above, pump_rule
 from pumpscope_analytics.alarms.rules.operating_point import flow_lag
+from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.signals.sampling import usual_intervals
 from pumpscope_analytics.summary.condition import (
     TOLERANCE,
@@ -75,10 +77,8 @@ def degraded(context: RuleContext, name: str) -> Iterator[AlarmCheck]:
     tolerances = dict(zip(gaps, TOLERANCE["design" if designed else "baseline"], strict=True))
     worst = {what: gap / tolerances[what] for what, gap in gaps.items()}
     by_head = np.fmax(worst["less head"], worst["less efficiency"])
-    off = np.where(np.isnan(by_head), np.fmax(worst["more power"], worst["less flow"]), by_head)
-    off[~usable] = np.nan
-    length = np.where(np.isnan(seen.drawdown), np.round(np.nan_to_num(seen.hours) * HOUR), _RUN_COUNTS_FOR)
-    timebase, limit = Timebase(np.maximum(ends - SECOND, whole.time), length.astype(np.int64)), rule.limit or 0.0
+    off = np.where(usable, _off(worst), np.nan)
+    timebase, limit = Timebase(np.maximum(ends - SECOND, whole.time), _lengths(seen)), rule.limit or 0.0
 
     histories = _histories(context, name, timebase, off / limit, max(rule.delay, HOUR))
 
@@ -114,6 +114,30 @@ def degraded(context: RuleContext, name: str) -> Iterator[AlarmCheck]:
         timebase=timebase,
         lag=flow_lag(context, name),
     )
+
+
+def _off(worst: dict[str, Array]) -> Array:
+    """Head and efficiency decide where they are measured, and power and flow elsewhere."""
+    by_head = np.fmax(worst["less head"], worst["less efficiency"])
+    return np.where(np.isnan(by_head), np.fmax(worst["more power"], worst["less flow"]), by_head)
+
+
+def _lengths(seen: MeasuredPoints) -> Times:
+    length = np.where(np.isnan(seen.drawdown), np.round(np.nan_to_num(seen.hours) * HOUR), _RUN_COUNTS_FOR)
+    return length.astype(np.int64)
+
+
+def off_reference(station: Station, results: Results, name: str, baseline: Results | None) -> tuple[Array, Times]:
+    """How far a pump is off its curve or baseline in each interval, in tolerances, and for how many ms that counts."""
+    curve, seen = Plant.of(station).pumps[name].curve, pump_evidence(station, results, name)
+    if curve is not None and not curve.typical:
+        reference, expected = "design", by_design(results[name])
+    elif baseline is not None:
+        reference, expected = "baseline", by_baseline(seen, pump_evidence(station, baseline, name))
+    else:
+        return np.full(len(seen.hours), np.nan), _lengths(seen)
+    gaps = zip(_gaps(seen, expected).items(), TOLERANCE[reference], strict=True)
+    return _off({what: gap / tolerance for (what, gap), tolerance in gaps}), _lengths(seen)
 
 
 def _histories(context: RuleContext, name: str, timebase: Timebase, off: Array, test: int) -> dict[int, str]:

@@ -186,12 +186,16 @@ def out_of_zone(context: RuleContext, name: str) -> Iterator[AlarmCheck]:
         )
 
 
+def valve_share(valve: Array, head: Array) -> Array:
+    """The share of a pump's head that its valve takes. Both are in m."""
+    return np.where(head > 0, valve / head * (valve >= _LEAST_VALVE_LOSS), np.nan)
+
+
 @pump_rule(order=130)
 def throttling(context: RuleContext, name: str) -> Iterator[AlarmCheck]:
     rule, points = context.station.rule("throttling", name), context.operation.pumps[name].points
     valve, total, display = points.heads.valve, points.heads.total, context.display
-    shares = np.where(total > 0, valve / total * (valve >= _LEAST_VALVE_LOSS), np.nan)
-    share, limit = _judged(context, name, shares, rule), rule.limit or 0.0
+    share, limit = _judged(context, name, valve_share(valve, total), rule), rule.limit or 0.0
 
     def message_at(row: int) -> AlarmMessage:
         place = _place(context, name, row)
