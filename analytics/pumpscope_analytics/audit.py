@@ -110,7 +110,7 @@ def audit_period(
             found += [
                 f.model_copy(update={"text": f.text + since}) for f in plant_findings(latest) if f.kind in lasting
             ]
-        found = [*diagnosis_findings(diagnosed.record, latest.summary), *found]
+        found = [*diagnosis_findings(latest.summary), *found]
         summary = subject.summary.model_copy(
             update={
                 "findings": [*found, *installation_findings(subject), *_data_findings(subject, parts)],

@@ -1,4 +1,4 @@
-"""From the ranked explanations to what is reported: which one the figures follow, and what is certain."""
+"""Diagnosing a period: which explanation the figures follow, how far its rivals widen them, and its findings."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from pumpscope.display import Display, listed, local_time
+from pumpscope.display import Display, listed
 from pumpscope.readings import WHOLE_STATION, Results
 from pumpscope.results import LEDGER_LINES, aggregate
 from pumpscope.station import Station
@@ -14,31 +14,33 @@ from pumpscope_analytics.diagnosis.corrections import (
     changes_figures,
     corrected_results,
     corrected_station,
-    recirculation_saving,
 )
 from pumpscope_analytics.diagnosis.fitting import Explanation
-from pumpscope_analytics.diagnosis.hypotheses import ALWAYS, Hypothesis
-from pumpscope_analytics.diagnosis.measurement_model import FLOWS, POWERS, MeasurementModel
+from pumpscope_analytics.diagnosis.hypotheses import Hypothesis
+from pumpscope_analytics.diagnosis.measurement_model import FLOWS, GAUGES, POWERS, MeasurementModel
 from pumpscope_analytics.diagnosis.ranking import Ranking, rank
-from pumpscope_analytics.diagnosis.samples import DRAWDOWN, interval_samples, steady_rows
-from pumpscope_analytics.diagnosis.wording import fault_text, shown_size, unit_of
+from pumpscope_analytics.diagnosis.samples import Samples, interval_samples, steady_rows
+from pumpscope_analytics.diagnosis.slow_signals import settled
+from pumpscope_analytics.diagnosis.verdicts import diagnosis_record, shares_fault
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.summary.diagnosis_model import (
     Diagnosis,
-    Evidence,
-    EvidencePoint,
-    InstrumentCheck,
-    Rival,
-    Suspect,
 )
-from pumpscope_analytics.summary.model import Figures, Finding, Range
+from pumpscope_analytics.summary.model import Figures, Finding, Range, Summary
+from pumpscope_analytics.summary.tables import amount
 
-_CONFIRMED = 0.06
-"""An instrument is confirmed, and a pump sound, if the other signals would have shown an error of this share."""
-_SOUND = 0.1
 _WORST_SCATTER = 10.0
 """If readings scatter this many times more than their noise about the best explanation, the model does not apply."""
+_MOST_DOUBTFUL = 2
+"""Corrections of instruments and of the station file, of which none is certain."""
 _MOST_FOR_RANGES, _SAMPLE_FOR_RANGES = 5, 150
+_FINDINGS: dict[str, tuple[str, Literal["energy", "pump", "data"]]] = {
+    "leak": ("recirculation", "energy"),
+    "bypass": ("recirculation", "energy"),
+    "wear": ("pump_changed", "pump"),
+    "odd reading": ("pump_changed", "pump"),
+}
+"""The kind and topic of a fault's finding, where it is not that of an instrument or of the station file."""
 _TOTALS = ("energy_kwh", "volume_m3", "cost", *(f"{line}_kwh" for line in LEDGER_LINES))
 
 
@@ -67,200 +69,86 @@ def diagnose(station: Station, results: Results, display: Display) -> Diagnosed:
     plant = Plant.of(station)
     if not can_diagnose(plant):
         return Diagnosed(None, station, results)
-    samples = interval_samples(plant, results, steady_rows(plant, results))
-    telling = [
-        key
-        for key in samples.readings
-        if key.rpartition(".")[2] in (*FLOWS, *POWERS, "head", "area") or "pressure" in key
-    ]
-    if not any((~np.isnan(samples.readings[key]) & samples.running.any(axis=0)).any() for key in telling):
+    rows = steady_rows(plant, results)
+    samples = interval_samples(plant, results, rows[settled(plant, results)[rows]])
+    if not _telling_signals(samples):
         text = "No steady running was seen with a flow, power or pressure, so nothing could be checked."
-        unclear = dict.fromkeys(station.pumps, "unclear")
-        return Diagnosed(Diagnosis(status="too_few_signals", text=text, pumps=unclear), station, results)
-    ranking = rank(MeasurementModel(plant, samples), samples)
-    if _does_not_fit(ranking):
+        return _undiagnosed(station, results, "too_few_signals", text)
+    ranking = _without_lone_corrections(rank(MeasurementModel(plant, samples), samples))
+    if _does_not_fit(ranking) or _may_be_swapped(ranking, results):
         text = (
-            "No explanation that was tried fits the readings, so they and the station file are taken as they stand. "
-            "Check the signals' units and tags, and that the pumps work side by side into one header."
+            "No simple explanation fits the readings, so they and the station file are taken as they stand. Check the "
+            "signals' tags and units, that no two are swapped, and that the pumps work side by side into one header."
         )
-        unclear = dict.fromkeys(station.pumps, "unclear")
-        return Diagnosed(Diagnosis(status="no_fit", text=text, pumps=unclear), station, results)
+        return _undiagnosed(station, results, "no_fit", text)
     followed = _followed(ranking)
-    record, shifts = _record(ranking, followed, display), _shifts(ranking, followed, results)
+    record, shifts = diagnosis_record(ranking, followed, display), _shifts(ranking, followed, results)
     if record.corrected:
         station, results = corrected_station(ranking.fit.model, followed), corrected_results(ranking, followed, results)
     return Diagnosed(record, station, results, shifts, ranking, followed)
 
 
+def _undiagnosed(
+    station: Station, results: Results, status: Literal["too_few_signals", "no_fit"], text: str
+) -> Diagnosed:
+    return Diagnosed(
+        Diagnosis(status=status, text=text, pumps=dict.fromkeys(station.pumps, "unclear")), station, results
+    )
+
+
+def _telling_signals(samples: Samples, pump: str | None = None) -> list[str]:
+    """The keys of the flows, powers and pressures seen in steady running: a pump's and the station's, or all."""
+    pumping, roles = samples.running.any(axis=0), (*FLOWS, *POWERS, *GAUGES, "head", "area")
+    return [
+        key
+        for key, values in samples.readings.items()
+        if key.rpartition(".")[2] in roles and not np.isnan(values[pumping]).all()
+        if pump is None or not key.startswith("pumps.") or key.startswith(f"pumps.{pump}.signals.")
+    ]
+
+
+def _without_lone_corrections(ranking: Ranking) -> Ranking:
+    """A signal with no other beside it cannot be shown to be wrong. All that is known is that its reading is odd."""
+
+    def renamed(fault: Hypothesis) -> Hypothesis:
+        alone = fault.kind == "gain" and len(_telling_signals(ranking.fit.samples, next(iter(fault.pumps), None))) < 2
+        return replace(fault, kind="odd reading", cause="plant") if alone else fault
+
+    explanations = [replace(one, faults=tuple(map(renamed, one.faults))) for one in ranking.explanations]
+    return replace(ranking, explanations=explanations)
+
+
 def _does_not_fit(ranking: Ranking) -> bool:
-    widening = ranking.fit.widening.items()
+    """Whether readings scatter far about the best explanation, or it takes more wrong figures than can be believed."""
+    scatter = [
+        factor
+        for (owner, what), factor in ranking.fit.widening.items()
+        if what == "reading" and owner != "source.level"
+    ]
+    wrong = [fault for fault in _followed(ranking).faults if fault.cause in ("instrument", "station_file")]
+    doubtful = [fault for fault in wrong if not all(shares_fault(one, fault) for one in ranking.explanations)]
+    return max(scatter, default=1.0) > _WORST_SCATTER or len(doubtful) > _MOST_DOUBTFUL
+
+
+def _may_be_swapped(ranking: Ranking, results: Results) -> bool:
+    """Whether a pump or its valve mostly seems to work backwards, and no one instrument is certainly the cause."""
+    faults = [fault for fault in _followed(ranking).faults if fault.cause == "instrument"]
+    if len(faults) == 1 and all(shares_fault(one, faults[0]) for one in ranking.explanations):
+        return False
     return any(
-        factor > _WORST_SCATTER for (owner, what), factor in widening if what == "reading" and owner != "source.level"
+        amount(table["reversed_valve_loss_hours"]) + amount(table["negative_head_hours"])
+        > amount(table["run_hours"]) / 2
+        for table in (results[pump.name] for pump in ranking.fit.model.pumps)
     )
 
 
 def _followed(ranking: Ranking) -> Explanation:
-    """The best explanation; but no meter is corrected while one that believes all of them fits about as well."""
-    believing = (one for one in ranking.explanations if all(fault.cause != "instrument" for fault in one.faults))
-    return next(believing, ranking.explanations[0])
+    """Of the explanations that fit about as well, the best of those that correct fewest instruments, then figures."""
 
+    def corrections(explanation: Explanation) -> tuple[int, ...]:
+        return tuple(sum(one.cause == cause for one in explanation.faults) for cause in ("instrument", "station_file"))
 
-def _shares_fault(explanation: Explanation, fault: Hypothesis) -> bool:
-    """Whether an explanation has the same fault, if perhaps of more pumps or from another date."""
-    if fault.cause == "instrument" or not fault.pumps:
-        return any(one.name == fault.name for one in explanation.faults)
-    return all(explanation.has(fault.kind, pump) for pump in fault.pumps)
-
-
-def _suspects(ranking: Ranking, explanation: Explanation, display: Display, evidence: bool) -> list[Suspect]:
-    model, found = ranking.fit.model, []
-    zone = model.plant.station.tzinfo
-    for fault in explanation.faults:
-        if fault.cause is None:
-            continue
-        size, error = explanation.size_of(fault)
-        since, until = (None if time in ALWAYS else local_time(time, zone) for time in fault.span)
-        text = fault_text(model, fault, shown_size(fault, size), display)
-        when = f", since {since:%Y-%m-%d}" if since else f", until {until:%Y-%m-%d}" if until else ""
-        found.append(
-            Suspect(
-                kind=fault.kind,
-                cause=fault.cause,
-                subject=fault.subject,
-                pumps=list(fault.pumps),
-                size=shown_size(fault, size),
-                size_range=(shown_size(fault, size - 2 * error), shown_size(fault, size + 2 * error)),
-                unit=unit_of(fault),
-                since=since,
-                until=until,
-                certain=all(_shares_fault(other, fault) for other in ranking.explanations),
-                title=text.title + when,
-                check=text.check,
-                correction=text.correction,
-                evidence=_evidence(ranking, explanation, fault) if evidence else None,
-            )
-        )
-    return found
-
-
-def _evidence(ranking: Ranking, explanation: Explanation, fault: Hypothesis) -> Evidence | None:
-    """The signal that a fault moves most, beside what it would read without that fault."""
-    fit, model = ranking.fit, ranking.fit.model
-    without = replace(
-        explanation,
-        sizes=tuple(
-            sizes * (one is not fault) for one, sizes in zip(explanation.faults, explanation.sizes, strict=True)
-        ),
-    )
-    matrix, y = ranking.about.eliminated()
-    misfit = [(np.einsum("sep,ps->se", matrix, fit.parameters(one)) - y) ** 2 for one in (without, explanation)]
-    worse = (misfit[0] - misfit[1]).sum(axis=0)
-    signals = [
-        (found, key) for (key, _), found in zip(ranking.about.keys, worse, strict=False) if key in fit.samples.readings
-    ]
-    signals = [one for one in signals if not one[1].endswith(("speed", "level"))]
-    key = fault.subject if fault.cause == "instrument" else max(signals, default=(0, ""))[1]
-    if not key:
-        return None
-    # The unknowns are fitted to the other signals alone.
-    others = replace(fit, widening={**fit.widening, (key, "reading"): 1e3, (key, "at rest"): 1e3})
-    others.unknowns, parameters = fit.unknowns.copy(), fit.parameters(without)
-    others.reconcile(parameters)
-    role, samples = key.rpartition(".")[2], fit.samples
-    quantity: Literal["flow", "power", "head"] = (
-        "flow" if role in (*FLOWS, "area") else "power" if role in POWERS else "head"
-    )
-    per = 1e3 if quantity == "power" else 1.0
-    points = [
-        EvidencePoint(
-            pumps=[pump.name for pump, on in zip(model.pumps, samples.running[:, at], strict=True) if on],
-            time=local_time(int(samples.time[at]), model.plant.station.tzinfo),
-            hours=samples.hours[at],
-            expected=equation.expected[at] / per,
-            read=equation.seen[at] / per,
-        )
-        for equation in others.equations(parameters)
-        if equation.key[0] == key
-        for at in np.flatnonzero(~np.isnan(equation.seen + equation.expected)).tolist()
-    ]
-    tag = "drawdown" if key == DRAWDOWN else model.channels[key].signal.tag
-    return Evidence(signal=key, tag=tag, quantity=quantity, points=sorted(points, key=lambda point: point.time))
-
-
-def _instruments(ranking: Ranking, followed: Explanation) -> Iterator[InstrumentCheck]:
-    model = ranking.fit.model
-    for key, channel in model.channels.items():
-        errors = [
-            (abs(size) + 2 * error) / (model.head if kind == "offset" else 1.0)
-            for (kind, subject), (size, error) in ranking.bounds.items()
-            if subject == key and (kind == "offset" or ("offset", key) not in ranking.bounds)
-        ]
-        if not errors:
-            continue
-        blamed = sum(
-            np.exp((followed.score - one.score) / 2)
-            for one in ranking.explanations
-            if any(f.subject == key and f.cause for f in one.faults)
-        )
-        every = sum(np.exp((followed.score - one.score) / 2) for one in ranking.explanations)
-        verdict: Literal["confirmed", "suspect", "unchecked"] = (
-            "confirmed" if errors[0] < _CONFIRMED and not blamed else "unchecked"
-        )
-        if any(fault.subject == key and fault.cause for fault in followed.faults) or blamed > every / 2:
-            verdict = "suspect"
-        within = errors[0] if verdict == "confirmed" else None
-        yield InstrumentCheck(signal=key, tag=channel.signal.tag, pump=channel.pump, verdict=verdict, within=within)
-
-
-def _condition(ranking: Ranking, pump: str) -> Literal["sound", "worn", "unclear"]:
-    """As the period ends. A pump is sound only if wear would have shown."""
-    worn = [
-        any(fault.kind == "wear" and pump in fault.pumps and fault.span[1] == ALWAYS[1] for fault in one.faults)
-        for one in ranking.explanations
-    ]
-    if all(worn):
-        return "worn"
-    size, error = ranking.bounds["wear", f"pumps.{pump}"]
-    learnt = next(one.is_learnt for one in ranking.fit.model.pumps if one.name == pump)
-    return "sound" if not any(worn) and not learnt and 2 * error - size < _SOUND else "unclear"
-
-
-def _record(ranking: Ranking, followed: Explanation, display: Display) -> Diagnosis:
-    model, suspects = ranking.fit.model, _suspects(ranking, followed, display, evidence=True)
-    rivals: dict[frozenset[tuple[str, str]], Rival] = {}
-    for other in ranking.explanations:
-        named = _suspects(ranking, other, display, evidence=False)
-        rivals.setdefault(
-            frozenset((one.kind, one.subject) for one in named),
-            Rival(suspects=named, odds=np.exp((followed.score - other.score) / 2)),
-        )
-    del rivals[frozenset((one.kind, one.subject) for one in suspects)]
-    instruments, corrected = list(_instruments(ranking, followed)), changes_figures(model, followed)
-    pumps = {pump.name: _condition(ranking, pump.name) for pump in model.pumps}
-    status: Literal["consistent", "explained", "ambiguous", "too_few_signals"]
-    if suspects and all(one.certain for one in suspects):
-        status, text = "explained", "The readings are explained, and no other explanation that was tried fits as well."
-    elif suspects:
-        status, text = "ambiguous", "The readings have several explanations, which these signals cannot tell apart."
-    elif any(one.verdict == "confirmed" for one in instruments) or "sound" in pumps.values():
-        status, text = "consistent", "The signals, the curves and the station file agree within their usual errors."
-    else:
-        status, text = (
-            "too_few_signals",
-            "There are too few signals to check one against another. That shows no pump to be sound or worn.",
-        )
-    if corrected:
-        text += " The figures are corrected for what is named here, and the stored readings are unchanged."
-    return Diagnosis(
-        status=status,
-        text=text,
-        suspects=suspects,
-        rivals=list(rivals.values()),
-        instruments=instruments,
-        pumps=pumps,
-        corrected=corrected,
-        recirculation_saving_share=recirculation_saving(ranking, followed),
-    )
+    return min(ranking.explanations, key=corrections)
 
 
 def _shifts(ranking: Ranking, followed: Explanation, results: Results) -> dict[tuple[str, str], Range]:
@@ -317,11 +205,13 @@ def covering_rivals(figures: Figures, part: str, diagnosed: Diagnosed) -> dict[s
     return {"ranges": ranges.model_copy(update={**update, "ledger_kwh": lines}), "estimated": known}
 
 
-def diagnosis_findings(diagnosis: Diagnosis | None, figures: Figures) -> Iterator[Finding]:
-    """Wear, throttling and fouling have findings of their own, from the ledger."""
-    for suspect in diagnosis.suspects if diagnosis else ():
-        assert diagnosis is not None
-        if suspect.kind in ("wear", "throttling", "fouling"):
+def diagnosis_findings(summary: Summary) -> Iterator[Finding]:
+    """A finding for each suspect that the ledger and the pumps' condition do not already tell of."""
+    if (diagnosis := summary.diagnosis) is None:
+        return
+    degraded = {name for name, pump in summary.pumps.items() if pump.condition and pump.condition.degraded}
+    for suspect in diagnosis.suspects:
+        if suspect.kind in ("throttling", "fouling") or (suspect.kind == "wear" and degraded.issuperset(suspect.pumps)):
             continue
         others = [
             one.title
@@ -332,19 +222,16 @@ def diagnosis_findings(diagnosis: Diagnosis | None, figures: Figures) -> Iterato
         rivals = "; ".join(list(dict.fromkeys(others))[:3]) or "nothing is wrong"
         doubt = "" if suspect.certain else f" It is not certain, since these fit about as well: {rivals}."
         lines = listed([f"`{line}`" for line in (suspect.correction or "").splitlines()])
-        loses = suspect.cause == "plant"
+        kind, topic = _FINDINGS.get(suspect.kind) or (f"suspect_{suspect.cause}", "data")
+        loses = kind == "recirculation"
         yield Finding(
-            kind="recirculation"
-            if loses
-            else "suspect_instrument"
-            if suspect.cause == "instrument"
-            else "suspect_station_file",
-            topic="energy" if loses else "data",
+            kind=kind,
+            topic=topic,
             pump=suspect.pumps[0] if len(suspect.pumps) == 1 else None,
             signals=[suspect.subject] if suspect.cause == "instrument" else [],
             title=suspect.title,
             text=f"{suspect.check}{doubt}"
             + (f" If it is confirmed, write {lines} in the station file." if lines else ""),
-            kwh=figures.ledger_kwh.get("recirculation") if loses else None,
-            cost=figures.ledger_cost.get("recirculation") if loses else None,
+            kwh=summary.ledger_kwh.get("recirculation") if loses else None,
+            cost=summary.ledger_cost.get("recirculation") if loses else None,
         )

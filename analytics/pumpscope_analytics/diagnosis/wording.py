@@ -23,7 +23,7 @@ def unit_of(fault: Hypothesis) -> Literal["share", "m"]:
 
 def shown_size(fault: Hypothesis, size: float) -> float:
     """A size as summary.json gives it: a gain's logarithm becomes a share."""
-    return float(np.expm1(size)) if fault.kind in ("gain", "area", "trim", "wear", "curve") else size
+    return float(np.expm1(size)) if fault.kind in ("gain", "area", "trim", "wear", "curve", "odd reading") else size
 
 
 def _line(*key: str, value: str) -> str:
@@ -36,7 +36,7 @@ def _high_or_low(size: float) -> str:
     return "high" if size > 0 else "low"
 
 
-def _of_instrument(model: MeasurementModel, fault: Hypothesis, size: float, display: Display) -> FaultText:
+def _of_instrument(model: MeasurementModel, fault: Hypothesis, size: float) -> FaultText:
     channel = model.channels[fault.subject]
     signal, role = channel.signal, channel.role
     name = f'"{signal.tag}" ({role.replace("_", " ")}{f" of {channel.pump}" if channel.pump else ""})'
@@ -62,7 +62,7 @@ def _of_instrument(model: MeasurementModel, fault: Hypothesis, size: float, disp
 def fault_text(model: MeasurementModel, fault: Hypothesis, size: float, display: Display) -> FaultText:
     """`size` is as `shown_size` gives it."""
     if fault.cause == "instrument":
-        return _of_instrument(model, fault, size, display)
+        return _of_instrument(model, fault, size)
     station, share = model.plant.station, percent(abs(size))
     pumps, several = listed([station.pumps[name].name or name for name in fault.pumps]), len(fault.pumps) > 1
     are, run, seem, valves = ("are", "run", "seem", "valves") if several else ("is", "runs", "seems", "valve")
@@ -105,6 +105,14 @@ def fault_text(model: MeasurementModel, fault: Hypothesis, size: float, display:
             return FaultText(
                 f"{pumps} {are} worn or clogged, with {share} less efficiency",
                 f"With the valves fully open, test {pumps} for head, flow and power with portable instruments.",
+            )
+        case "odd reading":
+            channel = model.channels[fault.subject]
+            what = "power" if channel.role in POWERS else channel.role.replace("_", " ")
+            return FaultText(
+                f"{pumps or 'The station'} shows {share} {'more' if size > 0 else 'less'} {what} at the same speed",
+                f'No other signal tells why. Check "{channel.signal.tag}" with a portable instrument, then the valves '
+                "and the impeller.",
             )
         case "leak":
             return FaultText(

@@ -70,6 +70,14 @@ class InstrumentCheck(Record):
     """If confirmed: the other signals bear it out to this share, at 95 %. A gauge's is a share of the pump's head."""
 
 
+class LearntCurve(Record):
+    """A pump's curve at full speed, from its own running. Power is electric."""
+
+    flow_m3s: list[float]
+    head_m: list[float] | None
+    power_kw: list[float] | None
+
+
 class CheckFirst(Record):
     """What to find out before spending money on a measure that a rival explanation would make worthless."""
 
@@ -89,6 +97,8 @@ class Diagnosis(Record):
     rivals: list[Rival] = []
     instruments: list[InstrumentCheck] = []
     pumps: dict[str, Literal["sound", "worn", "unclear"]] = {}
+    learnt_curves: dict[str, LearntCurve] = {}
+    """For the pumps that have no curve in the station file."""
     corrected: bool = False
     """Whether the figures differ from those of the readings and the station file as they stand."""
     recirculation_saving_share: float | None = None

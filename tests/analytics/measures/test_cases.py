@@ -60,9 +60,10 @@ def test_the_station_with_drives_is_offered_none():
 
 
 @pytest.mark.slow
-def test_the_sump_is_offered_an_overhaul_and_no_drive():
+def test_the_sumps_slow_pump_is_to_be_checked_for_a_closed_valve_and_no_drive_is_offered():
     summary = audited("drainage-sump").summary
-    assert by_kind(summary.savings)["overhaul"].pumps == ["P2"]
+    (check,) = summary.checks
+    assert (check.measure, check.pumps) == ("overhaul", ["P2"]) and "valves fully open" in check.action
     assert {"vfd", "trim", "clean_main", "tariff_shift"} <= by_kind(summary.not_offered).keys()
 
 

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from pumpscope.readings import HeldReadings
+from pumpscope_analytics.engine import analyse
 from tests.support.audits import audit, finding, kinds
 from tests.support.stations import column, model, readings, signals, station
 
@@ -178,7 +180,6 @@ def test_swapped_valve_gauges_are_a_finding_and_not_negative_energy():
     [
         ({"valve_loss": -0.6}, "reversed_valve_loss"),
         ({"head": -HEAD / 10}, "negative_head"),
-        ({"power": 35}, "impossible_efficiency"),
     ],
 )
 def test_contradictions_are_kept_out_of_the_ledger(changed, kind):
@@ -228,8 +229,23 @@ def test_the_cause_of_cavitation(changed, cause):
     assert suction(**{"npshr": 6.5, "celsius": 20, "loss": 1.0, "level": 2.0, **changed}).cavitation_cause == cause
 
 
+def test_a_power_too_low_for_the_flow_and_head_is_the_meters_fault():
+    summary = audit(plant({"head": "m", "valve_loss": "m"}), an_hour(power=35))
+    assert finding(summary, "suspect_instrument").signals == ["pumps.P1.signals.power"]
+    low, high = summary.ranges.energy_kwh
+    assert low < K * HEAD / ON_CURVE / 0.9 < high and "energy_kwh" in summary.estimated
+
+
+def test_a_power_too_low_for_the_flow_and_head_is_kept_out_of_the_stored_ledger():
+    stored = analyse(plant({"head": "m", "valve_loss": "m"}), HeldReadings(an_hour(power=35)))["P1"]
+    assert stored["impossible_efficiency_hours"].sum() == approx(1)
+    assert np.isnan(stored["throttling_kwh"]).all() and np.isnan(stored["wear_kwh"]).all()
+
+
 def test_a_suction_gauge_shows_a_blocked_screen():
-    summary = audit(plant(GAUGES), an_hour(suction_pressure=-70))
+    sound = {tag: series.value[0] for tag, series in an_hour().items()}
+    lost = sound["suction_pressure"] + 70
+    summary = audit(plant(GAUGES), an_hour(suction_pressure=-70, discharge_pressure=sound["discharge_pressure"] - lost))
     assert summary.npsh_margin_m == approx((101.325 - 70 - 2.339) / G + MOVING - 3.28, abs=0.01)
     assert summary.cavitation_cause == "suction_loss"
     assert summary.pumps["P1"].thin_margin_hours == approx(1)

@@ -74,13 +74,13 @@ def test_a_contact_that_misses_a_run_loses_no_energy():
     assert "power_while_stopped" in kinds(summary)
 
 
-@pytest.mark.parametrize(("pump_flow", "lift"), [(0.1, approx(9.80665 * 0.1 * 30)), (0.05, None)])
-def test_a_pump_meter_that_misses_the_stations_is_trusted_only_on_its_curve(pump_flow, lift):
+@pytest.mark.parametrize(("pump_flow", "wrong"), [(0.1, "signals.flow"), (0.05, "pumps.P1.signals.flow")])
+def test_of_two_flow_meters_that_disagree_the_one_that_the_curve_bears_out_is_followed(pump_flow, wrong):
     levels = {"source": {"level": "0 m"}, "outlet": {"level": "30 m"}}
     plant = one_pump({"flow": "m3/s", "head": "m", "power": "kW"}, signals=signals("all", flow="m3/s"), **levels)
     summary = audit(plant, readings(flow=pump_flow, head=50, power=POWER, allflow=0.15 - pump_flow))
-    assert finding(summary, "flows_disagree").signals == ["signals.flow", "pumps.P1.signals.flow"]
-    assert summary.ledger_kwh["lift"] == lift
+    assert finding(summary, "suspect_instrument").signals == [wrong]
+    assert summary.ledger_kwh["lift"] == approx(9.80665 * 0.1 * 30, rel=0.01)
 
 
 def test_a_pump_of_unknown_power_makes_the_total_incomplete():
