@@ -15,7 +15,8 @@ _COLOURS = {"needed": CALM, "loss": WARN, "unknown": GREY}
 
 
 def _ledger(title: str, lines: dict[str, Figure], unit: str) -> Json:
-    about = "Of the energy that is known. A line that cannot be known is left out.\n\n"
+    about = "Of the energy that is known. A line that cannot be known is left out. It shows the readings as they "
+    about += "are; a report corrects them for a wrong instrument or station file, and finds recirculation.\n\n"
     about += "\n".join(f"- {line.label}: {line.meaning}" for line in LEDGER_LINES.values())
     colours = [
         override(name, None, "byFrameRefID", color=fixed(_COLOURS[line.nature]))
