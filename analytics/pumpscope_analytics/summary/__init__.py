@@ -13,7 +13,7 @@ from pumpscope_analytics.summary.condition import (
 )
 from pumpscope_analytics.summary.data_findings import over_asked_period
 from pumpscope_analytics.summary.dated_changes import subperiods_of
-from pumpscope_analytics.summary.diagnosis_model import CheckFirst, Diagnosis, Evidence, Suspect
+from pumpscope_analytics.summary.diagnosis_model import CheckFirst, Diagnosis, Evidence, InstrumentCheck, Rival, Suspect
 from pumpscope_analytics.summary.figures import period_figures
 from pumpscope_analytics.summary.findings import CAUSES
 from pumpscope_analytics.summary.model import (
@@ -57,6 +57,7 @@ __all__ = [
     "Evidence",
     "Figures",
     "Finding",
+    "InstrumentCheck",
     "ListedAlarm",
     "Part",
     "Period",
@@ -66,6 +67,7 @@ __all__ = [
     "Read",
     "Record",
     "Revision",
+    "Rival",
     "Saving",
     "Shares",
     "Span",

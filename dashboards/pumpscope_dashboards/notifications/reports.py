@@ -5,34 +5,30 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from pumpscope.display import UNKNOWN, Display, percent
-from pumpscope_analytics.measures import best_actions
 from pumpscope_analytics.summary import Summary, headline
+from pumpscope_dashboards.diagnosis_text import corrected_for
 from pumpscope_dashboards.notifications.messages import FORMAT, Notification
-from pumpscope_dashboards.report.action_text import passed_over, saved
-from pumpscope_dashboards.report.context import about, days, marked, package_of
+from pumpscope_dashboards.report.action_text import action_lines, saved
+from pumpscope_dashboards.report.context import about, days, marked, none_found, package_of
 
 
 def report_message(
     summary: Summary, month: str, display: Display, files: Sequence[Path], replaces: Mapping[str, float | None] | None
 ) -> Notification:
     """`replaces` holds the headline figures that these recipients were sent before."""
-    package, judged = package_of(summary)
+    package = package_of(summary)[0]
+    nothing = "none found" if none_found(summary) else "not known until checked" if summary.checks else UNKNOWN
     lost = about(saved(display, package), package.estimated) if package else None
     part = f", {days(summary.judged)}" if summary.judged else ""
     lines = [
         f"Readings: {days(summary.period)}, {percent(summary.coverage)} covered",
         f"Energy: {marked(summary, 'energy_kwh', display.energy_and_cost(summary.energy_kwh, summary.cost))}",
         f"Pumped: {marked(summary, 'volume_m3', display.show('volume', summary.volume_m3))}",
-        f"Avoidable{part}: {lost or ('none found' if judged else UNKNOWN)}",
+        f"Avoidable{part}: {lost or nothing}",
     ]
-    actions = best_actions(summary.savings)
-    for place, action in enumerate(actions, 1):
-        worth = about(saved(display, action.worth.year), action.saving.estimated)
-        lines.append(
-            f"{place}. {action.saving.title}: {worth} a year"
-            + (" once the drives are in" if action.needs_drives else "")
-        )
-    lines += passed_over(summary, actions, display)
+    if faults := corrected_for(summary):
+        lines.append(f"The figures are corrected for this: {faults}")
+    lines += action_lines(summary, display, about)
     if replaces is not None:
         gave = display.energy_and_cost(replaces.get("energy_kwh"), replaces.get("cost"))
         lines.insert(0, f"This replaces the report that you were sent, which gave {gave}.")

@@ -3,7 +3,15 @@
 from pumpscope.results import LEDGER_LINES
 from pumpscope_dashboards.report.context import ReportContext, days, items
 from pumpscope_dashboards.report.document import Document, ReportSection
-from pumpscope_dashboards.report.sections import alarms, data_and_method, energy, installations, measures, pumps
+from pumpscope_dashboards.report.sections import (
+    alarms,
+    data_and_method,
+    diagnosis,
+    energy,
+    installations,
+    measures,
+    pumps,
+)
 from pumpscope_dashboards.report.sections.first_page import front
 
 _PLACED = {
@@ -19,6 +27,7 @@ def compose(report: ReportContext) -> Document:
     others = [finding for finding in summary.findings if finding.topic != "data" and finding.kind not in _PLACED]
     sections = [
         ReportSection("Where the energy went", list(energy.ledger(report))),
+        ReportSection("What we checked", list(diagnosis.what_we_checked(report))),
         ReportSection("Day by day", list(energy.day_by_day(report))),
         ReportSection("Pumps", [*pumps.work(report), *items(others)]),
         *pumps.curves(report),

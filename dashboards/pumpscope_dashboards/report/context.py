@@ -9,7 +9,18 @@ from pumpscope.display import UNKNOWN, Display, significant
 from pumpscope.readings import Results
 from pumpscope.station import Station
 from pumpscope_analytics.measures import measure_of
-from pumpscope_analytics.summary import Figures, Finding, Period, PumpSummary, Range, Saving, Summary, Worth, avoidable
+from pumpscope_analytics.summary import (
+    Evidence,
+    Figures,
+    Finding,
+    Period,
+    PumpSummary,
+    Range,
+    Saving,
+    Summary,
+    Worth,
+    avoidable,
+)
 from pumpscope_dashboards.report.document import Item, Items
 
 NOTHING = "–"
@@ -89,6 +100,18 @@ def package_of(summary: Summary) -> tuple[Saving | None, bool]:
     package = avoidable(summary.savings)
     blind = any("off_design" in measure_of(one.kind).remedies and one.cause == "unknown" for one in summary.not_offered)
     return package, package is not None or (summary.ledger_kwh.get("off_design") is not None and not blind)
+
+
+def none_found(summary: Summary) -> bool:
+    """Whether measures could be priced, none is sure to save, and no money hangs on a check."""
+    package, judged = package_of(summary)
+    return package is None and judged and not summary.checks
+
+
+def evidence_unit(evidence: Evidence, display: Display) -> tuple[str, float]:
+    """The unit in which its points are shown, and the factor that brings them to it."""
+    kind = evidence.quantity
+    return ("kW", 1.0) if kind == "power" else (display.unit(kind), display.number(kind, 1.0))
 
 
 def avoidable_share(summary: Summary, package: Saving) -> float | None:

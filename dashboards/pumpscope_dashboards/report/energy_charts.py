@@ -36,10 +36,12 @@ def _visible(ledger: Mapping[str, float | None], energy: float) -> dict[str, dic
     return {nature: lines for nature, lines in groups.items() if lines}
 
 
-def split_chart(ledger: Mapping[str, float | None], energy: float, saved: float | None) -> str:
+def split_chart(
+    ledger: Mapping[str, float | None], energy: float, saved: float | None, labels: Mapping[str, str]
+) -> str:
     """All the energy as one bar, and below it what is left once `saved` is."""
     groups = _visible(ledger, energy)
-    losses = [(LEDGER_LINES[line].label, kwh) for line, kwh in groups.get("loss", {}).items()]
+    losses = [(labels[line], kwh) for line, kwh in groups.get("loss", {}).items()]
     parts = [
         (*losses[0], ALERT, "///") if losses else None,
         (losses[1][0] if len(losses) == 2 else "Other losses", sum(kwh for _, kwh in losses[1:]), WARM, "\\\\\\"),

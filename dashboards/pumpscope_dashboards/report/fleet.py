@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Literal
 
 from pumpscope.display import UNKNOWN, Display, System, percent, significant, with_unit
-from pumpscope_analytics.measures import best_actions
-from pumpscope_analytics.summary import Period, Record, Summary
+from pumpscope_analytics.summary import CheckFirst, Period, Record, Summary
+from pumpscope_dashboards.diagnosis_text import corrected_for
+from pumpscope_dashboards.report.action_text import at_stake, ranked_actions
 from pumpscope_dashboards.report.context import (
     NOTHING,
     about,
@@ -14,6 +15,7 @@ from pumpscope_dashboards.report.context import (
     days,
     headed,
     money,
+    none_found,
     package_of,
     without_folders,
 )
@@ -33,7 +35,7 @@ _MOST_BARS = 15
 
 class StationRanking(Record):
     rank: int | None = None
-    """None where what is avoidable cannot be told."""
+    """None where what is avoidable cannot be told, and no money hangs on a check."""
     station: str
     name: str
     period: Period
@@ -53,6 +55,9 @@ class StationRanking(Record):
     at_least: tuple[str, ...] = ()
     """The totals here that are incomplete."""
     coverage: float | None = None
+    check: CheckFirst | None = None
+    """The check on which most money hangs. That money is no part of what is avoidable."""
+    corrected_for: str | None = None
 
 
 class Fleet(Record):
@@ -65,8 +70,9 @@ class Fleet(Record):
 
 
 def ranking_of(summary: Summary) -> StationRanking:
-    (package, judged), actions = package_of(summary), best_actions(summary.savings, 1)
-    nil, bill = 0.0 if judged else None, package and money(package.year)
+    package = package_of(summary)[0]
+    titles = [one.title if isinstance(one, CheckFirst) else one.saving.title for one in ranked_actions(summary, 1)]
+    nil, bill = 0.0 if none_found(summary) else None, package and money(package.year)
     return StationRanking(
         **{key: getattr(summary, key) for key in ("station", "name", "period", "currency")},
         **{key: getattr(summary, key) for key in ("energy_kwh", "cost", "volume_m3", "kwh_per_m3")},
@@ -78,25 +84,44 @@ def ranking_of(summary: Summary) -> StationRanking:
             *(key for key in summary.estimated if key in StationRanking.model_fields),
             *(["avoidable"] if package and package.estimated else []),
         ],
-        best_action=actions[0].saving.title if actions else None,
+        best_action=titles[0] if titles else None,
         alarms=summary.alarm_statistics.raised if summary.alarm_statistics else None,
         at_least=tuple(key for key in summary.at_least if key in StationRanking.model_fields),
         coverage=summary.coverage,
+        check=summary.checks[0] if summary.checks else None,
+        corrected_for=corrected_for(summary),
     )
+
+
+def _at_stake(one: StationRanking, by_cost: bool) -> list[float | None]:
+    """What is avoidable in a year and what hangs on the station's check, as far as it has either."""
+    amounts = []
+    if one.avoidable_kwh_a_year is not None:
+        amounts.append(one.avoidable_cost_a_year if by_cost else one.avoidable_kwh_a_year)
+    if one.check:
+        amounts.append(one.check.cost_a_year if by_cost else one.check.kwh_a_year)
+    return amounts
+
+
+def action_of(one: StationRanking) -> str:
+    """The best action, and the check with the money that hangs on it."""
+    if one.check is None:
+        return one.best_action or ""
+    worth = at_stake(Display("metric", one.currency or ""), one.check)
+    check = f"{one.check.title} (about {worth} a year hangs on it)"
+    return check if one.best_action == one.check.title else f"{one.best_action}. {check}"
 
 
 def rank(standings: Sequence[StationRanking], left_out: Mapping[str, str], month: str | None) -> Fleet:
-    """By money only where every saving is priced in one currency."""
-    known = [one for one in standings if one.avoidable_kwh_a_year is not None]
+    """By the more of what is avoidable and what hangs on a check; by money only where all is in one currency."""
+    known = [one for one in standings if _at_stake(one, False)]
     saving = [one for one in known if one.best_action]
-    priced = len({one.currency for one in saving}) == 1 and all(one.avoidable_cost_a_year is not None for one in saving)
+    priced = len({one.currency for one in saving}) == 1 and all(None not in _at_stake(one, True) for one in saving)
     key: Literal["avoidable_cost_a_year", "avoidable_kwh_a_year"]
     key = "avoidable_cost_a_year" if priced else "avoidable_kwh_a_year"
-    known.sort(key=lambda one: (-(getattr(one, key) or 0), -(one.energy_kwh or 0)))
+    known.sort(key=lambda one: (-max(amount or 0 for amount in _at_stake(one, priced)), -(one.energy_kwh or 0)))
     ranked = [one.model_copy(update={"rank": place}) for place, one in enumerate(known, 1)]
-    rest = sorted(
-        (one for one in standings if one.avoidable_kwh_a_year is None), key=lambda one: -(one.energy_kwh or 0)
-    )
+    rest = sorted((one for one in standings if not _at_stake(one, False)), key=lambda one: -(one.energy_kwh or 0))
     return Fleet(month=month, ranked_by=key, stations=[*ranked, *rest], left_out=dict(left_out))
 
 
@@ -133,13 +158,15 @@ def fleet_document(fleet: Fleet, system: System) -> Document:
     from pumpscope_dashboards.report.energy_charts import Bar, bar_chart
 
     display, by_cost = Display(system), fleet.ranked_by == "avoidable_cost_a_year"
-    saving = [one for one in fleet.stations if one.best_action]
+    saving = [one for one in fleet.stations if one.best_action and getattr(one, fleet.ranked_by)]
     basis = " and prices." if by_cost else ". That is in kWh, since they are not all priced in one currency."
+    if any(one.check for one in fleet.stations):
+        basis += " Where more hangs on a check, that ranks the station, but it is never counted as avoidable."
     ranking: list[Block] = [
         Paragraph(
             "Stations are ranked by what their best measures, solved together, would save in a year at the recorded "
             f"duty{basis}"
-            if saving
+            if any(one.best_action for one in fleet.stations)
             else "No saving was found at any station, so they are in the order of their energy."
         )
     ]
@@ -151,7 +178,7 @@ def fleet_document(fleet: Fleet, system: System) -> Document:
         [
             str(one.rank or NOTHING),
             one.name,
-            one.best_action or ("None found" if one.rank else UNKNOWN),
+            action_of(one) or ("None found" if one.rank else UNKNOWN),
             *(
                 about(text, "avoidable" in one.estimated)
                 for text in (
@@ -186,6 +213,8 @@ def fleet_document(fleet: Fleet, system: System) -> Document:
             "What each used", [DataTable(header, used, 2), Paragraph(f"{caution} ≈ marks an estimate.", quiet=True)]
         ),
     ]
+    if corrected := [[one.name, one.corrected_for] for one in fleet.stations if one.corrected_for]:
+        sections.append(ReportSection("Corrected figures", [DataTable(["Station", "Corrected for"], corrected, 2)]))
     if fleet.left_out:
         sections.append(ReportSection("Left out", [DataTable(["Station", "Why"], _left_out(fleet), 2)]))
     return Document("Fleet report", fleet.month or "All stored readings", sections)
@@ -214,6 +243,10 @@ def fleet_workbook(fleet: Fleet, system: System) -> bytes:
             "Avoidable a year, kWh": one.avoidable_kwh_a_year,
             "Avoidable a year, in its currency": one.avoidable_cost_a_year,
             "Best action": one.best_action,
+            "Check to make first": one.check.title if one.check else None,
+            "Hangs on it a year, kWh": one.check.kwh_a_year if one.check else None,
+            "Hangs on it a year, in its currency": one.check.cost_a_year if one.check else None,
+            "Corrected for": one.corrected_for,
             "Alarms": one.alarms,
             "Estimated": ", ".join(one.estimated) or "nothing",
             "At least": ", ".join(one.at_least) or "nothing",

@@ -1,15 +1,19 @@
-"""Pictures of the pumps: each on its curves, and their hours by zone."""
+"""Pictures of the pumps: each on its curves, their hours by zone, and the evidence of a fault."""
 
 from collections.abc import Sequence
+from datetime import datetime
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, DateFormatter, date2num
 
 from pumpscope.display import Display
 from pumpscope.hydraulics.curves import PumpCurve
 from pumpscope.readings import Array, Mask, Table
-from pumpscope_analytics.summary import PumpSummary
+from pumpscope_analytics.summary import Evidence, PumpSummary
 from pumpscope_dashboards.report.charts import ALERT, CALM, GREY, INK, THOUSANDS, WARM, ZONE, as_svg, drawing, name_rows
+from pumpscope_dashboards.report.context import evidence_unit
+from pumpscope_dashboards.report.document import printable
 
 _MOST_POINTS = 200
 
@@ -91,4 +95,32 @@ def zone_chart(pumps: Sequence[PumpSummary]) -> str:
         axes.set_xlim(0, before.max() * 1.02)
         axes.set_xlabel("Run hours")
         figure.legend(loc="outside upper center", ncols=4, borderpad=0)
+        return as_svg(figure)
+
+
+def evidence_chart(evidence: Evidence, date: datetime | None, display: Display) -> str:
+    """How far a signal reads from what the others give: against time if the fault has a `date`, else against that."""
+    points, (unit, scale) = evidence.points, evidence_unit(evidence, display)
+    expected, read = (np.array([getattr(point, key) for point in points]) * scale for key in ("expected", "read"))
+    across = date2num([point.time.replace(tzinfo=None) for point in points]) if date else expected  # type: ignore[no-untyped-call]
+    running = np.array([bool(point.pumps) for point in points])
+    with drawing(1.55, fitted=False) as figure:
+        axes = figure.add_axes((0.08, 0.27, 0.66, 0.58))
+        axes.axhline(0, color=INK, lw=1, label="With no such fault")
+        for rows, label, fill in ((running, "Pumping", ALERT), (~running, "At rest", "none")):
+            if rows.any():
+                axes.plot(across[rows], (read - expected)[rows], "o", ms=3.5, color=ALERT, mfc=fill, label=label)
+        if date:
+            axes.axvline(date2num(date.replace(tzinfo=None)), color=CALM, lw=1, ls="--", label=f"{date:%Y-%m-%d}")  # type: ignore[no-untyped-call]
+            axes.xaxis.set_major_locator(AutoDateLocator(minticks=3, maxticks=7))  # type: ignore[no-untyped-call]
+            axes.xaxis.set_major_formatter(DateFormatter("%d %b" if np.ptp(across) > 3 else "%d %b %H:%M"))  # type: ignore[no-untyped-call]
+        else:
+            axes.set_xlabel(f"The {evidence.quantity} that the other signals give, {unit}")
+            axes.xaxis.set_major_formatter(THOUSANDS)
+        title = f"What “{printable(evidence.tag[:44])}” reads, less what the other signals give, {unit}"
+        axes.set_title(title, loc="left", fontsize=8.5)
+        axes.margins(y=0.15)
+        axes.locator_params(axis="y", nbins=4)
+        axes.yaxis.set_major_formatter(THOUSANDS)
+        axes.legend(loc="center left", bbox_to_anchor=(1.02, 0.5))
         return as_svg(figure)

@@ -5,12 +5,11 @@ from rich.table import Table
 from rich.text import Text
 
 from pumpscope.display import UNKNOWN, Display, percent, significant, with_unit
-from pumpscope.results import LEDGER_LINES
-from pumpscope_analytics.measures import best_actions
 from pumpscope_analytics.summary import Figures, Summary
-from pumpscope_dashboards.report.action_text import passed_over, saved
+from pumpscope_dashboards.diagnosis_text import corrected_for, ledger_labels
+from pumpscope_dashboards.report.action_text import action_lines
 from pumpscope_dashboards.report.context import at_least
-from pumpscope_dashboards.report.fleet import Fleet
+from pumpscope_dashboards.report.fleet import Fleet, action_of
 
 _MOST_FINDINGS = 6
 
@@ -42,20 +41,18 @@ def print_summary(summary: Summary, display: Display) -> None:
         table.add_row(Text(name), *shown)
     console.print(table)
     if energy := summary.energy_kwh:
-        lines = {LEDGER_LINES[line].label: kwh / energy for line, kwh in summary.ledger_kwh.items() if kwh}
+        labels = ledger_labels(summary)
+        lines = {labels[line]: kwh / energy for line, kwh in summary.ledger_kwh.items() if kwh}
         shares = ", ".join(f"{label} {percent(share)}" for label, share in lines.items() if abs(share) >= 0.001)
         console.print(f"\nLedger{' (estimated)' if 'ledger_kwh' in summary.estimated else ''}: {shares}")
     if summary.judged:
         console.print(
             f"\nThe station changed on {summary.changes[-1].day}; condition and measures are judged from then."
         )
-    actions = best_actions(summary.savings)
-    for place, action in enumerate(actions, 1):
-        how = " once the drives are in" if action.needs_drives else ""
-        worth = _about(saved(display, action.worth.year), action.saving.estimated)
-        console.print(("\n" if place == 1 else "") + f"{place}. {action.saving.title}: {worth} a year{how}")
-    for sentence in passed_over(summary, actions, display):
-        console.print(sentence)
+    if faults := corrected_for(summary):
+        console.print(f"\nThe figures are corrected for this: {faults}")
+    if actions := list(action_lines(summary, display, _about)):
+        console.print("", *actions, sep="\n")
     # Faults in the data come first, since they qualify everything else.
     findings = sorted(summary.findings, key=lambda finding: finding.topic != "data")
     console.print("".join(f"\n- {finding.title}" for finding in findings[:_MOST_FINDINGS]))
@@ -70,7 +67,7 @@ def print_fleet(fleet: Fleet) -> None:
     for one in fleet.stations:
         worths = significant(one.avoidable_kwh_a_year), with_unit(one.avoidable_cost_a_year, one.currency or "")
         marked = (_about(worth, "avoidable" in one.estimated) for worth in worths)
-        table.add_row(str(one.rank or ""), Text(one.name), *marked, Text(one.best_action or ""))
+        table.add_row(str(one.rank or ""), Text(one.name), *marked, Text(action_of(one)))
     console = Console(markup=False, highlight=False, emoji=False)
     console.print(table)
     for station, why in fleet.left_out.items():

@@ -5,8 +5,16 @@ from collections.abc import Iterator
 from pumpscope.display import Display, Kind
 from pumpscope.results import LEDGER_LINES
 from pumpscope_analytics.summary import Appraisal, Figures, PumpSummary, Range, Rates, Saving, Worth
-from pumpscope_dashboards.report.context import ReportContext, headed, package_of, without_folders
-from pumpscope_dashboards.report.xlsx import Cell, Worksheet
+from pumpscope_dashboards import diagnosis_text as said
+from pumpscope_dashboards.report.context import (
+    ReportContext,
+    evidence_unit,
+    headed,
+    none_found,
+    package_of,
+    without_folders,
+)
+from pumpscope_dashboards.report.xlsx import Cell, Scatter, Worksheet
 
 Row = dict[str, Cell]
 
@@ -35,11 +43,14 @@ def sheets(report: ReportContext) -> list[Worksheet]:
         Worksheet("Summary", [_summary(report)], upright=True),
         Worksheet("Comparison", list(_comparison(report))),
         Worksheet("Measures", [row for saving in summary.savings for row in _measure(report, saving)]),
+        Worksheet("Check first", list(_checks(report))),
         Worksheet("Staging", list(_staging(report))),
         Worksheet("Not offered", [{"Measure": one.title, "Why not": one.reason} for one in summary.not_offered]),
         Worksheet("Ledger", list(_ledger(report))),
+        Worksheet("What we checked", list(_checked(report))),
+        _evidence(report),
         Worksheet("Days", list(_days(report))),
-        Worksheet("Pumps", [_pump(report, pump) for pump in summary.pumps.values()]),
+        Worksheet("Pumps", [_pump(report, name, pump) for name, pump in summary.pumps.items()]),
         Worksheet("Condition", list(_condition(report))),
         Worksheet("Alarms", list(_alarms(report))),
         Worksheet("Notes", list(_notes(report))),
@@ -62,8 +73,8 @@ def _totals(display: Display, figures: Figures) -> Row:
 
 
 def _summary(report: ReportContext) -> Row:
-    summary, currency, (package, judged) = report.summary, report.display.currency, package_of(report.summary)
-    nil, found = 0.0 if judged else None, summary.verification
+    summary, currency, package = report.summary, report.display.currency, package_of(report.summary)[0]
+    nil, found = 0.0 if none_found(summary) else None, summary.verification
     row: Row = {
         "Station": summary.name,
         "Id": summary.station,
@@ -79,6 +90,8 @@ def _summary(report: ReportContext) -> Row:
     }
     if package and package.demand_cost:
         row[headed("Avoidable demand charge", currency)] = package.demand_cost
+    if faults := said.corrected_for(summary):
+        row["Corrected for"] = faults
     if summary.judged:
         row["Condition and measures are judged from"] = summary.judged.start
     if found:
@@ -109,6 +122,7 @@ def _comparison(report: ReportContext) -> Iterator[Row]:
             **share("Change in cost since", change.cost_per_day),
             **share("Change in volume since", change.m3_per_day),
             **share("Change in specific energy since", change.kwh_per_m3),
+            **({"Note": "As read, and not corrected"} if said.corrected_for(report.summary) else {}),
         }
 
 
@@ -142,6 +156,71 @@ def _measure(report: ReportContext, saving: Saving) -> Iterator[Row]:
                 "Limits": saving.limits,
                 "Assumes": f"{saving.assumes} {saving.year_basis}",
             }
+
+
+def _checks(report: ReportContext) -> Iterator[Row]:
+    for check in report.summary.checks:
+        yield {
+            "Check": check.title,
+            "Hangs on it a year, kWh": check.kwh_a_year,
+            headed("Hangs on it a year", report.display.currency): check.cost_a_year,
+            "Action": check.action,
+        }
+
+
+def _checked(report: ReportContext) -> Iterator[Row]:
+    summary, diagnosis = report.summary, report.summary.diagnosis
+    if diagnosis is None:
+        return
+    yield {"Kind": "Conclusion", "What": diagnosis.text, "Verdict": None}
+    for kind, sentences in (("Can tell", said.can_tell), ("Cannot tell", said.cannot_tell)):
+        for text in sentences(summary, diagnosis):
+            yield {"Kind": kind, "What": text}
+    for one in diagnosis.instruments:
+        named = f"{one.tag} ({said.role_of(one)}{f' of {summary.pumps[one.pump].name}' if one.pump else ''})"
+        yield {
+            "Kind": "Instrument",
+            "What": named,
+            "Verdict": said.VERDICTS[one.verdict],
+            **share("To within", one.within),
+        }
+    for suspect in diagnosis.suspects:
+        yield {
+            "Kind": "Suspect",
+            "What": suspect.title,
+            "Verdict": "Found" if suspect.certain else "Suspected",
+            "Check": suspect.check,
+            "Station file": suspect.correction
+            and f"{said.how_to_correct(suspect)} {'; '.join(suspect.correction.splitlines())}",
+        }
+    for rival in diagnosis.rivals:
+        yield {"Kind": "Rival", "What": said.rival_text(rival), "Odds": rival.odds}
+
+
+def _evidence(report: ReportContext) -> Worksheet:
+    rows: list[Row] = []
+    charts, diagnosis, gap = [], report.summary.diagnosis, "Read less expected"
+    for suspect in diagnosis.suspects if diagnosis else ():
+        if not (evidence := suspect.evidence) or not evidence.points:
+            continue
+        (unit, scale), first = evidence_unit(evidence, report.display), len(rows)
+        rows += [
+            {
+                "Suspect": suspect.title,
+                "Signal": evidence.tag,
+                "Time": point.time,
+                "Running": ", ".join(point.pumps) or "none",
+                "Evidence, h": point.hours,
+                "Unit": unit,
+                "Expected": point.expected * scale,
+                "Read": point.read * scale,
+                gap: (point.read - point.expected) * scale,
+            }
+            for point in evidence.points
+        ]
+        across = "Time" if suspect.since or suspect.until else "Expected"
+        charts.append(Scatter(f"{evidence.tag}, {unit}", range(first, len(rows)), across, gap))
+    return Worksheet("Evidence", rows, charts=charts)
 
 
 def _staging(report: ReportContext) -> Iterator[Row]:
@@ -186,8 +265,8 @@ def _days(report: ReportContext) -> Iterator[Row]:
         }
 
 
-def _pump(report: ReportContext, pump: PumpSummary) -> Row:
-    display = report.display
+def _pump(report: ReportContext, name: str, pump: PumpSummary) -> Row:
+    display, diagnosis = report.display, report.summary.diagnosis
     return {
         "Pump": pump.name,
         "Model": pump.model,
@@ -204,6 +283,7 @@ def _pump(report: ReportContext, pump: PumpSummary) -> Row:
         **measured(display, "Mean NPSH margin", "head", pump.npsh_margin_m),
         **measured(display, "Least NPSH margin", "head", pump.least_npsh_margin_m),
         "Degraded": pump.condition.degraded if pump.condition else None,
+        "Sound, worn or unclear": diagnosis.pumps.get(name) if diagnosis else None,
     }
 
 

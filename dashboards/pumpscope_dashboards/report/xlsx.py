@@ -19,18 +19,46 @@ _LONGEST_TEXT, _WIDEST = 32_767, 70
 
 
 @dataclass(frozen=True)
+class Scatter:
+    """A chart of some of a sheet's rows, with the columns named by their headers."""
+
+    title: str
+    rows: range
+    across: str
+    up: str
+
+
+@dataclass(frozen=True)
 class Worksheet:
     name: str
     rows: Sequence[Mapping[str, Cell]]
     """By the column's header, which holds the unit."""
     upright: bool = False
     """The headers run down the first column, and each row is a column beside them."""
+    charts: Sequence[Scatter] = ()
 
 
 def _number_format(value: float) -> str:
     """Three significant figures or more are shown; the cell keeps them all."""
     decimals = 0 if isinstance(value, int) or abs(value) < 1e-6 else 2 - math.floor(math.log10(abs(value)))
     return "#,##0" + ("." + "0" * decimals if decimals > 0 else "")
+
+
+def _chart(book: Workbook, sheet: str, headers: list[str], scatter: Scatter) -> Any:
+    across, up = (
+        [sheet, scatter.rows[0] + 1, column, scatter.rows[-1] + 1, column]
+        for column in map(headers.index, (scatter.across, scatter.up))
+    )
+    chart: Any = book.add_chart({"type": "scatter"})
+    chart.add_series({"categories": across, "values": up})
+    # XlsxWriter takes a title such as Sheet!A1 for a formula.
+    chart.set_title(
+        {"name": f"Evidence: {printable(scatter.title).replace('!', ' ')[:200]}", "name_font": {"size": 10}}
+    )
+    chart.set_x_axis({"name": scatter.across, "label_position": "low"})
+    chart.set_y_axis({"name": scatter.up})
+    chart.set_legend({"none": True})
+    return chart
 
 
 def to_xlsx(title: str, sheets: Sequence[Worksheet]) -> bytes:
@@ -70,6 +98,8 @@ def to_xlsx(title: str, sheets: Sequence[Worksheet]) -> bytes:
                         page.write_number(*at, cell, style(num_format=_number_format(cell)))
             for column in range(len(sheet.rows) + 1 if sheet.upright else len(headers)):
                 page.set_column(column, column, min(max(widths.get(column, 0), 14), _WIDEST))
+            for place, scatter in enumerate(sheet.charts):
+                page.insert_chart(1 + 16 * place, len(headers) + 1, _chart(book, sheet.name, headers, scatter))
             if not sheet.upright:
                 page.freeze_panes(1, 1)
                 page.autofilter(0, 0, len(sheet.rows), len(headers) - 1)

@@ -77,11 +77,14 @@ def test_a_shift_with_perfect_foresight_is_headed_as_an_upper_bound(tmp_path):
     assert "Up to " in page[: page.index("of the cost was avoidable")][-20:]
 
 
-def test_page_one_tells_of_a_dearer_overhaul_that_the_package_leaves_out(tmp_path):
+def test_with_no_head_measured_page_one_asks_for_a_check_and_orders_no_overhaul(tmp_path):
     written("blominmaki", tmp_path, ["pdf"])
-    first = pages(tmp_path / "report.pdf")[0]
-    assert first.index("Overhaul P23") < first.index("“Overhaul P14” alone would save") < first.index("Also to know")
-    assert "It is priced alone; among the best measures it adds" in first
+    first, second, *rest = pages(tmp_path / "report.pdf")
+    assert "Not counted as a saving" in first and "Overhaul P" not in first and "Wear or meter error" in first
+    assert second.startswith("Where the energy went")
+    later = " ".join([second, *rest])
+    assert "They cannot tell a worn pump from" in later and "an instrument that reads wrong" in later
+    assert "wear is not certain" in later and "Degraded" not in later and "Found:" not in later
 
 
 def test_a_report_names_its_input_files_without_their_folders(tmp_path):

@@ -1,17 +1,33 @@
 """What the reports, messages and terminal say, of summaries whose savings are given."""
 
+from io import BytesIO
+from zipfile import ZipFile
+
 import pytest
 
 from pumpscope.display import Display
 from pumpscope_analytics.measures.assessment import best_actions
+from pumpscope_analytics.summary.diagnosis_model import (
+    CheckFirst,
+    Diagnosis,
+    Evidence,
+    EvidencePoint,
+    InstrumentCheck,
+    Rival,
+    Suspect,
+)
 from pumpscope_analytics.summary.savings_model import Part, Saving, Worth
 from pumpscope_dashboards.notifications.reports import report_message
 from pumpscope_dashboards.report.action_text import in_package, passed_over
 from pumpscope_dashboards.report.context import ReportContext, without_folders
+from pumpscope_dashboards.report.document import Document, ReportSection
 from pumpscope_dashboards.report.fleet import fleet_document, rank, ranking_of
 from pumpscope_dashboards.report.html import to_html
+from pumpscope_dashboards.report.sections.diagnosis import what_we_checked
+from pumpscope_dashboards.report.sections.first_page import front
 from pumpscope_dashboards.report.terminal import print_fleet, print_summary
 from pumpscope_dashboards.report.worksheets import sheets
+from pumpscope_dashboards.report.xlsx import to_xlsx
 from tests.support.audits import audit
 from tests.support.steady import steady, steady_station
 
@@ -77,6 +93,122 @@ def test_a_saving_holds_its_demand_charge_wherever_it_is_told(summary, capsys):
     assert "1,000 kWh (250 EUR) a year" in words(capsys.readouterr().out)
     (row,) = sheets(ReportContext(STATION, found, {}, DISPLAY))[0].rows
     assert (row["Avoidable cost, EUR"], row["Avoidable demand charge, EUR"]) == (20, 5)
+
+
+def holding_back(summary, *costs):
+    """An overhaul of one pump waits on a check for each of `costs`, a year."""
+    checks = [
+        CheckFirst(
+            measure="overhaul",
+            pumps=[f"P{n}"],
+            title=f"Check P{n}",
+            action="Test it.",
+            kwh_a_year=cost * 5,
+            cost_a_year=cost,
+        )
+        for n, cost in enumerate(costs, 1)
+    ]
+    return summary.model_copy(update={"checks": checks})
+
+
+def page_one(summary):
+    return words(to_html(Document("", "", front(ReportContext(STATION, summary, {}, DISPLAY)))))
+
+
+def everywhere(summary, capsys):
+    print_summary(summary, DISPLAY)
+    message = report_message(summary, "2026-06", DISPLAY, [], None).body
+    return page_one(summary), words(capsys.readouterr().out), words(message)
+
+
+def test_a_check_is_ranked_among_the_measures_and_is_no_saving(summary, capsys):
+    chosen = [(saving("vfd", 100), 100), (saving("clean_main", 20), 20)]
+    found = holding_back(offering(summary, chosen), 150, 90)
+    page, terminal, message = everywhere(found, capsys)
+    for text in page, terminal, message:
+        told = ["vfd", "Check P1", "clean_main", "Check P2: about 90.0 EUR a year hangs on that check too"]
+        assert sorted(told, key=text.index) == told
+    assert "Avoidable: 120 kWh (24.0 EUR)" in message and "At this duty that is 240 EUR a year" in page
+
+
+def test_page_one_says_what_a_measure_adds_and_which_is_left_out(summary):
+    chosen = [(saving("vfd", 90), 90), (saving("overhaul", 20, ["P1"]), 40)]
+    page = page_one(offering(summary, chosen, [saving("overhaul", 30, ["P2"])]))
+    assert "among the best measures it adds 80.0 EUR a year" in page and "“overhaul P2” alone would save" in page
+
+
+def test_nothing_says_that_no_saving_was_found_while_money_hangs_on_a_check(summary, capsys):
+    judged = {"savings": [], "not_offered": [], "findings": [], "ledger_kwh": summary.ledger_kwh | {"off_design": 0.0}}
+    sound = summary.model_copy(update=judged)
+    assert "No saving was found" in page_one(sound) and "none found" in page_one(sound)
+    held = holding_back(sound, 4000)
+    fleet = rank([ranking_of(held)], {}, None)
+    print_fleet(fleet)
+    in_fleet = words(capsys.readouterr().out), words(to_html(fleet_document(fleet, "metric")))
+    for text in (*in_fleet, *everywhere(held, capsys)):
+        assert "4,000 EUR" in text and "none found" not in text.lower() and "No saving was found" not in text
+    assert sheets(ReportContext(STATION, held, {}, DISPLAY))[0].rows[0]["Avoidable energy, kWh"] is None
+
+
+def test_a_check_ranks_a_station_but_adds_nothing_to_the_fleet_s_savings(summary):
+    saves = offering(summary, [(saving("vfd", 100), 100)])
+    held = holding_back(summary.model_copy(update={"savings": []}), 4000)
+    fleet = rank([ranking_of(saves), ranking_of(held)], {}, None)
+    assert [(one.rank, one.best_action, one.avoidable_cost_a_year) for one in fleet.stations] == [
+        (1, "Check P1", None),
+        (2, "vfd", 200),
+    ]
+    assert words(fleet_document(fleet, "metric").sections[0].blocks[0].tiles[-1].value) == "200 EUR"
+
+
+def test_a_suspect_is_told_with_its_evidence_its_correction_and_its_rivals(summary, capsys):
+    tag, start, end = "<b>FT</b>!A1", summary.period.start, summary.period.end
+    points = [
+        EvidencePoint(pumps=["P1"], time=at, hours=1, expected=0.1, read=read)
+        for at, read in ((start, 0.1), (end, 0.11))
+    ]
+    meter = Suspect(
+        kind="gain",
+        cause="instrument",
+        subject="signals.flow",
+        pumps=[],
+        unit="share",
+        size=0.1,
+        size_range=(0.08, 0.12),
+        since=end,
+        until=None,
+        certain=False,
+        title="The meter reads high",
+        check="Compare it.",
+        correction="signals.flow.scale = 0.909",
+        evidence=Evidence(signal="signals.flow", tag=tag, quantity="flow", points=points),
+    )
+    leak = meter.model_copy(update={"kind": "leak", "cause": "plant", "subject": "pumps.P1", "title": "A valve leaks"})
+    instruments = [
+        InstrumentCheck(signal="signals.flow", tag=tag, pump=None, verdict="suspect", within=None),
+        InstrumentCheck(signal="signals.level", tag="LT", pump=None, verdict="confirmed", within=0.02),
+        InstrumentCheck(signal="signals.power", tag="JT", pump=None, verdict="unchecked", within=None),
+    ]
+    rivals = [Rival(suspects=[leak], odds=0.5)]
+    diagnosis = Diagnosis(
+        status="ambiguous", text="", suspects=[meter], rivals=rivals, instruments=instruments, corrected=True
+    )
+    report = ReportContext(STATION, summary.model_copy(update={"diagnosis": diagnosis}), {}, DISPLAY)
+    for text in everywhere(report.summary, capsys):
+        assert "corrected for" in text and "The meter reads high. Other explanations fit about as well." in text
+
+    _, _, table, _, _, picture, others, _ = blocks = list(what_we_checked(report))
+    shown = dict(zip(table.header[1:], map(words, table.rows[0][1:]), strict=True))
+    assert shown == {"Suspect": f"{tag} (flow)", "Confirmed": "LT (level, ±2.0 %)", "Impossible to check": "JT (power)"}
+    assert "2026-06-03" in picture.svg and others.rows == [["A valve leaks", "0.50"]]
+    page = to_html(Document("", "", [ReportSection("", blocks)]))
+    assert "They cannot tell an instrument that reads wrong from a leaking check valve." in page and "<b>" not in page
+    assert "<code>from = 2026-06-03</code>: <code>signals.flow.scale = 0.909</code>" in page
+
+    (evidence,) = (sheet for sheet in sheets(report) if sheet.name == "Evidence")
+    assert [row["Read less expected"] for row in evidence.rows] == pytest.approx([0, 36])
+    chart = ZipFile(BytesIO(to_xlsx("", [evidence]))).read("xl/charts/chart1.xml").decode()
+    assert chart.count("<c:f>") == 2 and "Evidence!$C$2:$C$3" in chart and "Evidence!$I$2:$I$3" in chart
 
 
 def test_a_fleet_with_nothing_to_save_says_so_in_any_currencies(summary):

@@ -7,6 +7,7 @@ from pumpscope.display import UNKNOWN, listed, percent
 from pumpscope_analytics.summary import hours
 from pumpscope_dashboards.report.context import ReportContext, items, without_folders
 from pumpscope_dashboards.report.document import Block, DataTable, Paragraph
+from pumpscope_dashboards.report.sections.diagnosis import FINDINGS
 from pumpscope_dashboards.report.sections.pumps import sources
 
 
@@ -17,7 +18,9 @@ def data(report: ReportContext) -> Iterator[Block]:
         f"Readings cover {hours(period.covered_hours)} of its {hours(period.hours)}, or {percent(period.coverage)}. "
         "Gaps are left out of the totals, and never counted as zero."
     )
-    yield from items([finding for finding in summary.findings if finding.topic == "data"])
+    yield from items(
+        [finding for finding in summary.findings if finding.topic == "data" and finding.kind not in FINDINGS]
+    )
     yield from map(Paragraph, without_folders(summary.notes))
     if summary.changes:
         rows = [[str(one.day), ", ".join(f"`{key}`" for key in one.keys), one.note or ""] for one in summary.changes]
@@ -61,6 +64,7 @@ def method(report: ReportContext) -> Iterator[Block]:
         "Zone": any(pump.zone_judged_hours for pump in summary.pumps.values()),
         "Cavitation": summary.npsh_margin_m is not None,
         "Condition": any(pump.condition for pump in summary.pumps.values()),
+        "Diagnosis": summary.diagnosis is not None,
         "Measures": bool(summary.savings),
     }
     text = (files("pumpscope_dashboards.report") / "templates" / "method.txt").read_text(encoding="utf-8")

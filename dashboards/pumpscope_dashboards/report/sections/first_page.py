@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 from pumpscope.display import UNKNOWN, listed, percent, significant, with_unit
 from pumpscope.results import LEDGER_LINES
-from pumpscope_analytics.measures import Action, best_actions, measure_of
-from pumpscope_analytics.summary import LEAST_COVERAGE, Earlier, Finding, Summary, add_up, hours
-from pumpscope_dashboards.report.action_text import in_package, passed_over
+from pumpscope_analytics.measures import Action, measure_of
+from pumpscope_analytics.summary import LEAST_COVERAGE, CheckFirst, Earlier, Finding, Summary, add_up, hours
+from pumpscope_dashboards.diagnosis_text import corrected_for, ledger_labels, wear_in_doubt
+from pumpscope_dashboards.report.action_text import at_stake, in_package, passed_over, ranked_actions, unlisted_checks
 from pumpscope_dashboards.report.context import (
     ReportContext,
     about,
@@ -15,6 +16,7 @@ from pumpscope_dashboards.report.context import (
     days,
     marked,
     money,
+    none_found,
     package_of,
     span,
 )
@@ -33,10 +35,12 @@ from pumpscope_dashboards.report.document import (
     Tiles,
 )
 from pumpscope_dashboards.report.energy_charts import split_chart
+from pumpscope_dashboards.report.sections.diagnosis import FINDINGS as SUSPECTS
 
 _ACTIONS, _MOST_CONCERNS = 3, 4
 _LARGE = 0.05
 """A loss of this share of the energy may lead the page."""
+_NOT_CERTAIN = "Wear is not certain to be the cause"
 _TOGETHER = {
     "cavitation": "{} cavitated",
     "out_of_zone": "{} ran outside their zones",
@@ -72,7 +76,8 @@ def _opening(report: ReportContext) -> Iterator[Block]:
     yield Tiles(list(_tiles(report)))
     if summary.energy_kwh and has_ledger(summary):
         package = None if summary.judged else package_of(summary)[0]
-        svg = split_chart(summary.ledger_kwh, summary.energy_kwh, package.kwh if package and package.kwh > 0 else None)
+        saved = package.kwh if package and package.kwh > 0 else None
+        svg = split_chart(summary.ledger_kwh, summary.energy_kwh, saved, ledger_labels(summary))
         yield Picture(svg, "The energy, split into needed and lost, and what the best measures would leave of it.")
 
 
@@ -93,13 +98,33 @@ def _notices(report: ReportContext) -> Iterator[Item]:
             "The totals count each part of the period as the station then stood. "
             f"Condition, measures and what was avoidable are judged on {days(summary.judged)} alone.",
         )
+    if faults := corrected_for(summary):
+        yield Item("The figures are corrected for what the checks found", f"{faults} See “What we checked”.")
+
+
+def _in_doubt(summary: Summary, finding: Finding) -> bool:
+    """Whether a finding tells of a loss that a check may yet show to be none."""
+    if finding.kind == "degraded" and wear_in_doubt(summary, finding.pump):
+        return True
+    return any(
+        finding.kind in (*measure_of(check.measure).remedies, *measure_of(check.measure).cures)
+        and finding.pump in (None, *check.pumps)
+        for check in summary.checks
+    )
+
+
+def _hanging(report: ReportContext) -> str:
+    """Measures overlap, so what hangs on several checks is not added up."""
+    first, *more = report.summary.checks
+    which = f"the first of {len(more) + 1} checks" if more else "a check"
+    return f"{at_stake(report.display, first)} a year hangs on {which}"
 
 
 def _headline(report: ReportContext) -> Headline:
     summary, display = report.summary, report.display
     package, judged = package_of(summary)
     leading = max(
-        (finding for finding in summary.findings if finding.topic != "data" and finding.kwh),
+        (one for one in summary.findings if one.topic != "data" and one.kwh and not _in_doubt(summary, one)),
         key=lambda finding: finding.kwh or 0,
         default=None,
     )
@@ -120,6 +145,12 @@ def _headline(report: ReportContext) -> Headline:
             else "No pumping was seen"
         )
         return Headline(title, "Its energy is not known, so no loss or saving can be priced.")
+    if package is None and summary.checks:
+        return Headline(
+            f"About {_hanging(report)}",
+            "The readings have more than one explanation, so no measure is sure to save. Make the "
+            f"{'checks' if summary.checks[1:] else 'check'} below before ordering any work.",
+        )
     if package is None:
         told = "No measure is sure to save." if judged else "The signals do not let a saving be priced."
         if judged and (leading is None or (leading.kwh or 0) < _LARGE * summary.energy_kwh):
@@ -145,6 +176,8 @@ def _headline(report: ReportContext) -> Headline:
     lost = sum(kwh or 0 for line, kwh in summary.ledger_kwh.items() if LEDGER_LINES[line].nature == "loss")
     if package.kwh > 1.02 * lost > 0:
         text += " The saving exceeds the losses below, since those in pipes and motors fall too."
+    if summary.checks:
+        text += f" Apart from that, about {_hanging(report)}."
     if leading and (leading.kwh or 0) >= max(_LARGE * summary.energy_kwh, 0.5 * package.kwh):
         return Headline(leading.title, text)
     return Headline(f"{'Up to ' if at_most else ('About ' if package.estimated else '')}{part} was avoidable", text)
@@ -174,9 +207,10 @@ def _tiles(report: ReportContext) -> Iterator[Tile]:
     yield tile("Energy", "energy_kwh", with_unit(summary.energy_kwh, "kWh"), note)
     extra = f"Plus {display.money(summary.demand.cost)} of demand charge" if summary.demand else ""
     yield tile("Cost", "cost", display.money(summary.cost), extra or range_of("cost"))
-    package, judged = package_of(summary)
+    package = package_of(summary)[0]
     if package is None:
-        yield Tile("Avoidable", "none found" if judged else UNKNOWN)
+        note = "Until the check is made" if summary.checks else ""
+        yield Tile("Avoidable", "none found" if none_found(summary) else UNKNOWN, note)
     else:
         bill = money(package)
         value = display.money(bill[0]) if bill else with_unit(package.kwh, "kWh")
@@ -192,7 +226,10 @@ def _tiles(report: ReportContext) -> Iterator[Tile]:
     yield tile("Pumped", "volume_m3", display.show("volume", summary.volume_m3), note)
 
 
-def _step(report: ReportContext, action: Action) -> Step:
+def _step(report: ReportContext, action: Action | CheckFirst) -> Step:
+    if isinstance(action, CheckFirst):
+        worth_a_year = f"{about(at_stake(report.display, action))} a year"
+        return Step(action.title, action.action, worth_a_year, ["Hangs on this check", "Not counted as a saving"])
     saving, worth, display = action.saving, action.worth, report.display
     bill, energy = money(worth.year), with_unit(abs(worth.year.kwh), "kWh") + (" more" if worth.year.kwh < 0 else "")
     notes = [span(bill[1]) + f"; {energy}" if bill else span(worth.year.kwh_range)]
@@ -224,12 +261,15 @@ def payback(years: float) -> str:
 
 
 def _steps(report: ReportContext) -> tuple[list[Step], list[Finding]]:
-    """Where fewer than three measures pay, findings take their places. Also gives the findings that are left."""
-    summary, actions = report.summary, best_actions(report.summary.savings, _ACTIONS)
+    """Where measures and checks leave places, suspects and then findings take them. Also gives the findings left."""
+    summary, actions = report.summary, ranked_actions(report.summary, _ACTIONS)
     steps = [_step(report, action) for action in actions]
-    remedied = {
-        (kind, pump) for one in actions for kind in measure_of(one.saving.kind).remedies for pump in one.saving.pumps
-    }
+    cures = [
+        (one.saving.kind, one.saving.pumps) if isinstance(one, Action) else (one.measure, one.pumps) for one in actions
+    ]
+    remedied = {(kind, pump) for measure, pumps in cures for kind in measure_of(measure).remedies for pump in pumps}
+    for suspect in [finding for finding in summary.findings if finding.kind in SUSPECTS][: _ACTIONS - len(steps)]:
+        steps.append(Step(suspect.title, suspect.text, "", ["Corrects the figures", "Saves no energy"]))
     open_ = [
         finding
         for finding in summary.findings
@@ -243,6 +283,7 @@ def _steps(report: ReportContext) -> tuple[list[Step], list[Finding]]:
         alike = [finding for finding in open_ if finding.kind == first.kind]
         others = [summary.pumps[finding.pump].name for finding in alike[1:] if finding.pump]
         text = first.text + (f" Likewise {listed(others)}." if others else "")
+        text += f" {_NOT_CERTAIN}." if any(one.kind == "degraded" and _in_doubt(summary, one) for one in alike) else ""
         steps.append(Step(first.title, text, "", ["No saving is priced"]))
         open_ = [finding for finding in open_ if finding not in alike]
     return steps, open_
@@ -254,10 +295,10 @@ def _actions(report: ReportContext, steps: list[Step]) -> Iterator[Block]:
         yield Steps(steps)
     elif judged:
         yield Paragraph("The signals show nothing that calls for action.")
+    actions = ranked_actions(report.summary, _ACTIONS)
+    yield from map(Paragraph, unlisted_checks(report.summary, actions, report.display))
     if package:
-        yield from map(
-            Paragraph, passed_over(report.summary, best_actions(report.summary.savings, _ACTIONS), report.display)
-        )
+        yield from map(Paragraph, passed_over(report.summary, actions, report.display))
         rate = percent(report.station.measures.discount_rate)
         yield Paragraph(
             f"{package.year_basis} Measures overlap, so their worths do not add up. What each may cost is the present "
@@ -287,6 +328,8 @@ def _changes(report: ReportContext) -> Iterator[Block]:
     ]
     rows = [[f"On {days(then)}", *(_signed(share) for _, share in then.change)] for then in earlier.values()]
     yield DataTable(["", "Energy a day", "Cost a day", "Pumped a day", "Specific energy"], [first, *rows])
+    if corrected_for(summary):
+        yield Paragraph("This table is of the readings as they are, so that like is compared with like.", quiet=True)
     thin = [
         f"{percent(stretch.coverage)} of {days(stretch)}"
         for stretch in (comparison.current, *earlier.values())
@@ -314,6 +357,8 @@ def _concerns(summary: Summary, findings: list[Finding]) -> Iterator[Block]:
             titles.append(_TOGETHER[kind].format(listed(names)) + (f" for {hours(spent)} in all" if spent else ""))
         else:
             titles.append(alike[0].title + (f"; likewise {listed(names[1:])}" if names[1:] else ""))
+        if kind == "degraded" and any(_in_doubt(summary, one) for one in alike):
+            titles[-1] += f". {_NOT_CERTAIN}"
     # Cavitation is told of above, with its hours.
     grave = [one for one in summary.alarms if one.priority in ("critical", "high") and one.kind != "cavitation"]
     if named := list(dict.fromkeys(one.title for one in grave if one.suppressed_by is None)):
@@ -322,7 +367,9 @@ def _concerns(summary: Summary, findings: list[Finding]) -> Iterator[Block]:
         )
     if (done := summary.verification) and done.verified and done.kwh is not None:
         titles.insert(0, f"The change of {done.changed} has saved a verified {with_unit(done.kwh, 'kWh')}")
-    faults = [finding.title for finding in summary.findings if finding.topic == "data"]
+    # The suspects that the figures are corrected for are named at the top.
+    named_above = SUSPECTS if corrected_for(summary) else ()
+    faults = [one.title for one in summary.findings if one.topic == "data" and one.kind not in named_above]
     data = f"Readings cover {percent(summary.coverage)} of the period"
     data = ". ".join([data, *faults[:2]])
     if len(faults) > 2:

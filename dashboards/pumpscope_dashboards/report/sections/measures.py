@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pumpscope.display import listed, percent, significant, with_unit
 from pumpscope_analytics.summary import Appraisal, Part, Saving, Stage, Worth
 from pumpscope_dashboards.report.context import NOTHING, ReportContext, about, days, headed, money, span
-from pumpscope_dashboards.report.document import Block, DataTable, Paragraph, Picture, ReportSection
+from pumpscope_dashboards.report.document import Block, DataTable, Item, Items, Paragraph, Picture, ReportSection
 from pumpscope_dashboards.report.energy_charts import Bar, bar_chart
 from pumpscope_dashboards.report.sections.first_page import payback
 
@@ -20,8 +20,12 @@ def measures(report: ReportContext) -> Iterator[ReportSection]:
     for saving in sorted(summary.savings, key=lambda saving: not saving.is_package):
         if not saving.is_package or len(saving.parts) > 1:
             yield ReportSection(saving.title, list(_measure(report, saving)), level=2)
+    if summary.checks:
+        checks = Items([Item(check.title, check.action) for check in summary.checks])
+        yield ReportSection("Held back until checked", [checks], level=2)
     titles: dict[str, list[str]] = {}
-    for one in summary.not_offered:
+    held = [(check.measure, check.pumps) for check in summary.checks]
+    for one in (one for one in summary.not_offered if (one.kind, one.pumps) not in held):
         titles.setdefault(one.reason, []).append(one.title)
     rows = [["; ".join(alike), reason] for reason, alike in titles.items()]
     yield ReportSection(
@@ -32,7 +36,7 @@ def measures(report: ReportContext) -> Iterator[ReportSection]:
 def _overview(report: ReportContext) -> Iterator[Block]:
     summary, bars = report.summary, []
     if not summary.savings:
-        yield Paragraph("None is offered.")
+        yield Paragraph("None is offered until the checks below are made." if summary.checks else "None is offered.")
         return
     since = f" It rests on {days(summary.judged)}, since the station last changed." if summary.judged else ""
     yield Paragraph(

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator, Mapping
 
-from pumpscope.display import listed, percent, significant, with_unit
+from pumpscope.display import UNKNOWN, listed, percent, significant, with_unit
 from pumpscope.hydraulics.curves import curve_of
 from pumpscope.readings import SECOND, Table
 from pumpscope.results import MEASURED, Method
 from pumpscope.station.pumps import Model
 from pumpscope_analytics.summary import CAUSES, METHODS, Figures, PumpSummary, hours
+from pumpscope_dashboards.diagnosis_text import condition_verdict
 from pumpscope_dashboards.report.context import NOTHING, ReportContext, count, days, marked
 from pumpscope_dashboards.report.document import Block, DataTable, Paragraph, Picture, ReportSection
 from pumpscope_dashboards.report.pump_charts import pump_chart, zone_chart
@@ -159,13 +160,14 @@ def duty(report: ReportContext) -> Iterator[Block]:
 def condition(report: ReportContext) -> Iterator[Block]:
     summary = report.summary
     known = [(pump.name, pump.condition) for pump in summary.pumps.values() if pump.condition]
+    verdicts = [condition_verdict(summary, name) for name, pump in summary.pumps.items() if pump.condition]
     if summary.judged and (known or summary.main):
         yield Paragraph(f"Judged on {days(summary.judged)}, since the station last changed.")
     if known:
         rows = [
             [
                 name,
-                "Degraded" if found.degraded else "Within tolerance",
+                verdict or UNKNOWN,
                 _REFERENCES[found.reference],
                 hours(found.hours),
                 *(
@@ -173,11 +175,13 @@ def condition(report: ReportContext) -> Iterator[Block]:
                     for share in (found.head, found.power, found.efficiency, found.flow)
                 ),
             ]
-            for name, found in known
+            for (name, found), verdict in zip(known, verdicts, strict=True)
         ]
         yield DataTable(
             ["Pump", "Verdict", "As a share of its", "Evidence", "Head", "Power", "Efficiency", "Flow"], rows, 3
         )
+    elif summary.diagnosis and set(summary.diagnosis.pumps.values()) - {"unclear"}:
+        yield Paragraph("No pump can be held against its curve directly. “What we checked” says what the signals show.")
     elif not all(pump.turbine for pump in report.ran.values()):
         yield Paragraph("The pumps' condition cannot be judged from these signals.")
     series = {}

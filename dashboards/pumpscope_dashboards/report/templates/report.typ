@@ -89,14 +89,14 @@
   ))
 })
 
-#let lay(it, leads) = {
+#let lay(it, leads, captions) = {
   if it.kind == "Paragraph" {
     block(sticky: leads or it.text.ends-with(":"), if it.quiet { quiet(keyed(it.text)) } else { keyed(it.text) })
   } else if it.kind == "Headline" {
     block(above: 16pt, below: 13pt, stack(spacing: 9pt, text(size: 13pt, strong(it.title)), text(size: 9.5pt, it.text)))
   } else if it.kind == "Items" {
     for item in it.items {
-      block(breakable: false, inset: (left: 7pt, y: 1.5pt), stroke: (left: 2pt + rgb("#9aa5b1")), {
+      block(breakable: false, sticky: captions, inset: (left: 7pt, y: 1.5pt), stroke: (left: 2pt + rgb("#9aa5b1")), {
         strong(item.title)
         if item.text != "" { linebreak(); keyed(item.text) }
       })
@@ -110,7 +110,10 @@
 
 #let sections(all) = for section in all {
   if section.title != "" { heading(level: section.level, section.title) }
-  for (place, it) in section.blocks.enumerate() { lay(it, place == 0 and section.blocks.len() > 1) }
+  for (place, it) in section.blocks.enumerate() {
+    let next = section.blocks.at(place + 1, default: (kind: none))
+    lay(it, place == 0 and section.blocks.len() > 1, next.kind == "Picture")
+  }
 }
 
 #let front = {
