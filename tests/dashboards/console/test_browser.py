@@ -9,15 +9,18 @@ from playwright.sync_api import expect
 
 from pumpscope.alarms import AlarmHistory
 from pumpscope.readings import HOUR
+from pumpscope.station import load_station
 from pumpscope_dashboards.access.roles import Role
 from pumpscope_dashboards.access.users import UserDatabase
 from pumpscope_edge.agent import Agent
 from pumpscope_edge.polling import Sample
 from pumpscope_service.runtime.settings import Settings, WebSettings
+from pumpscope_service.server.console_backend import ServiceBackend
 from pumpscope_service.server.service import Service
 from pumpscope_service.stored.recompute import catch_up
 from tests.dashboards.console.plants import DUTY, POWER, csv_of, raise_alarm, throttled
 from tests.support.browser import DESKTOP, PHONE, overflows, settle, visiting
+from tests.support.cases import case
 from tests.support.live import now
 from tests.support.programs import free_port
 from tests.support.stations import readings, signals, station
@@ -257,4 +260,32 @@ def test_a_dead_device_does_not_show_as_live(browser, tmp_path):
         expect(page.locator(".freshness.live")).to_have_count(0)
         plc.dead = False
         expect(page.locator(".freshness.live")).to_be_visible()
+        assert page.complaints == []
+
+
+@pytest.mark.slow
+def test_a_wrong_flow_meter_is_shown_and_the_ledger_is_corrected_for_it(browser, tmp_path):
+    station_file, export = case("../diagnosis/biased-flow")
+    biased = load_station(station_file)
+    with Service(Settings([biased], tmp_path / "data")) as service, visiting(browser, service.url) as page:
+        ServiceBackend(service.store).import_file(biased, export, lambda *_: None)
+        ever = "start=2000-01-01&end=2100-01-01"
+        read, summary = (
+            page.request.get(f"api/v1/stations/{biased.id}/{route}?{ever}").json() for route in ("ledger", "summary")
+        )
+        assert not {"savings", "checks"} & summary.keys() and read["volume_m3"] > 1.02 * summary["volume_m3"]
+
+        page.goto(f"/#/stations/{biased.id}?range=all")
+        ledger, checked = (page.get_by_role("region", name=name) for name in ("Energy ledger", "What we checked"))
+        expect(ledger).to_contain_text("corrected")
+        expect(ledger).to_contain_text(f"{round(summary['volume_m3'], -2):,.0f}")
+        expect(checked.get_by_role("row", name="Header pressure")).to_contain_text("Confirmed")
+        checked.get_by_role("link", name="P1_FLOW").click()
+        expect(checked.get_by_role("row", name="P1_FLOW")).to_contain_text("Suspect")
+        expect(checked).to_contain_text("pumps.P1.signals.flow.scale = 0.9")
+        expect(checked.get_by_role("img", name="What P1_FLOW reads")).to_be_visible()
+        expect(page.get_by_role("region", name="Duty point")).to_contain_text("as read, not corrected")
+        expect(page.get_by_role("region", name="Condition")).to_contain_text("Corrected, in the period below")
+        page.set_viewport_size(PHONE)
+        page.wait_for_function("() => document.documentElement.scrollWidth <= innerWidth")
         assert page.complaints == []

@@ -16,6 +16,7 @@ from pumpscope.results import (
 from pumpscope.station import Station
 from pumpscope_analytics.audit import summarise
 from pumpscope_analytics.summary import Summary, amount, baseline_range, complete, period_figures
+from pumpscope_dashboards import diagnosis_text as said
 from pumpscope_dashboards.api.records import ApiModel
 from pumpscope_dashboards.api.site import ConsoleSite, ThePeriod, TheSite, TheStation, find_pump
 
@@ -50,6 +51,36 @@ class Ledger(ApiModel):
     at_least: list[str] = Field(default_factory=list)
 
 
+class Checked(ApiModel):
+    """The diagnosis in the words of a report."""
+
+    corrected_for: str | None
+    can_tell: list[str]
+    cannot_tell: list[str]
+    how_to_correct: list[str | None]
+    """For each of the diagnosis's suspects, the sentence that leads up to its `correction`."""
+    rivals: list[tuple[str, float]]
+    """The likeliest, each with its odds."""
+    ledger_labels: dict[str, str]
+
+
+class PeriodSummary(Summary):
+    checked: Checked | None
+
+
+def _checked(summary: Summary) -> Checked | None:
+    if (diagnosis := summary.diagnosis) is None:
+        return None
+    return Checked(
+        corrected_for=said.corrected_for(summary),
+        can_tell=list(said.can_tell(summary, diagnosis)),
+        cannot_tell=list(said.cannot_tell(summary, diagnosis)),
+        how_to_correct=[said.how_to_correct(suspect) for suspect in diagnosis.suspects],
+        rivals=[(said.rival_text(rival), rival.odds) for rival in said.likeliest_rivals(diagnosis)],
+        ledger_labels=said.ledger_labels(summary),
+    )
+
+
 def baseline_results(site: ConsoleSite, station: Station) -> Results | None:
     days = baseline_range(station)
     return site.store.read_results(station.id, *days) if days else None
@@ -62,7 +93,7 @@ def ledger(
     period: ThePeriod,
     pump: Annotated[str | None, Query(description="One pump's ledger, in place of the station's.")] = None,
 ) -> Ledger:
-    """Where the energy went, in the spells that begin in a period. It is quick, and has no confidence ranges."""
+    """Where the energy went, in the spells that begin in a period. It is quick, as read, and has no ranges."""
     plant = site.plants[station.id]
     names = list(station.pumps) if pump is None else [find_pump(station, pump)]
     results = complete(station, site.store.read_results(station.id, period.start, period.end, _COLUMNS))
@@ -74,20 +105,21 @@ def ledger(
     return Ledger(covered_hours=amount(own["hours"]), **found)
 
 
-@router.get("/stations/{station}/summary", response_model_exclude={"alarms", "alarm_statistics", "savings"})
+@router.get("/stations/{station}/summary", response_model_exclude={"alarms", "alarm_statistics", "savings", "checks"})
 def summary(
     site: TheSite,
     station: TheStation,
     period: ThePeriod,
     units: Annotated[System | None, Query(description="The units of the findings' text.")] = None,
-) -> Summary | None:
-    """summary.json of a period, less the alarms and savings, which a report has. Null if there are no results."""
+) -> PeriodSummary | None:
+    """summary.json of a period, less the alarms, savings and checks, which a report has. Null with no results."""
 
-    def work_out() -> Summary | None:
+    def work_out() -> PeriodSummary | None:
         results = site.store.read_results(station.id, period.start, period.end)
         if WHOLE_STATION not in results:
             return None
-        return summarise(station, results, baseline_results(site, station), display=Display.of(station, units))
+        whole = summarise(station, results, baseline_results(site, station), display=Display.of(station, units))
+        return PeriodSummary(**dict(whole), checked=_checked(whole))
 
-    found: Summary | None = site.answer_cache.get(("summary", station.id, period, units), work_out)
+    found: PeriodSummary | None = site.answer_cache.get(("summary", station.id, period, units), work_out)
     return found

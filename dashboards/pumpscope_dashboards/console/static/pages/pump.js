@@ -4,6 +4,7 @@ import { words } from "../format.js";
 import { AlarmsPanel } from "../parts/alarm-list.js";
 import { ConditionPanel } from "../parts/condition.js";
 import { CurvesPanel } from "../parts/curves.js";
+import { CheckedPanel, CorrectedNotice } from "../parts/diagnosis.js";
 import { LedgerPanel } from "../parts/ledger.js";
 import { Freshness, PumpState } from "../parts/marks.js";
 import { Empty, PageHead, Trouble, Waiting } from "../parts/panel.js";
@@ -50,21 +51,24 @@ function Loaded({ plant, pump }) {
     <//>
     <div class=${classes("stack", plant.error && "cut-off")}>
       <${Notices} plant=${plant} />
+      <${CorrectedNotice} summary=${summary.data} />
       <${Trouble} error=${doubt} />
       <${Tiles} display=${display} terms=${terms} keys=${tiled} values=${now.values} notes=${loss.notes}
         trendOf=${(key) => trends.data?.series[series(key)]} absent=${["stopped", "tripped"].includes(now.state) ? "Not running" : "Unknown"} />
       <div class="columns wide-left">
-        <${CurvesPanel} plant=${plant} pump=${pump} now=${now} />
+        <${CurvesPanel} plant=${plant} pump=${pump} now=${now} corrected=${summary.data?.diagnosis?.corrected} />
         <div class="stack">
           <${AlarmsPanel} plant=${plant} pump=${pump.id} />
-          ${period && html`<${ConditionPanel} plant=${plant} pump=${pump.id} /><${FindingsPanel} plant=${plant} poll=${summary} pump=${pump.id} />`}
+          ${period && html`<${ConditionPanel} plant=${plant} pump=${pump.id} summary=${summary.data} />
+            <${FindingsPanel} plant=${plant} poll=${summary} pump=${pump.id} />`}
         </div>
       </div>
       ${period && html`
         <${PeriodBar} period=${period} zone=${layout.timezone} />
         <${TrendsPanel} plant=${plant} trends=${trends} signals=${signals} />
+        <${CheckedPanel} plant=${plant} poll=${summary} pump=${pump.id} />
         <div class="columns">
-          <${LedgerPanel} plant=${plant} pump=${pump.id} figures=${summary.data?.pumps[pump.id]} />
+          <${LedgerPanel} plant=${plant} pump=${pump.id} summary=${summary.data} />
           <${SignalsPanel} plant=${plant} signals=${signals} open />
         </div>`}
     </div>`;

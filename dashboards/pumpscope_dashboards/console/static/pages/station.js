@@ -1,6 +1,7 @@
 // One station: now, and over a period.
 import { glossary } from "../api.js";
 import { AlarmsPanel } from "../parts/alarm-list.js";
+import { CheckedPanel, CorrectedNotice } from "../parts/diagnosis.js";
 import { LedgerPanel } from "../parts/ledger.js";
 import { Freshness } from "../parts/marks.js";
 import { PageHead, Panel, Waiting } from "../parts/panel.js";
@@ -44,6 +45,7 @@ function Loaded({ plant }) {
     <//>
     <div class=${classes("stack", plant.error && "cut-off")}>
       <${Notices} plant=${plant} />
+      <${CorrectedNotice} summary=${summary.data} />
       <${Tiles} display=${display} terms=${terms} keys=${tiled} values=${live.values} notes=${loss.notes}
         trendOf=${(key) => trends.data?.series[series(key)]} absent=${live.values.flow_m3s?.value === 0 ? "Not pumping" : "Unknown"} />
       <div class="columns wide-left">
@@ -54,12 +56,13 @@ function Loaded({ plant }) {
         <${PeriodBar} period=${period} zone=${layout.timezone} />
         <${TrendsPanel} plant=${plant} trends=${trends} signals=${layout.signals} />
         <div class="columns">
-          <${LedgerPanel} plant=${plant} figures=${summary.data} />
+          <${LedgerPanel} plant=${plant} summary=${summary.data} />
           <div class="stack">
             ${layout.pumps.length > 0 && html`<${DutyPanel} plant=${plant} poll=${summary} />`}
             <${FindingsPanel} plant=${plant} poll=${summary} />
           </div>
-        </div>`}
+        </div>
+        <${CheckedPanel} plant=${plant} poll=${summary} />`}
       <${SignalsPanel} plant=${plant} signals=${layout.signals} />
     </div>`;
 }

@@ -95,7 +95,7 @@ function useTrail({ live }, now) {
   return trail.current;
 }
 
-export function CurvesPanel({ plant, pump, now }) {
+export function CurvesPanel({ plant, pump, now, corrected }) {
   const { display, id, at, live } = plant;
   const asked = usePoll(url(ofStation(id, "curves"), { pump: pump.id, at: iso(at) }), at ? 0 : 1000, { keepOld: true });
   const { data: points } = plant.useOfPeriod("points", { pump: pump.id }, { least: 15_000, round: true });
@@ -146,7 +146,7 @@ export function CurvesPanel({ plant, pump, now }) {
   const guessed = (key) => points?.estimated.some((one) => [key, "flow_m3s"].includes(one));
   const efficiencies = history("efficiency", "share", 1);
   const pace = speed === 1 ? "at rated speed" : `at ${display.text("share", speed)} of rated speed`;
-  const note = asked.data ? pace : `${pace}; no design curve is known`;
+  const note = [pace, !asked.data && "no design curve is known", corrected && "as read, not corrected"].filter(Boolean).join("; ");
   return html`<${Panel} title=${title} note=${note}>
     ${plot("Head", "head", innerWidth < 700 ? 250 : 380, [{ ...design, values: padded(curves.head_m) }, { look: "second", values: padded(curves.system_head_m) }], {
       labelled: true, history: heads, guessed: guessed("head_m"), point: duty, gap, floor: display.number("head", curves.static_head_m),

@@ -2,6 +2,7 @@
 import { glossary } from "../api.js";
 import { significant } from "../format.js";
 import { classes, html } from "../view.js";
+import { correctedFigures } from "./diagnosis.js";
 import { Empty, Panel, Waiting } from "./panel.js";
 import { Figure } from "./values.js";
 
@@ -13,7 +14,7 @@ const TOTALS = [
   ["kwh_per_m3", "Specific energy", "specific_energy"],
 ];
 
-function Lines({ display, ledger, ranges }) {
+function Lines({ display, ledger, ranges, labels }) {
   const { energy_kwh: whole, ledger_kwh: amounts, ledger_cost: costs } = ledger;
   // A line that rounds to nothing says nothing.
   const lines = Object.entries(glossary.get().ledger_lines).filter(([key]) => Math.abs(amounts[key] ?? 0) >= whole * 0.0005);
@@ -25,7 +26,7 @@ function Lines({ display, ledger, ranges }) {
     const [low, high] = ranges[key] ?? [];
     const title = low == null ? undefined : `${display.figure("energy", low)} to ${display.text("energy", high)}, with 95 % confidence`;
     return html`<tr key=${key}>
-      <th scope="row" title=${meaning}>${label}</th>
+      <th scope="row" title=${meaning}>${labels?.[key] ?? label}</th>
       <td class="bars" title=${title}><div>
         <i class=${nature} style=${{ width: across(amounts[key]) }} />
         ${high > 0 && html`<b style=${{ left: across(low), width: across(high - Math.max(low, 0)) }} />`}
@@ -41,20 +42,22 @@ function Lines({ display, ledger, ranges }) {
   })}</table>`;
 }
 
-/** `figures` is the summary's part for the same pump or station. It comes later, and adds the ranges. */
-export function LedgerPanel({ plant, pump, figures }) {
+/** The quick ledger is of the readings as they are. `summary` comes later, with the ranges and any corrected figures. */
+export function LedgerPanel({ plant, pump, summary }) {
   const poll = plant.useOfPeriod("ledger", { pump }, { least: 15_000, round: true });
-  const [ledger, display] = [poll.data, plant.display];
+  const [figures, corrected] = [pump == null ? summary : summary?.pumps[pump], correctedFigures(summary, pump)];
+  const [ledger, display] = [corrected ? { covered_hours: summary.period.covered_hours, ...corrected } : poll.data, plant.display];
   if (!ledger) return html`<${Panel} title="Energy ledger"><${Waiting} poll=${poll} /><//>`;
   const left = [["power", ledger.unknown_power_hours], ["flow", ledger.unknown_flow_hours]].filter(
     ([name, hours]) => hours > 0.05 && ledger[name === "power" ? "energy_kwh" : "volume_m3"] != null,
   );
   const ranges = figures?.ranges.ledger_kwh ?? {};
-  return html`<${Panel} title="Energy ledger" note="${significant(ledger.covered_hours)} h of readings" class=${classes("fills", poll.old && "old")}>
+  return html`<${Panel} title="Energy ledger" note="${significant(ledger.covered_hours)} h of readings, ${corrected ? "corrected" : "as read"}"
+      class=${classes("fills", !corrected && poll.old && "old")}>
     <dl class="totals">${TOTALS.filter(([key]) => ledger[key] != null).map(([key, label, kind]) => html`<div>
       <dt>${label}${ledger.at_least.includes(key) && ", at least"}</dt><dd><${Figure} display=${display} kind=${kind} value=${ledger[key]} estimated=${ledger.estimated.includes(key)} /></dd>
     </div>`)}</dl>
-    ${ledger.energy_kwh > 0 ? html`<${Lines} display=${display} ledger=${ledger} ranges=${ranges} />`
+    ${ledger.energy_kwh > 0 ? html`<${Lines} display=${display} ledger=${ledger} ranges=${ranges} labels=${summary?.checked?.ledger_labels} />`
       : html`<${Empty}>${!ledger.covered_hours ? "Nothing is known of the pumping in this period."
         : ledger.energy_kwh == null ? "The energy is unknown. It needs a power, current or kWh signal, or the pump's curves."
         : "No energy was used in this period."}<//>`}
