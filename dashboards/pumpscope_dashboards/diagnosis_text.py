@@ -87,6 +87,7 @@ def can_tell(summary: Summary, diagnosis: Diagnosis) -> Iterator[str]:
     """Sentences on what the signals settle."""
     if bounds := [one.within for one in diagnosis.instruments if one.within is not None]:
         count = f"{len(bounds)} of the {len(diagnosis.instruments)} instruments {'are' if bounds[1:] else 'is'}"
+        count = f"All {len(bounds)} instruments are" if len(bounds) == len(diagnosis.instruments) > 1 else count
         yield f"{count} borne out by the other signals, to within {percent(max(bounds))}."
     if sound := _pumps(summary, diagnosis, "sound"):
         yield f"{listed(sound)} {'are' if sound[1:] else 'is'} sound: marked wear would have shown."

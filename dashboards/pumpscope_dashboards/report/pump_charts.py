@@ -107,7 +107,7 @@ def evidence_chart(evidence: Evidence, date: datetime | None, display: Display) 
     with drawing(1.55, fitted=False) as figure:
         axes = figure.add_axes((0.08, 0.27, 0.66, 0.58))
         axes.axhline(0, color=INK, lw=1, label="With no such fault")
-        for rows, label, fill in ((running, "Pumping", ALERT), (~running, "At rest", "none")):
+        for rows, label, fill in ((running, "Some pump runs", ALERT), (~running, "All at rest", "none")):
             if rows.any():
                 axes.plot(across[rows], (read - expected)[rows], "o", ms=3.5, color=ALERT, mfc=fill, label=label)
         if date:

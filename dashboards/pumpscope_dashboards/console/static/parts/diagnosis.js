@@ -58,7 +58,8 @@ const Suspect = ({ suspect, howToCorrect, plant }) => html`<div class="suspect">
 const Instrument = ({ one: { signal, tag, verdict, within }, display }) => html`<tr>
   <th scope="row">${capital(words(signal.split(".").at(-1)))} <span class="note">${tag}</span></th>
   <td>${verdict === "suspect" ? html`<span class="flag"><${Icon} name="warning" />Suspect</span>`
-    : verdict === "confirmed" ? `Confirmed to ±${display.text("share", within)}` : html`<span class="note">Impossible to check</span>`}</td>
+    : verdict === "confirmed" ? `Confirmed to ±${display.text("share", within)}${/(pressure|level)$/.test(signal) ? " of the head" : ""}`
+    : html`<span class="note">Impossible to check</span>`}</td>
 </tr>`;
 
 /** Of one pump, or with `pump` null of the station's own instruments. Each links to the suspects that it leaves out. */
