@@ -12,7 +12,7 @@ from pumpscope.alarms.record import Alarm, Entry, Point, Watermark, alarm_id
 from pumpscope.alarms.tables import SERVICE, details_json, note, read_alarms
 from pumpscope.store.folder import EARLIEST, LATEST
 
-Source: TypeAlias = Literal["readings", "link", "inspections"]
+Source: TypeAlias = Literal["readings", "link", "inspections", "diagnosis"]
 
 
 @dataclass(frozen=True)

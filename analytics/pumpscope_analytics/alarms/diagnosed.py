@@ -43,6 +43,8 @@ _CAUSES = {
 _GROSS = 2.0
 """No curve's shape is out by this many tolerances. A judgement."""
 _LIKE_SPEED = 0.02
+_DATED_WITHIN = 2 * HOUR
+"""A fault's date is found from a sample of the intervals, and so may be out by this much."""
 
 
 def _ms(moment: datetime) -> int:
@@ -96,16 +98,24 @@ class DiagnosedPeriod:
         for suspect, point in ((one, point) for one in self.diagnosis.suspects for point in _points(one)):
             rule = self.station.rule(point.kind, point.pump)
             onset, end = self._onset(suspect, point), _ms(suspect.until) if suspect.until else self.until
-            certain = suspect.certain
             if point.kind == "degraded":
-                certain = certain or (not suspect.until and self.diagnosis.pumps[point.pump or ""] == "worn")
                 if (rule.limit or 0) > max(1, abs(suspect.size) / TOLERANCE["design"][1]):
                     continue
                 if any(one.point == point._replace(variant=None) and self._overlaps(suspect, one) for one in others):
                     continue
-            if certain and rule.enabled and onset + rule.delay < (end or self.end):
+            if self._is_certain(suspect, point) and rule.enabled and onset + rule.delay < (end or self.end):
                 episode = Episode(onset, onset + rule.delay, self._message(suspect, point), end=end)
                 yield to_alarm(self.station, point, rule.priority, episode)
+
+    def certain_points(self) -> set[Point]:
+        """The points of the faults that are certain as the period ends."""
+        lasting = [one for one in self.diagnosis.suspects if not one.until]
+        return {point for one in lasting for point in _points(one) if self._is_certain(one, point)}
+
+    def _is_certain(self, suspect: Suspect, point: Point) -> bool:
+        if point.kind == "degraded" and not suspect.until:
+            return self.diagnosis.pumps[point.pump or ""] == "worn"
+        return suspect.certain
 
     def still_suspects(self, point: Point) -> bool:
         """Whether any explanation that fits has a point's fault, as the period ends."""
@@ -126,18 +136,19 @@ class DiagnosedPeriod:
             return found.pumps.get(point.pump or "", "sound") == "sound"
         return point.pump not in self.station.pumps or bool((self._running(None) & ~self._running(point.pump)).any())
 
+    @np.errstate(divide="ignore", invalid="ignore")
     def can_judge(self, alarm: Alarm) -> bool:
-        """Whether an alarm is of a kind that may be explained, and its pump ran in the period while it lasted."""
+        """Whether an alarm is of a kind that may be explained, and the period's intervals show its condition."""
         if alarm.kind not in EXPLAINABLE or alarm.pump not in self.station.pumps:
             return False
-        return bool((self._during(alarm) & self._running(alarm.pump)).any())
+        return bool((self._during(alarm) & (self._excess(alarm, self.results)[0] > 0)).any())
 
     @np.errstate(divide="ignore", invalid="ignore")
     def explanation_of(self, alarm: Alarm) -> str | None:
         """What explains an alarm that can be judged, as its `suppressed_by`. None if the alarm stands."""
         if self.summary.diagnosis is None or (alarm.kind == "degraded" and self._reported_degraded(alarm)):
             return None
-        during, delay = self._during(alarm), self.station.rule(alarm.kind, alarm.pump).delay
+        during, delay = self._during(alarm) & ~self._beside_a_date(), self.station.rule(alarm.kind, alarm.pump).delay
         (before, length), (after, _) = self._excess(alarm, self.results), self._excess(alarm, self.corrected)
         after = np.where(np.isnan(after), before, after)
         read, true = (_longest_delay(excess[during], length[during]) for excess in (before, after))
@@ -166,6 +177,17 @@ class DiagnosedPeriod:
     def _during(self, alarm: Alarm) -> Mask:
         whole = self.results[WHOLE_STATION]
         return (whole.time + whole["spell_hours"] * HOUR > alarm.onset) & (whole.time < (alarm.end or self.end))
+
+    def _beside_a_date(self) -> Mask:
+        """The intervals just outside a dated error, which it may have touched although they are not corrected."""
+        time = self.results[WHOLE_STATION].time
+        beside = np.zeros(len(time), dtype=bool)
+        for one in (one for one in self.diagnosis.suspects if one.kind in ("gain", "offset", "leak", "bypass")):
+            if one.since:
+                beside |= (time >= _ms(one.since) - _DATED_WITHIN) & (time < _ms(one.since))
+            if one.until:
+                beside |= (time >= _ms(one.until)) & (time < _ms(one.until) + _DATED_WITHIN)
+        return beside
 
     def _onset(self, suspect: Suspect, point: Point) -> int:
         """A fault's date, or else the first running that could show it."""

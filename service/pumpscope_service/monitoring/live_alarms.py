@@ -1,4 +1,4 @@
-"""Live analysis and alarms: the scheduler, the communication alarms and the notifier, started and stopped together."""
+"""Live analysis and alarms: the scheduler, diagnosis, communication alarms and notifier, run together."""
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
@@ -6,17 +6,19 @@ from contextlib import ExitStack
 from typing import Self
 
 from pumpscope.agent_status import AgentStatus
-from pumpscope.alarms import AlarmHistory, Point
+from pumpscope.alarms import Alarm, AlarmHistory, Point
 from pumpscope.alarms.record import Watermark
 from pumpscope.alarms.recording import Recorder
 from pumpscope.readings import MINUTE, Readings
 from pumpscope.station import Station
 from pumpscope.store import Store
 from pumpscope.store.future_readings import StationClock
+from pumpscope_analytics.alarms import is_diagnosed
 from pumpscope_dashboards.notifications.notifier import Notifier, Publish
 from pumpscope_dashboards.notifications.outbox import Outbox
 from pumpscope_service.monitoring.analysis_scheduler import AnalysisScheduler
 from pumpscope_service.monitoring.communication_alarms import CommunicationAlarms
+from pumpscope_service.monitoring.live_diagnosis import LiveDiagnosis
 from pumpscope_service.runtime.health import HealthCheck
 from pumpscope_service.runtime.jobs import Jobs
 from pumpscope_service.runtime.settings import Settings
@@ -50,13 +52,14 @@ class LiveAlarms:
             parts.enter_context(serving(store, settings.stations))
             self._recorder = Recorder(self.history)
             self._communication = CommunicationAlarms(settings.stations, self._recorder, links, troubles)
+            self._diagnosis = LiveDiagnosis(settings.stations, store, self._recorder)
             self._scheduler = AnalysisScheduler(settings.stations, self._analyse, settings.analyse_every)
             self._notifier = None
             if settings.routes:
                 outbox = Outbox(store.folder)
                 parts.callback(outbox.close)
                 self._notifier = Notifier(
-                    settings.routes, settings.stations, self.history, outbox, publish, self._communication.is_current
+                    settings.routes, settings.stations, self.history, outbox, publish, self._may_page
                 )
             self._parts = parts.pop_all()
         self._inspected: dict[str, tuple[int, Mapping[Point, Sequence[int]]]] = {}
@@ -89,8 +92,14 @@ class LiveAlarms:
         jobs.add("analysis", self._scheduler.rotate, self._settings.analyse_every)
         # These are apart so that a store that is down stops neither the clock's alarms nor the notifications.
         jobs.add("alarms", self._tick, _TICK)
+        jobs.add("diagnosis", self._diagnosis.run_next, _TICK)
         jobs.add("inspections", self._inspect, self._settings.analyse_every)
         jobs.add("alarm mirror", lambda: mirror_alarms(self._store, self._recorder), _MIRROR_EVERY)
+
+    def _may_page(self, alarm: Alarm) -> bool:
+        if is_diagnosed(alarm):
+            return self._diagnosis.is_current(alarm)
+        return self._communication.is_current(alarm) and not self._diagnosis.holds_back(alarm)
 
     def _analyse(self, station: Station) -> Watermark | None:
         with (
@@ -98,6 +107,7 @@ class LiveAlarms:
             up_to_date(self._store, station, self.history, heard=heard, set_back=set_back),
         ):
             watermark = self._recorder.watermark(station.id)
+        self._diagnosis.on_analysed(station.id, watermark.horizon if watermark else None)
         if self._notifier:
             self._notifier.plan(station.id)
         if station.id not in self._taken_over:

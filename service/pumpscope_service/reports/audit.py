@@ -36,7 +36,7 @@ from pumpscope_analytics.summary import (
 )
 from pumpscope_service.runtime.shards import refuse_if_served_elsewhere
 from pumpscope_service.stored.months import Month
-from pumpscope_service.stored.recompute import analysed_with, read_only, stored_inspections
+from pumpscope_service.stored.recompute import analysed_with, diagnosed_period, read_only, stored_inspections
 from pumpscope_service.stored.unused_readings import unused_readings
 
 
@@ -166,14 +166,6 @@ def _diagnosed_periods(
     ]
     corrected = {name: audited.results[name].between(last.start, last.end) for name in last.results}
     return [*periods, DiagnosedPeriod(last.station, last.results, corrected, audited.summary, baseline or results)]
-
-
-def diagnosed_period(
-    station: Station, results: Results, baseline: Results | None, until: int | None = None
-) -> DiagnosedPeriod:
-    """Diagnose complete results that have no dated change in them, for the sake of their alarms alone."""
-    audited = audit_period(station, results, baseline, measures=False)
-    return DiagnosedPeriod(station, results, audited.results, audited.summary, baseline or results, until)
 
 
 def _with_alarms(

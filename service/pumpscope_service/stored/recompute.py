@@ -22,7 +22,8 @@ from pumpscope.store.database import copy_database
 from pumpscope.store.folder import EARLIEST, LATEST
 from pumpscope.store.future_readings import PastReadings, future_from
 from pumpscope.store.maintenance.copying import scratch_store
-from pumpscope_analytics.alarms import inspection_alarms
+from pumpscope_analytics.alarms import DiagnosedPeriod, inspection_alarms
+from pumpscope_analytics.audit import audit_period
 from pumpscope_analytics.incremental import DAILY, NEWEST, Checkpoint, Fingerprints, OutsideReadings, Pending, recompute
 from pumpscope_analytics.snapshot import WindowState
 from pumpscope_service.runtime.shards import refuse_if_served_elsewhere
@@ -145,6 +146,14 @@ def stored_inspections(store: Store, recorder: Recorder, station: Station, now: 
     by_hours = any(inspection.run_hours for inspection in station.inspections)
     results = store.read_results(station.id, first, last + 1, ["run_hours"]) if by_hours else {}
     return list(inspection_alarms(station, results, first, now, recorder.inspections(station.id)))
+
+
+def diagnosed_period(
+    station: Station, results: Results, baseline: Results | None, until: int | None = None
+) -> DiagnosedPeriod:
+    """Diagnose complete results that have no dated change in them, for the sake of their alarms alone."""
+    audited = audit_period(station, results, baseline, measures=False)
+    return DiagnosedPeriod(station, results, audited.results, audited.summary, baseline or results, until)
 
 
 def checkpoint_before(store: Store, station: str, time: int) -> Checkpoint:
