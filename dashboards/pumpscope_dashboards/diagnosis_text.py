@@ -15,6 +15,7 @@ _PLANT_FAULTS = {
     "throttling": "a part-closed valve",
     "leak": "a leaking check valve",
     "bypass": "an open bypass",
+    "odd reading": "an odd reading that may be the pump's or the meter's",
 }
 _NO_FAULT = "the usual errors of the meters and the curves"
 

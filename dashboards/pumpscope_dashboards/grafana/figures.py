@@ -73,9 +73,13 @@ _LIKE_FOR_LIKE = (
 )
 
 
+STORED_LINES = {key: line for key, line in LEDGER_LINES.items() if key != "recirculation"}
+"""Recirculation comes from a period's diagnosis, so stored results never have it."""
+
+
 def _losses(label: str, unit: str, factor: str = "") -> Figure:
     """Standing by is always judged, so it does not by itself show that the running was."""
-    terms = {key: own(f'"{key}_kwh"{factor}') for key, line in LEDGER_LINES.items() if line.nature == "loss"}
+    terms = {key: own(f'"{key}_kwh"{factor}') for key, line in STORED_LINES.items() if line.nature == "loss"}
     judged = " OR ".join(f"{{{term}}} != 0" for term in terms.values())
     at_rest = '{"run_hours"} = 0 AND {' + own('"volume_m3"') + "} = 0"
     return total(label, unit, *terms.values(), given_if=all_of(_POWER_TOTAL, f"{judged} OR ({at_rest})"))
@@ -85,7 +89,7 @@ def ledger(unit: str, factor: str = "") -> dict[str, Figure]:
     """Where no running has a known power, the lines of standing by would be nil and seem to be the whole."""
     drawn = "{" + own('"energy_kwh"') + "} != 0"
     return {
-        key: total(line.label, unit, own(f'"{key}_kwh"{factor}'), given_if=drawn) for key, line in LEDGER_LINES.items()
+        key: total(line.label, unit, own(f'"{key}_kwh"{factor}'), given_if=drawn) for key, line in STORED_LINES.items()
     }
 
 

@@ -2,7 +2,6 @@
 
 from string import ascii_uppercase
 
-from pumpscope.results import LEDGER_LINES
 from pumpscope_dashboards.grafana import figures
 from pumpscope_dashboards.grafana.boards import shared_panels
 from pumpscope_dashboards.grafana.layout import STATIONS, about_station, alarm_marks, dashboard, row
@@ -17,12 +16,14 @@ _COLOURS = {"needed": CALM, "loss": WARN, "unknown": GREY}
 def _ledger(title: str, lines: dict[str, Figure], unit: str) -> Json:
     about = "Of the energy that is known. A line that cannot be known is left out. It shows the readings as they "
     about += "are; a report corrects them for a wrong instrument or station file, and finds recirculation.\n\n"
-    about += "\n".join(f"- {line.label}: {line.meaning}" for line in LEDGER_LINES.values())
+    about += "\n".join(f"- {line.label}: {line.meaning}" for line in figures.STORED_LINES.values())
     colours = [
         override(name, None, "byFrameRefID", color=fixed(_COLOURS[line.nature]))
-        for name, line in zip(ascii_uppercase, LEDGER_LINES.values(), strict=False)
+        for name, line in zip(ascii_uppercase, figures.STORED_LINES.values(), strict=False)
     ]
-    queries = [Query(select(figure, _RESULTS), _NAMES[LEDGER_LINES[key].nature]) for key, figure in lines.items()]
+    queries = [
+        Query(select(figure, _RESULTS), _NAMES[figures.STORED_LINES[key].nature]) for key, figure in lines.items()
+    ]
     return bars(title, about, queries, unit, colours)
 
 
