@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from pumpscope.display import listed, percent
 from pumpscope.results import LEDGER_LINES
-from pumpscope_analytics.summary import Diagnosis, InstrumentCheck, Rival, Summary, Suspect
+from pumpscope_analytics.summary import Diagnosis, Finding, InstrumentCheck, Rival, Summary, Suspect
 
 VERDICTS = {"suspect": "Suspect", "confirmed": "Confirmed", "unchecked": "Impossible to check"}
 MOST_RIVALS = 4
@@ -27,6 +27,15 @@ def corrected_for(summary: Summary) -> str | None:
         return None
     doubt = "" if all(one.certain for one in diagnosis.suspects) else " Other explanations fit about as well."
     return f"{'. '.join(one.title for one in diagnosis.suspects)}.{doubt}"
+
+
+def hedged_findings(summary: Summary) -> list[Finding]:
+    """The findings, for where their titles stand alone: that of a fault which is not certain says so."""
+    doubted = {one.title for one in summary.diagnosis.suspects if not one.certain} if summary.diagnosis else set()
+    return [
+        one.model_copy(update={"title": f"Suspected: {one.title}"}) if one.title in doubted else one
+        for one in summary.findings
+    ]
 
 
 def wear_in_doubt(summary: Summary, pump: str | None) -> bool:

@@ -6,7 +6,7 @@ from rich.text import Text
 
 from pumpscope.display import UNKNOWN, Display, percent, significant, with_unit
 from pumpscope_analytics.summary import Figures, Summary
-from pumpscope_dashboards.diagnosis_text import corrected_for, ledger_labels
+from pumpscope_dashboards.diagnosis_text import corrected_for, hedged_findings, ledger_labels
 from pumpscope_dashboards.report.action_text import action_lines
 from pumpscope_dashboards.report.context import at_least
 from pumpscope_dashboards.report.fleet import Fleet, action_of
@@ -54,7 +54,7 @@ def print_summary(summary: Summary, display: Display) -> None:
     if actions := list(action_lines(summary, display, _about)):
         console.print("", *actions, sep="\n")
     # Faults in the data come first, since they qualify everything else.
-    findings = sorted(summary.findings, key=lambda finding: finding.topic != "data")
+    findings = sorted(hedged_findings(summary), key=lambda finding: finding.topic != "data")
     console.print("".join(f"\n- {finding.title}" for finding in findings[:_MOST_FINDINGS]))
     if len(findings) > _MOST_FINDINGS:
         console.print(f"- and {len(findings) - _MOST_FINDINGS} more findings")

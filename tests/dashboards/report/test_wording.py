@@ -16,6 +16,7 @@ from pumpscope_analytics.summary.diagnosis_model import (
     Rival,
     Suspect,
 )
+from pumpscope_analytics.summary.model import Finding
 from pumpscope_analytics.summary.savings_model import Part, Saving, Worth
 from pumpscope_dashboards.notifications.reports import report_message
 from pumpscope_dashboards.report.action_text import in_package, passed_over
@@ -196,6 +197,10 @@ def test_a_suspect_is_told_with_its_evidence_its_correction_and_its_rivals(summa
     report = ReportContext(STATION, summary.model_copy(update={"diagnosis": diagnosis}), {}, DISPLAY)
     for text in everywhere(report.summary, capsys):
         assert "corrected for" in text and "The meter reads high. Other explanations fit about as well." in text
+
+    finding = Finding(kind="pump_changed", topic="pump", title=meter.title, text="")
+    page, terminal, _ = everywhere(report.summary.model_copy(update={"findings": [finding]}), capsys)
+    assert "Suspected: The meter reads high" in page and "Suspected: The meter reads high" in terminal
 
     _, _, table, _, _, picture, others, _ = blocks = list(what_we_checked(report))
     shown = dict(zip(table.header[1:], map(words, table.rows[0][1:]), strict=True))

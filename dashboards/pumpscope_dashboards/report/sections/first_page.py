@@ -1,12 +1,13 @@
 """The first page, for a manager: what was spent, how much was avoidable, and what to do."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from pumpscope.display import UNKNOWN, listed, percent, significant, with_unit
 from pumpscope.results import LEDGER_LINES
 from pumpscope_analytics.measures import Action, measure_of
 from pumpscope_analytics.summary import LEAST_COVERAGE, CheckFirst, Earlier, Finding, Summary, add_up, hours
-from pumpscope_dashboards.diagnosis_text import corrected_for, ledger_labels, wear_in_doubt
+from pumpscope_dashboards.diagnosis_text import corrected_for, hedged_findings, ledger_labels, wear_in_doubt
 from pumpscope_dashboards.report.action_text import at_stake, in_package, passed_over, ranked_actions, unlisted_checks
 from pumpscope_dashboards.report.context import (
     ReportContext,
@@ -49,6 +50,7 @@ _TOGETHER = {
 
 
 def front(report: ReportContext) -> list[ReportSection]:
+    report = replace(report, summary=report.summary.model_copy(update={"findings": hedged_findings(report.summary)}))
     steps, concerns = _steps(report)
     return [
         ReportSection("", list(_opening(report))),

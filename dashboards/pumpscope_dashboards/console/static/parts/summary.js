@@ -48,12 +48,13 @@ export function FindingsPanel({ plant: { id, display }, poll, pump }) {
   if (!poll.data) return null;
   const findings = poll.data.findings.filter((finding) => pump == null || finding.pump === pump);
   const unlocks = poll.data.unlocks.filter((unlock) => pump == null || !unlock.pumps.length || unlock.pumps.includes(pump));
+  const doubted = ({ title }) => poll.data.diagnosis?.suspects.some((one) => one.title === title && !one.certain);
   const worth = ({ kwh, cost }) => (cost != null ? display.text("money", cost) : kwh != null && display.text("energy", kwh));
   return html`<${Panel} title="Findings" note=${pump == null ? "in this period" : "in the period below"} class="fills"><div class="scrolls">
     ${!findings.length && html`<${Empty}>${pump == null || !poll.data.findings.length ? "These signals show nothing amiss."
       : html`None concerns this pump alone. <a href=${plantLink(id)}>See the station's.</a>`}<//>`}
     ${findings.map((finding, place) => html`<details class="finding" key=${finding.kind + finding.pump + finding.signals} open=${place === 0}>
-      <summary><span>${finding.title}</span><b>${worth(finding)}</b></summary><p><${Prose} text=${finding.text} /></p>
+      <summary><span>${doubted(finding) && "Suspected: "}${finding.title}</span><b>${worth(finding)}</b></summary><p><${Prose} text=${finding.text} /></p>
     </details>`)}
     ${unlocks.length > 0 && html`<details class="finding" open=${!findings.length && pump == null}>
       <summary><span class="note">What more signals or figures would tell</span></summary>
