@@ -23,6 +23,8 @@ log = logging.getLogger(__name__)
 
 # All of these are judgements.
 PERIOD, EVERY = 7 * DAY, HOUR
+_SHORTEST_PERIOD = 26 * HOUR
+"""No fault is dated within a period of under a day."""
 _EVERY_WHILE_SUPPRESSING = 5 * MINUTE
 """The interval while an alarm of high priority is suppressed, since its condition may become real."""
 _LONGEST_HOLD = MINUTE
@@ -167,8 +169,12 @@ class LiveDiagnosis:
         progress.running = start, self._run_hours(station, start)
         if (period := self._period(station, start, horizon + 1)) is None:
             return
-        progress.corrects = period.diagnosis.corrected
         own = [alarm for alarm in self._recorder.recorded(station.id, "diagnosis", horizon) if alarm.active]
+        if (later := _shorter_start([*own, *causes], horizon)) is not None:
+            recent = self._period(station, later, horizon + 1)
+            if recent and recent.certain_points() > period.certain_points():
+                start, period = later, recent
+        progress.corrects = period.diagnosis.corrected
         standing = {alarm.point for alarm in own if not self._clears(period, progress, alarm, horizon)}
         heard = [
             alarm
@@ -239,6 +245,13 @@ class LiveDiagnosis:
     def _release(self, progress: _Progress, alarm: Alarm) -> None:
         self._recorder.mute(alarm.id, None)
         progress.released.add(alarm.id)
+
+
+def _shorter_start(alarms: Sequence[Alarm], horizon: int) -> int | None:
+    """A fault of the last hours is lost in a week. This begins a period whose last fifth holds the first sign of it."""
+    signs = [one for one in alarms if is_diagnosed(one) or one.kind in ("degraded", "motor_overload")]
+    ages = [horizon - one.onset for one in signs if 5 * (horizon - one.onset) < PERIOD]
+    return horizon - max(5 * max(ages), _SHORTEST_PERIOD) if ages else None
 
 
 def _is_due(progress: _Progress, now: int) -> bool:

@@ -72,6 +72,13 @@ def test_a_meter_that_drifts_and_is_mended_is_one_alarm_across_restarts(tmp_path
         assert abs(found["suspect_instrument"].onset - START - 3 * DAY) < 2 * HOUR
 
 
+def test_a_meter_that_failed_hours_ago_is_found_before_its_pump_is_paged(tmp_path):
+    with replay(tmp_path, twins(), twin_readings(8, P1_flow=(7, EVER, 0.85))) as live:
+        assert live.to(7.19) == []
+        assert [(one.kind, one.suppressed_by) for one in live.history.active()] == [("degraded", "suspect_instrument")]
+        assert live.to(7.3) == [("suspect_instrument", "P1")]
+
+
 def test_a_suppressed_alarm_is_released_when_the_pump_really_wears(tmp_path):
     given = twin_readings(8, P2_flow=(0, EVER, 0.85), wear=(5, EVER, 0.2))
     with replay(tmp_path, twins(alarms={"out_of_zone": {"enabled": False}}), given) as live:
