@@ -87,6 +87,15 @@ def audit_period(
     last, diagnosed = parts[-1], diagnoses[-1]
     if any(one.record and one.record.corrected for one in diagnoses):
         results = _joined(results, parts)
+        if diagnosed.record and not diagnosed.record.corrected:
+            earlier_faults = [
+                one.title for part in diagnoses if part.record and part.record.corrected for one in part.record.suspects
+            ]
+            text = (
+                f" The figures from before the last dated change are corrected for this: {'; '.join(earlier_faults)}."
+            )
+            record = diagnosed.record.model_copy(update={"corrected": True, "text": diagnosed.record.text + text})
+            diagnosed = replace(diagnosed, record=record)
     baseline = {part: table.between(*days) for part, table in earlier.items()} if days else None
     if baseline and not len(baseline[WHOLE_STATION]):
         baseline = None

@@ -25,6 +25,7 @@ from pumpscope_analytics.diagnosis.verdicts import diagnosis_record, shares_faul
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.summary.diagnosis_model import (
     Diagnosis,
+    Suspect,
 )
 from pumpscope_analytics.summary.model import Figures, Finding, Range, Summary
 from pumpscope_analytics.summary.tables import amount
@@ -205,6 +206,20 @@ def covering_rivals(figures: Figures, part: str, diagnosed: Diagnosed) -> dict[s
     return {"ranges": ranges.model_copy(update={**update, "ledger_kwh": lines}), "estimated": known}
 
 
+def _how_to_correct(suspect: Suspect) -> str:
+    """A fault with a date must not be corrected for all time, which would spoil the sound readings."""
+    lines = listed([f"`{line}`" for line in (suspect.correction or "").splitlines()])
+    if not lines:
+        return ""
+    if suspect.until:
+        return (
+            f" If it is confirmed, write {lines} in the station file, and put the present value back under "
+            f"`[[changes]]` with `from = {suspect.until:%Y-%m-%d}`."
+        )
+    dated = f", under `[[changes]]` with `from = {suspect.since:%Y-%m-%d}`" if suspect.since else ""
+    return f" If it is confirmed, write {lines} in the station file{dated}."
+
+
 def diagnosis_findings(summary: Summary) -> Iterator[Finding]:
     """A finding for each suspect that the ledger and the pumps' condition do not already tell of."""
     if (diagnosis := summary.diagnosis) is None:
@@ -221,7 +236,6 @@ def diagnosis_findings(summary: Summary) -> Iterator[Finding]:
         ]
         rivals = "; ".join(list(dict.fromkeys(others))[:3]) or "nothing is wrong"
         doubt = "" if suspect.certain else f" It is not certain, since these fit about as well: {rivals}."
-        lines = listed([f"`{line}`" for line in (suspect.correction or "").splitlines()])
         kind, topic = _FINDINGS.get(suspect.kind) or (f"suspect_{suspect.cause}", "data")
         loses = kind == "recirculation"
         yield Finding(
@@ -230,8 +244,7 @@ def diagnosis_findings(summary: Summary) -> Iterator[Finding]:
             pump=suspect.pumps[0] if len(suspect.pumps) == 1 else None,
             signals=[suspect.subject] if suspect.cause == "instrument" else [],
             title=suspect.title,
-            text=f"{suspect.check}{doubt}"
-            + (f" If it is confirmed, write {lines} in the station file." if lines else ""),
+            text=f"{suspect.check}{doubt}{_how_to_correct(suspect)}",
             kwh=summary.ledger_kwh.get("recirculation") if loses else None,
             cost=summary.ledger_cost.get("recirculation") if loses else None,
         )

@@ -43,19 +43,22 @@ def shares_fault(explanation: Explanation, fault: Hypothesis) -> bool:
 def _suspects(ranking: Ranking, explanation: Explanation, display: Display, evidence: bool) -> list[Suspect]:
     model, found = ranking.fit.model, []
     zone = model.plant.station.tzinfo
+    ran = {pump.name for pump, on in zip(model.pumps, ranking.fit.samples.running, strict=True) if on.any()}
     for fault in explanation.faults:
         if fault.cause is None:
             continue
         size, error = explanation.size_of(fault)
+        # Nothing is known of a pump that never ran, though a fault of its model takes it in.
+        pumps = tuple(name for name in fault.pumps if name in ran or fault.kind != "wear")
         since, until = (None if time in ALWAYS else local_time(time, zone) for time in fault.span)
-        text = fault_text(model, fault, shown_size(fault, size), display)
+        text = fault_text(model, replace(fault, pumps=pumps), shown_size(fault, size), display)
         when = f", since {since:%Y-%m-%d}" if since else f", until {until:%Y-%m-%d}" if until else ""
         found.append(
             Suspect(
                 kind=fault.kind,
                 cause=fault.cause,
                 subject=fault.subject,
-                pumps=list(fault.pumps),
+                pumps=list(pumps),
                 size=shown_size(fault, size),
                 size_range=(shown_size(fault, size - 2 * error), shown_size(fault, size + 2 * error)),
                 unit=unit_of(fault),
@@ -146,7 +149,7 @@ def _condition(ranking: Ranking, pump: str) -> Literal["sound", "worn", "unclear
         any(fault.kind == "wear" and pump in fault.pumps and fault.span[1] == ALWAYS[1] for fault in one.faults)
         for one in ranking.explanations
     ]
-    if all(worn):
+    if all(worn) and ranking.fit.samples.running[list(ranking.fit.model.plant.pumps).index(pump)].any():
         return "worn"
     size, error = ranking.bounds["wear", f"pumps.{pump}"]
     learnt = next(one.is_learnt for one in ranking.fit.model.pumps if one.name == pump)

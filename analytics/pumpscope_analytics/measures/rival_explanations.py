@@ -36,7 +36,7 @@ def check_first(diagnosis: Diagnosis | None, measure: Measure, saving: Saving, d
         year = saving.with_drives.year
         worth = (with_unit(year.kwh, "kWh") if year.cost is None else display.money(year.cost)) + ", with drives,"
     why = (
-        f"It fits about as well that {concerning[0].title[0].lower()}{concerning[0].title[1:]}."
+        f"Another explanation fits about as well: {concerning[0].title[0].lower()}{concerning[0].title[1:]}."
         if concerning
         else "The usual errors of the meters, the curves and the station file could explain as much."
     )

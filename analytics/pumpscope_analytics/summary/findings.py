@@ -113,7 +113,9 @@ def _degraded(subject: FindingContext, name: str, pump: PumpSummary, condition: 
         gaps = [(condition.head, "head"), (condition.efficiency, "efficiency")]
         short = listed([f"{percent(1 - share)} less {what}" for share, what in gaps if share and share < 0.99])
         title = f"{pump.name} gives {short} than {against}"
-        advice = "Check its meters, then inspect the impeller and wear rings."
+        diagnosis = subject.summary.diagnosis
+        certain = diagnosis is not None and diagnosis.pumps.get(name) == "worn"
+        advice = f"{'Inspect' if certain else 'Check its meters, then inspect'} the impeller and wear rings."
     elif condition.power is not None and condition.power > 1:
         title = f"{pump.name} draws {percent(condition.power - 1)} more power than {against}"
         like = {
