@@ -119,7 +119,10 @@ class Trial:
         stated = [("energy", truth["energy"], ranges.energy_kwh), ("volume", truth["volume"], ranges.volume_m3)]
         stated += [("a pump's volume", truth[name], one.ranges.volume_m3) for name, one in self.summary.pumps.items()]
         stated += [(line, truth[line], bounds) for line, bounds in ranges.ledger_kwh.items() if line in truth]
-        return (one for one in stated if one[2] and (one[1] or any(one[2])))
+        for figure, true, bounds in stated:
+            if bounds and (true or any(bounds)):
+                # Pipes that are smoother than designed have no fouling, and the summary then gives none.
+                yield figure, max(true, 0.0) if bounds[0] == 0 else true, bounds
 
 
 def share(hits: Iterable[object]) -> str:

@@ -158,10 +158,12 @@ def corrected_results(
     corrected = Plant.of(corrected_station(ranking.fit.model, explanation))
     after = _replayed(corrected, _corrected_signals(ranking, explanation, known, observed))
     before = {} if totals_only else _replayed(plant, observed)
-    tables = {}
+    # Where the fit gives a pump's flow, the single readings' estimates of it are set aside, and so is their scatter.
+    refitted, tables = [pump.name for pump in ranking.fit.model.pumps if _unmetered(pump)], {}
     for part, table in results.items():
         # Intervals of which nothing is known but a counter's step or a fault stay as they are.
-        both = ResultTable.join([_merged(known[part], after[part], before.get(part)), table.rows(~heard)])
+        plain = None if part in refitted else before.get(part)
+        both = ResultTable.join([_merged(known[part], after[part], plain), table.rows(~heard)])
         tables[part] = both.rows(np.argsort(both.time))  # type: ignore[arg-type]
     return tables
 

@@ -1,7 +1,7 @@
 """Fitting the station's model to the samples by weighted least squares, with some faults left free."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -37,12 +37,24 @@ class Explanation:
     covariance: Array | None = None
     """Of `usual` followed by `sizes`."""
 
+    def _covariance_with(self, fault: Hypothesis) -> tuple[Array, float]:
+        """The covariance of every value with a fault's size, and that size's standard deviation."""
+        assert self.usual is not None and self.covariance is not None, "it has been fitted"
+        row = len(self.usual) + sum(len(one.directions) for one in self.faults[: self.faults.index(fault)])
+        return self.covariance[row], float(self.covariance[row, row] ** 0.5)
+
     def size_of(self, fault: Hypothesis) -> tuple[float, float]:
         """How far a fault moves the first of its parameters, and the standard deviation of that."""
-        place, per = self.faults.index(fault), next(iter(fault.directions[0].values()))
-        assert self.usual is not None and self.covariance is not None, "it has been fitted"
-        row = len(self.usual) + sum(len(one.directions) for one in self.faults[:place])
-        return float(self.sizes[place][0] * per), float(self.covariance[row, row] ** 0.5 * abs(per))
+        per = next(iter(fault.directions[0].values()))
+        return float(self.sizes[self.faults.index(fault)][0] * per), self._covariance_with(fault)[1] * abs(per)
+
+    def at_end_of_range(self, fault: Hypothesis) -> "Explanation":
+        """With a fault's size at one end of its 95 % range, and every other value where it then fits best."""
+        assert self.usual is not None, "it has been fitted"
+        covariance, error = self._covariance_with(fault)
+        values = np.concatenate([self.usual, *self.sizes]) + 2 * covariance / error
+        usual, *sizes = np.split(values, np.cumsum([len(self.usual), *map(len, self.sizes)])[:-1])
+        return replace(self, usual=usual, sizes=tuple(sizes))
 
     def has(self, kind: str, pump: str | None = None) -> bool:
         return any(one.kind == kind and (pump is None or pump in one.pumps) for one in self.faults)

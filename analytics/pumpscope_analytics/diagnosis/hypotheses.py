@@ -93,9 +93,13 @@ def _of_station_file(model: MeasurementModel) -> Iterator[Hypothesis]:
 
 
 def _wear(subject: str, names: Sequence[str], penalty: float) -> Hypothesis:
-    """Wider clearances and a rough or ragged impeller cost head and efficiency together, and more at high flow."""
+    """Wider clearances and a rough or ragged impeller cost head and efficiency together.
+
+    Water that slips past the wear rings costs most head at high flow, and most efficiency at low flow.
+    """
     together = {(name, what): size for name in names for what, size in (("efficiency", -0.12), ("head", -0.085))}
-    head, slope = ({(name, what): size for name in names} for what, size in (("head", 0.04), ("head slope", 0.03)))
+    head = {(name, "head"): 0.04 for name in names}
+    slope = {(name, what): size for name in names for what, size in (("head slope", -0.1), ("efficiency slope", -0.03))}
     return Hypothesis("wear", "plant", subject, (together, head, slope), penalty, tuple(names), one_way=True)
 
 

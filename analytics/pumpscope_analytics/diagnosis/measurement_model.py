@@ -30,11 +30,13 @@ FLOWS, POWERS = ("flow", "volume"), ("power", "energy", "current")
 GAUGES = ("suction_pressure", "discharge_pressure", "header_pressure")
 
 # One standard deviation on a sound station. ISO 9906 grade 2B allows a model 5 % of head and of efficiency at 95 %.
-# The rest are judgements: pumps of one model differ by less than that, and a curve's shape is off by a few per cent.
-_MODEL, _OWN, _SLOPE, _BEND = 0.025, 0.01, 0.03, 0.03
+# The rest are judgements: pumps of one model differ by less than that, and since the standard binds only one point,
+# a curve's shape may be off by a further 2 % at the ends of the preferred operating region.
+_MODEL, _OWN, _SLOPE, _BEND = 0.025, 0.01, ranges.CURVE_SLOPE_ERROR / 2, 0.08
 _TYPICAL_CURVE, _LEARNT_CURVE = 3.0, 15.0
 """How many times wider those are for a curve drawn through a nameplate's duty, and for one that is only learnt."""
-_MAIN_LOSS, _BRANCH_LOSS = 0.04, 0.25
+_ANY_SHAPE = 0.5
+_MAIN_LOSS, _BRANCH_LOSS = 0.08, 0.25
 """A branch's loss is mostly that of its fittings, which is known less well than a long pipe's."""
 _ANY_ELEVATION = 300.0
 # What is left in a bin's mean of noise and of the model's own error, as shares. The fit widens them where it must.
@@ -161,7 +163,7 @@ class MeasurementModel:
                 "head bend": _BEND,
             }
             shape |= {"efficiency slope": _SLOPE, "efficiency bend": _BEND}
-            yield from (((pump.model, what), float(spread * wider)) for what, spread in shape.items())
+            yield from (((pump.model, what), float(min(spread * wider, _ANY_SHAPE))) for what, spread in shape.items())
             described, at_best = pump.pump_set.pump, np.searchsorted(pump.curve.flows, pump.flow)
             branch = _BRANCH_LOSS * pump.discharge_losses[at_best] + 0.05 if described.discharge else 0.02 * pump.head
             own = {
@@ -172,7 +174,7 @@ class MeasurementModel:
                 "elevation": _ANY_ELEVATION,
             }
             yield from (((pump.name, what), float(spread)) for what, spread in own.items())
-            yield from (((pump.name, what), 0.0) for what in ("head slope", "diameter", "leak"))
+            yield from (((pump.name, what), 0.0) for what in ("head slope", "efficiency slope", "diameter", "leak"))
         level = ranges.FIXED_LEVEL_ERROR / 2
         whole = {"source level": level, "outlet level": level, "bypass": 0.0, "head at rest": 0.0}
         whole |= {"main loss": _MAIN_LOSS if self.has_pipework else 0.5, "header elevation": _ANY_ELEVATION}
@@ -226,10 +228,10 @@ class MeasurementModel:
             head, efficiency = (
                 parameter(pump.model, what)
                 + parameter(pump.name, what)
-                + off_best * (parameter(pump.model, f"{what} slope") + off_best * parameter(pump.model, f"{what} bend"))
+                + off_best * (parameter(pump.model, f"{what} slope") + parameter(pump.name, f"{what} slope"))
+                + off_best**2 * parameter(pump.model, f"{what} bend")
                 for what in ("head", "efficiency")
             )
-            head = head + off_best * parameter(pump.name, "head slope")
             shaft = pump.curve.shaft_power(flow / size, speed, self.water.density) * size**3 * np.exp(head - efficiency)
             state.flows.append(flow)
             state.heads.append(pump.curve.head(flow / size, speed) * size**2 * np.exp(head) * on)

@@ -19,8 +19,8 @@ from pumpscope_analytics.diagnosis.hypotheses import ALWAYS, Hypothesis, hypothe
 from pumpscope_analytics.diagnosis.measurement_model import MeasurementModel
 from pumpscope_analytics.diagnosis.samples import Samples, binned, even_cuts
 
-MARGIN = 5.0
-"""An explanation whose score is within this of the best is kept. It is then at least a twelfth as likely."""
+MARGIN = 6.0
+"""An explanation whose score is within this of the best is kept. It is then at least a twentieth as likely."""
 _BEAM, _MOST_FAULTS, _MOST_KEPT, _ROUNDS = 5, 8, 24, 7
 _MOST_FOR_DATING = 600
 """Samples."""

@@ -10,6 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from pumpscope.hydraulics.curves import PumpCurve
 from pumpscope.readings import WHOLE_STATION, Array, Mask, Results, Table
 from pumpscope.results import (
     LEDGER_KEYS,
@@ -39,6 +40,10 @@ SIGNAL_ERRORS: dict[str, tuple[float, float]] = {
     "valve_position": (0.0, -0.02),
 }
 CURVE_ERROR, TYPICAL_CURVE_ERROR = 0.05, 0.12
+CURVE_SLOPE_ERROR = 0.14
+"""A curve's further error, as a share, for each share by which the flow differs from that of the best point."""
+_CURVE_READING_ERROR = 0.005
+"""Of the efficiency between the few points at which the station file gives a curve."""
 MOTOR_ERROR, ASSUMED_MOTOR_ERROR = 0.01, 0.05
 FRICTION_ERROR = 0.25
 DRAWDOWN_ERROR = 0.04
@@ -70,6 +75,9 @@ def half_widths(plant: Plant, results: Results) -> HalfWidths:
     for trial_plant, trial_observed in trials(plant, observed):
         for key, rate in _rates(trial_plant, trial_observed, price).items():
             squares[key] += float(np.nansum((rate - base[key]) * hours) / STEP) ** 2
+    for part in (part for part, figure in base if figure == "off_design"):
+        judged = base[part, "energy"] * ~np.isnan(base[part, "off_design"])
+        squares[part, "off_design"] += float(_CURVE_READING_ERROR * np.nansum(judged * hours)) ** 2
     widths: dict[str, dict[str, float]] = {part: {} for part, _ in base}
     for (part, figure), square in squares.items():
         widths[part][figure] = square**0.5 * _to_all_intervals(results[part], figure, trusted)
@@ -157,6 +165,7 @@ def _pump_trials(pump_set: PumpSet, step: float) -> Iterator[PumpSet | None]:
     error = step * (TYPICAL_CURVE_ERROR if curve and curve.typical else CURVE_ERROR)
     yield replace(pump_set, curve=curve.scaled(head=1 + error)) if curve else None
     yield replace(pump_set, curve=curve.scaled(efficiency=1 - error)) if curve else None
+    yield replace(pump_set, curve=_tilted(curve, step * CURVE_SLOPE_ERROR)) if curve else None
     motor_error = ASSUMED_MOTOR_ERROR if pump_set.motor.assumed else MOTOR_ERROR
     yield replace(pump_set, motor=pump_set.motor.scaled(1 - step * motor_error))
     yield None if curve else replace(pump_set, size=1 + step * _SIZE_ERROR)
@@ -164,6 +173,12 @@ def _pump_trials(pump_set: PumpSet, step: float) -> Iterator[PumpSet | None]:
     voltage = model.voltage and model.voltage * (1 + step * _VOLTAGE_ERROR)
     for update in ({"power_factor": factor}, {"voltage": voltage}):
         yield replace(pump_set, model=model.model_copy(update=update)) if "current" in signals else None
+
+
+def _tilted(curve: PumpCurve, slope: float) -> PumpCurve:
+    """The curve with the same best point and efficiencies, whose head falls more steeply."""
+    factor = 1 - slope * np.nan_to_num(curve.flows / curve.best_flow - 1)
+    return replace(curve, heads=curve.heads * factor, powers=None if curve.powers is None else curve.powers * factor)
 
 
 def _with_bias(observed: Observed, channels: list[Channel]) -> Observed:
