@@ -28,7 +28,7 @@ test: install servers $(SCHEMA)/node_modules
 quick: install
 	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not servers and not slow"
 
-BENCHMARKS := audit backlog live console store edge_footprint alarm_latency
+BENCHMARKS := audit backlog live console store edge_footprint alarm_latency diagnosis
 
 bench: install servers
 	@for name in $(BENCHMARKS); do echo "== $$name"; $(BIN)/python -m benchmarks.$$name || exit; done

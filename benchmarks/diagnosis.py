@@ -68,12 +68,17 @@ class Trial:
     def suspects(self) -> list[Suspect]:
         return self.summary.diagnosis.suspects
 
-    def needless_work(self) -> list[str]:
-        """The measures offered for a fault that the station, or one of the pumps worked on, does not have."""
+    def is_oversized(self, pump: str) -> bool:
+        """Whether it really runs right of its zone for a tenth of its hours, which is the other reason for a trim."""
+        return self.case.truth[f"{pump} hours right of zone"] > 0.1 * self.case.truth[f"{pump} hours"]
+
+    def needless_work(self, oversize_counts: bool = False) -> list[str]:
+        """The measures offered for a fault that the station, or one of the pumps worked on, was not given."""
         return [
             saving.kind
             for saving in self.summary.savings
             if saving.kind in CURES
+            and not (oversize_counts and saving.kind == "trim" and all(map(self.is_oversized, saving.pumps)))
             and not all(
                 any(cures(saving.kind, pumps, fault) for fault in self.case.worth)
                 for pumps in [[name] for name in saving.pumps] or [[]]
@@ -145,6 +150,7 @@ def report(trials: Sequence[Trial]) -> Iterator[str]:
         held[figure].append(low <= truth <= high)
     needless = {trial.seed: work for trial in trials if (work := trial.needless_work())}
     yield f"Stations advised needless work (target under 1 %): {share(t.seed in needless for t in trials)} {needless}"
+    yield f"  apart from trims of pumps that are oversized: {share(t.needless_work(True) for t in trials)}"
     yield f"Faults worth over 3 % that are named or a rival (target 90 %): {share(stated)}"
     yield f"  or else said to be unchecked: {share(outcome != 'missed' for outcome in outcomes)}"
     yield f"  of those that move a signal by over 5 %: {share(np.compress(shows, stated))}"
