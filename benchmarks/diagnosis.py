@@ -149,7 +149,7 @@ def report(trials: Sequence[Trial]) -> Iterator[str]:
     for figure, truth, (low, high) in (one for trial in trials for one in trial.ranges()):
         held[figure].append(low <= truth <= high)
     needless = {trial.seed: work for trial in trials if (work := trial.needless_work())}
-    yield f"Stations advised needless work (target under 1 %): {share(t.seed in needless for t in trials)} {needless}"
+    yield f"Stations advised needless work (target under 1 %): {share(t.needless_work() for t in trials)} {needless}"
     yield f"  apart from trims of pumps that are oversized: {share(t.needless_work(True) for t in trials)}"
     yield f"Faults worth over 3 % that are named or a rival (target 90 %): {share(stated)}"
     yield f"  or else said to be unchecked: {share(outcome != 'missed' for outcome in outcomes)}"

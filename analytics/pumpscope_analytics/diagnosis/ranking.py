@@ -22,6 +22,8 @@ from pumpscope_analytics.diagnosis.samples import Samples, binned, even_cuts
 MARGIN = 6.0
 """An explanation whose score is within this of the best is kept. It is then at least a twentieth as likely."""
 _BEAM, _MOST_FAULTS, _MOST_KEPT, _ROUNDS = 5, 8, 24, 7
+_REGULATES = 3.0
+"""A valve whose loss scatters this many times more than its noise is being moved."""
 _MOST_FOR_DATING = 600
 """Samples."""
 
@@ -182,6 +184,7 @@ def _ranked(model: MeasurementModel, samples: Samples, cuts: Sequence[int]) -> R
     parameters = fit.parameters(Explanation())
     # Until the residuals show otherwise, each valve may be one that regulates.
     fit.widening = {(pump.name, "balance"): 10.0 for pump in model.pumps if model.has_fixed_valve(pump)}
+    factors = [place for (_, what), place in fit.places.items() if what in ("gain", "head", "efficiency", "diameter")]
     chosen: Chosen | None = None
     for turn in range(_ROUNDS):
         about = fit.linearised(parameters)
@@ -192,15 +195,24 @@ def _ranked(model: MeasurementModel, samples: Samples, cuts: Sequence[int]) -> R
         parameters = fit.parameters(scores.explanation(chosen, found[chosen]))
         fit.widen(about, parameters, only=None if turn else "balance")
         settled = all(0.8 < factor / widening.get(key, 1.0) < 1.25 for key, factor in fit.widening.items())
+        # A factor enters by its logarithm, so a step of 5 % in it leaves an error of about 0.1 %.
+        settled &= bool(np.abs(parameters - about.parameters.T)[factors].max() < 0.05)
         if fit.move_unknowns(about, parameters) < 0.01 and same and settled:
             break
     assert chosen is not None, "there is at least one round"
-    kept = [one for one in order[:_MOST_KEPT] if found[one] <= found[chosen] + MARGIN]
+    kept = [scores.explanation(one, found[one]) for one in order[:_MOST_KEPT] if found[one] <= found[chosen] + MARGIN]
+    # An open valve's loss cannot scatter, so a rival that has it open would fit only by that scatter's allowance.
+    regulated = [
+        pump.name
+        for pump in model.pumps
+        if kept[0].has("throttling", pump.name) and fit.widening.get((pump.name, "balance"), 1.0) > _REGULATES
+    ]
+    kept = [one for one in kept if all(one.has("throttling", name) for name in regulated)]
     bounds = {}
     for place, one in enumerate(candidates):
         if (one.cause == "instrument" or one.kind == "wear") and one.span == ALWAYS:
             bounds[one.name] = scores.explanation(tuple(sorted({*chosen, place})), 0.0).size_of(one)
-    return Ranking(fit, about, [scores.explanation(one, found[one]) for one in kept], bounds)
+    return Ranking(fit, about, kept, bounds)
 
 
 def _date_of(ranking: Ranking, samples: Samples, fault: Hypothesis) -> int:

@@ -28,7 +28,8 @@ def test_the_faults_are_named_and_no_other_is_certain_or_worked_on(seed, faults,
     assert {fault.name: trial.outcome(fault) for fault in trial.case.worth} == dict.fromkeys(faults, "named")
     assert [one.title for one in trial.false_suspects() if one.certain] == []
     assert trial.needless_work() == []
-    assert all(error is not None and error <= 2 for error in trial.date_errors())
+    # The pump that is throttled from a date rests for the four hours before it, in which nothing can show.
+    assert all(error is not None and error <= 4 for error in trial.date_errors())
 
 
 def test_the_true_ledger_adds_up_to_the_energy(tmp_path):
