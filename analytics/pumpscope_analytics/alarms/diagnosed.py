@@ -107,9 +107,9 @@ class DiagnosedPeriod:
                 episode = Episode(onset, onset + rule.delay, self._message(suspect, point), end=end)
                 yield to_alarm(self.station, point, rule.priority, episode)
 
-    def certain_points(self) -> set[Point]:
-        """The points of the faults that are certain as the period ends."""
-        lasting = [one for one in self.diagnosis.suspects if not one.until]
+    def certain_points(self, dated: bool = False) -> set[Point]:
+        """The points of the faults that are certain as the period ends; with `dated`, of those that began in it."""
+        lasting = [one for one in self.diagnosis.suspects if not one.until and (one.since or not dated)]
         return {point for one in lasting for point in _points(one) if self._is_certain(one, point)}
 
     def _is_certain(self, suspect: Suspect, point: Point) -> bool:

@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 # All of these are judgements.
 PERIOD, EVERY = 7 * DAY, HOUR
+_LONGEST_PERIOD = 28 * DAY
 _SHORTEST_PERIOD = 26 * HOUR
 """No fault is dated within a period of under a day."""
 _EVERY_WHILE_SUPPRESSING = 5 * MINUTE
@@ -162,18 +163,33 @@ class LiveDiagnosis:
         days = earlier_range(last.station)
         return diagnosed_period(last.station, last.results, days and self._store.read_results(station.id, *days))
 
+    def _choose_period(
+        self, station: Station, horizon: int, alarms: Sequence[Alarm]
+    ) -> tuple[int, DiagnosedPeriod | None]:
+        """The week, with its start; or a longer period that does not bear it out; or a shorter one with a new fault."""
+        start, end = horizon - PERIOD, horizon + 1
+        if (period := self._period(station, start, end)) is None:
+            return start, None
+        first, _ = self._store.results_span(station.id) or (start, end)
+        # A week has few operating states, so a fault that is older than the week must show in more of them.
+        if first < start and (old := period.certain_points() - period.certain_points(dated=True)):
+            longer = self._period(station, horizon - _LONGEST_PERIOD, end)
+            if longer and not old <= longer.certain_points():
+                start, period = horizon - _LONGEST_PERIOD, longer
+        if (later := _shorter_start(alarms, horizon)) is not None and (recent := self._period(station, later, end)):
+            known, found = period.certain_points(), recent.certain_points()
+            if found > known and found - known <= recent.certain_points(dated=True):
+                return later, recent
+        return start, period
+
     def _diagnose(
         self, station: Station, progress: _Progress, horizon: int, causes: Mapping[Alarm, str | None]
     ) -> None:
-        start = horizon - PERIOD
-        progress.running = start, self._run_hours(station, start)
-        if (period := self._period(station, start, horizon + 1)) is None:
-            return
+        progress.running = horizon - PERIOD, self._run_hours(station, horizon - PERIOD)
         own = [alarm for alarm in self._recorder.recorded(station.id, "diagnosis", horizon) if alarm.active]
-        if (later := _shorter_start([*own, *causes], horizon)) is not None:
-            recent = self._period(station, later, horizon + 1)
-            if recent and recent.certain_points() > period.certain_points():
-                start, period = later, recent
+        start, period = self._choose_period(station, horizon, [*own, *causes])
+        if period is None:
+            return
         progress.corrects = period.diagnosis.corrected
         standing = {alarm.point for alarm in own if not self._clears(period, progress, alarm, horizon)}
         heard = [

@@ -7,6 +7,7 @@ import pytest
 from pumpscope.alarms import AlarmHistory
 from pumpscope.alarms.recording import Recorder
 from pumpscope.readings import DAY, HOUR, MINUTE, Series
+from pumpscope.station import load_station
 from pumpscope.store import open_store
 from pumpscope.store.folder import EARLIEST, LATEST
 from pumpscope_dashboards.notifications.routes import Route
@@ -19,8 +20,9 @@ from pumpscope_service.server.service import Service
 from pumpscope_service.stored.recompute import up_to_date
 from tests.support.alarms import heard
 from tests.support.audits import assert_same_results, audit
+from tests.support.cases import case
 from tests.support.live import now
-from tests.support.programs import wait_until
+from tests.support.programs import pumpscope, wait_until
 from tests.support.recipients import webhook
 from tests.support.stations import START
 from tests.support.twin_pumps import between, twin_readings, twins
@@ -126,6 +128,16 @@ def test_thirty_healthy_days_raise_nothing(tmp_path, meters):
     with replay(tmp_path, twins(meters), twin_readings(30)) as live:
         live.to(0.3, *range(1, 31))
         assert live.history.search(withdrawn=True) == []
+
+
+@pytest.mark.slow
+def test_a_real_station_has_the_alarms_of_its_report(tmp_path):
+    path, export = case("blominmaki")
+    assert pumpscope("import", path, export, "--data", tmp_path).returncode == 0
+    with replay(tmp_path, load_station(path), {}) as live:
+        live.diagnosis.on_analysed(live.plant.id, Recorder(live.history).watermark(live.plant.id).horizon)
+        live.diagnosis.run(live.plant.id)
+        assert set(heard(live.history.search())) == set(heard(audit_stored(live.plant, live.store).summary.alarms))
 
 
 @pytest.mark.servers
