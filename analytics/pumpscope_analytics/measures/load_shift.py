@@ -276,7 +276,7 @@ def _ways_of_running(results: Results, sound: Mask, kwh: Array) -> tuple[Array, 
         if whole["hours"][chosen & ~unfit].sum() > 0.25 * whole["hours"][chosen].sum():
             chosen &= ~unfit
     if not chosen.any():
-        raise Declined("unknown", "In no spell are both a flow and a power seen.")
+        raise Declined("unknown", "In no interval are both a flow and a power seen.")
     hours, volume = whole["hours"][chosen], whole["volume_m3"][chosen]
     flow = volume / hours
     top = np.percentile(flow, 99.5, weights=hours, method="inverted_cdf")

@@ -313,7 +313,7 @@ class Pricing:
             raise Declined(
                 "unknown", "It needs the pumps' `curve` with efficiency or power, or their nameplate `duty`."
             )
-        raise Declined("unknown", "In no spell did the pumps run steadily on their curves, at a known flow and speed.")
+        raise Declined("unknown", "The pumps never ran steadily on their curves at a known flow and speed.")
 
     def shift(self, after: MeasureScenario = AS_IT_IS) -> LoadShift:
         """The best shift of pumping once a scenario is done. Raises Declined if there can be none."""

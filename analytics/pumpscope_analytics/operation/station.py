@@ -35,7 +35,7 @@ class Operation:
 
 
 def operate(plant: Plant, observed: Observed, check_plausibility: bool = True) -> Operation:
-    """Work out every row. Without `doubting`, signals that contradict each other are taken as they are."""
+    """Work out every row. Without `check_plausibility`, contradictory signals are taken as they are."""
     with np.errstate(divide="ignore", invalid="ignore"):
         turbines = [name for name, pump_set in plant.pumps.items() if pump_set.model.turbine]
         if not turbines:

@@ -251,7 +251,7 @@ def _suction_velocity(subject: FindingContext) -> Iterator[Finding]:
 
 
 def _unequal_gauges(subject: FindingContext) -> Iterator[Finding]:
-    """Like pumps side by side at one speed should show like pressures."""
+    """Identical pumps side by side at one speed should show equal pressures."""
     plant, results = subject.plant, subject.results
     weight = float(plant.water().weight)
     for role in ("suction_pressure", "discharge_pressure"):
@@ -275,7 +275,7 @@ def _unequal_gauges(subject: FindingContext) -> Iterator[Finding]:
                 topic="pump",
                 pump=low,
                 signals=[f"pumps.{name}.signals.{role}" for name in (low, high)],
-                title=f"Like pumps show unequal {role.replace('_', ' ')}",
+                title=f"Identical pumps show unequal {role.replace('_', ' ')}",
                 text=f"Running together, {subject.names([low])} reads {subject.display.show('head', gap)} less than "
                 f"{subject.names([high])}. Exchange the gauges: if the gap stays with the pump, look at its valves, "
                 "its intake and its impeller.",

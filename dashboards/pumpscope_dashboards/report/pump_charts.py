@@ -19,7 +19,7 @@ _MOST_POINTS = 200
 
 
 def pump_chart(curve: PumpCurve | None, table: Table, estimated: set[str], display: Display) -> str | None:
-    """Each steady spell, brought to rated speed, on the design curves. None if there is neither a point nor a curve."""
+    """Each steady interval, brought to rated speed, on the design curves. None with neither a point nor a curve."""
     speed = table["speed"]
     flow = table["duty_flow_m3s"] / speed
     panels: dict[str, tuple[Array, Array | None]] = {

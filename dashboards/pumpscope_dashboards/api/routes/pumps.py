@@ -56,7 +56,7 @@ class Curves(ApiModel):
 
 
 class Points(ApiModel):
-    """Spells of steady running, brought to rated speed. At most 600, spread over the period."""
+    """Intervals of steady running, brought to rated speed. At most 600, spread over the period."""
 
     time: list[Millis]
     flow_m3s: Numbers

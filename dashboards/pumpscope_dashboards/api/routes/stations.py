@@ -103,7 +103,7 @@ class Layout(StationName):
     has_condenser: bool
     first: Millis | None
     last: Millis | None
-    """`first` and `last` are the starts of the first and the last spell that has been analysed."""
+    """`first` and `last` are the starts of the first and the last interval that has been analysed."""
 
 
 def station_name(station: Station) -> StationName:

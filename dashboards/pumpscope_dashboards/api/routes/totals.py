@@ -93,7 +93,7 @@ def ledger(
     period: ThePeriod,
     pump: Annotated[str | None, Query(description="One pump's ledger, in place of the station's.")] = None,
 ) -> Ledger:
-    """Where the energy went, in the spells that begin in a period. It is quick, as read, and has no ranges."""
+    """Where the energy went, in the intervals that begin in a period. It is quick, as read, and has no ranges."""
     plant = site.plants[station.id]
     names = list(station.pumps) if pump is None else [find_pump(station, pump)]
     results = complete(station, site.store.read_results(station.id, period.start, period.end, _COLUMNS))

@@ -169,7 +169,7 @@ def trends(
     ],
     points: Annotated[int, Query(ge=2, le=5000, description="About the most steps that are wanted.")] = 500,
 ) -> Trends:
-    """Signals and results in equal steps. A result is a mean over a spell of up to 15 minutes."""
+    """Signals and results in equal steps. A result is a mean over an interval of up to 15 minutes."""
     plant, channels = site.plants[station.id], {channel.key: channel for channel in station.channels()}
     result_keys, step = _result_keys(station), max(step_for(period.end - period.start, points), SECOND)
     start, end = widen(period.start, period.end, step)

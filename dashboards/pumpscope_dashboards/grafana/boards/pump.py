@@ -24,7 +24,7 @@ _MOST_POINTS = 2000
 
 
 def _found(quantities: tuple[str, ...], measured: bool) -> str:
-    """The spells in which all the quantities were measured, or in which any was estimated for over 2 %."""
+    """The intervals in which all the quantities were measured, or in which any was estimated for over 2 %."""
     conditions = []
     for quantity in quantities:
         columns, whole = figures.by_methods(quantity, measured)
@@ -46,7 +46,7 @@ def _against_flow(title: str, column: str, at_rated_speed: str, unit: str, rests
 
     return scatter(
         title,
-        f"Each point is a spell of steady running, brought to rated speed; the newest {_MOST_POINTS:,} are drawn."
+        f"Each point is an interval of steady running, brought to rated speed; the newest {_MOST_POINTS:,} are drawn."
         " An estimated point that was read off the curve cannot but lie on it.",
         [
             line("curve", "Design"),

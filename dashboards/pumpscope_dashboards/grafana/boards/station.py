@@ -74,7 +74,7 @@ def _flows() -> Json:
 
 
 def _running() -> Json:
-    spells = (
+    intervals = (
         f'SELECT "run_hours" / "hours" AS "Running" FROM "results" WHERE {_OF_PUMPS} AND {SHORT_RANGE} GROUP BY "pump"'
     )
     shares = (
@@ -86,8 +86,8 @@ def _running() -> Json:
         {"type": "range", "options": {"from": low, "to": high, "result": {"text": text, "color": colour}}}
         for low, high, text, colour in bands
     ]
-    queries = [Query(text, "$tag_pump") for text in (spells, shares)]
-    # A spell lasts a quarter of an hour at most. Without this its state would be drawn across a gap.
+    queries = [Query(text, "$tag_pump") for text in (intervals, shares)]
+    # An interval lasts a quarter of an hour at most. Without this its state would be drawn across a gap.
     ended = override("A", {"insertNulls": 15 * MINUTE}, "byFrameRefID")
     return timeline("Running", "A gap is time for which the state is unknown.", queries, states, [ended]) | {
         "interval": "15m"
@@ -116,7 +116,7 @@ def board() -> Json:
             row(6, _running()),
             row(
                 7,
-                bars("Duty balance", "Like pumps should have like run hours.", [hours], figures.HOURS),
+                bars("Duty balance", "Identical pumps should have similar run hours.", [hours], figures.HOURS),
                 shared_panels.pump_table("Pumps", "Over the range.", duty),
                 widths=(8, 16),
             ),
