@@ -100,10 +100,11 @@ class Trial:
         return "unchecked" if unchecked or unclear or diagnosis.status in ("too_few_signals", "no_fit") else "missed"
 
     def named_for(self, fault: Fault) -> str:
-        """The fault's own cause if it is named; else the first cause that is named wrongly."""
+        """The fault's own cause if it is named; else the first that is named wrongly. A wrong meter or pump is other."""
         if self.outcome(fault) == "named":
             return fault.name
-        return next((cause_of(one) for one in self.false_suspects()), "none")
+        wrong = next(map(cause_of, self.false_suspects()), "none")
+        return "other" if wrong == fault.name else wrong
 
     def advice(self, fault: Fault) -> str:
         if any(cures(one.kind, one.pumps, fault) for one in self.summary.savings):
