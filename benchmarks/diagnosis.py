@@ -100,7 +100,7 @@ class Trial:
         return "unchecked" if unchecked or unclear or diagnosis.status in ("too_few_signals", "no_fit") else "missed"
 
     def named_for(self, fault: Fault) -> str:
-        """The fault's own cause if it is named; else the first that is named wrongly. A wrong meter or pump is other."""
+        """Its own cause if it is named; else the first that is named wrongly. The wrong meter or pump is other."""
         if self.outcome(fault) == "named":
             return fault.name
         wrong = next(map(cause_of, self.false_suspects()), "none")
