@@ -39,7 +39,9 @@ def _ungauged(model: MeasurementModel, pump: FittedPump) -> bool:
 
 def changes_figures(model: MeasurementModel, explanation: Explanation) -> bool:
     """Whether an explanation says more than the ordinary analysis has measured for itself."""
-    inferred = any(_unmetered(pump) or _ungauged(model, pump) for pump in model.pumps)
+    # From one signal alone the fit can tell no more than that signal's own estimate does.
+    signals = {owner for owner, what in model.spreads if what == "gain" and not owner.endswith(".speed")}
+    inferred = len(signals) > 1 and any(_unmetered(pump) or _ungauged(model, pump) for pump in model.pumps)
     return any(
         fault.kind in ("gain", "offset", "level", "area", "trim", "leak", "bypass") or (inferred and fault.cause)
         for fault in explanation.faults

@@ -110,12 +110,14 @@ def _of_plant(model: MeasurementModel) -> Iterator[Hypothesis]:
     valves = [pump for pump in model.pumps if model.has_fixed_valve(pump)]
     for pump in model.pumps:
         name, key = pump.name, f"pumps.{pump.name}"
+        # A rubbing seal, a failing bearing or a poor motor costs power and no head.
+        yield fault("wear", key, {(name, "efficiency"): -0.15}, 8.0, name)
         yield _wear(key, [name], 5.0)
         yield fault("leak", key, {(name, "leak"): 0.12}, 7.0, name)
         # One pump alone that falls short, with no gauge to show a loss beside it, is far more often worn or clogged.
         signals = pump.pump_set.pump.signals
         suction = fault(
-            "suction loss", key, {(name, "suction loss"): 2.0}, 8.0 if "suction_pressure" in signals else 12.0
+            "suction loss", key, {(name, "suction loss"): 4.0}, 8.0 if "suction_pressure" in signals else 12.0
         )
         yield replace(suction, cause=None)
         if pump in valves:
@@ -133,4 +135,6 @@ def _of_plant(model: MeasurementModel) -> Iterator[Hypothesis]:
         drains = {(WHOLE_STATION, "head at rest"): -model.head / 2}
         yield replace(fault("drains at rest", "mains", drains, 8.0), cause=None, can_begin=False)
     if model.plant.station.mains and model.has_outlet:
-        yield fault("fouling", "mains", {(WHOLE_STATION, "main loss"): 0.6}, 4.0)
+        fouling = fault("fouling", "mains", {(WHOLE_STATION, "main loss"): 0.6}, 4.0)
+        # A rougher main's loss also rises more steeply with the flow.
+        yield replace(fouling, directions=(*fouling.directions, {(WHOLE_STATION, "main exponent"): 0.08}))

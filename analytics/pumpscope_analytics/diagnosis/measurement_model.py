@@ -38,6 +38,8 @@ _TYPICAL_CURVE, _LEARNT_CURVE = 3.0, 15.0
 _ANY_SHAPE = 0.5
 _MAIN_LOSS, _BRANCH_LOSS = 0.08, 0.25
 """A branch's loss is mostly that of its fittings, which is known less well than a long pipe's."""
+_MAIN_EXPONENT = 0.04
+"""Of the power of the flow with which a main's loss goes. That is 1.8 in a smooth pipe and 2 in a rough one."""
 _ANY_ELEVATION = 300.0
 # What is left in a bin's mean of noise and of the model's own error, as shares. The fit widens them where it must.
 _FLOW_NOISE, _POWER_NOISE, _HEAD_NOISE, _LOSS_NOISE, _LEAST_HEAD_NOISE = 0.007, 0.005, 0.004, 0.02, 0.03
@@ -130,6 +132,8 @@ class MeasurementModel:
         self.flow, self.head = max(pump.flow for pump in self.pumps), max(pump.head for pump in self.pumps)
         self._main_flows = np.linspace(0, sum(pump.curve.flows[-1] for pump in self.pumps), 400)
         self._main_losses = plant.mains_loss(self._main_flows, self.water) + np.zeros(400)
+        pumped = np.nansum(samples.flows * samples.running, axis=0)
+        self._usual_flow = float(np.median(pumped[pumped > 0])) if (pumped > 0).any() else self.flow
         station = plant.station
         self.has_pipework = all(plant.has_pipework(name) for name in plant.pumps)
         self.has_outlet = station.outlet.level is not None or "outlet_level" in station.signals
@@ -178,6 +182,7 @@ class MeasurementModel:
         level = ranges.FIXED_LEVEL_ERROR / 2
         whole = {"source level": level, "outlet level": level, "bypass": 0.0, "head at rest": 0.0}
         whole |= {"main loss": _MAIN_LOSS if self.has_pipework else 0.5, "header elevation": _ANY_ELEVATION}
+        whole["main exponent"] = _MAIN_EXPONENT
         rests = not samples.running.any(axis=0).all()
         whole["other loads"] = (0.2 if rests else 0.015) * float(self.water.weight) * self.flow * self.head
         yield from (((WHOLE_STATION, what), spread) for what, spread in whole.items())
@@ -206,7 +211,9 @@ class MeasurementModel:
         for place, pump in enumerate(self.pumps):
             on, speed = samples.running[place], first_known(samples.readings.get(pump.key("speed"), nothing), 1.0)
             flow = np.where(on, first_known(samples.flows[place], pump.flow * speed), 0.0)
-            guesses[pump.name, "flow"] = flow, np.full(count, 2 * pump.flow)
+            # With no curve and no flow, each sample's flow could otherwise absorb any change of power.
+            is_free = ~np.isnan(samples.flows[place]) | (not pump.is_learnt)
+            guesses[pump.name, "flow"] = flow, np.where(is_free, 2, 0.03) * pump.flow
             guesses[pump.name, "speed"] = speed, np.full(count, 0.3)
             heads = np.maximum(heads, on * pump.curve.head(flow, np.where(on, speed, 1.0)))
         outlet = first_known(samples.readings.get("signals.outlet_level", nothing), station.outlet.level)
@@ -293,7 +300,9 @@ class MeasurementModel:
                 outlet, error = np.full(count, station.outlet.level), parameter(WHOLE_STATION, "outlet level")
             if self.has_pipework:
                 designed = np.sign(delivered) * np.interp(np.abs(delivered), self._main_flows, self._main_losses)
+                off_usual = np.log(np.maximum(np.abs(delivered) / self._usual_flow, 0.05))
                 loss = designed * (1 + parameter(WHOLE_STATION, "main loss"))
+                loss = loss * np.exp(off_usual * parameter(WHOLE_STATION, "main exponent"))
                 noise = _LOSS_NOISE * np.interp(
                     np.nansum(samples.flows * samples.running, axis=0), self._main_flows, self._main_losses
                 )

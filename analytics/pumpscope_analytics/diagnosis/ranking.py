@@ -4,7 +4,7 @@ About one state the model is nearly linear, so one Jacobian serves every candida
 closed form.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias
@@ -16,7 +16,7 @@ from pumpscope.constants import WHOLE_STATION
 from pumpscope.readings import Array, Times
 from pumpscope_analytics.diagnosis.fitting import Explanation, LeastSquares, Linearised
 from pumpscope_analytics.diagnosis.hypotheses import ALWAYS, Hypothesis, hypotheses
-from pumpscope_analytics.diagnosis.measurement_model import MeasurementModel
+from pumpscope_analytics.diagnosis.measurement_model import Key, MeasurementModel
 from pumpscope_analytics.diagnosis.samples import Samples, binned, even_cuts
 
 MARGIN = 6.0
@@ -156,6 +156,11 @@ class Ranking:
     """All that fit about as well as the best, which is first."""
     bounds: dict[tuple[str, str], tuple[float, float]]
     """For each fault of an instrument and each pump's wear: its size if added to the best, and that size's error."""
+    dated: tuple[Explanation, Mapping[Key, float]] | None = None
+    """The last round's best explanation that had a date, and the noise it was found with.
+
+    A step between two cuts fits neither, and later rounds may take it for noise until the bins are cut at the step.
+    """
 
     @cached_property
     def inferred_errors(self) -> dict[tuple[str, str], float]:
@@ -186,13 +191,17 @@ def _ranked(model: MeasurementModel, samples: Samples, cuts: Sequence[int]) -> R
     fit.widening = {(pump.name, "balance"): 10.0 for pump in model.pumps if model.has_fixed_valve(pump)}
     factors = [place for (_, what), place in fit.places.items() if what in ("gain", "head", "efficiency", "diameter")]
     chosen: Chosen | None = None
+    dated = None
     for turn in range(_ROUNDS):
         about = fit.linearised(parameters)
         scores = _Scores(fit, about, candidates, cuts)
         found = _search(scores)
         order = _distinct(scores, found)
         same, chosen, widening = order[0] == chosen, order[0], fit.widening
-        parameters = fit.parameters(scores.explanation(chosen, found[chosen]))
+        best = scores.explanation(chosen, found[chosen])
+        if turn and any(fault.span != ALWAYS for fault in best.faults):
+            dated = best, widening
+        parameters = fit.parameters(best)
         fit.widen(about, parameters, only=None if turn else "balance")
         settled = all(0.8 < factor / widening.get(key, 1.0) < 1.25 for key, factor in fit.widening.items())
         # A factor enters by its logarithm, so a step of 5 % in it leaves an error of about 0.1 %.
@@ -212,21 +221,24 @@ def _ranked(model: MeasurementModel, samples: Samples, cuts: Sequence[int]) -> R
     for place, one in enumerate(candidates):
         if (one.cause == "instrument" or one.kind == "wear") and one.span == ALWAYS:
             bounds[one.name] = scores.explanation(tuple(sorted({*chosen, place})), 0.0).size_of(one)
-    return Ranking(fit, about, kept, bounds)
+    return Ranking(fit, about, kept, bounds, dated)
 
 
 def _date_of(ranking: Ranking, samples: Samples, fault: Hypothesis) -> int:
     """The time at which a dated fault best begins or ends, from each sample's misfit with it and without it."""
-    best = ranking.explanations[0]
+    assert ranking.dated, "it has a fault with a date"
+    best, widening = ranking.dated
     samples = samples.take(np.unique(np.linspace(0, len(samples) - 1, _MOST_FOR_DATING).astype(np.int64)))
-    fit, misfits = LeastSquares(ranking.fit.model, samples, ranking.fit.widening), []
+    fit, misfits = LeastSquares(ranking.fit.model, samples, widening), []
     for span in ALWAYS, (0, 0):
         faults = tuple(replace(one, span=span) if one is fault else one for one in best.faults)
         misfits.append(fit.reconcile(fit.parameters(replace(best, faults=faults))))
     # A few wild samples must not move the date.
     evidence = misfits[1] - misfits[0]
     evidence = np.cumsum(np.clip(evidence, *[sign * np.percentile(np.abs(evidence), 90) for sign in (-1, 1)]))
-    last_before = int(evidence[:-1].argmin() if fault.span[0] > ALWAYS[0] else evidence[:-1].argmax())
+    # While its pump rests nothing tells of a fault, so the date is the latest of those that fit alike.
+    against = evidence[:-1] if fault.span[0] > ALWAYS[0] else -evidence[:-1]
+    last_before = int(np.flatnonzero(against <= against.min() + 1e-6)[-1])
     return int(samples.time[last_before + 1])
 
 
@@ -235,6 +247,7 @@ def rank(model: MeasurementModel, samples: Samples) -> Ranking:
     # On such small matrices, threads only wait for each other.
     with threadpool_limits(limits=1):
         ranking = _ranked(model, samples, even_cuts(samples))
-        if dated := [fault for fault in ranking.explanations[0].faults if fault.span != ALWAYS]:
+        if ranking.dated:
+            dated = [fault for fault in ranking.dated[0].faults if fault.span != ALWAYS]
             ranking = _ranked(model, samples, sorted({_date_of(ranking, samples, fault) for fault in dated[:4]}))
     return ranking
