@@ -78,24 +78,13 @@ def audit_period(
     results = complete(station, results)
     if not len(results[WHOLE_STATION]):
         raise PumpscopeError(f"{station.id}: the readings tell nothing of the pumping in this period")
-    earlier, parts = complete(station, baseline) if baseline else results, subperiods_of(station, results)
-    days, display = baseline_range(parts[-1].station), display or Display.of(parts[-1].station)
-    diagnoses = [diagnose(part.station, part.results, display) for part in parts]
-    parts = [
-        replace(part, station=one.station, results=one.results) for part, one in zip(parts, diagnoses, strict=True)
-    ]
-    last, diagnosed = parts[-1], diagnoses[-1]
-    if any(one.record and one.record.corrected for one in diagnoses):
-        results = _joined(results, parts)
-        if diagnosed.record and not diagnosed.record.corrected:
-            earlier_faults = [
-                one.title for part in diagnoses if part.record and part.record.corrected for one in part.record.suspects
-            ]
-            text = (
-                f" The figures from before the last dated change are corrected for this: {'; '.join(earlier_faults)}."
-            )
-            record = diagnosed.record.model_copy(update={"corrected": True, "text": diagnosed.record.text + text})
-            diagnosed = replace(diagnosed, record=record)
+    display = display or Display.of(subperiods_of(station, results)[-1].station)
+    results, parts, diagnosed = _diagnosed(station, results, display)
+    earlier = complete(station, baseline) if baseline else results
+    if baseline and len(earlier[WHOLE_STATION]):
+        # A meter's correction would pass for wear against a baseline that lacked it.
+        earlier = _diagnosed(station, earlier, display)[0]
+    last, days = parts[-1], baseline_range(parts[-1].station)
     baseline = {part: table.between(*days) for part, table in earlier.items()} if days else None
     if baseline and not len(baseline[WHOLE_STATION]):
         baseline = None
@@ -130,6 +119,21 @@ def audit_period(
             }
         )
     return AuditedPeriod(summary, last.station, results)
+
+
+def _diagnosed(station: Station, results: Results, display: Display) -> tuple[Results, list[Subperiod], Diagnosed]:
+    """The results and their parts between dated changes, each corrected by its own diagnosis, and the last of those."""
+    parts = subperiods_of(station, results)
+    diagnoses = [diagnose(part.station, part.results, display) for part in parts]
+    parts = [
+        replace(part, station=one.station, results=one.results) for part, one in zip(parts, diagnoses, strict=True)
+    ]
+    last, corrected = diagnoses[-1], [one.record for one in diagnoses if one.record and one.record.corrected]
+    if corrected and last.record and not last.record.corrected:
+        faults = "; ".join(one.title for record in corrected for one in record.suspects)
+        text = f"{last.record.text} The figures from before the last dated change are corrected for this: {faults}."
+        last = replace(last, record=last.record.model_copy(update={"corrected": True, "text": text}))
+    return _joined(results, parts) if corrected else results, parts, last
 
 
 def _joined(results: Results, parts: Sequence[Subperiod]) -> Results:

@@ -30,11 +30,10 @@ def check_first(diagnosis: Diagnosis | None, measure: Measure, saving: Saving, d
         one for suspects in explanations for one in cured(suspects) if set(one.pumps) <= set(saving.pumps or one.pumps)
     ]
     checks = [*(one.check for one in concerning[:2]), own[0].check if own else measure.confirmed_by]
-    year = saving.year
-    worth = with_unit(year.kwh, "kWh") if year.cost is None else display.money(year.cost)
+    year, about = saving.year, "About"
     if saving.with_drives and saving.with_drives.year.kwh > year.kwh:
-        year = saving.with_drives.year
-        worth = (with_unit(year.kwh, "kWh") if year.cost is None else display.money(year.cost)) + ", with drives,"
+        year, about = saving.with_drives.year, "With drives, about"
+    worth = with_unit(year.kwh, "kWh") if year.cost is None else display.money(year.cost)
     why = (
         f"Another explanation fits about as well: {concerning[0].title[0].lower()}{concerning[0].title[1:]}."
         if concerning
@@ -44,7 +43,7 @@ def check_first(diagnosis: Diagnosis | None, measure: Measure, saving: Saving, d
         measure=measure.kind,
         pumps=saving.pumps,
         title=f"Check before you {saving.title[0].lower()}{saving.title[1:]}",
-        action=sentences([*checks, why, f"About {worth} a year hangs on it."]),
+        action=sentences([*checks, why, f"{about} {worth} a year hangs on it."]),
         kwh_a_year=year.kwh,
         cost_a_year=year.cost,
     )
