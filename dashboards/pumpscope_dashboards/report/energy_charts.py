@@ -37,11 +37,11 @@ def _visible(ledger: Mapping[str, float | None], energy: float) -> dict[str, dic
 
 
 def split_chart(
-    ledger: Mapping[str, float | None], energy: float, saved: float | None, labels: Mapping[str, str]
+    ledger: Mapping[str, float | None], energy: float, saved: float | None, labels: Mapping[str, str] | None = None
 ) -> str:
     """All the energy as one bar, and below it what is left once `saved` is."""
     groups = _visible(ledger, energy)
-    losses = [(labels[line], kwh) for line, kwh in groups.get("loss", {}).items()]
+    losses = [((labels or {}).get(line, LEDGER_LINES[line].label), kwh) for line, kwh in groups.get("loss", {}).items()]
     parts = [
         (*losses[0], ALERT, "///") if losses else None,
         (losses[1][0] if len(losses) == 2 else "Other losses", sum(kwh for _, kwh in losses[1:]), WARM, "\\\\\\"),
