@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+import tomllib
 from dataclasses import replace
 
 import openpyxl
@@ -10,7 +11,7 @@ from pytest import approx
 
 from pumpscope.examples import example_text, load_example
 from pumpscope.readings import HeldReadings
-from pumpscope.station import load_station, parse_station
+from pumpscope.station import build_station, parse_station
 from pumpscope.store import open_store
 from pumpscope_analytics.summary.period_model import Revision
 from pumpscope_ingest.files import open_exports
@@ -34,19 +35,22 @@ def rows(book, name):
     return [dict(zip(header, row, strict=True)) for row in body]
 
 
-def written(name, folder, formats, units=None):
+def written(name, folder, formats, units=None, edit=("", "")):
     station_file, readings = case(name)
-    station = load_station(station_file)
+    station = build_station(tomllib.loads(station_file.read_text().replace(*edit)))
     with open_exports(station, [readings]) as exports:
         write_audit(done := audit_readings(station, exports, units=units), folder, formats)
     return done.summary
 
 
 def test_throttled_main_leads_with_throttling_and_prices_each_cure(tmp_path):
-    summary = written("throttled-main", tmp_path, ["pdf", "xlsx"], "us")
+    """The main is described as smooth, so that it loses far more than a clean one could."""
+    smooth = ('"0.5 mm", minor_loss = 8.0', '"0.02 mm", minor_loss = 8.0')
+    summary = written("throttled-main", tmp_path, ["pdf", "xlsx"], "us", edit=smooth)
     first, second, *rest = pages(tmp_path / "report.pdf")
     told = ["Valves destroy 61 %", "Fit variable-speed drives", "Clean the main", "Overhaul P3", "Also to know"]
     assert sorted(told, key=first.index) == told
+    assert {one.kind for one in summary.diagnosis.suspects} == {"wear", "throttling", "fouling"}
     assert second.startswith("Where the energy went")
     assert " ".join(rest).count("Added to drives, in a year") == 2
     assert " ".join(rest).count("Limits, alone:") == 2
@@ -57,6 +61,14 @@ def test_throttled_main_leads_with_throttling_and_prices_each_cure(tmp_path):
         assert sum(row["Energy, kWh"] for row in rows(book, sheet)) == approx(summary.energy_kwh)
     cleaning = {row["Case"]: row["Energy saved, kWh"] for row in rows(book, "Measures") if row["Kind"] == "clean_main"}
     assert cleaning["alone"] == 0 < cleaning["added to drives"]
+
+
+def test_a_main_that_loses_a_sixth_more_than_designed_is_checked_before_it_is_cleaned(tmp_path):
+    summary = written("throttled-main", tmp_path, ["pdf"])
+    first = pages(tmp_path / "report.pdf")[0]
+    told = ["Fit variable-speed drives", "Check before you clean the main", "Overhaul P3"]
+    assert sorted(told, key=first.index) == told
+    assert [check.measure for check in summary.checks] == ["clean_main"]
 
 
 def test_a_station_with_drives_is_offered_none(tmp_path):
