@@ -22,6 +22,8 @@ from tests.support.influx import Influx
 from tests.support.live import get, now
 from tests.support.programs import PUMPSCOPE, free_port, listening, pumpscope, require, running, wait_until
 
+pytestmark = pytest.mark.servers
+
 ROOT = Path(__file__).resolve().parents[2]
 DOCKERFILE = (ROOT / "Dockerfile").read_text()
 

@@ -21,6 +21,7 @@ def run(words):
     assert done.exit_code == 0, (words, done.exception, done.output)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if offline(page) or blocks(page, "python")], ids=lambda page: page.name
 )

@@ -25,6 +25,8 @@ from tests.support.mosquitto import Mosquitto, make_certificate
 from tests.support.programs import free_port, listening, wait_until
 from tests.support.recipients import mail_server, webhook
 
+pytestmark = pytest.mark.servers
+
 RIVERSIDE = "pumpscope/examples/riverside.toml"
 
 

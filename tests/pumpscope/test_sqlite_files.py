@@ -55,6 +55,7 @@ def bodies(spool):
     return [batch.body for batch in spool.oldest(0, 10**6, ())]
 
 
+@pytest.mark.slow
 @every_damage
 def test_a_spool_at_opening(tmp_path, caplog, damage):
     filled(tmp_path).close()
@@ -70,6 +71,7 @@ def test_a_spool_at_opening(tmp_path, caplog, damage):
     assert f"was set aside as {name}" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("damage", "least"),
     [(lambda path: overwrite(path, 30 * PAGE, PAGE), 194), (lambda path: os.truncate(path, 30 * PAGE), 90)],

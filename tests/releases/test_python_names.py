@@ -61,6 +61,7 @@ def test_every_name_is_there_and_takes_its_arguments(listing):
     assert not found, "\n".join(found)
 
 
+@pytest.mark.slow
 def test_the_source_uses_no_old_name():
     """With the hook taken out, every module still imports."""
     script = (

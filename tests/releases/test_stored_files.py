@@ -43,6 +43,7 @@ def keys(value, path=""):
     return set()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["folder", "backup"])
 def test_a_data_folder_and_its_backup_give_the_same_report(release, source, tmp_path):
     data = unpacked(release, tmp_path) if source == "folder" else tmp_path / "restored"
@@ -57,6 +58,7 @@ def test_a_data_folder_and_its_backup_give_the_same_report(release, source, tmp_
     assert "historian" in succeeds("users", "list", "--data", data)
 
 
+@pytest.mark.servers
 def test_a_spool_is_sent_to_a_service_that_has_every_route(release, tmp_path):
     data, station, web, mqtt = unpacked(release, tmp_path), release / "station.toml", free_port(), free_port()
     with serving(tmp_path / "serve.log", web, station, "--data", data, "--mqtt-port", mqtt):

@@ -42,6 +42,7 @@ def test_thirty_days_of_a_healthy_metered_station_raise_nothing():
     assert alarms_of(plant, given) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("faults", "expected"),
     [
@@ -59,6 +60,7 @@ def test_a_fault_raises_its_own_alarm_which_clears_after_it(faults, expected):
     assert all(START + 2 * HOUR <= alarm.start < START + 7 * HOUR < alarm.end for alarm in alarms)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("alternate", [True, False])
 def test_any_number_of_pumps(alternate):
     plant = underpass(4, control={"alternate": alternate})

@@ -52,6 +52,7 @@ def test_a_leak_is_an_alarm_of_the_pump_that_rests():
     assert raised(audit(twins(), twin_readings(7, leak=(0, EVER, 0.015)))) == {("check_valve_leak", "P2")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tuning", "expected"), [({}, {("degraded", "P2")}), ({"enabled": False}, set()), ({"limit": "400 %"}, set())]
 )

@@ -1,6 +1,7 @@
 """Delays, deadbands, settling, missing data and suppression, on readings a minute apart."""
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -40,6 +41,7 @@ def test_missing_data_neither_raises_nor_clears():
     assert run([11] * 4 + [NAN] * 3000) == [(3, None)]
 
 
+@pytest.mark.slow
 @given(st.lists(st.tuples(st.sampled_from([0, 9, 11, NAN]), st.integers(1, 6)), min_size=2, max_size=25))
 def test_it_agrees_with_a_plain_loop_over_the_readings(runs):
     values = [value for value, length in runs for _ in range(length)]

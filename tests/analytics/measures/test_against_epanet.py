@@ -73,6 +73,7 @@ def summary(throttled_log):
     return audit(THROTTLED.described(), throttled_log)
 
 
+@pytest.mark.slow
 def test_drives_deliver_the_same_flows_through_the_fouled_main_with_the_worn_pump(summary, folder):
     drives = saving(summary, "vfd")
     assert_leaves(summary, drives.kwh, on_drives(THROTTLED, folder))

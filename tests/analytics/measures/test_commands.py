@@ -82,6 +82,7 @@ def test_verify_gives_the_same_from_files_and_from_a_month_of_the_store(folder):
     assert run(folder, "verify", "--changed", "2026-06-01").startswith("The saving is verified.")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "message"),
     [

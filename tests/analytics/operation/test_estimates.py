@@ -12,6 +12,7 @@ from tests.support.stations import column, model, readings, signals, station
 from tests.support.surveys import SENSORS, errors_over_ranges, survey
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [*SENSORS, "header"])
 def test_each_method_finds_each_pumps_flow_with_a_drive_on_only_one(method, tmp_path):
     truth = survey(1, tmp_path, errors=False)
@@ -22,6 +23,7 @@ def test_each_method_finds_each_pumps_flow_with_a_drive_on_only_one(method, tmp_
     assert ("volume_m3" in summary.pumps["P1"].estimated) == (method != "meter")
 
 
+@pytest.mark.slow
 def test_the_95_percent_range_holds_the_truth_and_is_not_needlessly_wide(tmp_path):
     """Thirty stations are too few to count one figure's misses, so those are pooled; each figure's spread is held."""
     errors = {

@@ -35,6 +35,7 @@ def alarms(summary):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "kind"), [("shaft", "nozzle_wear"), ("minefall", "off_design"), ("powerplant", "condenser_fouling")]
 )

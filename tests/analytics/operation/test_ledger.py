@@ -74,6 +74,7 @@ HEADER = {"header_pressure": "kPa"}
 EXCESS = LEDGER["fouling"] + LEDGER["throttling"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("on_pump", "on_station"),
     [

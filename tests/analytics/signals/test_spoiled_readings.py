@@ -91,6 +91,7 @@ def trial(name, role, how, seed):
     return {key: getattr(summary, key) / true for key, true in truth.items() if getattr(summary, key) is not None}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["codes", "zeros", "spikes", "repeats", "jitter"])
 @pytest.mark.parametrize(
     ("name", "role"), [(name, role) for name, (own, shared, _) in STATIONS.items() for role in own + shared]

@@ -115,6 +115,7 @@ def test_flow_read_off_the_curve_proves_nothing_of_the_curve():
     assert "Wear" in [unlock.result for unlock in summary.unlocks]
 
 
+@pytest.mark.slow
 def test_weekly_trends_show_when_wear_and_fouling_began():
     plant = load_example("riverside")
     sound, worn = PlantCondition(valve_loss=38), PlantCondition(38, 1.25, (Wear("P2", 0.93, 0.9),))
@@ -185,6 +186,7 @@ def test_a_meter_that_the_other_two_contradict_is_set_aside(role, reads):
     assert ("volume_m3" if role == "flow" else "energy_kwh") in summary.estimated
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tag", "spoil"), [("PT90", lambda bar: 0 * bar), ("PT11", lambda bar: bar + 1.013), ("LT01", lambda m: m * 3.281)]
 )

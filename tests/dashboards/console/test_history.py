@@ -102,6 +102,7 @@ def test_a_time_without_an_offset_is_the_stations_own(open_console):
     assert ledger["covered_hours"] == approx(0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("path", "status", "words"),
     [

@@ -30,6 +30,7 @@ def test_now_is_the_last_reading_and_not_the_mean_of_its_spell(console):
     assert [pump["values"]["flow_m3s"][end] for end in ("low", "high")] == approx([0.07, 0.12])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("step", "still", "stale"), [(1, 5, 7), (900, 2700, 2710)])
 def test_a_value_goes_stale_by_its_own_interval_and_is_kept(console, step, still, stale):
     console.store(readings(step=step, rows=20, **DUTY))

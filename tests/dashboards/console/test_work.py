@@ -57,6 +57,7 @@ def test_an_inspection_is_recorded(console):
     assert console.post("alarms/a1/inspected").json()["state"] == "cleared"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("path", "body", "status", "words"),
     [
@@ -75,6 +76,7 @@ def test_a_refused_order_changes_nothing(console, path, body, status, words):
     assert (console.json("journal"), console.json("tasks")) == ([], [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["../../kept.csv", "C:\\exports\\kept.csv", ".kept.csv"])
 def test_an_upload_is_stored_and_its_name_is_no_path(console, scratch, tmp_path, name):
     export = gzip.compress(csv_of(readings(**DUTY)))

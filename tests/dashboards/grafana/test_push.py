@@ -23,6 +23,7 @@ def logged_in(monkeypatch):
     monkeypatch.setenv("PUMPSCOPE_GRAFANA_TOKEN", "glsa_admin")
 
 
+@pytest.mark.slow
 def test_it_sends_what_export_writes_and_may_be_repeated(tmp_path):
     grafana = Grafana()
     (tmp_path / "password").write_text("пароль\n", "utf-8")

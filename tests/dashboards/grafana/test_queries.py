@@ -32,6 +32,8 @@ from tests.support.programs import pumpscope, wait_until
 from tests.support.stations import readings, signals
 from tests.support.stations import station as station_of
 
+pytestmark = pytest.mark.servers
+
 AWKWARD = "Насос \"1\" d'eau / a\\b, $x' OR '1'='1"
 STORED_AS = AWKWARD.replace("\\", "%5C")
 LEVEL_TAG = "Уровень 'A'\\1"

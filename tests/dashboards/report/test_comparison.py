@@ -1,3 +1,4 @@
+import pytest
 from pytest import approx
 
 from pumpscope.store import open_store
@@ -9,6 +10,7 @@ from tests.support.steady import steady, steady_station, together
 FEBRUARY, MARCH, APRIL = "2026-02-01T00:00+01:00", "2026-03-01T00:00+01:00", "2026-04-01T00:00+02:00"
 
 
+@pytest.mark.slow
 def test_months_of_unequal_length_and_coverage_are_compared_as_rates(tmp_path):
     station = steady_station()
     last_year = steady("2025-03-01T00:00+01:00", "2025-03-20T00:00+01:00", 60)

@@ -23,6 +23,8 @@ from tests.support.programs import pumpscope
 from tests.support.stations import signals
 from tests.support.steady import steady, steady_station
 
+pytestmark = pytest.mark.slow
+
 DAYS = ("2026-06-01T00:00+02:00", "2026-06-03T00:00+02:00")
 
 

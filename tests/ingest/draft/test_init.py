@@ -25,6 +25,7 @@ def signals(draft):
     return {channel.signal.tag: (channel.key, channel.signal.unit) for channel in parse_station(draft).channels()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ALL_CASES)
 def test_a_cases_draft_loads_and_agrees_with_its_true_station_file(name):
     truth, path = case(name)

@@ -62,6 +62,7 @@ def clean_summary(tmp_path_factory):
     return figures
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_same_summary(tmp_path, clean_summary, form):
     assert summary(tmp_path, form) == clean_summary

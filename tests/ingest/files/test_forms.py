@@ -7,6 +7,7 @@ from tests.ingest.files.forms import FORMS, frame, naive, ods, save_form, typed,
 from tests.ingest.files.sample import EXPECTED, FLOW, TIMES, as_pairs, flow_station, ms, read, save, station
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_same_readings(tmp_path, form):
     readings, notes = read(station(), *save_form(tmp_path, form))

@@ -46,6 +46,7 @@ def test_readings_arrive_bit_for_bit_however_they_are_cut_shuffled_and_repeated(
     assert exact(to_readings(merge(block for body in bodies for block in unpack(body)))) == exact(sent)
 
 
+@pytest.mark.slow
 @given(readings.filter(exact), st.data())
 def test_a_cut_or_altered_body_never_gives_other_readings(sent, data):
     body = pack(next(to_batches(sent, 10**6)))

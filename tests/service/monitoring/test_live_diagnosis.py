@@ -81,6 +81,7 @@ def test_a_meter_that_failed_hours_ago_is_found_before_its_pump_is_paged(tmp_pat
         assert live.to(7.3) == [("suspect_instrument", "P1")]
 
 
+@pytest.mark.slow
 def test_a_suppressed_alarm_is_released_when_the_pump_really_wears(tmp_path):
     given = twin_readings(8, P2_flow=(0, EVER, 0.85), wear=(5, EVER, 0.2))
     with replay(tmp_path, twins(alarms={"out_of_zone": {"enabled": False}}), given) as live:
@@ -88,6 +89,7 @@ def test_a_suppressed_alarm_is_released_when_the_pump_really_wears(tmp_path):
         assert live.to(6, 7, 8) == [("degraded", "P2"), ("suspect_instrument", "P2")]
 
 
+@pytest.mark.slow
 def test_a_later_alarm_waits_for_the_diagnosis_and_no_result_is_altered(tmp_path):
     with replay(tmp_path, twins(), twin_readings(6, P1_power=(0, EVER, 1.3))) as live:
         live.to(3)

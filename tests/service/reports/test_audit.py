@@ -50,6 +50,7 @@ def test_the_figures_of_each_case(name, audited):
         assert sum(kwh or 0 for kwh in figures["ledger_kwh"].values()) == pytest.approx(figures["energy_kwh"])
 
 
+@pytest.mark.slow
 def test_blominmaki_is_told_what_to_do(audited):
     summary = json.loads((audited("blominmaki") / "summary.json").read_text())
     for pump in ("P14", "P22"):
@@ -60,6 +61,7 @@ def test_blominmaki_is_told_what_to_do(audited):
         assert words in page
 
 
+@pytest.mark.slow
 def test_kns25s_main_has_18_percent_more_resistance(audited):
     summary = json.loads((audited("throttled-main") / "summary.json").read_text())
     assert summary["main"]["resistance"] == pytest.approx(1.18, abs=0.01)
