@@ -267,7 +267,7 @@ def explained_finding(explained: Sequence[tuple[Alarm, str]]) -> Finding:
     for cause in dict.fromkeys(cause for _, cause in explained):
         counts = Counter((alarm.kind, alarm.pump) for alarm, why in explained if why == cause)
         which = [
-            f'{count} "{kind.replace("_", " ")}" alarm{"s" * (count > 1)} of {pump}'
+            f'{count} "{kind.replace("_", " ")}" {"alarm" if count == 1 else "alarms"} of {pump}'
             for (kind, pump), count in sorted(counts.items())
         ]
         sentences.append(f"Explained by {_EXPLANATIONS[cause]}: {listed(which)}.")

@@ -20,11 +20,11 @@ export const ofStation = (id, rest = "") => `stations/${encodeURIComponent(id)}$
 export const UNREACHABLE = "The service does not answer.";
 
 /** The answer's JSON. It throws an Error that has a message fit to show, and the `status` if there was an answer. */
-export async function ask(address, { method = "GET", body, patience = 120_000 } = {}) {
+export async function ask(address, { method = "GET", body, timeout = 120_000 } = {}) {
   const sent = body && { body: JSON.stringify(body), headers: { "content-type": "application/json" } };
   let response, text;
   try {
-    response = await fetch(address, { method, signal: AbortSignal.timeout(patience), ...sent });
+    response = await fetch(address, { method, signal: AbortSignal.timeout(timeout), ...sent });
     text = await response.text();
   } catch {
     throw new Error(UNREACHABLE);
@@ -51,7 +51,7 @@ export function answer(status, text, method) {
  * An address that moves with the time is given as a function, and `key` then says when it means something else.
  * `data` is undefined until the first answer, and stays as it was beside an `error`.
  */
-export function usePoll(address, every, { key = address, patience, evenHidden, keepOld, afterChanges } = {}) {
+export function usePoll(address, every, { key = address, timeout, evenHidden, keepOld, afterChanges } = {}) {
   const [state, setState] = useState({});
   const latest = useRef();
   latest.current = address;
@@ -65,7 +65,7 @@ export function usePoll(address, every, { key = address, patience, evenHidden, k
       busy = true;
       wait = every;
       try {
-        const data = await ask(typeof address === "function" ? latest.current() : address, { patience });
+        const data = await ask(typeof address === "function" ? latest.current() : address, { timeout });
         if (!over) setState({ key, data, heard: Date.now() });
       } catch (error) {
         if (!over) setState((old) => ({ ...(old.key === key && old), key, error }));
@@ -89,7 +89,7 @@ export function usePoll(address, every, { key = address, patience, evenHidden, k
 }
 
 /** What must be up to the second. An answer that is long in coming counts as a failure, and so looks stale. */
-export const useLive = (address, options) => usePoll(address, 1000, { patience: 6000, ...options });
+export const useLive = (address, options) => usePoll(address, 1000, { timeout: 6000, ...options });
 
 /** Runs what a button asks for, and keeps the refusal to show. */
 export function useAction() {

@@ -36,7 +36,7 @@ function ConditionChart({ ageing: { steps, step }, keys, zone }) {
   return html`<${Chart} label="Trend of condition" height=${170} options=${options} shape=${`${keys} ${step}`} data=${data} />`;
 }
 
-const DOUBTS = {
+const CAVEATS = {
   unclear: "Wear is not certain: an error of a meter or of the station file could explain as much.",
   sound: "The checks of the period below find it sound.",
 };
@@ -68,7 +68,7 @@ export function ConditionPanel({ plant: { id, period, layout, display }, pump, s
     : "Corrected, in the period below";
   return html`<${Panel} title="Condition" note="against ${REFERENCES[leading.reference]}" tools=${flag}>
     <dl class="totals">${known(leading).map((key) => html`<div><dt>${SHARES[key]}</dt><dd>${display.text("share", shown[key])}</dd></div>`)}</dl>
-    <p class="note">${when}, over ${significant(shown.hours)} h of running. ${offCurve && DOUBTS[verdict]}</p>
+    <p class="note">${when}, over ${significant(shown.hours)} h of running. ${offCurve && CAVEATS[verdict]}</p>
     ${latest && html`<${ConditionChart} ageing=${poll.data} keys=${keys} zone=${layout.timezone} />
       <div class="keys">
         ${keys.map((key, place) => html`<${Key} look=${place ? "second dashed" : "line"}>${SHARES[key]}, %, by ${step}${corrected && ", as read"}<//>`)}
