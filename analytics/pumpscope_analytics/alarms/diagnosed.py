@@ -182,7 +182,7 @@ class DiagnosedPeriod:
         """The intervals just outside a dated error, which it may have touched although they are not corrected."""
         time = self.results[WHOLE_STATION].time
         beside = np.zeros(len(time), dtype=bool)
-        for one in (one for one in self.diagnosis.suspects if one.kind in ("gain", "offset", "leak", "bypass")):
+        for one in (one for one in self.diagnosis.suspects if one.kind in ("gain", "zero", "offset", "leak", "bypass")):
             if one.since:
                 beside |= (time >= _ms(one.since) - _DATED_WITHIN) & (time < _ms(one.since))
             if one.until:

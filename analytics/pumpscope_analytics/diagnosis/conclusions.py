@@ -18,7 +18,7 @@ from pumpscope_analytics.diagnosis.corrections import (
 from pumpscope_analytics.diagnosis.fitting import Explanation
 from pumpscope_analytics.diagnosis.hypotheses import Hypothesis
 from pumpscope_analytics.diagnosis.measurement_model import FLOWS, GAUGES, POWERS, MeasurementModel
-from pumpscope_analytics.diagnosis.ranking import Ranking, rank
+from pumpscope_analytics.diagnosis.ranking import MARGIN, Ranking, rank
 from pumpscope_analytics.diagnosis.samples import Samples, interval_samples, steady_rows
 from pumpscope_analytics.diagnosis.slow_signals import settled
 from pumpscope_analytics.diagnosis.verdicts import diagnosis_record, shares_fault
@@ -35,6 +35,8 @@ _WORST_SCATTER = 10.0
 _MOST_DOUBTFUL = 2
 """Corrections of instruments and of the station file, of which none is certain."""
 _MOST_FOR_RANGES, _SAMPLE_FOR_RANGES = 5, 150
+_MOST_ABOVE_CURVE = 0.2
+"""As a natural logarithm. A judgement."""
 _FINDINGS: dict[str, tuple[str, Literal["energy", "pump", "data"]]] = {
     "leak": ("recirculation", "energy"),
     "bypass": ("recirculation", "energy"),
@@ -76,7 +78,8 @@ def diagnose(station: Station, results: Results, display: Display) -> Diagnosed:
         text = "No steady running was seen with a flow, power or pressure, so nothing could be checked."
         return _undiagnosed(station, results, "too_few_signals", text)
     ranking = _without_lone_corrections(rank(MeasurementModel(plant, samples), samples))
-    if _does_not_fit(ranking) or _may_be_swapped(ranking, results):
+    ranking = replace(ranking, explanations=list(filter(_is_possible, ranking.explanations)))
+    if not ranking.explanations or _does_not_fit(ranking) or _may_be_swapped(ranking, results):
         text = (
             "No simple explanation fits the readings, so they and the station file are taken as they stand. Check the "
             "signals' tags and units, that no two are swapped, and that the pumps work side by side into one header."
@@ -132,24 +135,37 @@ def _does_not_fit(ranking: Ranking) -> bool:
 
 
 def _may_be_swapped(ranking: Ranking, results: Results) -> bool:
-    """Whether a pump or its valve mostly seems to work backwards, and no one instrument is certainly the cause."""
-    faults = [fault for fault in _followed(ranking).faults if fault.cause == "instrument"]
-    if len(faults) == 1 and all(shares_fault(one, faults[0]) for one in ranking.explanations):
-        return False
-    return any(
-        amount(table["reversed_valve_loss_hours"]) + amount(table["negative_head_hours"])
-        > amount(table["run_hours"]) / 2
-        for table in (results[pump.name] for pump in ranking.fit.model.pumps)
+    """Whether a pump or its valve mostly seems to work backwards, and no one of its gauges is certainly the cause."""
+    for pump in ranking.fit.model.pumps:
+        table = results[pump.name]
+        backwards = amount(table["reversed_valve_loss_hours"]) + amount(table["negative_head_hours"])
+        faults = [
+            fault
+            for fault in _followed(ranking).faults
+            if fault.cause == "instrument" and fault.pumps in ((), (pump.name,))
+            if fault.subject.rpartition(".")[2] not in (*FLOWS, *POWERS)
+        ]
+        explained = len(faults) == 1 and all(shares_fault(one, faults[0]) for one in ranking.explanations)
+        if backwards > amount(table["run_hours"]) / 2 and not explained:
+            return True
+    return False
+
+
+def _is_possible(explanation: Explanation) -> bool:
+    """No pump is much larger or much more efficient than its maker says."""
+    return all(
+        explanation.size_of(one)[0] < _MOST_ABOVE_CURVE for one in explanation.faults if one.kind in ("trim", "curve")
     )
 
 
 def _followed(ranking: Ranking) -> Explanation:
-    """Of the explanations that fit about as well, the best of those that correct fewest instruments, then figures."""
+    """Of the likelier half of the margin, the best explanation that corrects fewest instruments, then figures."""
 
     def corrections(explanation: Explanation) -> tuple[int, ...]:
         return tuple(sum(one.cause == cause for one in explanation.faults) for cause in ("instrument", "station_file"))
 
-    return min(ranking.explanations, key=corrections)
+    likely = [one for one in ranking.explanations if one.score <= ranking.explanations[0].score + MARGIN / 2]
+    return min(likely, key=corrections)
 
 
 def _shifts(ranking: Ranking, followed: Explanation, results: Results) -> dict[tuple[str, str], Range]:
@@ -193,7 +209,7 @@ def covering_rivals(figures: Figures, part: str, diagnosed: Diagnosed) -> dict[s
     lines = {line: widened(bounds, f"{line}_kwh") for line, bounds in ranges.ledger_kwh.items()}
     for suspect in diagnosed.record.suspects if diagnosed.record and diagnosed.record.corrected else ():
         role = suspect.subject.rpartition(".")[2]
-        if suspect.kind == "gain" and (part == WHOLE_STATION or part in suspect.pumps):
+        if suspect.kind in ("gain", "zero") and (part == WHOLE_STATION or part in suspect.pumps):
             estimated += (
                 ["volume_m3", "kwh_per_m3"]
                 if role in FLOWS

@@ -11,7 +11,7 @@ from pumpscope.station import Station
 from pumpscope.station.signals import Signal
 from pumpscope_analytics.diagnosis.fitting import Explanation, LeastSquares
 from pumpscope_analytics.diagnosis.hypotheses import ALWAYS, Hypothesis
-from pumpscope_analytics.diagnosis.measurement_model import FLOWS, GAUGES, FittedPump, MeasurementModel
+from pumpscope_analytics.diagnosis.measurement_model import FLOWS, FittedPump, MeasurementModel
 from pumpscope_analytics.diagnosis.ranking import Ranking
 from pumpscope_analytics.diagnosis.samples import DRAWDOWN, interval_samples, steady_rows
 from pumpscope_analytics.intervals.replay import observed_from
@@ -43,7 +43,8 @@ def changes_figures(model: MeasurementModel, explanation: Explanation) -> bool:
     signals = {owner for owner, what in model.spreads if what == "gain" and not owner.endswith(".speed")}
     inferred = len(signals) > 1 and any(_unmetered(pump) or _ungauged(model, pump) for pump in model.pumps)
     return any(
-        fault.kind in ("gain", "offset", "level", "area", "trim", "leak", "bypass") or (inferred and fault.cause)
+        fault.kind in ("gain", "zero", "offset", "level", "area", "trim", "leak", "bypass")
+        or (inferred and fault.cause)
         for fault in explanation.faults
     )
 
@@ -87,7 +88,7 @@ def _true_values(
     role = model.channels[fault.subject].role
     if fault.kind == "gain":
         return {role: signals[role] * np.exp(-size * holds)}
-    return {role: signals[role] - size * holds * (model.water.weight if role in GAUGES else 1.0)}
+    return {role: signals[role] - size * holds * model.offset_unit(role)}
 
 
 def _spread(values: Array, places: Times, count: int) -> Array:
@@ -100,7 +101,7 @@ def _corrected_signals(ranking: Ranking, explanation: Explanation, results: Resu
     model = ranking.fit.model
     parts: dict[str | None, dict[str, Array]] = {name: dict(seen.signals) for name, seen in observed.pumps.items()}
     parts[None] = dict(observed.signals)
-    for fault in (one for one in explanation.faults if one.kind in ("gain", "offset", "area")):
+    for fault in (one for one in explanation.faults if one.kind in ("gain", "zero", "offset", "area")):
         for signals in parts.values() if fault.subject == DRAWDOWN else [parts[model.channels[fault.subject].pump]]:
             signals |= _true_values(model, fault, explanation.size_of(fault)[0], signals, observed.time)
     rows = steady_rows(model.plant, results)

@@ -56,6 +56,8 @@ def _of_instruments(model: MeasurementModel) -> Iterator[Hypothesis]:
         role, pumps = channel.role, (channel.pump,) if channel.pump else ()
         if role in (*FLOWS, *POWERS, "head", "valve_loss"):
             yield Hypothesis("gain", "instrument", key, ({(key, "gain"): 0.2},), 7.0, pumps)
+            if role == "flow":
+                yield Hypothesis("zero", "instrument", key, ({(key, "zero"): 0.05},), 9.0, pumps)
         elif role in GAUGES:
             yield Hypothesis("offset", "instrument", key, ({(key, "offset"): 4.0},), 7.0, pumps)
             yield Hypothesis("shut off at rest", None, key, ({(key, "at rest"): 10.0},), 8.0, pumps, can_begin=False)
@@ -79,7 +81,8 @@ def _of_station_file(model: MeasurementModel) -> Iterator[Hypothesis]:
     if station.source.level is not None and "level" not in station.signals:
         yield wrong("level", "source.level", 7.0, {(WHOLE_STATION, "source level"): 2.0})
     if (DRAWDOWN, "gain") in model.spreads:
-        yield wrong("area", DRAWDOWN, 7.0, {(DRAWDOWN, "gain"): 0.2})
+        # A sump is measured with a tape, if at all, and benching and pipes take some of its room.
+        yield wrong("area", DRAWDOWN, 2.0, {(DRAWDOWN, "gain"): 0.15})
     if station.mains and model.has_outlet:
         yield wrong("pipework", "mains", 7.0, {(WHOLE_STATION, "main loss"): -0.4}, one_way=True)
     for key, pumps in _by_model(model).items():
@@ -113,7 +116,8 @@ def _of_plant(model: MeasurementModel) -> Iterator[Hypothesis]:
         # A rubbing seal, a failing bearing or a poor motor costs power and no head.
         yield fault("wear", key, {(name, "efficiency"): -0.15}, 8.0, name)
         yield _wear(key, [name], 5.0)
-        yield fault("leak", key, {(name, "leak"): 0.12}, 7.0, name)
+        # In a sump, a leak looks just like a smaller area together with a worn twin.
+        yield fault("leak", key, {(name, "leak"): 0.12}, 10.0 if (DRAWDOWN, "gain") in model.spreads else 7.0, name)
         # One pump alone that falls short, with no gauge to show a loss beside it, is far more often worn or clogged.
         signals = pump.pump_set.pump.signals
         suction = fault(

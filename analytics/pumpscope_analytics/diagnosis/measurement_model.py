@@ -198,7 +198,13 @@ class MeasurementModel:
         if role in GAUGES:
             # A gauge's elevation is seldom known to better than a tenth of a metre.
             return {"gain": gain / 2, "offset": float(np.hypot(offset / self.water.weight, 0.1)) / 2, "at rest": 0.0}
+        if role == "flow":
+            return {"gain": gain / 2, "zero": 0.0}
         return {"offset": max(offset, 0.02) / 2} if role.endswith("level") else {"gain": gain / 2}
+
+    def offset_unit(self, role: str) -> float:
+        """What 1 of a signal's offset or zero error is in SI: a metre of head, or the largest pump's best flow."""
+        return float(self.water.weight) if role in GAUGES else self.flow if role == "flow" else 1.0
 
     def start(self, samples: Samples) -> tuple[Array, Array]:
         """Each unknown's first guess in each sample, and how far off that may be. Both have a row for each unknown."""
@@ -260,7 +266,10 @@ class MeasurementModel:
         self, samples: Samples, parameter: LookUp, key: str, true: Array, noise: float, least: float
     ) -> Equation:
         seen = samples.readings[key]
-        return Equation((key, "reading"), true * np.exp(parameter(key, "gain")), seen, noise * np.maximum(seen, least))
+        expected = true * np.exp(parameter(key, "gain"))
+        if (key, "zero") in self.spreads:
+            expected = expected + parameter(key, "zero") * self.flow
+        return Equation((key, "reading"), expected, seen, noise * np.maximum(seen, least))
 
     def _gauge(
         self, samples: Samples, parameter: LookUp, key: str, height: Array, resting: Array

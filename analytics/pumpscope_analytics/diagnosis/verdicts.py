@@ -194,9 +194,10 @@ def diagnosis_record(ranking: Ranking, followed: Explanation, display: Display) 
     instruments, corrected = list(_instruments(ranking, followed)), changes_figures(model, followed)
     pumps = {pump.name: _condition(ranking, pump.name) for pump in model.pumps}
     status: Literal["consistent", "explained", "ambiguous", "too_few_signals"]
-    if suspects and all(one.certain for one in suspects):
+    likelier = any(rival.odds > 1 and rival.suspects for rival in rivals.values())
+    if suspects and all(one.certain for one in suspects) and not likelier:
         status, text = "explained", "The readings are explained, and no other explanation that was tried fits as well."
-    elif suspects:
+    elif suspects or likelier:
         status, text = "ambiguous", "The readings have several explanations, which these signals cannot tell apart."
     elif any(one.verdict == "confirmed" for one in instruments) or "sound" in pumps.values():
         status, text = "consistent", "The signals, the curves and the station file agree within their usual errors."

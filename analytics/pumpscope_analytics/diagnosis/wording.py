@@ -8,7 +8,7 @@ import numpy as np
 
 from pumpscope.display import Display, listed, percent
 from pumpscope_analytics.diagnosis.hypotheses import Hypothesis
-from pumpscope_analytics.diagnosis.measurement_model import FLOWS, GAUGES, POWERS, MeasurementModel
+from pumpscope_analytics.diagnosis.measurement_model import FLOWS, POWERS, MeasurementModel
 
 
 class FaultText(NamedTuple):
@@ -54,8 +54,10 @@ def _of_instrument(model: MeasurementModel, fault: Hypothesis, size: float) -> F
         lines = [_line(*key, "scale", value=f"{signal.scale / (1 + size):.4g}")]
         lines += [_line(*key, "offset", value=f"{signal.offset / (1 + size):.4g}")] if signal.offset else []
         return FaultText(f"{name} reads {percent(abs(size))} {_high_or_low(size)}", check, "\n".join(lines))
-    error = size * (float(model.water.weight) if role in GAUGES else 1.0) / signal.unit_as(role).factor
+    error = size * model.offset_unit(role) / signal.unit_as(role).factor
     correction = _line(*key, "offset", value=f"{signal.offset - error:.3g}")
+    if fault.kind == "zero":
+        check = f'See whether "{signal.tag}" reads zero with the pipe full and its isolating valve shut.'
     return FaultText(f"{name} reads {abs(error):.3g} {signal.unit} {_high_or_low(size)}", check, correction)
 
 
@@ -131,5 +133,6 @@ def fault_text(model: MeasurementModel, fault: Hypothesis, size: float, display:
             )
     return FaultText(
         f"The mains have {share} more resistance than designed",
-        "Measure the header's pressure with a calibrated gauge, at rest and while pumping at a known flow.",
+        "Check the mains' length and bore against the drawings. Then measure the header's pressure with a calibrated "
+        "gauge, at rest and while pumping at a known flow.",
     )

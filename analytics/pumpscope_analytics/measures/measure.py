@@ -88,9 +88,13 @@ class Measure:
     """The kinds of fault in the diagnosis on which its saving rests. It is held back while those are in doubt."""
     of_each_pump = False
     """The fault must be that of a pump that it works on."""
+    needs_every_fault = False
+    """Its saving rests on all of those faults that are named, and not on any one of them."""
     needs_diagnosis = False
     """It is also held back if the diagnosis does not name the fault at all. `confirmed_by` is then the check."""
     confirmed_by = ""
+    compares_pumps = False
+    """Its saving rests on one pump being better than another, so it is held back while a pump's meter is in doubt."""
     fits_drives = False
     """It fits the VFDs on which other measures' `with_drives` counts."""
     is_upper_bound = False

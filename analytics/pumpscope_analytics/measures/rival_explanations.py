@@ -8,21 +8,32 @@ from pumpscope_analytics.summary.diagnosis_model import CheckFirst, Diagnosis, S
 from pumpscope_analytics.summary.savings_model import Saving
 
 
+def _places(suspects: Sequence[Suspect]) -> set[tuple[str, str]]:
+    return {(one.kind, pump) for one in suspects for pump in one.pumps or [""]}
+
+
 def check_first(diagnosis: Diagnosis | None, measure: Measure, saving: Saving, display: Display) -> CheckFirst | None:
     """The check to make in place of a measure, or None if its fault is in every explanation that fits."""
-    if diagnosis is None or not measure.cures:
+    if diagnosis is None or not (measure.cures or measure.compares_pumps):
         return None
 
     def cured(suspects: Sequence[Suspect]) -> list[Suspect]:
         lasting = (one for one in suspects if one.kind in measure.cures and one.until is None)
         return [one for one in lasting if not measure.of_each_pump or set(one.pumps) & set(saving.pumps)]
 
+    def bears_out(suspects: Sequence[Suspect]) -> bool:
+        if measure.compares_pumps:
+            return not any(one.kind in ("gain", "zero") and one.pumps and not one.certain for one in suspects)
+        found = _places(cured(suspects))
+        return bool(found) and (not measure.needs_every_fault or found >= _places(cured(diagnosis.suspects)))
+
     explanations = [diagnosis.suspects, *(rival.suspects for rival in diagnosis.rivals)]
-    against = [suspects for suspects in explanations if not cured(suspects)]
-    if not against or not (measure.needs_diagnosis or cured(diagnosis.suspects)):
+    against = [suspects for suspects in explanations if not bears_out(suspects)]
+    rests_on_it = measure.needs_diagnosis or measure.compares_pumps or cured(diagnosis.suspects)
+    if not against or not (rests_on_it or diagnosis.status == "no_fit"):
         return None
     # Checking an instrument or a drawing costs less than testing the plant.
-    beside = {(one.kind, one.subject) for suspects in explanations if cured(suspects) for one in suspects}
+    beside = {(one.kind, one.subject) for suspects in explanations if bears_out(suspects) for one in suspects}
     instead = [one for suspects in against for one in suspects if one.cause != "plant"]
     instead = [one for one in instead if (one.kind, one.subject) not in beside]
     concerning = [one for one in instead if not (one.pumps and saving.pumps) or set(one.pumps) & set(saving.pumps)]
@@ -37,6 +48,8 @@ def check_first(diagnosis: Diagnosis | None, measure: Measure, saving: Saving, d
     why = (
         f"Another explanation fits about as well: {concerning[0].title[0].lower()}{concerning[0].title[1:]}."
         if concerning
+        else diagnosis.text
+        if diagnosis.status == "no_fit"
         else "The usual errors of the meters, the curves and the station file could explain as much."
     )
     return CheckFirst(

@@ -80,3 +80,64 @@ def test_a_baseline_is_corrected_like_the_days_that_are_held_against_it():
     assert summary.diagnosis.corrected
     condition = summary.pumps["P1"].condition
     assert (condition.reference, condition.efficiency) == ("baseline", approx(1, abs=0.02))
+
+
+def altered(readings, tag, gain=1.0, offset=0.0):
+    return {**readings, tag: Series(readings[tag].time, readings[tag].value * gain + offset)}
+
+
+def named(summary):
+    return {(one.kind, one.subject) for one in summary.diagnosis.suspects if one.certain}
+
+
+def test_a_flow_meters_zero_error_is_no_leak_and_no_wear():
+    tables, readings = case("biased-flow")
+    sound = audit(build_station(tables), readings)
+    summary = audit(build_station(tables), altered(readings, "P2_FLOW", offset=-25))
+    assert named(summary) == {("gain", "pumps.P1.signals.flow"), ("zero", "pumps.P2.signals.flow")}
+    assert summary.volume_m3 == approx(sound.volume_m3, rel=0.01)
+    assert summary.savings == []
+    (line,) = [one.correction for one in summary.diagnosis.suspects if one.kind == "zero"]
+    assert tomllib.loads(line)["pumps"]["P2"]["signals"]["flow"]["offset"] == approx(25, abs=3)
+
+
+def test_two_meters_that_read_high_alike_are_said_to_be_in_doubt():
+    tables, readings = case("biased-flow")
+    sound = audit(build_station(tables), readings)
+    summary = audit(build_station(tables), altered(readings, "P2_FLOW", offset=25))
+    assert (summary.diagnosis.status, named(summary)) == ("ambiguous", {("zero", "pumps.P2.signals.flow")})
+    assert summary.ranges.volume_m3[0] < sound.volume_m3 < summary.ranges.volume_m3[1]
+    assert summary.savings == []
+
+
+def test_two_wrong_gauges_are_not_taken_for_swapped_ones():
+    tables, readings = case("biased-gauge")
+    tag = tables["pumps"]["P2"]["signals"]["discharge_pressure"]["tag"]
+    summary = audit(build_station(tables), altered(readings, tag, offset=-0.3))
+    assert named(summary) == {("offset", f"pumps.{pump}.signals.discharge_pressure") for pump in ("P1", "P2")}
+    assert summary.savings == []
+
+
+def test_nothing_is_sold_on_a_power_meter_that_may_be_wrong():
+    tables, readings = case("wrong-ct")
+    tables["signals"] = {role: one for role, one in tables["signals"].items() if role not in ("power", "energy")}
+    summary = audit(build_station(tables), readings)
+    assert summary.savings == []
+    assert {check.measure for check in summary.checks} == {"overhaul", "staging"}
+
+
+def test_power_that_lacks_its_root_of_three_is_no_better_pump():
+    tables, readings = case("biased-gauge")
+    sound = audit(build_station(tables), readings)
+    tables["signals"] = {role: one for role, one in tables["signals"].items() if role not in ("power", "energy")}
+    summary = audit(build_station(tables), altered(altered(readings, "P1_POWER", 3**-0.5), "P2_POWER", 3**-0.5))
+    assert summary.energy_kwh == approx(sound.energy_kwh, rel=0.04)
+
+
+@pytest.mark.parametrize("area", [31, 32, 33])
+def test_a_sump_measured_too_large_orders_no_repair_of_the_sound_pump(area):
+    tables, readings = case("worn-sump")
+    summary = audit(build_station(merged(tables, {"source": {"area": f"{area} m2"}})), readings)
+    assert ("leak", "pumps.P1") not in named(summary)
+    assert summary.diagnosis.pumps["P2"] != "sound"
+    assert "recirculation" not in {saving.kind for saving in summary.savings}

@@ -41,5 +41,6 @@ class CleanMain(HydraulicMeasure):
             return None
         return Description(
             action=f"Clean the main, whose resistance is {percent(model.calibration.resistance)} of that when clean.",
-            assumes="Cleaning wins back all of the added resistance.",
+            assumes="Cleaning wins back all of the added resistance. No signal tells fouling from a main that is "
+            "longer, narrower or rougher than the station file says, so compare the file with the drawings first.",
         )

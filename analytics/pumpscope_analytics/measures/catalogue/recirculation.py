@@ -20,7 +20,7 @@ class StopRecirculation(Measure):
     title_of_pumps = "Repair the check valves of {}"
     life_years = 5.0
     remedies = ("recirculation",)
-    cures = ("leak", "bypass")
+    cures, needs_every_fault = ("leak", "bypass"), True
 
     def _faults(self, summary: Summary) -> list[Suspect]:
         suspects = summary.diagnosis.suspects if summary.diagnosis else []

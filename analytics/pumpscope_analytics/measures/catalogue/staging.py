@@ -13,6 +13,7 @@ from pumpscope_analytics.measures.model.station_model import StationModel
 class StagePumps(HydraulicMeasure):
     kind = "staging"
     title = "Change which pumps run for each flow"
+    compares_pumps = True
     life_years = 10.0
     operational = True
     remedies = ("off_design",)
