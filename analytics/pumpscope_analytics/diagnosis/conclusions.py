@@ -176,7 +176,9 @@ def _shifts(ranking: Ranking, followed: Explanation, results: Results) -> dict[t
         for one in ranking.explanations
         if one is not followed and (changes_figures(model, one) or changes_figures(model, followed))
     ]
-    if not rivals:
+    # A corrected gain or leak carries its own error into the ranges. These corrections do not.
+    ends = [followed.at_end_of_range(one) for one in followed.faults if one.kind in ("level", "offset", "trim", "area")]
+    if not rivals and not ends:
         return {}
     count = len(results[WHOLE_STATION])
     rows = np.sort(np.random.default_rng(0).choice(count, min(count, _SAMPLE_FOR_RANGES), replace=False))
@@ -194,6 +196,9 @@ def _shifts(ranking: Ranking, followed: Explanation, results: Results) -> dict[t
         key: [other.get(key, 0.0 if key[1] == "recirculation_kwh" else total) - total for other in others]
         for key, total in reported.items()
     }
+    for end in map(totals, ends):
+        for key, total in reported.items():
+            moves[key] += [sign * (end.get(key, total) - total) for sign in (-1, 1)]
     return {key: (min(0.0, *moved), max(0.0, *moved)) for key, moved in moves.items()}
 
 
