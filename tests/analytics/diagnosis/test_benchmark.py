@@ -49,3 +49,16 @@ def test_a_summary_is_marked_wrong_against_another_truth(tmp_path):
     assert "(target under 1 %): 1 of 2" in text
     assert "named wrongly as certain: 1 of 2" in text
     assert "| energy | 1 of 2" in text
+
+
+def test_no_trim_is_offered_for_a_valve_loss_that_may_be_nil(tmp_path):
+    trial = Trial.run(1043, tmp_path)
+    assert "throttling" not in {fault.kind for fault in trial.case.worth}
+    assert trial.needless_work() == []
+
+
+def test_the_range_of_the_lift_allows_for_the_error_of_a_corrected_level(tmp_path):
+    trial = Trial.run(1041, tmp_path)
+    low, high = trial.summary.ranges.ledger_kwh["lift"]
+    assert [one.kind for one in trial.suspects] == ["level"]
+    assert low < trial.case.truth["lift"] < high

@@ -31,7 +31,10 @@ class TrimImpellers(HydraulicMeasure):
             for name, pump in summary.pumps.items()
             if (pump.right_of_zone_hours or 0.0) > 2 * NOTABLE_SHARE * (pump.run_hours or 0.0)
         ]
-        pumps = [name for name in fixed if name in (model.throttled or oversized)]
+        # A trim cannot be undone, so a valve's loss counts only if its range lies above zero.
+        losses = {name: summary.pumps[name].ranges.ledger_kwh.get("throttling") for name in model.throttled}
+        throttled = [name for name, bounds in losses.items() if bounds is None or bounds[0] >= 0]
+        pumps = [name for name in fixed if name in (throttled or oversized)]
         if not pumps:
             raise Declined(
                 "not_applicable", "No fixed-speed pump is seen to be throttled, or to run right of its zone."
