@@ -213,6 +213,7 @@ class DiagnosedPeriod:
         """Whether the report calls the pump degraded, or names its wear at the time of the alarm."""
         condition = self.summary.pumps[alarm.pump or ""].condition
         wear = [one for one in self.diagnosis.suspects if one.kind == "wear" and alarm.pump in one.pumps]
+        wear = [one for one in wear if one.certain or len(one.pumps) == 1]
         if not wear:
             return bool(condition and condition.degraded)
         return any(self._overlaps(one, alarm) for one in wear)

@@ -35,8 +35,8 @@ _WORST_SCATTER = 10.0
 _MOST_DOUBTFUL = 2
 """Corrections of instruments and of the station file, of which none is certain."""
 _MOST_FOR_RANGES, _SAMPLE_FOR_RANGES = 5, 150
-_MOST_ABOVE_CURVE = 0.2
-"""As a natural logarithm. A judgement."""
+_MOST_ABOVE_CURVE, _LEAST_WEAR = 0.2, 0.04
+"""As natural logarithms. Both are judgements."""
 _FINDINGS: dict[str, tuple[str, Literal["energy", "pump", "data"]]] = {
     "leak": ("recirculation", "energy"),
     "bypass": ("recirculation", "energy"),
@@ -77,7 +77,7 @@ def diagnose(station: Station, results: Results, display: Display) -> Diagnosed:
     if not _telling_signals(samples):
         text = "No steady running was seen with a flow, power or pressure, so nothing could be checked."
         return _undiagnosed(station, results, "too_few_signals", text)
-    ranking = _without_lone_corrections(rank(MeasurementModel(plant, samples), samples))
+    ranking = _as_far_as_shown(rank(MeasurementModel(plant, samples), samples))
     ranking = replace(ranking, explanations=list(filter(_is_possible, ranking.explanations)))
     if not ranking.explanations or _does_not_fit(ranking) or _may_be_swapped(ranking, results):
         text = (
@@ -111,14 +111,20 @@ def _telling_signals(samples: Samples, pump: str | None = None) -> list[str]:
     ]
 
 
-def _without_lone_corrections(ranking: Ranking) -> Ranking:
-    """A signal with no other beside it cannot be shown to be wrong. All that is known is that its reading is odd."""
+def _as_far_as_shown(ranking: Ranking) -> Ranking:
+    """With each fault called no more than the signals can show it to be."""
 
-    def renamed(fault: Hypothesis) -> Hypothesis:
-        alone = fault.kind == "gain" and len(_telling_signals(ranking.fit.samples, next(iter(fault.pumps), None))) < 2
-        return replace(fault, kind="odd reading", cause="plant") if alone else fault
+    def renamed(explanation: Explanation, fault: Hypothesis) -> Hypothesis:
+        if fault.kind == "wear" and explanation.size_of(fault)[0] > -_LEAST_WEAR:
+            return replace(fault, kind="within tolerance", cause=None)
+        # A signal with no other beside it cannot be shown to be wrong. All that is known is that its reading is odd.
+        if fault.kind == "gain" and len(_telling_signals(ranking.fit.samples, next(iter(fault.pumps), None))) < 2:
+            return replace(fault, kind="odd reading", cause="plant")
+        return fault
 
-    explanations = [replace(one, faults=tuple(map(renamed, one.faults))) for one in ranking.explanations]
+    explanations = [
+        replace(one, faults=tuple(renamed(one, fault) for fault in one.faults)) for one in ranking.explanations
+    ]
     return replace(ranking, explanations=explanations)
 
 
@@ -232,19 +238,22 @@ def _how_to_correct(suspect: Suspect) -> str:
     lines = listed([f"`{line}`" for line in (suspect.correction or "").splitlines()])
     if not lines:
         return ""
-    if suspect.until:
-        return (
-            f" If it is confirmed, write {lines} in the station file, and put the present value back under "
-            f"`[[changes]]` with `from = {suspect.until:%Y-%m-%d}`."
-        )
-    dated = f", under `[[changes]]` with `from = {suspect.since:%Y-%m-%d}`" if suspect.since else ""
-    return f" If it is confirmed, write {lines} in the station file{dated}."
+    since = f", under `[[changes]]` with `from = {suspect.since:%Y-%m-%d}`" if suspect.since else ""
+    until = (
+        f", and put the present value back under `[[changes]]` with `from = {suspect.until:%Y-%m-%d}`"
+        if suspect.until
+        else ""
+    )
+    return f" If it is confirmed, write {lines} in the station file{since}{until}."
 
 
 def diagnosis_findings(summary: Summary) -> Iterator[Finding]:
     """A finding for each suspect that the ledger and the pumps' condition do not already tell of."""
     if (diagnosis := summary.diagnosis) is None:
         return
+    if diagnosis.status == "no_fit":
+        title = "The readings do not fit the station file, so check them before you act on these figures"
+        yield Finding(kind="no_fit", topic="data", title=title, text=diagnosis.text)
     degraded = {name for name, pump in summary.pumps.items() if pump.condition and pump.condition.degraded}
     for suspect in diagnosis.suspects:
         if suspect.kind in ("throttling", "fouling") or (suspect.kind == "wear" and degraded.issuperset(suspect.pumps)):

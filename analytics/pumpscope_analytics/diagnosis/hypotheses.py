@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 from pumpscope.constants import WHOLE_STATION
 from pumpscope_analytics.diagnosis.measurement_model import FLOWS, GAUGES, POWERS, FittedPump, Key, MeasurementModel
@@ -10,7 +11,7 @@ from pumpscope_analytics.summary.diagnosis_model import Cause
 
 ALWAYS = (-(2**62), 2**62)
 _DATED = 6.0
-"""The further penalty of a fault that begins or ends within the period."""
+"""The further penalty of a fault for beginning within the period, and for ending within it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +42,16 @@ class Hypothesis:
         return self.kind, self.subject
 
 
-def hypotheses(model: MeasurementModel, cuts: Sequence[int]) -> list[Hypothesis]:
-    """Every fault that the station's signals could show: for the whole period, and from and until each of `cuts`."""
+def hypotheses(model: MeasurementModel, cuts: Sequence[int], between: bool = False) -> list[Hypothesis]:
+    """Every fault that the signals could show: throughout, from and until each of `cuts`, and perhaps between two."""
     lasting = [*_of_instruments(model), *_of_station_file(model), *_of_plant(model)]
     spans = [span for cut in cuts for span in ((cut, ALWAYS[1]), (ALWAYS[0], cut))]
+    spans += combinations(cuts, 2) if between else []
     dated = (
-        replace(one, span=span, penalty=one.penalty + _DATED) for one in lasting if one.can_begin for span in spans
+        replace(one, span=span, penalty=one.penalty + _DATED * sum(end not in ALWAYS for end in span))
+        for one in lasting
+        if one.can_begin
+        for span in spans
     )
     return [*lasting, *dated]
 
@@ -113,8 +118,8 @@ def _of_plant(model: MeasurementModel) -> Iterator[Hypothesis]:
     valves = [pump for pump in model.pumps if model.has_fixed_valve(pump)]
     for pump in model.pumps:
         name, key = pump.name, f"pumps.{pump.name}"
-        # A rubbing seal, a failing bearing or a poor motor costs power and no head.
-        yield fault("wear", key, {(name, "efficiency"): -0.15}, 8.0, name)
+        # A rubbing seal, a failing bearing or a poor motor costs power and no head, but seldom much: it turns to heat.
+        yield fault("wear", key, {(name, "efficiency"): -0.04}, 8.0, name)
         yield _wear(key, [name], 5.0)
         # In a sump, a leak looks just like a smaller area together with a worn twin.
         yield fault("leak", key, {(name, "leak"): 0.12}, 10.0 if (DRAWDOWN, "gain") in model.spreads else 7.0, name)

@@ -184,8 +184,8 @@ class Ranking:
         return errors
 
 
-def _ranked(model: MeasurementModel, samples: Samples, cuts: Sequence[int]) -> Ranking:
-    fit, candidates = LeastSquares(model, binned(samples, cuts)), hypotheses(model, cuts)
+def _ranked(model: MeasurementModel, samples: Samples, cuts: Sequence[int], between: bool = False) -> Ranking:
+    fit, candidates = LeastSquares(model, binned(samples, cuts)), hypotheses(model, cuts, between)
     parameters = fit.parameters(Explanation())
     # Until the residuals show otherwise, each valve may be one that regulates.
     fit.widening = {(pump.name, "balance"): 10.0 for pump in model.pumps if model.has_fixed_valve(pump)}
@@ -249,5 +249,5 @@ def rank(model: MeasurementModel, samples: Samples) -> Ranking:
         ranking = _ranked(model, samples, even_cuts(samples))
         if ranking.dated:
             dated = [fault for fault in ranking.dated[0].faults if fault.span != ALWAYS]
-            ranking = _ranked(model, samples, sorted({_date_of(ranking, samples, fault) for fault in dated[:4]}))
+            ranking = _ranked(model, samples, sorted({_date_of(ranking, samples, fault) for fault in dated[:4]}), True)
     return ranking

@@ -34,8 +34,10 @@ _CURVE_POINTS = 5
 
 
 def shares_fault(explanation: Explanation, fault: Hypothesis) -> bool:
-    """Whether an explanation has the same fault, if perhaps of more pumps or from another date."""
-    if fault.cause == "instrument" or not fault.pumps:
+    """Whether an explanation has the same fault, if perhaps of more pumps, from another date, or of another form."""
+    if fault.cause == "instrument":
+        return any((one.cause, one.subject) == (fault.cause, fault.subject) for one in explanation.faults)
+    if not fault.pumps:
         return any(one.name == fault.name for one in explanation.faults)
     return all(explanation.has(fault.kind, pump) for pump in fault.pumps)
 
@@ -52,7 +54,7 @@ def _suspects(ranking: Ranking, explanation: Explanation, display: Display, evid
         pumps = tuple(name for name in fault.pumps if name in ran or fault.kind != "wear")
         since, until = (None if time in ALWAYS else local_time(time, zone) for time in fault.span)
         text = fault_text(model, replace(fault, pumps=pumps), shown_size(fault, size), display)
-        when = f", since {since:%Y-%m-%d}" if since else f", until {until:%Y-%m-%d}" if until else ""
+        when = "".join(f", {word} {day:%Y-%m-%d}" for word, day in (("since", since), ("until", until)) if day)
         found.append(
             Suspect(
                 kind=fault.kind,

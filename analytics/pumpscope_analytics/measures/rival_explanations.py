@@ -7,6 +7,11 @@ from pumpscope_analytics.measures.measure import Measure, sentences
 from pumpscope_analytics.summary.diagnosis_model import CheckFirst, Diagnosis, Suspect
 from pumpscope_analytics.summary.savings_model import Saving
 
+_MISLEADING_ERROR = 0.07
+"""A meter that is out by this share can make the better of two pumps seem the worse. A judgement."""
+_LONG_ODDS = 0.2
+"""A change of staging costs little and can be undone, so a rival as unlikely as this does not hold it back."""
+
 
 def _places(suspects: Sequence[Suspect]) -> set[tuple[str, str]]:
     return {(one.kind, pump) for one in suspects for pump in one.pumps or [""]}
@@ -23,14 +28,16 @@ def check_first(diagnosis: Diagnosis | None, measure: Measure, saving: Saving, d
 
     def bears_out(suspects: Sequence[Suspect]) -> bool:
         if measure.compares_pumps:
-            return not any(one.kind in ("gain", "zero") and one.pumps and not one.certain for one in suspects)
+            doubtful = (one for one in suspects if one.kind in ("gain", "zero") and one.pumps and not one.certain)
+            return all(abs(one.size) < _MISLEADING_ERROR for one in doubtful)
         found = _places(cured(suspects))
         return bool(found) and (not measure.needs_every_fault or found >= _places(cured(diagnosis.suspects)))
 
-    explanations = [diagnosis.suspects, *(rival.suspects for rival in diagnosis.rivals)]
+    rivals = [rival for rival in diagnosis.rivals if rival.odds > _LONG_ODDS or not measure.compares_pumps]
+    explanations = [diagnosis.suspects, *(rival.suspects for rival in rivals)]
     against = [suspects for suspects in explanations if not bears_out(suspects)]
     rests_on_it = measure.needs_diagnosis or measure.compares_pumps or cured(diagnosis.suspects)
-    if not against or not (rests_on_it or diagnosis.status == "no_fit"):
+    if not against or not rests_on_it:
         return None
     # Checking an instrument or a drawing costs less than testing the plant.
     beside = {(one.kind, one.subject) for suspects in explanations if bears_out(suspects) for one in suspects}
@@ -48,8 +55,6 @@ def check_first(diagnosis: Diagnosis | None, measure: Measure, saving: Saving, d
     why = (
         f"Another explanation fits about as well: {concerning[0].title[0].lower()}{concerning[0].title[1:]}."
         if concerning
-        else diagnosis.text
-        if diagnosis.status == "no_fit"
         else "The usual errors of the meters, the curves and the station file could explain as much."
     )
     return CheckFirst(

@@ -177,8 +177,8 @@ class LiveDiagnosis:
             if longer and not old <= longer.certain_points():
                 start, period = horizon - _LONGEST_PERIOD, longer
         if (later := _shorter_start(alarms, horizon)) is not None and (recent := self._period(station, later, end)):
-            known, found = period.certain_points(), recent.certain_points()
-            if found > known and found - known <= recent.certain_points(dated=True):
+            known, found, new = period.certain_points(), recent.certain_points(), recent.certain_points(dated=True)
+            if new and found >= known and found - known <= new:
                 return later, recent
         return start, period
 

@@ -65,6 +65,7 @@ def test_a_clog_that_was_cleared_keeps_its_alarm_beside_a_wrong_meter():
     summary = audit(twins(), twin_readings(7, wear=(2, 3, 0.15), P1_power=(0, EVER, 1.3)))
     (clog,) = [alarm for alarm in summary.alarms if alarm.kind == "degraded"]
     assert (clog.pump, day_of(clog.onset), clog.end is None) == ("P2", pytest.approx(2, abs=0.1), False)
+    assert summary.diagnosis.pumps["P2"] != "worn"
 
 
 def test_a_pump_that_worsened_in_the_last_hours_keeps_its_alarm():

@@ -8,11 +8,14 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from pumpscope.readings import Series
+from pumpscope.examples import load_example
+from pumpscope.readings import HOUR, Series
 from pumpscope.station import build_station
+from pumpscope_edge.simulator.scenarios import simulation_of
 from pumpscope_ingest.files import open_exports
 from tests.support.audits import audit, finding
 from tests.support.cases import CASES
+from tests.support.stations import START
 
 pytestmark = pytest.mark.slow
 
@@ -121,7 +124,7 @@ def test_two_wrong_gauges_are_not_taken_for_swapped_ones():
 def test_nothing_is_sold_on_a_power_meter_that_may_be_wrong():
     tables, readings = case("wrong-ct")
     tables["signals"] = {role: one for role, one in tables["signals"].items() if role not in ("power", "energy")}
-    summary = audit(build_station(tables), readings)
+    summary = audit(build_station(tables), altered(readings, "P1_POWER", 1.1 / 1.2))
     assert summary.savings == []
     assert {check.measure for check in summary.checks} == {"overhaul", "staging"}
 
@@ -141,3 +144,10 @@ def test_a_sump_measured_too_large_orders_no_repair_of_the_sound_pump(area):
     assert ("leak", "pumps.P1") not in named(summary)
     assert summary.diagnosis.pumps["P2"] != "sound"
     assert "recirculation" not in {saving.kind for saving in summary.savings}
+
+
+@pytest.mark.parametrize("hour", range(0, 24, 3))
+def test_the_sound_pumps_of_the_example_sump_are_never_suspected(hour):
+    end = START + hour * HOUR
+    given = dict(simulation_of("underpass", end - 38 * HOUR, end).run(end, 60))
+    assert audit(load_example("underpass"), given).diagnosis.suspects == []
