@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 
 CASES = Path(__file__).resolve().parents[3] / "shared" / "cases"
+SMOOTH_MAIN = ('"0.5 mm", minor_loss = 8.0', '"0.02 mm", minor_loss = 8.0')
+"""An edit of throttled-main's station file, after which its main loses far more than a clean one could."""
 
 
 def case(name):

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from pumpscope.readings import HeldReadings
+from pumpscope.readings import HeldReadings, Series
 from pumpscope_analytics.measures.assessment import best_actions
 from pumpscope_analytics.measures.model.solver import MeasureScenario
 from pumpscope_analytics.measures.whatif import what_if
 from pumpscope_analytics.plant import Plant
 from pumpscope_service.reports.audit import audit_readings
 from tests.support.audits import audit
-from tests.support.stations import model, pipe
+from tests.support.stations import model, pipe, signals
 from tests.support.works import MAIN_BORE, Works, kwh, logged
 
 PUMPS = ("P1", "P2", "P3")
@@ -201,6 +201,15 @@ def test_drives_keep_clear_of_cavitation_or_say_that_they_cannot(folder):
     assert "cavitate for 2.00" in alone.limits
 
 
+def audit_with_station_meter(works, points):
+    """A second meter bears out the pumps' own. Without it, lost efficiency at a sound head could be a wrong CT."""
+    given = logged(points)
+    powers = [given[f"{name}power"] for name in works.best_flows]
+    total = Series(powers[0].time, 1.003 * sum(one.value for one in powers))
+    metered = works.described(signals=signals(level="m", header_pressure="kPa", power="kW"))
+    return audit(metered, {**given, "power": total})
+
+
 @pytest.mark.slow
 def test_staging_picks_the_best_set_of_unlike_and_worn_pumps(folder):
     works = Works(
@@ -213,7 +222,7 @@ def test_staging_picks_the_best_set_of_unlike_and_worn_pumps(folder):
     duty = [(0.045, ["P2"]), (0.095, ["P2", "P3"]), (0.11, ["P1", "P2"]), (0.14, ["P2", "P3"]), (0.21, PUMPS)]
     sets = [pumps for count in (1, 2, 3) for pumps in combinations(PUMPS, count)]
     with works.running(folder) as run:
-        summary = audit(works.described(), logged([run.by_speed(0.5, flow, pumps) for flow, pumps in duty]))
+        summary = audit_with_station_meter(works, [run.by_speed(0.5, flow, pumps) for flow, pumps in duty])
         best = [
             min(
                 (point for pumps in sets if (point := run.by_speed(0.5, flow, pumps)) and point.in_zone()),
@@ -238,7 +247,7 @@ def test_staging_among_many_unlike_pumps_comes_near_the_best_of_all_sets(folder)
     duty = [(0.14, ["P7", "P8"]), (0.125, ["P1", "P2", "P3"]), (0.16, ["P4", "P5", "P6"])]
     sets = [pumps for count in (2, 3) for pumps in combinations(sizes, count)]
     with works.running(folder) as run:
-        summary = audit(works.described(), logged([run.by_speed(0.5, flow, pumps) for flow, pumps in duty]))
+        summary = audit_with_station_meter(works, [run.by_speed(0.5, flow, pumps) for flow, pumps in duty])
         best = sum(
             min(point.power for pumps in sets if (point := run.by_speed(0.5, flow, pumps)) and point.in_zone())
             for flow, _ in duty

@@ -1,14 +1,16 @@
 """Which measures the stations with known answers are offered."""
 
+import tomllib
+
 import pytest
 
-from pumpscope.station import load_station, parse_station
+from pumpscope.station import build_station, parse_station
 from pumpscope_analytics.audit import summarise
 from pumpscope_analytics.measures.assessment import best_actions
 from pumpscope_analytics.summary.savings_model import avoidable
 from pumpscope_ingest.files import open_exports
 from pumpscope_service.reports.audit import audit_readings
-from tests.support.cases import case
+from tests.support.cases import SMOOTH_MAIN, case
 
 TUNNEL = """
 [source.storage]
@@ -20,9 +22,9 @@ highest_level = "6 m"
 """
 
 
-def audited(name):
+def audited(name, edit=("", "")):
     station_file, readings = case(name)
-    station = load_station(station_file)
+    station = build_station(tomllib.loads(station_file.read_text().replace(*edit)))
     with open_exports(station, [readings]) as exports:
         return audit_readings(station, exports)
 
@@ -33,7 +35,7 @@ def by_kind(entries):
 
 @pytest.mark.slow
 def test_the_throttled_station_gets_drives_and_then_a_clean_main_and_an_overhaul():
-    summary = audited("throttled-main").summary
+    summary = audited("throttled-main", SMOOTH_MAIN).summary
     found = by_kind(summary.savings)
     assert [(one.saving.kind, one.needs_drives) for one in best_actions(summary.savings)] == [
         ("vfd", False),

@@ -18,7 +18,7 @@ from pumpscope_ingest.files import open_exports
 from pumpscope_service.reports.audit import audit_readings
 from pumpscope_service.reports.files import write_audit
 from tests.support.audits import simulated, write_csv
-from tests.support.cases import case
+from tests.support.cases import SMOOTH_MAIN, case
 from tests.support.programs import pumpscope
 from tests.support.stations import signals
 from tests.support.steady import steady, steady_station
@@ -46,9 +46,7 @@ def written(name, folder, formats, units=None, edit=("", "")):
 
 
 def test_throttled_main_leads_with_throttling_and_prices_each_cure(tmp_path):
-    """The main is described as smooth, so that it loses far more than a clean one could."""
-    smooth = ('"0.5 mm", minor_loss = 8.0', '"0.02 mm", minor_loss = 8.0')
-    summary = written("throttled-main", tmp_path, ["pdf", "xlsx"], "us", edit=smooth)
+    summary = written("throttled-main", tmp_path, ["pdf", "xlsx"], "us", edit=SMOOTH_MAIN)
     first, second, *rest = pages(tmp_path / "report.pdf")
     told = ["Valves destroy 61 %", "Fit variable-speed drives", "Clean the main", "Overhaul P3", "Also to know"]
     assert sorted(told, key=first.index) == told
