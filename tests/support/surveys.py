@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pumpscope.readings import Series
+from pumpscope.readings import HeldReadings, Series
+from pumpscope_analytics.audit import summarise
+from pumpscope_analytics.engine import analyse_with_alarms
 from tests.support import epanet
-from tests.support.audits import audit
 from tests.support.stations import START, model, pipe, readings, station
 
 G, MOTOR = 9.80665, 0.93
@@ -144,7 +145,8 @@ def errors_over_ranges(method, seeds, folder):
     found = {}
     for seed in seeds:
         truth = survey(seed, folder, friction_error=method == "system_curve", throttled=method == "meter")
-        summary = audit(truth.station(*SENSORS[method]), truth.readings)
+        plant = truth.station(*SENSORS[method])
+        summary = summarise(plant, analyse_with_alarms(plant, HeldReadings(truth.readings)).results, measures=False)
         stated = {
             "energy": summary.ranges.energy_kwh,
             "volume": summary.ranges.volume_m3,
