@@ -18,7 +18,7 @@ from pumpscope_analytics.diagnosis.corrections import (
 from pumpscope_analytics.diagnosis.fitting import Explanation
 from pumpscope_analytics.diagnosis.hypotheses import Hypothesis
 from pumpscope_analytics.diagnosis.measurement_model import FLOWS, GAUGES, POWERS, MeasurementModel
-from pumpscope_analytics.diagnosis.ranking import MARGIN, Ranking, rank
+from pumpscope_analytics.diagnosis.ranking import Ranking, rank
 from pumpscope_analytics.diagnosis.samples import Samples, interval_samples, steady_rows
 from pumpscope_analytics.diagnosis.slow_signals import settled
 from pumpscope_analytics.diagnosis.verdicts import diagnosis_record, shares_fault
@@ -145,13 +145,16 @@ def _may_be_swapped(ranking: Ranking, results: Results) -> bool:
     for pump in ranking.fit.model.pumps:
         table = results[pump.name]
         backwards = amount(table["reversed_valve_loss_hours"]) + amount(table["negative_head_hours"])
-        faults = [
-            fault
-            for fault in _followed(ranking).faults
-            if fault.cause == "instrument" and fault.pumps in ((), (pump.name,))
-            if fault.subject.rpartition(".")[2] not in (*FLOWS, *POWERS)
-        ]
-        explained = len(faults) == 1 and all(shares_fault(one, faults[0]) for one in ranking.explanations)
+        blamed = {
+            frozenset(
+                fault.subject
+                for fault in one.faults
+                if fault.cause == "instrument" and fault.pumps in ((), (pump.name,))
+                if fault.subject.rpartition(".")[2] not in (*FLOWS, *POWERS)
+            )
+            for one in ranking.explanations
+        }
+        explained = [len(gauges) for gauges in blamed] == [1]
         if backwards > amount(table["run_hours"]) / 2 and not explained:
             return True
     return False
@@ -165,13 +168,15 @@ def _is_possible(explanation: Explanation) -> bool:
 
 
 def _followed(ranking: Ranking) -> Explanation:
-    """Of the likelier half of the margin, the best explanation that corrects fewest instruments, then figures."""
+    """Of the explanations that fit about as well, the best of those that correct fewest instruments, then figures.
+
+    A likelier one is not followed, since a doubtful correction can erase a real change in the plant.
+    """
 
     def corrections(explanation: Explanation) -> tuple[int, ...]:
         return tuple(sum(one.cause == cause for one in explanation.faults) for cause in ("instrument", "station_file"))
 
-    likely = [one for one in ranking.explanations if one.score <= ranking.explanations[0].score + MARGIN / 2]
-    return min(likely, key=corrections)
+    return min(ranking.explanations, key=corrections)
 
 
 def _shifts(ranking: Ranking, followed: Explanation, results: Results) -> dict[tuple[str, str], Range]:
@@ -218,6 +223,9 @@ def covering_rivals(figures: Figures, part: str, diagnosed: Diagnosed) -> dict[s
     ranges, estimated = figures.ranges, list(figures.estimated)
     update = {name: widened(getattr(ranges, name), name) for name in ("energy_kwh", "volume_m3", "cost")}
     lines = {line: widened(bounds, f"{line}_kwh") for line, bounds in ranges.ledger_kwh.items()}
+    for line, bounds in lines.items():
+        if bounds and LEDGER_LINES[line].nature == "needed" and (figures.ledger_kwh.get(line) or 0.0) > 0:
+            lines[line] = max(bounds[0], 0.0), bounds[1]
     for suspect in diagnosed.record.suspects if diagnosed.record and diagnosed.record.corrected else ():
         role = suspect.subject.rpartition(".")[2]
         if suspect.kind in ("gain", "zero") and (part == WHOLE_STATION or part in suspect.pumps):

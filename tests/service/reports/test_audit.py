@@ -55,6 +55,7 @@ def test_blominmaki_is_told_what_to_do(audited):
     summary = json.loads((audited("blominmaki") / "summary.json").read_text())
     for pump in ("P14", "P22"):
         assert summary["pumps"][pump]["condition"]["power"] == pytest.approx(1.15, abs=0.025)
+    assert summary["ranges"]["ledger_kwh"]["friction"][0] >= 0
     assert summary["ledger_kwh"]["throttling"] is summary["pumps"]["P14"]["cavitation_hours"] is None
     page = (audited("blominmaki") / "report.html").read_text()
     for words in ("P14 draws 15", "P22 draws 13", "P13 never ran", "suction_pressure", "header_pressure"):
