@@ -93,13 +93,15 @@ class LedgerLine:
     nature: Literal["needed", "loss", "unknown"]
     only_some_stations: bool = False
     """A summary leaves such a line out where it is unknown."""
+    before_shaft: bool = False
+    """It is lost between the meter and the pump's shaft, so water that runs back takes no share of it."""
 
 
 LEDGER_LINES = {
     "lift": LedgerLine("Lift", "Raising the water from source to outlet", "needed"),
     "friction": LedgerLine("Friction", "The pipework's own loss", "needed"),
     "pump_best": LedgerLine("Pump at its best", "What the pump loses even at its best point", "needed"),
-    "motor_drive": LedgerLine("Motor and drive", "Between the meter and the shaft", "needed"),
+    "motor_drive": LedgerLine("Motor and drive", "Between the meter and the shaft", "needed", before_shaft=True),
     "throttling": LedgerLine("Throttling (ΔW)", "Head destroyed in valves", "loss"),
     "fouling": LedgerLine("Fouling", "Pipe loss beyond the design's", "loss"),
     "excess_head": LedgerLine("Excess head", "Throttling or fouling; no signal tells which", "loss"),

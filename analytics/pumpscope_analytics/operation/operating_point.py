@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pumpscope.hydraulics.curves import PumpCurve
 from pumpscope.readings import Array, Mask, Times
-from pumpscope.results import CavitationCause, Implausibility, Method
+from pumpscope.results import LEDGER_LINES, CavitationCause, Implausibility, Method
 from pumpscope_analytics.observed import Observed, PumpObserved
 from pumpscope_analytics.operation.cavitation import Suction, judge_suction
 from pumpscope_analytics.operation.conditions import SiteConditions
@@ -162,7 +162,10 @@ def find_points(
     )
     if (returning := delivery.recirculated) is not None:
         # Like a valve's loss, the water that runs back is charged with all that the pump spends on it.
-        ledger = {line: watts if line == "motor_drive" else watts * (1 - returning) for line, watts in ledger.items()}
+        ledger = {
+            line: watts if LEDGER_LINES[line].before_shaft else watts * (1 - returning)
+            for line, watts in ledger.items()
+        }
         ledger["recirculation"] = shaft * returning
     suction, extras = judge_suction(plant, pump_set, seen, at_pump, np.where(no_flow, np.nan, judged), speed), {}
     if jet:
