@@ -14,10 +14,10 @@ from pumpscope.station import Channel
 from pumpscope.station.export import DecimalMark, ExportSettings
 from pumpscope.station.signals import Signal
 from pumpscope.station.tariff import SpotFile, SpotPrices, price_factor
-from pumpscope_ingest.files.exports import Spill
 from pumpscope_ingest.files.headings import TagMatcher
 from pumpscope_ingest.files.reader import ExportReader, file_sources
 from pumpscope_ingest.files.sheet import Ambiguous, listed
+from pumpscope_ingest.files.spill import Spill
 
 _UNEVEN = 1.2
 """A price holds until the next if that step is at most this many times a neighbouring one, as months are."""

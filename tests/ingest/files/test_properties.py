@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from pumpscope.errors import PumpscopeError
 from pumpscope.readings import HeldReadings, Series
-from pumpscope_ingest.files import exports, open_exports, read_chunks
+from pumpscope_ingest.files import open_exports, read_chunks, spill
 from tests.ingest.files.forms import FORMS
 from tests.ingest.files.sample import as_pairs, flow_station, ms, read, save, station, text
 
@@ -41,9 +41,9 @@ def small_pieces(monkeypatch):
     """Boundaries that large files meet every few megabytes come every few rows."""
     monkeypatch.setattr("pumpscope_ingest.files.text.FIRST_PIECE_BYTES", 400)
     monkeypatch.setattr("pumpscope_ingest.files.text.PIECE_BYTES", 700)
-    monkeypatch.setattr(exports, "FENCE", 4)
-    monkeypatch.setattr(exports, "MERGE_VALUES", 16)
-    monkeypatch.setattr(exports, "MEMORY_BYTES", 256)
+    monkeypatch.setattr(spill, "FENCE", 4)
+    monkeypatch.setattr(spill, "MERGE_VALUES", 16)
+    monkeypatch.setattr(spill, "MEMORY_BYTES", 256)
 
 
 @reusing_folder
