@@ -8,7 +8,8 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Generator, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from itertools import islice, takewhile
 from typing import IO
@@ -26,6 +27,7 @@ from pumpscope_ingest.files.sheet import (
     HEAD_ROWS,
     LINE_BYTES,
     MB,
+    Cells,
     LineFit,
     NotReadings,
     Request,
@@ -195,7 +197,7 @@ Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
 # A comma or a space may also stand inside a cell, so they are believed last.
 _SEPARATORS = "\t;|, "
-_ROWS_A_BLOCK = 10_000
+_ROWS_A_BLOCK, _PIECES_AHEAD = 10_000, 3
 _SPACED_CELL = re.compile(
     r'"([^"]*)"|((?i:date +time)\b|\S+(?: +\d\d?:\d\d\S*(?: [AP]M\b)?(?: [-+]\d\d:?\d\d\b)?| [\[(]\S+[\])])?)'
 )
@@ -280,48 +282,57 @@ class TextSheet:
             raise PumpscopeError(f"{self.name}: line {first_line + done}: {cause}; mend or remove the line") from None
 
     def blocks(self, request: Request) -> Iterator[RowBlock]:
-        blocks = self._blocks(request)
-        # Without a decimal mark it is only a look at the first rows.
-        return prefetched(blocks) if request.decimal_mark else blocks
-
-    def _blocks(self, request: Request) -> Generator[RowBlock, None, None]:
         widths = Counter(len(row.cells) for row in self.head if row.line >= request.first_line)
         width = widths.most_common(1)[0][0] if widths else request.width
-        line = 1
-        with self._opener() as stream:
+        line = request.first_line
+        with ThreadPoolExecutor(2, "parse") as pool:
+            parsing = ((piece, pool.submit(self._parse_regular, piece, width, request)) for piece in self._from(line))
             try:
-                for piece in self.decoder.pieces(stream):
-                    if line < request.first_line:
-                        *above, piece = piece.split(b"\n", request.first_line - line)
-                        line += len(above)
-                    if not piece or piece.isspace():
-                        line += piece.count(b"\n")
+                # Without a decimal mark it is only a look at the first rows.
+                for piece, parsed in prefetched(parsing, _PIECES_AHEAD) if request.decimal_mark else parsing:
+                    if columns := parsed.result():
+                        rows = len(next(iter(columns.values())))
+                        yield RowBlock(np.arange(line, line + rows), columns)
+                        line += rows
                         continue
-                    if block := self._parse_regular(piece, line, width, request):
-                        yield block
-                        line += len(block.lines)
-                    else:
+                    if not piece.isspace():
                         yield from self._parse_ragged(piece, line, width, request)
-                        line += piece.count(b"\n")
+                    line += piece.count(b"\n")
             except OverflowError:
                 raise line_too_long(self.name, line) from None
 
-    def _parse_regular(self, piece: bytes, line: int, width: int, request: Request) -> RowBlock | None:
-        if self._delimiter == " " or width < request.width:
+    def _from(self, first_line: int) -> Iterator[bytes]:
+        """The file's pieces, from a line on."""
+        skip = first_line - 1
+        with self._opener() as stream:
+            for piece in self.decoder.pieces(stream):
+                if skip:
+                    *above, piece = piece.split(b"\n", skip)
+                    skip -= len(above)
+                if piece:
+                    yield piece
+
+    def _parse_regular(self, piece: bytes, width: int, request: Request) -> dict[int, Cells] | None:
+        if self._delimiter == " " or width < request.width or piece.isspace():
             return None
-        if self._delimiter.encode() + b' "' in piece[:10_000] or (b'"' in piece and not piece.endswith(b"\n")):
+        quoted = b'"' in piece
+        if self._delimiter.encode() + b' "' in piece[:10_000] or (quoted and not piece.endswith(b"\n")):
             return None
         beyond = range(request.width, width)
         texts = dict.fromkeys([*request.texts, *request.numbers, *beyond], pa.string())
         attempts = [texts]
         if request.decimal_mark and request.numbers:
             attempts.insert(0, texts | dict.fromkeys(request.numbers - request.texts, pa.float64()))
+        # Two pieces are parsed at once, which costs less than Arrow's threads do on one.
+        names, quote = [*map(str, range(width))], '"' if quoted else False
+        reading = pyarrow.csv.ReadOptions(column_names=names, block_size=LINE_BYTES, use_threads=False)
+        parsing = pyarrow.csv.ParseOptions(delimiter=self._delimiter, quote_char=quote, ignore_empty_lines=False)
         for types in attempts:
             try:
                 table = pyarrow.csv.read_csv(
                     pa.BufferReader(piece),
-                    pyarrow.csv.ReadOptions(column_names=[*map(str, range(width))], block_size=LINE_BYTES),
-                    pyarrow.csv.ParseOptions(delimiter=self._delimiter, ignore_empty_lines=False),
+                    reading,
+                    parsing,
                     pyarrow.csv.ConvertOptions(
                         column_types={str(column): kind for column, kind in types.items()},
                         include_columns=[*map(str, types)],
@@ -333,12 +344,12 @@ class TextSheet:
                 )
             except pa.ArrowInvalid:
                 continue
-            if b'"' in piece and len(table) != piece.count(b"\n"):
+            if quoted and len(table) != piece.count(b"\n"):
                 return None
-            columns = {column: pa.concat_arrays(table[str(column)].chunks) for column in types}
+            columns = dict(zip(types, table.combine_chunks().to_batches()[0].columns, strict=True))
             if any(columns[column].null_count < len(table) for column in beyond):
                 return None
-            return RowBlock(np.arange(line, line + len(table)), columns)
+            return columns
         return None
 
     def _parse_ragged(self, piece: bytes, line: int, width: int, request: Request) -> Iterator[RowBlock]:
