@@ -4,26 +4,27 @@ What matters over a period is bias, not noise. So the physics is run again on th
 thing that may be off, and the changes are added in quadrature. docs/explanation/methods.md tables the errors.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TypeAlias
+from functools import partial
+from itertools import chain
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
 from pumpscope.hydraulics.curves import PumpCurve
 from pumpscope.readings import WHOLE_STATION, Array, Mask, Results, Table
-from pumpscope.results import (
-    LEDGER_KEYS,
-)
+from pumpscope.results import LEDGER_KEYS
 from pumpscope.station import Channel
 from pumpscope_analytics.intervals.replay import observed_from, plausible_intervals
-from pumpscope_analytics.observed import Observed
+from pumpscope_analytics.observed import Observed, PumpObserved
 from pumpscope_analytics.operation.power import TYPICAL_POWER_FACTOR, station_power
-from pumpscope_analytics.operation.station import operate
+from pumpscope_analytics.operation.station import Operation, operate
 from pumpscope_analytics.plant import Plant, PumpSet
 from pumpscope_analytics.summary.tables import ratio
 from pumpscope_analytics.unknowns import add_known
 
+Key = TypeVar("Key")
 Trial: TypeAlias = tuple[Plant, Observed]
 HalfWidths: TypeAlias = Mapping[str, Mapping[str, float]]
 """By pump or `WHOLE_STATION`, then by ledger line or "energy", "volume" or "cost". NaN where none can be given."""
@@ -57,7 +58,7 @@ POWER_FACTOR_ERROR, _VOLTAGE_ERROR, _SIZE_ERROR = 0.08, 0.03, 0.3
 
 STEP = 0.5
 """Each trial moves one standard deviation or so, where the physics is nearer to linear than at the range's end."""
-_MOST_INTERVALS = 1000
+_MOST_INTERVALS, _PUMP_ROWS_AT_ONCE = 1000, 40_000
 _LEAST_TRUSTED = 0.25
 _COLUMNS = {"volume": "volume_m3", "cost": "cost"}
 
@@ -73,11 +74,12 @@ def half_widths(plant: Plant, results: Results) -> HalfWidths:
         rows = np.sort(np.random.default_rng(0).choice(rows, _MOST_INTERVALS, replace=False))
     observed = observed_from(plant, results, rows)
     price, hours = results[WHOLE_STATION]["price"][rows], observed.seconds * weight / 3600
-    base = _rates(plant, observed, price)
+    base = _rates(operate(plant, observed, check_plausibility=False), price)
     squares = dict.fromkeys(base, 0.0)
-    for trial_plant, trial_observed in trials(plant, observed):
-        for key, rate in _rates(trial_plant, trial_observed, price).items():
-            squares[key] += float(np.nansum((rate - base[key]) * hours) / STEP) ** 2
+    for _, rates in run_trials(plant, observed, partial(_rates, price=price)):
+        changes = np.nansum([(rate - base[key]) * hours for key, rate in rates.items()], axis=1)
+        for key, change in zip(rates, changes.tolist(), strict=True):
+            squares[key] += (change / STEP) ** 2
     for part in (part for part, figure in base if figure == "off_design"):
         judged = base[part, "energy"] * ~np.isnan(base[part, "off_design"])
         squares[part, "off_design"] += float(_CURVE_READING_ERROR * np.nansum(judged * hours)) ** 2
@@ -96,9 +98,9 @@ def _to_all_intervals(table: Table, figure: str, trusted: Mask) -> float:
     return 1.0 if share is None else 1 / share if share >= _LEAST_TRUSTED else np.nan
 
 
-def _rates(plant: Plant, observed: Observed, price: Array) -> dict[tuple[str, str], Array]:
-    """What each figure grows by in an hour of each row."""
-    whole, rates = operate(plant, observed, check_plausibility=False), {}
+def _rates(whole: Operation, price: Array) -> dict[tuple[str, str], Array]:
+    """What each figure grows by in an hour of each row. `price` repeats, where the rows are those of several trials."""
+    observed, price, rates = whole.observed, np.resize(price, len(whole.observed)), {}
     for name, pump in whole.pumps.items():
         rates[name, "energy"], rates[name, "volume"] = pump.power.value / 1e3, pump.flow.value * 3600
         rates |= {(name, line): pump.on_all_rows(watts) / 1e3 for line, watts in pump.points.ledger.items()}
@@ -114,6 +116,41 @@ def _rates(plant: Plant, observed: Observed, price: Array) -> dict[tuple[str, st
             )
         rates[WHOLE_STATION, "energy"] = meter / 1e3
     return rates | {(part, "cost"): rates[part, "energy"] * price for part in (*whole.pumps, WHOLE_STATION)}
+
+
+def run_trials(
+    plant: Plant, observed: Observed, figures: Callable[[Operation], Mapping[Key, Array]]
+) -> Iterator[tuple[Plant, dict[Key, Array]]]:
+    """Each trial's plant, and the `figures` of its operation, which must have an entry for each row.
+
+    A run costs much the same however few its rows, so trials that differ only in their signals share one.
+    """
+    rows = len(observed)
+    most = max(_PUMP_ROWS_AT_ONCE // (rows * max(len(plant.pumps), 1)), 1)
+    waiting: list[Trial] = []
+    for trial in chain(trials(plant, observed), [None]):
+        if waiting and (trial is None or trial[0] is not waiting[0][0] or len(waiting) == most):
+            own_plant, joined = waiting[0][0], _joined([one for _, one in waiting])
+            found = figures(operate(own_plant, joined, check_plausibility=False))
+            for first in range(0, len(joined), rows):
+                yield own_plant, {key: values[first : first + rows] for key, values in found.items()}
+            waiting = []
+        waiting += [trial] if trial else []
+
+
+def _joined(parts: Sequence[Observed]) -> Observed:
+    """One after another, some copies of the same rows that differ only in their signals."""
+
+    def signals(each: Sequence[Observed | PumpObserved]) -> dict[str, Array]:
+        return {role: np.concatenate([one.signals[role] for one in each]) for role in each[0].signals}
+
+    if len(parts) == 1:
+        return parts[0]
+    whole = parts[0].rows(np.tile(np.arange(len(parts[0])), len(parts)))
+    pumps = {
+        name: replace(seen, signals=signals([part.pumps[name] for part in parts])) for name, seen in whole.pumps.items()
+    }
+    return replace(whole, signals=signals(parts), pumps=pumps)
 
 
 def trials(plant: Plant, observed: Observed) -> Iterator[Trial]:

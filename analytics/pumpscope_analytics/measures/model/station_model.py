@@ -27,7 +27,7 @@ from pumpscope_analytics.measures.model.solver import (
     Solution,
 )
 from pumpscope_analytics.measures.model.typical_curves import has_made_up_curve, with_typical_curves
-from pumpscope_analytics.operation.station import operate
+from pumpscope_analytics.operation.station import Operation, operate
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.summary import ranges
 from pumpscope_analytics.summary.model import Summary
@@ -68,19 +68,20 @@ class SensitivityRuns:
         sample, names = recorded.take(intervals), [pump_model.name for pump_model in pump_models]
         trains = [plant.train_of(name) for name in names]
         observed = observed_from(plant, results, sample.rows)
-        operation = operate(plant, observed, check_plausibility=False)
-        figures, sample_fit = figures_of(operation, names, trains), calibrate(plant, pump_models, sample, summary)
+
+        def figures(operation: Operation) -> dict[str, Array]:
+            drawn = np.nansum([operation.pumps[name].power.value for name in chain(*trains)], 0)
+            return figures_of(operation, names, trains) | {"drawn": drawn}
+
+        as_recorded = figures(operate(plant, observed, check_plausibility=False))
+        sample_fit = calibrate(plant, pump_models, sample, summary)
         base = DutyProfile.of(plant, pump_models, sample, calibration, summary)
         duties, energies = [base], [kwh]
-        for trial_plant, trial_observed in ranges.trials(plant, observed):
-            trial = operate(trial_plant, trial_observed, check_plausibility=False)
-            moved = sample.moved(figures, figures_of(trial, names, trains))
+        for trial_plant, trial in ranges.run_trials(plant, observed, figures):
+            moved = sample.moved(as_recorded, trial)
             trial_fit = calibration.moved(sample_fit, calibrate(trial_plant, pump_models, moved, summary))
             duties.append(DutyProfile.of(trial_plant, pump_models, moved, trial_fit, summary))
-            drawn = [
-                np.nansum([one.pumps[name].power.value for name in chain(*trains)], 0) for one in (trial, operation)
-            ]
-            energies.append(kwh * np.nan_to_num(drawn[0] / drawn[1], nan=1.0, posinf=1.0))
+            energies.append(kwh * np.nan_to_num(trial["drawn"] / as_recorded["drawn"], nan=1.0, posinf=1.0))
         duties += _model_errors(plant, summary, pump_models, base)
         if not recorded.knows_static and not plant.station.mains and plant.station.layout != "pressure_set":
             duties.append(replace(base, friction=STEP * np.maximum(base.header, 0.0)))
