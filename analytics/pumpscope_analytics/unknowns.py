@@ -45,4 +45,7 @@ def where_known(values: Array | Mask | float, *others: Array) -> Array:
     known = np.isfinite(others[0])
     for other in others[1:]:
         known = known & np.isfinite(other)
+    if known.all() and np.shape(values) in ((), known.shape):
+        # `np.where` takes several times as long.
+        return np.full(known.shape, values, np.float64)
     return np.where(known, values, np.nan)

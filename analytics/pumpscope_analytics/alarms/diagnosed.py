@@ -222,6 +222,17 @@ class DiagnosedPeriod:
 
     def _excess(self, alarm: Alarm, results: Results) -> tuple[Array, Times]:
         """By how much each interval is beyond an alarm's limit, and for how many ms it counts."""
+        key = alarm.kind, alarm.pump, alarm.variant, results is self.results
+        if key not in self._excesses:
+            self._excesses[key] = self._find_excess(alarm, results)
+        return self._excesses[key]
+
+    @cached_property
+    def _excesses(self) -> dict[object, tuple[Array, Times]]:
+        """They are the same for every alarm of a point, of which a long period has many."""
+        return {}
+
+    def _find_excess(self, alarm: Alarm, results: Results) -> tuple[Array, Times]:
         name, limit = alarm.pump or "", self.station.rule(alarm.kind, alarm.pump).limit or 0.0
         table, pump_set = results[name], Plant.of(self.station).pumps[name]
         if alarm.kind == "degraded":

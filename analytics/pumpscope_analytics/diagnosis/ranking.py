@@ -38,6 +38,7 @@ class _Scores:
         self, fit: LeastSquares, about: Linearised, candidates: Sequence[Hypothesis], cuts: Sequence[int]
     ) -> None:
         self.candidates = candidates
+        self._names: dict[Chosen, frozenset[tuple[str, str]] | None] = {}
         matrix, y = about.eliminated()
         count = matrix.shape[2]
         # Between two cuts every fault is constant, so each stretch's rows can be reduced to a triangle.
@@ -72,6 +73,15 @@ class _Scores:
             columns = np.array([self.columns_of[place] for place in places])
             vectors = self._columns.T[columns]
             self._groups.append((places, columns, vectors @ vectors.transpose(0, 2, 1) + np.eye(size)))
+
+    def names_of(self, chosen: Chosen) -> frozenset[tuple[str, str]] | None:
+        """The names of some faults, or None if one of them is also a part of another."""
+        if chosen not in self._names:
+            faults = [self.candidates[place] for place in chosen]
+            parts = frozenset(part.name for fault in faults for part in fault.parts)
+            twice = any(fault.name in parts for fault in faults)
+            self._names[chosen] = None if twice else parts | {fault.name for fault in faults if not fault.parts}
+        return self._names[chosen]
 
     def _picked(self, chosen: Chosen) -> Times:
         return np.concatenate([np.empty(0, np.int64), *(self.columns_of[place] for place in chosen)])
@@ -149,10 +159,8 @@ def _distinct(scores: _Scores, found: dict[Chosen, float]) -> list[Chosen]:
     """The best first, leaving out those that differ from a better one only in their dates, or name a fault twice."""
     by_names: dict[frozenset[tuple[str, str]], Chosen] = {}
     for chosen in sorted(found, key=found.__getitem__):
-        faults = [scores.candidates[place] for place in chosen]
-        repeated = {part.name for fault in faults for part in fault.parts}
-        if found[chosen] < np.inf and not any(fault.name in repeated for fault in faults):
-            by_names.setdefault(frozenset(repeated | {fault.name for fault in faults if not fault.parts}), chosen)
+        if found[chosen] < np.inf and (names := scores.names_of(chosen)) is not None:
+            by_names.setdefault(names, chosen)
     return list(by_names.values())
 
 

@@ -65,10 +65,11 @@ def judge_suction(
             CavitationCause.SUCTION_LOSS: beyond_design,
             CavitationCause.WARM_WATER: warmth,
         }
-        taken = np.array([np.broadcast_to(head, len(flow))[short] for head in upsets.values()])
-        telling = taken.max(axis=0) >= np.maximum((plant.station.npsh_margin - margin[short]) / 2, _LEAST_UPSET)
-        standing = np.where(lift >= lift_and_loss - lift, CavitationCause.LOW_LEVEL, CavitationCause.SUCTION_LOSS)[
-            short
-        ]
-        cause[short] = np.where(telling, np.array(list(upsets))[taken.argmax(axis=0)], standing)
+        largest, kind = np.full(len(flow), -np.inf), cause.copy()
+        for upset, head in upsets.items():
+            kind[head > largest], largest = upset, np.maximum(largest, head)
+        telling = largest >= np.maximum((plant.station.npsh_margin - margin) / 2, _LEAST_UPSET)
+        cause[short] = CavitationCause.SUCTION_LOSS
+        cause[short & (lift >= lift_and_loss - lift)] = CavitationCause.LOW_LEVEL
+        np.copyto(cause, kind, where=short & telling)
     return Suction(margin, cause)

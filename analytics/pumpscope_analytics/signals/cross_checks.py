@@ -290,6 +290,8 @@ def overruled_zeros(
             yield role, Fault.DEAD, dead[role] & ~np.isnan(value) & np.any(alive, axis=0) & ~agreed
         if role in states and role != "flow":
             nil = stands[role] & (value <= cleaned[role].idle_limit / 3)
+            if not any((nil & other).any() for other in runs.values()):
+                continue
             against = {other: _belied(cleaned[role], cleaned[other], nil & runs[other], time) for other in runs}
             alone = [against[other] for other in against.keys() & {"running", "current", "energy"} if role in LOADS]
             agreed = np.any([stands[other] for other in states if other != role], axis=0)

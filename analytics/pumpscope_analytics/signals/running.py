@@ -40,8 +40,8 @@ def running_share(
 def find_starts(running: Array, before: bool | None) -> tuple[Mask, bool | None]:
     """The rows in which a pump is first seen running after being seen stopped, and its last known state."""
     starts = np.zeros(len(running), dtype=bool)
-    known = np.flatnonzero(~np.isnan(running))
-    if not len(known):
+    known = ~np.isnan(running)
+    if not known.any():
         return starts, before
     on = running[known] > 0
     starts[known] = on & ~np.append(before is not False, on[:-1])
