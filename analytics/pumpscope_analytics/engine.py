@@ -3,15 +3,16 @@
 The results do not depend on where the windows are cut.
 """
 
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from pumpscope.alarms.record import Alarm, Watermark
 from pumpscope.memory import trim_heap
-from pumpscope.prefetch import prefetched
+from pumpscope.process_ring import Ring, run_in_ring
 from pumpscope.readings import DAY, HOUR, MINUTE, Mask, Readings, ReadingSource, Results, Times
 from pumpscope.results import Fault, ResultTable
 from pumpscope.station import Station
@@ -24,7 +25,7 @@ from pumpscope_analytics.intervals.tabulation import tabulate
 from pumpscope_analytics.observed import Observed
 from pumpscope_analytics.operation import drawdown
 from pumpscope_analytics.operation.sensor_validation import observe
-from pumpscope_analytics.operation.station import Operation, operate
+from pumpscope_analytics.operation.station import operate
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.signals import counters
 from pumpscope_analytics.signals.alignment import COUNTER_REACH, QUARTER
@@ -40,7 +41,7 @@ VERSION = 5
 """Raised whenever the same readings would give other results, so that stores work theirs out again."""
 
 _CONTEXT = 64
-# Long arrays let two threads work side by side, and memory grows with rows times pumps.
+# Each window has a fixed cost, and memory grows with rows times pumps.
 _ROWS_AT_ONCE, _PUMP_ROWS_AT_ONCE = 120_000, 320_000
 _FIRST_WINDOW, _LONGEST_WINDOW = 6 * HOUR, 32 * DAY
 
@@ -60,14 +61,22 @@ class AnalysisWindow:
     """If the newest reading lies in the window."""
 
 
+class _NextWindow(NamedTuple):
+    """All that is needed to begin on a window. Only its alarms need more of the window before it."""
+
+    start: int
+    length: int
+    window_state: WindowState
+
+
 @dataclass(frozen=True, eq=False)
-class _Operated:
-    """A window whose rows are worked out, but not yet added up or watched for alarms."""
+class _ObservedWindow:
+    """A window whose readings are cleaned and laid on rows."""
 
     plant: Plant
     start: int
     end: int
-    operation: Operation
+    observed: Observed
     starts: dict[str, Mask]
     resets: dict[str, Times]
     cleaned: dict[str, Cleaned]
@@ -75,14 +84,15 @@ class _Operated:
     reach: int
     window_state: WindowState
 
-    def judged(self, alarms: AlarmState) -> AnalysisWindow:
-        plant, operation, end = self.plant, self.operation, self.end
-        results = tabulate(plant, operation, self.starts, self.resets)
-        scene = RuleContext(
+    def analysed(self, alarms_before: Callable[[], AlarmState]) -> AnalysisWindow:
+        """The alarms' state is asked for as late as can be, since another process may still be working it out."""
+        plant, operation, end = self.plant, operate(self.plant, self.observed), self.end
+        results, alarms = tabulate(plant, operation, self.starts, self.resets), alarms_before()
+        context = RuleContext(
             plant, operation, results, self.starts, self.cleaned, end, self.horizon, self.reach, alarms.memory
         )
         with np.errstate(divide="ignore", invalid="ignore"):
-            watched = evaluate_rules(scene, alarms)
+            watched = evaluate_rules(context, alarms)
         window_state = self.window_state.model_copy(update={"alarms": watched.state})
         return AnalysisWindow(self.start, end, results, window_state, watched.alarms, watched.outlook)
 
@@ -207,28 +217,22 @@ class Analysis:
         self, source: ReadingSource, start: int, end: int, window_state: WindowState | None = None
     ) -> Iterator[AnalysisWindow]:
         """Analyse from `start` to `end`, both on a quarter of an hour, in windows of a size that suits the data."""
-        window_state = window_state or WindowState()
-        changes, alarms = {era.start for era in self.plant.station.eras[1:]}, window_state.alarms
-        operated = self._operated(source, start, end, window_state)
-        # A window's operation needs nothing of the alarms before it, so over a long range the two go side by side.
-        for one in prefetched(operated) if end - start > _FIRST_WINDOW else operated:
-            window = one.judged(alarms)
-            yield self._in_service(self._before_change(source, window) if window.end in changes else window)
-            alarms = window.window_state.alarms
+        return self._windows_in_turn(source, end, Ring.alone(_opening(start, window_state or WindowState())))
 
-    def _operated(
-        self, source: ReadingSource, start: int, end: int, window_state: WindowState
-    ) -> Generator[_Operated, None, None]:
-        length = _FIRST_WINDOW
-        for then, at, last in self._stretches(start, end):
-            while at < last:
-                one = then._operate(source, at, min(_floor(at) + length, last), window_state)
-                yield one
-                at, window_state, length = (
-                    one.end,
-                    one.window_state,
-                    then._next_length(length, len(one.operation.observed)),
-                )
+    def _windows_in_turn(self, source: ReadingSource, end: int, ring: Ring) -> Iterator[AnalysisWindow]:
+        """The windows that fall to this process. Each sends on where the next begins, and then its alarms' state."""
+        while (following := ring.receive()).start < end:
+            yield self._window(source, following, end, ring)
+        ring.send(following)
+
+    def _window(self, source: ReadingSource, begun: _NextWindow, end: int, ring: Ring) -> AnalysisWindow:
+        then, start, last = next(self._stretches(begun.start, end))
+        one = then._observe(source, start, min(_floor(start) + begun.length, last), begun.window_state)
+        ring.send(_NextWindow(one.end, then._next_length(begun.length, len(one.observed)), one.window_state))
+        window = one.analysed(ring.receive)
+        ring.send(window.window_state.alarms)
+        changes = any(era.start == window.end for era in self.plant.station.eras[1:])
+        return self._in_service(self._before_change(source, window) if changes else window)
 
     def _in_service(self, window: AnalysisWindow) -> AnalysisWindow:
         """A retired station's alarms end as it is retired, and it raises no more."""
@@ -243,16 +247,12 @@ class Analysis:
         if window.outlook or all(alarm.end for alarm in window.alarms):
             return window
         changed, start, end = next(self._stretches(window.end, _floor(window.end) + QUARTER))
-        going_on = {
-            alarm.id
-            for alarm in changed._operate(source, start, end, window.window_state)
-            .judged(window.window_state.alarms)
-            .alarms
-        }
+        following = changed._observe(source, start, end, window.window_state)
+        going_on = {alarm.id for alarm in following.analysed(lambda: window.window_state.alarms).alarms}
         alarms = [alarm if alarm.end or alarm.id in going_on else replace(alarm, end=start) for alarm in window.alarms]
         return replace(window, alarms=alarms)
 
-    def _operate(self, source: ReadingSource, start: int, end: int, window_state: WindowState) -> _Operated:
+    def _observe(self, source: ReadingSource, start: int, end: int, window_state: WindowState) -> _ObservedWindow:
         plant = self.plant
         readings = source.read(start - self._reach - FROZEN_AFTER, end + self._reach + 1, self._context)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -285,9 +285,7 @@ class Analysis:
             WindowState(running=running, frozen=frozen, working=working, rested=rested, drawdowns=drawdowns),
             self._horizon(readings) or start - 1,
         )
-        return _Operated(
-            plant, start, end, operate(plant, observed), starts, resets, cleaned, horizon, self._reach, window_state
-        )
+        return _ObservedWindow(plant, start, end, observed, starts, resets, cleaned, horizon, self._reach, window_state)
 
 
 def analyse(station: Station, source: ReadingSource) -> Results:
@@ -295,13 +293,18 @@ def analyse(station: Station, source: ReadingSource) -> Results:
     return analyse_with_alarms(station, source).results
 
 
-def analyse_with_alarms(station: Station, source: ReadingSource) -> Analysed:
-    """The results and alarms of all of a station's readings."""
+def analyse_with_alarms(station: Station, source: ReadingSource, fork: bool = False) -> Analysed:
+    """The results and alarms of all of a station's readings.
+
+    With `fork`, a copy of this process takes every second window, and must be able to read `source` too.
+    """
     analysis = Analysis.of(station)
     extent = analysis.extent(source)
     if extent is None:
         return Analysed({}, [], None)
-    windows = list(analysis.having_seen(source, *extent).windows(source, *extent))
+    work = partial(analysis.having_seen(source, *extent)._windows_in_turn, source, extent[1])
+    opening = _opening(extent[0], WindowState())
+    windows = sorted(run_in_ring(work, opening) if fork else work(Ring.alone(opening)), key=lambda one: one.start)
     trim_heap()
     return Analysed(
         {
@@ -311,6 +314,10 @@ def analyse_with_alarms(station: Station, source: ReadingSource) -> Analysed:
         merge_windows(window.alarms for window in windows),
         next((window.outlook.horizon for window in windows if window.outlook), None),
     )
+
+
+def _opening(start: int, window_state: WindowState) -> tuple[_NextWindow, AlarmState]:
+    return _NextWindow(start, _FIRST_WINDOW, window_state), window_state.alarms
 
 
 def _floor(time: int) -> int:

@@ -1,6 +1,7 @@
 """The `pumpscope` command."""
 
 import io
+import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -45,6 +46,8 @@ def _describe(
 
 
 def main() -> None:
+    # The matrices here are small, and OpenBLAS's idle threads spin on a core that other work needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A terminal that cannot show a letter of a station's name must not end the command.
         sys.stdout.reconfigure(errors="replace")

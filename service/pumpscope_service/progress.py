@@ -1,5 +1,6 @@
 """Showing how far long work has come, on a terminal only."""
 
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -21,9 +22,13 @@ def progress() -> Iterator[Show]:
     from rich.console import Console
     from rich.progress import Progress
 
+    owner = os.getpid()
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
 
         def show(doing: str, done: float, total: float | None) -> None:
+            if os.getpid() != owner:
+                # A forked process may have inherited the bar's lock, held by a thread that it does not have.
+                return
             if not bar.tasks or (bar.tasks[0].description, bar.tasks[0].total is None) != (doing, total is None):
                 for old in bar.task_ids:
                     bar.remove_task(old)

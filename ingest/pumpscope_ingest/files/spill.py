@@ -3,6 +3,7 @@
 That file is read rather than memory-mapped, since mapped pages count as the process's memory once touched.
 """
 
+import os
 import tempfile
 import threading
 from bisect import bisect_left
@@ -100,6 +101,7 @@ class Spill:
         try:
             self._file.seek(at)
             self._size += self._file.write(np.ascontiguousarray(array).data.cast("B"))
+            self._file.flush()
         except OSError as error:
             raise PumpscopeError(
                 f"{tempfile.gettempdir()}: cannot hold the readings while they are read: {error.strerror}; "
@@ -150,12 +152,19 @@ class Spill:
     def _gather(self, places: Sequence[tuple[int, int]], dtype: type[np.generic]) -> NDArray[Any]:
         array = np.empty(sum(count for _, count in places), dtype)
         done = 0
-        with self._lock:
-            for at, count in places:
-                self._file.seek(at)
-                self._file.readinto(array[done : done + count].data.cast("B"))
-                done += count
+        for at, count in places:
+            self._read(at, array[done : done + count].data.cast("B"))
+            done += count
         return array
+
+    def _read(self, at: int, into: memoryview) -> None:
+        if self._size > MEMORY_BYTES and hasattr(os, "preadv"):
+            # A forked process shares the file's position with this one, so the position must not be used.
+            os.preadv(self._file.fileno(), [into], at)
+            return
+        with self._lock:
+            self._file.seek(at)
+            self._file.readinto(into)
 
     def _load(self, parts: Sequence[tuple[_Run, int, int]], times: dict[object, Times]) -> Series:
         parts = [(run, low, high) for run, low, high in parts if high > low]

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from pumpscope.errors import PumpscopeError
+from pumpscope.memory import collect_garbage_seldom
 from pumpscope_service.commands import exports
 from pumpscope_service.commands.options import Bucket, DataFolder, InfluxUrl, StationFile
 
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 commands = typer.Typer()
 
 _TELL_OF_PUMPING = ("flow", "volume", "power", "energy", "current", "speed", "running")
+_WORTH_FORKING = 1_000_000
+"""Fewer readings are analysed in a fraction of a second."""
 
 OutFolder = Annotated[Path, typer.Option("--out", metavar="DIR", help="Where to write the summary and the report.")]
 Formats = Annotated[
@@ -88,6 +91,7 @@ def audit(
     export: exports.ExportKeys = None,
 ) -> None:
     """Audit a station from exported readings. With no station file, draft one and write it beside the report."""
+    collect_garbage_seldom()
     from pumpscope.station import load_station
     from pumpscope_service.reports.files import parse_formats
 
@@ -127,7 +131,8 @@ def _audit_files(station: "Station", station_file: Path, files: list[Path], unit
         progress() as show,
         open_exports(station, files, station_file, lambda at: show("Reading", at.done, at.total)) as opened,
     ):
-        return audit_readings(station, ProgressSource(opened, show), opened.notes, system_of(units))
+        fork = opened.count > _WORTH_FORKING
+        return audit_readings(station, ProgressSource(opened, show), opened.notes, system_of(units), fork)
 
 
 def _audit_draft(

@@ -80,9 +80,10 @@ class Audit:
 
 
 def audit_readings(
-    station: Station, source: ReadingSource, notes: Sequence[str] = (), units: System | None = None
+    station: Station, source: ReadingSource, notes: Sequence[str] = (), units: System | None = None, fork: bool = False
 ) -> Audit:
-    analysed = analyse_with_alarms(station, source)
+    """With `fork`, a copy of this process shares the analysis. That suits a command, but not a server."""
+    analysed = analyse_with_alarms(station, source, fork)
     results = complete(station, analysed.results)
     station = _at_end(station, results)
     display = Display.of(station, units)

@@ -1,7 +1,8 @@
 """Any table that can be written is read back, and nothing that can be done to a file ends in a traceback."""
 
 import logging
-from contextlib import suppress
+import os
+from contextlib import closing, suppress
 from datetime import UTC, datetime, timedelta
 from functools import cache
 from zoneinfo import ZoneInfo
@@ -12,6 +13,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from pumpscope.errors import PumpscopeError
+from pumpscope.process_ring import run_in_ring
 from pumpscope.readings import HeldReadings, Series
 from pumpscope_ingest.files import open_exports, read_chunks, spill
 from tests.ingest.files.forms import FORMS
@@ -161,3 +163,18 @@ def test_conflicting_repeats_are_noted_and_the_last_file_wins(tmp_path, caplog):
         f'{second}: in 1 reading, {first} gives a different value for the same time, such as "Q" at {when}'
         in caplog.text
     )
+
+
+def test_two_processes_read_one_temporary_file_at_once(monkeypatch):
+    monkeypatch.setattr(spill, "MEMORY_BYTES", 256)
+    time = np.arange(200_000)
+    with closing(spill.Spill()) as buffer:
+        buffer.add("FT1", time, time / 2, 0)
+        buffer.finish()
+
+        def wrong_reads(_ring):
+            starts = np.random.default_rng(int(os.getpid() == first)).integers(0, 190_000, 2000).tolist()
+            yield sum(buffer.read(["FT1"], at, at + 1, 0)["FT1"].value.tolist() != [at / 2] for at in starts)
+
+        first = os.getpid()
+        assert set(run_in_ring(wrong_reads, [])) == {0}

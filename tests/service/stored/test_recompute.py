@@ -73,6 +73,15 @@ def record(request):
     return plant, given, analyse_with_alarms(plant, HeldReadings(given))
 
 
+def test_two_processes_give_the_results_and_alarms_of_one(record, monkeypatch):
+    plant, given, expected = record
+    monkeypatch.setattr("pumpscope_analytics.engine._LONGEST_WINDOW", 11 * HOUR)
+    found = analyse_with_alarms(plant, HeldReadings(given), fork=True)
+    assert_same_results(found.results, expected.results)
+    assert_same_alarms(found.alarms, expected.alarms)
+    assert found.horizon == expected.horizon
+
+
 def assert_stored(store, plant, expected):
     assert_same_results(store.read_results(plant.id, 0, 2**50), expected.results)
     with AlarmHistory(store.folder) as history:
