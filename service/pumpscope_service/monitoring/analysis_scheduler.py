@@ -133,7 +133,8 @@ class AnalysisScheduler:
 
         Such readings are older than the live ones, or come in bulk from long ago. Age alone may be a wrong clock.
         """
-        behind = newest < self._newest.get(station, 0) - self._every
+        # One reading that was dated ahead must not make a backlog of all that follow it.
+        behind = newest < min(self._newest.get(station, 0), clock()) - self._every
         return behind or (newest - oldest > _BULK and newest < clock() - _LONG_AGO)
 
     def _switched(self, station: str, tag: str, readings: Readings) -> bool:

@@ -58,6 +58,11 @@ def test_a_backlog_behind_live_readings_does_not_hide_the_next_start(hurried):
     assert hurried((SECOND, 1))
 
 
+def test_a_reading_dated_ahead_does_not_hide_the_next_start(hurried):
+    assert hurried((-10 * MINUTE, 0))
+    assert hurried((-5 * SECOND, 1))
+
+
 def test_a_loggers_batch_and_a_device_with_a_slow_clock_are_still_urgent(hurried):
     assert hurried((3 * HOUR, 0))
     assert hurried((3 * HOUR - SECOND, 1))
