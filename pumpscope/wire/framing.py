@@ -73,7 +73,11 @@ def join(blocks: Iterable[PackedBlock]) -> bytes:
     for tags, times, values in blocks:
         names = "\0".join(tags).encode()
         parts += [_BLOCK.pack(len(names), len(times) // 8), names, times, values]
-    return zlib.compress(b"".join(parts), 1)
+    plain = b"".join(parts)
+    # Setting up deflate's largest window and tables takes many times as long as compressing one poll.
+    window_bits = min(max(len(plain).bit_length() + 1, 9), zlib.MAX_WBITS)
+    deflater = zlib.compressobj(1, wbits=window_bits, memLevel=window_bits - 7)
+    return deflater.compress(plain) + deflater.flush()
 
 
 def split(body: bytes) -> list[PackedBlock]:

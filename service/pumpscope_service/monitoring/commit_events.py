@@ -49,7 +49,15 @@ class CommitPublisher:
                 tags |= bad | self._bad[station] & measured
                 self._bad[station] = bad | self._bad[station] - measured
             if tags:
-                self._publish(topic_of(station, _STORED), pack(_outline(tag, readings[tag]) for tag in tags))
+                self._publish(topic_of(station, _STORED), pack(_outlines({tag: readings[tag] for tag in tags})))
+
+
+def _outlines(readings: Readings) -> list[Block]:
+    """A live commit has one reading of each tag, all of one time, and these share a block."""
+    first, *others = readings.values()
+    if len(first) == 1 and all(other.time is first.time for other in others):
+        return [Block(tuple(readings), first.time, np.array([series.value for series in readings.values()]))]
+    return [_outline(tag, series) for tag, series in readings.items()]
 
 
 def _outline(tag: str, series: Series) -> Block:
