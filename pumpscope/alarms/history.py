@@ -1,6 +1,6 @@
 """The alarm history of a data folder, and all that operators do with it."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Hashable
 from datetime import UTC, datetime
 from pathlib import Path
 from sqlite3 import Connection
@@ -30,6 +30,7 @@ class AlarmHistory:
 
     def __init__(self, data_folder: Path, now: Callable[[], int] = clock) -> None:
         self.database, self.now = open_history(data_folder), now
+        self._active: dict[Hashable, Alarm] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -57,7 +58,9 @@ class AlarmHistory:
         """
         condition = "stop IS NULL AND NOT withdrawn" + ("" if station is None else " AND alarms.station = ?")
         with self.database.reading() as sql:
-            alarms = read_alarms(sql, self.now(), condition, [] if station is None else [station])
+            # Several parts of a service ask for them all, each once a second.
+            values, cache = ([], self._active) if station is None else ([station], None)
+            alarms = read_alarms(sql, self.now(), condition, values, cache=cache)
         return sorted(alarms, key=lambda alarm: (-alarm.rank, -alarm.start, alarm.id))
 
     def search(

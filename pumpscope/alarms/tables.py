@@ -1,7 +1,7 @@
 """The SQLite file of the alarm history, and the conversion between alarms and its rows."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import astuple
 from importlib.resources import files
 from pathlib import Path
@@ -42,35 +42,50 @@ def read_outages(sql: Connection) -> list[Outage]:
 
 
 def read_alarms(
-    sql: Connection, now: int, condition: str, values: Sequence[Any] = (), muting: bool = True
+    sql: Connection,
+    now: int,
+    condition: str,
+    values: Sequence[Any] = (),
+    muting: bool = True,
+    cache: dict[Hashable, Alarm] | None = None,
 ) -> list[Alarm]:
-    """`condition` is SQL of our own, with all that a user gave in `values`."""
-    outages, alarms = read_outages(sql), []
-    for row in sql.execute(f"{_SELECT} WHERE {condition}", (now, *values)):
-        id_, station, key, priority, onset, start, end, words, suppressed_by, muted_by, who, when, withdrawn = row[:13]
-        point = Point(*json.loads(key))
-        covering = (out for out in outages if out.covers(station, point) and (end is None or end >= out.since))
-        alarms.append(
-            Alarm(
-                id=id_,
-                station=station,
-                **point._asdict(),
-                priority=priority,
-                onset=onset,
-                start=start,
-                end=end,
-                **json.loads(words),
-                suppressed_by=suppressed_by or (muted_by if muting else None),
-                acknowledged_by=who,
-                acknowledged_at=when,
-                withdrawn=bool(withdrawn),
-                shelved_until=row[13],
-                shelved_by=row[14],
-                shelved_reason=row[15],
-                out_of_service=next((outage.reason for outage in covering), None),
-            )
-        )
+    """`condition` is SQL of our own, with all that a user gave in `values`.
+
+    A `cache` spares a repeated query the decoding of rows that have not changed, and is left holding only these.
+    """
+    outages: dict[str, tuple[Outage, ...]] = {}
+    for outage in read_outages(sql):
+        outages[outage.station] = (*outages.get(outage.station, ()), outage)
+    rows = sql.execute(f"{_SELECT} WHERE {condition}", (now, *values))
+    keys, cache = [(row, outages.get(row[1], ())) for row in rows], {} if cache is None else cache
+    alarms = [cache.get(key) or _alarm_of(*key, muting) for key in keys]
+    cache.clear()
+    cache.update(zip(keys, alarms, strict=True))
     return alarms
+
+
+def _alarm_of(row: tuple[Any, ...], outages: Sequence[Outage], muting: bool) -> Alarm:
+    id_, station, key, priority, onset, start, end, words, suppressed_by, muted_by, who, when, withdrawn = row[:13]
+    point = Point(*json.loads(key))
+    covering = (out for out in outages if out.covers(station, point) and (end is None or end >= out.since))
+    return Alarm(
+        id=id_,
+        station=station,
+        **point._asdict(),
+        priority=priority,
+        onset=onset,
+        start=start,
+        end=end,
+        **json.loads(words),
+        suppressed_by=suppressed_by or (muted_by if muting else None),
+        acknowledged_by=who,
+        acknowledged_at=when,
+        withdrawn=bool(withdrawn),
+        shelved_until=row[13],
+        shelved_by=row[14],
+        shelved_reason=row[15],
+        out_of_service=next((outage.reason for outage in covering), None),
+    )
 
 
 def note(sql: Connection, entry: Entry) -> None:
