@@ -45,6 +45,12 @@ def collect_garbage_seldom() -> None:
     atexit.register(gc.freeze)
 
 
+def freeze_loaded() -> None:
+    """Leave all that is loaded out of later searches for cycles, each of which stops every thread until it is done."""
+    gc.collect()
+    gc.freeze()
+
+
 def _call(name: str, *arguments: int) -> None:
     if sys.platform == "linux" and (function := getattr(ctypes.CDLL(None), name, None)):
         function(*arguments)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pumpscope.errors import PumpscopeError
+from pumpscope.memory import freeze_loaded
 from pumpscope_service.commands.options import (
     BrokerUrl,
     Bucket,
@@ -147,6 +148,7 @@ def serve(
         if hasattr(signal, "SIGHUP"):
             signal.signal(signal.SIGHUP, lambda *_: service.reload())
         with service:
+            freeze_loaded()
             print(service.describe(), flush=True)
             service.wait()
 
