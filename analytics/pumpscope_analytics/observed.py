@@ -100,11 +100,18 @@ class Observed:
         return np.diff(self.firsts, append=len(self))
 
     @cached_property
+    def _each_an_interval(self) -> bool:
+        """As in a snapshot, and where stored intervals are analysed again."""
+        return len(self.firsts) == len(self)
+
+    @cached_property
     def _each_a_second(self) -> bool:
         return bool(np.all(self.seconds == 1))
 
     def integrate(self, values: Array | Mask) -> tuple[Array, Array]:
         """For each interval, the integral of `values` over seconds (NaN if none is known), and the seconds known."""
+        if self._each_an_interval:
+            return values * self.seconds, np.where(np.isnan(values), 0.0, self.seconds)
         amounts = np.asarray(values, np.float64) if self._each_a_second else values * self.seconds
         sums = np.add.reduceat(amounts, self.firsts)
         if not np.isnan(sums).any():
@@ -118,9 +125,11 @@ class Observed:
 
     def mean(self, values: Array) -> Array:
         """Each interval's mean over the time for which `values` is known."""
+        if self._each_an_interval:
+            return values.astype(np.float64)
         sums, known = self.integrate(values)
         return sums / (known if known is self.interval_seconds else np.where(known > 0, known, np.nan))
 
     def spread(self, of_intervals: NDArray[Any]) -> NDArray[Any]:
         """Each row's value, from one for each interval."""
-        return np.repeat(of_intervals, self._interval_rows)
+        return of_intervals.copy() if self._each_an_interval else np.repeat(of_intervals, self._interval_rows)

@@ -83,6 +83,11 @@ class PumpSet:
         motor = motor_of(model, curve, pump.drive_efficiency)
         return cls(pump, model, curve, motor, rated_power(model, curve), in_borehole=in_borehole)
 
+    @cached_property
+    def design_curves(self) -> list[PumpCurve]:
+        """The maker's curve at each of the model's settings."""
+        return [curve for model in [*map(self.model.at, self.model.settings), self.model] if (curve := curve_of(model))]
+
     @property
     def lacks_riser(self) -> bool:
         """Whether a pipe that is not described lies between the pump and its discharge gauge."""

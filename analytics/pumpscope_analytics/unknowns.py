@@ -17,7 +17,7 @@ def first_known(*choices: Array | float | None) -> Array:
     return result
 
 
-def or_zero(values: Array) -> Array:
+def or_zero(values: Array | float) -> Array:
     """With zero in place of the unknown. It takes a third of the time of `np.nan_to_num`."""
     return np.where(np.isnan(values), 0.0, values)
 
@@ -26,6 +26,8 @@ def add_known(columns: list[Array], rows: int) -> Array:
     """The sum of what is known; NaN in a row where nothing is."""
     stack = np.array(columns).reshape(len(columns), rows)
     unknown = np.isnan(stack)
+    if columns and not unknown.any():
+        return np.asarray(stack.sum(axis=0))
     stack[unknown] = 0
     return np.where(unknown.all(axis=0), np.nan, stack.sum(axis=0))
 

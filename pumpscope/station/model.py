@@ -219,7 +219,13 @@ class Station(Section):
 
     @property
     def eras(self) -> tuple[Era, ...]:
-        return self._eras or (Era(self),)
+        return self._all_eras or (Era(self),)
+
+    @property
+    def _all_eras(self) -> tuple[Era, ...]:
+        """`_eras`, which pydantic takes ten times as long to look up. A service asks for every station each second."""
+        eras: tuple[Era, ...] = (self.__pydantic_private__ or {}).get("_eras", ())
+        return eras
 
     def among(self, eras: Sequence[Era]) -> "Station":
         """This station, knowing how it stands at all other times."""
@@ -228,7 +234,7 @@ class Station(Section):
         return station
 
     def at(self, time: int) -> "Station":
-        return next(self.stretches(time, time + 1))[0]
+        return next(self.stretches(time, time + 1))[0] if self._all_eras else self
 
     def stretches(self, start: int, end: int) -> Iterator[tuple["Station", int, int]]:
         """A range cut at each dated change, with the station that is in force in each piece."""
@@ -242,7 +248,7 @@ class Station(Section):
 
     def channels_ever(self) -> list[Channel]:
         """The signals of all times, each once."""
-        if not self._eras:
+        if not self._all_eras:
             return list(self.channels())
         found = {(one.key, one.signal.tags): one for era in self.eras for one in era.station.channels()}
         return list(found.values())

@@ -61,6 +61,8 @@ COUNTERS = frozenset({"energy", "volume"})
 LEVELS = frozenset({"level", "outlet_level"})
 OTHER = "other_"
 """Begins the name of any signal that has no role. It is kept in its own unit, whatever that is."""
+WATCHED_ONLY = (OTHER, "vibration", "bearing_temperature", "motor_temperature")
+"""The beginnings of the roles that raise alarms, and enter no figure."""
 
 _PRICE_UNIT = re.compile(r"\s*([^/]*?)\s*/\s*([kM])Wh\s*")
 _TRUE_WORDS = {"true": 1.0}

@@ -12,7 +12,7 @@ from pumpscope.results import CavitationCause
 from pumpscope_analytics.observed import PumpObserved
 from pumpscope_analytics.operation.conditions import SiteConditions
 from pumpscope_analytics.plant import Plant, PumpSet
-from pumpscope_analytics.unknowns import first_known
+from pumpscope_analytics.unknowns import first_known, or_zero
 
 _LEAST_UPSET = 0.5
 
@@ -43,7 +43,7 @@ def judge_suction(
     lift_and_loss = lift + design_loss
     if "suction_pressure" in seen.signals:
         gauge = pump_set.gauge("suction_pressure")
-        above_axis = float(np.nan_to_num(gauge.elevation - pump_set.elevation))
+        above_axis = float(or_zero(gauge.elevation - pump_set.elevation))
         gauged = -total_head(seen.signals["suction_pressure"], above_axis, flow, gauge.diameter, water.density)
         lift_and_loss = first_known(gauged, lift_and_loss)
     required = curve.npshr(flow, speed)

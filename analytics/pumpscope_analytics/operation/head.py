@@ -49,7 +49,7 @@ def measured_head(pump_set: PumpSet, seen: PumpObserved, conditions: SiteConditi
     if "suction_pressure" in signals:
         inlet, outlet = pump_set.gauge("suction_pressure"), pump_set.gauge("discharge_pressure")
         rise = (signals["discharge_pressure"] - signals["suction_pressure"]) / conditions.water.weight
-        rise += np.nan_to_num(outlet.elevation - inlet.elevation)
+        rise += or_zero(outlet.elevation - inlet.elevation)
         if inlet.diameter and outlet.diameter:
             rise += velocity_head(flow, outlet.diameter) - velocity_head(flow, inlet.diameter)
         head.fill(Method.GAUGES, rise + pump_set.riser_loss(flow, conditions.water), seen.on)
@@ -139,7 +139,7 @@ def split_head(
         to_header = np.where(head.independent, head.value, np.nan) + conditions.working_level - branch_loss
         if "discharge_pressure" in seen.signals:
             # Gauges with no elevation are taken to be level with each other.
-            height = float(np.nan_to_num(pump_set.gauge("discharge_pressure").elevation - plant.header_elevation))
+            height = float(or_zero(pump_set.gauge("discharge_pressure").elevation - plant.header_elevation))
             delivered = gauge_head(pump_set, seen, conditions, "discharge_pressure", judged, height)
             valve = first_known(valve, delivered - discharge_loss - delivery.above_header_gauge)
         valve = first_known(valve, to_header - delivery.header)

@@ -75,15 +75,16 @@ def clean(
         counter = _counter(plant, channel, usable, unusable, (low, high), sustained)
         return replace(counter, idle_limit=idle_limit, ticks=series.time[1:][np.abs(np.diff(usable.value)) > 0])
     given = to_si(plant, channel, series.value)
-    faults = ((given < low) | (given > high) | unusable).astype(np.int8)
+    faults = ((given < low) | (given > high) | unusable).view(np.int8)
     freezes: list[tuple[Freeze, int]] = []
     if channel.role in CONTACTS:
         given, idle_limit = contact_states(channel.signal, series.value), 0.0
     elif not channel.signal.on_change:
         frozen, freezes = find_frozen(channel, series.time, given, idle_limit, carried)
-        spikes = find_spikes(channel, given, idle_limit)
-        faults[spikes[faults[spikes] == Fault.NONE]] = Fault.SPIKE
-        faults[frozen & (faults == Fault.NONE)] = Fault.FROZEN
+        if len(spikes := find_spikes(channel, given, idle_limit)):
+            faults[spikes[faults[spikes] == Fault.NONE]] = Fault.SPIKE
+        if freezes:
+            faults[frozen & (faults == Fault.NONE)] = Fault.FROZEN
     any_fault = bool(faults.any())
     return Cleaned(
         channel,

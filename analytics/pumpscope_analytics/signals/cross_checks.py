@@ -122,6 +122,8 @@ def _excursions(value: Array, idle_limit: float) -> _Excursions:
     low, high = np.minimum(value[:-1], value[1:]), np.maximum(value[:-1], value[1:])
     leaps = np.flatnonzero((high > idle_limit) & (high > 2 * low)) + 1
     first, stop = leaps[:-1], leaps[1:]
+    if not len(first):
+        return _Excursions(first, stop, np.zeros(0, dtype=bool))
     before, inside, after = value[first - 1], value[first], value[stop]
     level = np.maximum(before, after)
     back = (np.abs(after - before) <= _STEADY * level) | (level <= idle_limit)

@@ -111,7 +111,7 @@ def find_spikes(channel: Channel, value: Array, idle_limit: float) -> Times:
     if len(value) < 3 or not (role in LOADS or role in PRESSURES or role in LEVELS or role == "head"):
         return np.empty(0, np.int64)
     least = idle_limit if role in LOADS else 30e3 if role in PRESSURES else 0.3 if role in LEVELS else 3.0
-    steps = np.diff(value)
+    steps = value[1:] - value[:-1]
     places = np.flatnonzero(np.abs(steps[:-1]) > least) + 1
     if not len(places):
         return places
@@ -125,6 +125,8 @@ def find_spikes(channel: Channel, value: Array, idle_limit: float) -> Times:
     elif role not in LEVELS:
         likely &= size > np.abs(level) / 2
     places, level, size = places[likely], level[likely], size[likely]
+    if not len(places):
+        return places
     usual_step = row_medians(np.abs(around(steps, places, SPIKE_NEIGHBOURS)))
     usual_value = row_medians(around(value, places, SPIKE_NEIGHBOURS))
     spike = (size > 20 * usual_step) & (np.abs(usual_value - level) < 0.1 * size)
@@ -152,12 +154,14 @@ def find_frozen(
     frozen = np.zeros(len(value), dtype=bool)
     if not len(value) or not (channel.role in LOADS or channel.role in MAY_REST):
         return frozen, []
-    firsts = np.append(0, np.flatnonzero(value[1:] != value[:-1]) + 1)
-    stops = np.append(firsts[1:], len(value))
+    edges = np.flatnonzero(np.concatenate([[True], value[1:] != value[:-1], [True]]))
+    firsts, stops, is_load = edges[:-1], edges[1:], channel.role in LOADS
     onsets: dict[int, int] = {}
-    long = (stops - firsts > _FROZEN_READINGS) & (time[stops - 1] - time[firsts] >= FROZEN_AFTER)
-    is_load = channel.role in LOADS
-    for run in np.flatnonzero(long & (value[firsts] > idle_limit if is_load else True)).tolist():
+    long = np.flatnonzero(stops - firsts > _FROZEN_READINGS)
+    if len(long):
+        long = long[time[stops[long] - 1] - time[firsts[long]] >= FROZEN_AFTER]
+        long = long[value[firsts[long]] > idle_limit] if is_load else long
+    for run in long.tolist():
         first = firsts[run]
         before = value[max(first - LOOK_BACK, 0) : first]
         # A load is judged by its earlier runs, since it stands at zero between them.

@@ -70,7 +70,9 @@ def running_shares(
     intervals = np.diff(pace.time)
     intervals = np.minimum(np.append(intervals, intervals[-1]), np.append(intervals[0], intervals))
 
-    edges = np.flatnonzero(on & (off_before | off_after))
+    edges, averages = np.flatnonzero(on & (off_before | off_after)), np.flatnonzero(on & (intervals >= MINUTE))
+    if not len(edges) and not len(averages):
+        return pace, shares
     near = around(value, edges, NEIGHBOURS if role == "speed" else 1)
     share = value[edges] / np.fmax.reduce(near, axis=1)
     shares[edges] = np.where(share < (0.97 if role == "speed" else 0.9), share, 1.0)
@@ -81,9 +83,9 @@ def running_shares(
     shares[short] = np.minimum(value[short], _UNKNOWN_SHARE) if role == "speed" else _UNKNOWN_SHARE
 
     if role == "speed" and "power" in signals and len(signals["power"].time):
-        _mark_dips(pace, signals["power"], np.flatnonzero(on & (intervals >= MINUTE)), intervals, shares)
-    elif pump_set is not None:
-        _mark_joint_falls(pump_set, pace, signals, np.flatnonzero(on & (intervals >= MINUTE)), intervals, shares)
+        _mark_dips(pace, signals["power"], averages, intervals, shares)
+    elif pump_set is not None and len(averages):
+        _mark_joint_falls(pump_set, pace, signals, averages, intervals, shares)
     return pace, shares
 
 

@@ -5,7 +5,6 @@ from typing import TypeAlias
 
 import numpy as np
 
-from pumpscope.hydraulics.curves import curve_of
 from pumpscope.readings import Array, Readings, Series
 from pumpscope.station import Channel
 from pumpscope.station.signals import COUNTERS
@@ -89,12 +88,7 @@ def design_scale(plant: Plant, pump: str | None, role: str) -> float | None:
     pump_set = plant.pumps[pump]
     if role in ("power", "energy"):
         return pump_set.rated_power
-    curves = [
-        curve
-        for model in [*map(pump_set.model.at, pump_set.model.settings), pump_set.model]
-        if (curve := curve_of(model))
-    ]
-    duty = pump_set.model.turbine
+    curves, duty = pump_set.design_curves, pump_set.model.turbine
     if role in ("flow", "volume"):
         return 1.5 * duty.flow if duty else max((curve.last_flow for curve in curves), default=None)
     if role == "head":
@@ -186,7 +180,7 @@ def raise_peaks(plant: Plant, peaks: Peaks, readings: Readings) -> Peaks:
 
 def sustained_level(peaks: Peaks, channel: Channel) -> float | None:
     """About the highest level, in SI, that a signal keeps up. None if its record shows no more than standing by."""
-    return _sustained(peaks, channel.key)
+    return _sustained(peaks, channel.key) if peaks else None
 
 
 def ceiling(peaks: Peaks, key: str) -> float:
@@ -219,7 +213,7 @@ def idle_limit(plant: Plant, peaks: Peaks, channel: Channel) -> float:
     scale = design_scale(plant, channel.pump, channel.role)
     if scale is None:
         # A pump that never ran has only noise on record, so its neighbours lend it a scale.
-        neighbours = [_size(peaks, f"pumps.{name}.signals.{channel.role}") for name in plant.pumps]
+        neighbours = [_size(peaks, f"pumps.{name}.signals.{channel.role}") for name in plant.pumps if peaks]
         scale = 1.5 * max(_size(peaks, channel.key) if channel.pump else 0.0, max(neighbours, default=0.0) / 2)
         scale *= _UNSCALED_FACTOR.get(channel.role, 1.5)
     return max(_IDLE_SHARE * scale, _LEAST.get(channel.role, 0.0))

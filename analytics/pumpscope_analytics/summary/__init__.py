@@ -42,7 +42,7 @@ from pumpscope_analytics.summary.savings_model import (
     unjudged,
 )
 from pumpscope_analytics.summary.tables import add_up, amount, baseline_range, by_days, complete, earlier_range
-from pumpscope_analytics.unknowns import add_known
+from pumpscope_analytics.unknowns import add_known, or_zero
 
 __all__ = [
     "CAUSES",
@@ -95,6 +95,7 @@ __all__ = [
     "headline",
     "hours",
     "is_degraded",
+    "or_zero",
     "over_asked_period",
     "period_figures",
     "pump_condition",

@@ -10,15 +10,13 @@ from pumpscope.readings import WHOLE_STATION, Results
 from pumpscope.results import ResultTable
 from pumpscope.station import Station
 from pumpscope.station.devices import PROTOCOLS
-from pumpscope.station.signals import OTHER
+from pumpscope.station.signals import WATCHED_ONLY
 from pumpscope_analytics.intervals.prices import prices
 from pumpscope_analytics.plant import Plant
 from pumpscope_analytics.summary.ranges import half_widths
 from pumpscope_analytics.summary.tables import amount
 from pumpscope_analytics.summary.tables import extent as extent
 
-_WATCHED_ONLY = (OTHER, "vibration", "bearing_temperature", "motor_temperature")
-"""Roles that raise alarms, and enter no figure."""
 _SHORTEST_DAY = 22.5
 """In hours: the day on which the clocks go forward, less a reading or two."""
 
@@ -112,7 +110,7 @@ def _plant_keys(station: Station) -> dict[str, Any]:
         owner["signals"] = {
             role: signal | dict.fromkeys(("tag", "former_tags", "sum", "alarms", *PROTOCOLS))
             for role, signal in owner["signals"].items()
-            if not role.startswith(_WATCHED_ONLY)
+            if not role.startswith(WATCHED_ONLY)
         }
     return keys
 
