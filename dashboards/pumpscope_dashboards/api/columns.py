@@ -4,7 +4,7 @@ import numpy as np
 
 from pumpscope.readings import WHOLE_STATION, Array, Results, Table
 from pumpscope.results import LEDGER_LINES
-from pumpscope_analytics.summary import add_known
+from pumpscope_analytics.summary import add_known, or_zero
 
 RUNNING = "running"
 """The share of the time for which a pump ran."""
@@ -66,6 +66,6 @@ def _lost(table: Table, pumps: list[Table]) -> Array:
     judged = add_known([table.columns[line] for line in _WHILE_DELIVERING if line in table.columns], len(table))
     idle = table["no_flow_kwh"]
     at_rest = np.all([pump["run_hours"] == 0 for pump in pumps], axis=0) if pumps else False
-    lost = np.where(np.isnan(judged), np.where(at_rest | (idle > 0), idle, np.nan), judged + np.nan_to_num(idle))
+    lost = np.where(np.isnan(judged), np.where(at_rest | (idle > 0), idle, np.nan), judged + or_zero(idle))
     # The lines are signed, but a pump that beats its curve loses nothing.
     return np.asarray(np.maximum(lost, 0.0))

@@ -3,6 +3,7 @@
 import atexit
 import itertools
 import logging
+import random
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -30,7 +31,7 @@ log = logging.getLogger(__name__)
 
 _FEW, _EVERY = 10, 0.5
 """Up to so many stations are looked at within the request, if that was last done so many seconds ago."""
-_FOR_EACH, _LONGEST_ROUND = 0.06, 12.0
+_FOR_EACH, _LONGEST_ROUND = 0.06, 11.0
 """Seconds that a round of a larger fleet is given: for each station (a few times what it takes), and at most."""
 _FIRST_WAIT = 1.0
 """Seconds that a request waits for the first round, unless the fleet is too large for that to help."""
@@ -211,10 +212,12 @@ class FleetStatus:
     def _look(self, station: Station) -> StationStatus:
         now, before = time.monotonic(), self._found.get(station.id)
         try:
-            live = self._snapshots.now(station)
+            live = self._snapshots.of_pumping(station)
             if before and before.day and now - before.day_made < _DAY_EVERY:
                 return StationStatus(now, live, before.day, before.day_made)
-            return StationStatus(now, live, self._day(station, live.time) if live.time else None, now)
+            # Otherwise all the trends would fall due in one round, and make it late.
+            made = now if before and before.day else now - random.uniform(0, _DAY_EVERY)
+            return StationStatus(now, live, self._day(station, live.time) if live.time else None, made)
         except StoreUnavailable:
             raise
         except Exception as error:

@@ -38,14 +38,14 @@ def work_out(plant: Plant, peaks: Peaks, window_state: WindowState, readings: Re
     whole, results, cleaned = snapshot.operation, snapshot.results, snapshot.signals
     signals = {
         channel.key: _signal(plant, channel, readings, recent, whole, cleaned[channel.key])
-        for channel in station.channels()
+        for channel in plant.channels
     }
     parts = {name: _pump_part(plant, name, whole, results) for name in plant.pumps}
 
     def values(
         pump: str | None, part: _Part, table: Mapping[str, Quantity], normal: Mapping[str, Bounds]
     ) -> dict[str, Value]:
-        own = {channel.role: signals[channel.key] for channel in station.channels() if channel.pump == pump}
+        own = {channel.role: signals[channel.key] for channel in plant.channels if channel.pump == pump}
         return {
             key: _value(key, quantity, part, own, normal.get(key, (None, None)), not recent.alive)
             for key, quantity in table.items()
@@ -146,7 +146,7 @@ def _value(
     if value is None:
         return Value(stale=stale, low=normal[0], high=normal[1])
     method = part.methods.get(_METHOD_OF.get(key, ""))
-    as_read = signal is not None and signal.value is not None and np.isclose(signal.value, value)
+    as_read = signal is not None and signal.value is not None and abs(signal.value - value) <= 1e-8 + 1e-5 * abs(value)
     return Value(
         value=value,
         estimated=bool(part.guessed & set(quantity.rests_on)) and not as_read,

@@ -5,9 +5,10 @@ from collections.abc import Callable, Mapping
 from pumpscope.agent_status import RECORD_KIND, AgentStatus
 from pumpscope.readings import HOUR, MINUTE, SECOND, Readings
 from pumpscope.station import Station
+from pumpscope.station.signals import WATCHED_ONLY, Signal
 from pumpscope.store import Store
 from pumpscope_analytics.incremental import Checkpoint
-from pumpscope_analytics.signals import FROZEN_AFTER, by_signal
+from pumpscope_analytics.signals import FROZEN_AFTER, by_signal, logged_only_on_change
 from pumpscope_analytics.snapshot import Plant
 from pumpscope_dashboards.api.backend import Backend
 from pumpscope_dashboards.api.cache import AnswerCache
@@ -41,6 +42,18 @@ def _with_faults(live: Live, link: AgentLink | None) -> Live:
     return live.model_copy(update={"link": link, "status": status, "faults": tuple(faults)})
 
 
+def _without_watched_only(station: Station) -> Plant | None:
+    """The plant with only the signals that enter its figures. None if it has no others, or only they are periodic."""
+
+    def kept(signals: Mapping[str, Signal]) -> dict[str, dict[str, Signal]]:
+        return {"signals": {role: one for role, one in signals.items() if not role.startswith(WATCHED_ONLY)}}
+
+    pumps = {name: pump.model_copy(update=kept(pump.signals)) for name, pump in station.pumps.items()}
+    lean = station.model_copy(update={**kept(station.signals), "pumps": pumps})
+    fewer = len([*lean.channels()]) < len([*station.channels()])
+    return Plant.of(lean) if fewer and not logged_only_on_change(lean) else None
+
+
 class LiveSnapshots:
     """Gives each station's snapshot. The current one is cached briefly, so many viewers cost no more than one."""
 
@@ -48,10 +61,25 @@ class LiveSnapshots:
         self._plants, self._store, self._backend, self._clock = plants, store, backend, clock
         # With a page that asks each second, a change must show within two.
         self._cache: AnswerCache[Live] = AnswerCache(0.5, len(plants))
-        self._arrivals: dict[str, tuple[int, int]] = {}
+        self._arrivals: dict[Plant, tuple[int, int]] = {}
+        self._pumping: dict[str, Plant | None] = {}
 
     def now(self, station: Station) -> Live:
         return self._cache.get(station.id, lambda: self._look(station, None))
+
+    def of_pumping(self, station: Station) -> Live:
+        """As `now`, and quicker, for it may leave out the signals that enter no figure.
+
+        They are read only where they matter: to tell whether readings still arrive, and whether a frozen signal is
+        alone in standing still.
+        """
+        if station.id not in self._pumping:
+            self._pumping[station.id] = _without_watched_only(station)
+        if plant := self._pumping[station.id]:
+            live = self._look(station, None, plant)
+            if live.status == "live" and all(signal.fault != "frozen" for signal in live.signals.values()):
+                return live
+        return self.now(station)
 
     def at(self, station: Station, time: int) -> Live:
         live = self._look(station, time)
@@ -66,8 +94,8 @@ class LiveSnapshots:
             then.model_copy(update={"pumps": station.pumps | then.pumps, "models": station.models | then.models})
         )
 
-    def _look(self, station: Station, past: int | None) -> Live:
-        plant = self._plants[station.id] if past is None else self.plant_at(station, past)
+    def _look(self, station: Station, past: int | None, plant: Plant | None = None) -> Live:
+        plant = plant or (self._plants[station.id] if past is None else self.plant_at(station, past))
         station = plant.station
         now = self._clock() if past is None else past
         link = AgentStatus.from_record(self._store.get_record(station.id, RECORD_KIND)) if past is None else None
@@ -81,7 +109,7 @@ class LiveSnapshots:
         if newest < now - MINUTE and _start(checkpoint, newest) < _start(checkpoint, now):
             readings = self._read(station, _start(checkpoint, newest), newest + 1)
         if past is None:
-            now -= self._lag(station, newest, now)
+            now -= self._lag(plant, newest, now)
         found = recent(station, readings, newest, now, bool(link and link.online))
         live = work_out(plant, checkpoint.peaks, checkpoint.window_state, readings, found)
         return _with_faults(live, shown) if past is None else live
@@ -91,10 +119,10 @@ class LiveSnapshots:
         past = {tag: series.between(int(series.time[0]), end) for tag, series in found.items() if len(series)}
         return by_signal(station, past)
 
-    def _lag(self, station: Station, newest: int, now: int) -> int:
+    def _lag(self, plant: Plant, newest: int, now: int) -> int:
         """How late readings were last seen to arrive. An agent whose clock is a little slow is not stale."""
-        last, lag = self._arrivals.get(station.id, (newest, 0))
+        last, lag = self._arrivals.get(plant, (newest, 0))
         if newest != last:
             lag = min(max(now - newest, 0), _CLOCK_SLACK)
-        self._arrivals[station.id] = (newest, lag)
+        self._arrivals[plant] = (newest, lag)
         return lag

@@ -55,6 +55,8 @@ class ConsoleSite:
         self.store, self.alarms, self.backend, self.users, self.clock = store, alarms, backend, users, clock
         self.snapshots = LiveSnapshots(self.plants, store, backend, clock)
         self.fleet_status = FleetStatus(stations, store, self.snapshots)
+        self.fleet_entries: dict[str, Any] = {}
+        """By station: what its entry on the fleet page was made from, the entry, and its rank."""
         self.attempts, self.tasks = Attempts(), Tasks(clock)
         self.answer_cache: AnswerCache[Any] = AnswerCache(10.0, 64)
         self.drafts = Drafts(store.folder / "drafts")

@@ -178,6 +178,31 @@ def test_the_fleet_is_ranked_by_alarms_and_then_by_money_lost_now(open_console):
     assert console.json("alarm-counts")["by_priority"] == {"high": 1, "low": 1}
 
 
+NOISE = 1 + np.random.default_rng(0).normal(0, 1e-4, 200)
+REPEATED = {tag: np.append(value * NOISE[:100], [value] * 100) for tag, value in DUTY.items()}
+
+
+@pytest.mark.parametrize(
+    ("given", "status", "power"),
+    [
+        (readings(rows=200, **DUTY, other_oil=NOISE), "live", POWER),
+        (readings(rows=100, **DUTY) | readings(other_oil=NOISE), "live", None),
+        (readings(rows=200, **dict.fromkeys(DUTY, np.nan), other_oil=NOISE), "live", None),
+        (readings(rows=200, **dict.fromkeys([*DUTY, "other_oil"], np.nan)), "fault", None),
+        (readings(**REPEATED | {"valve_loss": 10.0, "level": 2.0}, other_oil=NOISE), "live", None),
+    ],
+    ids=["sound", "only the probe arrives", "only the probe is good", "all bad", "only the probe moves"],
+)
+def test_the_fleet_shows_what_a_stations_own_page_does_whatever_its_probes(open_console, given, status, power):
+    console = open_console(throttled(more=signals(other_oil=None)))
+    console.store(given)
+    live, (entry,) = console.json(LIVE), console.json("fleet")
+    assert (entry["status"], entry["time"], entry["faults"]) == (status, live["time"], live["faults"])
+    assert entry["values"] == {key: live["values"][key] for key in entry["values"]}
+    assert entry["pumps"] == {"P1": live["pumps"]["P1"]["state"]}
+    assert entry["values"]["power_kw"]["value"] == (power and approx(power))
+
+
 def test_a_large_fleet_follows_its_readings_and_says_when_the_store_is_down(open_console, monkeypatch):
     names = [f"s{number}" for number in range(11)]
     console = open_console(*map(throttled, names))

@@ -9,7 +9,7 @@ from fastapi import APIRouter
 from pumpscope.alarms import PRIORITIES, Alarm, Priority
 from pumpscope.station import Station
 from pumpscope.station.changes import is_retired
-from pumpscope_dashboards.api.fleet_status import Avoidable, DayTrend, FleetSavings, StationStatus
+from pumpscope_dashboards.api.fleet_status import Avoidable, DayTrend, StationStatus
 from pumpscope_dashboards.api.live_records import Value
 from pumpscope_dashboards.api.outdated_alarms import outdated
 from pumpscope_dashboards.api.records import ApiModel, Millis
@@ -62,10 +62,9 @@ def _current(site: ConsoleSite) -> list[Alarm]:
 
 
 def _entry(
-    station: Station, found: StationStatus | None, alarms: Sequence[Alarm], savings: FleetSavings, now: int
+    station: Station, found: StationStatus | None, alarms: Sequence[Alarm], avoidable: Avoidable, retired: bool
 ) -> FleetStation:
-    live, retired = found.live if found else None, is_retired(station, now)
-    unassessed = Avoidable(state="unknown" if found or retired else "pending")
+    live = found.live if found else None
     return FleetStation(
         **dict(station_name(station)),
         status=live.status if live else "failed" if found else "pending",
@@ -75,7 +74,7 @@ def _entry(
         alarms=alarm_counts(alarms),
         day=found.day if found else None,
         faults=live.faults if live else (),
-        avoidable=savings.of(station, live.time) if live and not retired else unassessed,
+        avoidable=avoidable,
         retired=retired,
     )
 
@@ -96,11 +95,20 @@ def fleet(site: TheSite) -> list[FleetStation]:
     fleet_status, alarms = site.fleet_status.now(), defaultdict(list)
     for alarm in _current(site):
         alarms[alarm.station].append(alarm)
-    savings, now = site.fleet_status.savings, site.clock()
-    entries = [
-        _entry(station, fleet_status.get(key), alarms[key], savings, now) for key, station in site.stations.items()
-    ]
-    return sorted(entries, key=_urgency, reverse=True)
+    now, ranked = site.clock(), []
+    for key, station in site.stations.items():
+        found, retired = fleet_status.get(key), is_retired(station, now)
+        if found and found.live and not retired:
+            avoidable = site.fleet_status.savings.of(station, found.live.time)
+        else:
+            avoidable = Avoidable(state="unknown" if found or retired else "pending")
+        # In a large fleet, few entries change from one request to the next.
+        facts, kept = (found, alarms[key], avoidable, retired), site.fleet_entries.get(key)
+        if kept is None or kept[0] != facts:
+            entry = _entry(station, *facts)
+            kept = site.fleet_entries[key] = facts, entry, _urgency(entry)
+        ranked.append(kept)
+    return [entry for _, entry, _ in sorted(ranked, key=lambda kept: kept[2], reverse=True)]
 
 
 @router.get("/alarm-counts", tags=["Alarms"])
