@@ -61,7 +61,7 @@ class LiveSnapshots:
         self._plants, self._store, self._backend, self._clock = plants, store, backend, clock
         # With a page that asks each second, a change must show within two.
         self._cache: AnswerCache[Live] = AnswerCache(0.5, len(plants))
-        self._arrivals: dict[Plant, tuple[int, int]] = {}
+        self._arrivals: dict[str, tuple[int, int]] = {}
         self._pumping: dict[str, Plant | None] = {}
 
     def now(self, station: Station) -> Live:
@@ -109,7 +109,7 @@ class LiveSnapshots:
         if newest < now - MINUTE and _start(checkpoint, newest) < _start(checkpoint, now):
             readings = self._read(station, _start(checkpoint, newest), newest + 1)
         if past is None:
-            now -= self._lag(plant, newest, now)
+            now -= self._lag(station, newest, now)
         found = recent(station, readings, newest, now, bool(link and link.online))
         live = work_out(plant, checkpoint.peaks, checkpoint.window_state, readings, found)
         return _with_faults(live, shown) if past is None else live
@@ -119,10 +119,11 @@ class LiveSnapshots:
         past = {tag: series.between(int(series.time[0]), end) for tag, series in found.items() if len(series)}
         return by_signal(station, past)
 
-    def _lag(self, plant: Plant, newest: int, now: int) -> int:
+    def _lag(self, station: Station, newest: int, now: int) -> int:
         """How late readings were last seen to arrive. An agent whose clock is a little slow is not stale."""
-        last, lag = self._arrivals.get(plant, (newest, 0))
-        if newest != last:
-            lag = min(max(now - newest, 0), _CLOCK_SLACK)
-        self._arrivals[plant] = (newest, lag)
+        last, lag = self._arrivals.get(station.id, (newest, 0))
+        # A look at only some of the signals may find an older reading, which is no new arrival.
+        if newest > last or last > now + _CLOCK_SLACK:
+            last, lag = newest, min(max(now - newest, 0), _CLOCK_SLACK)
+        self._arrivals[station.id] = (last, lag)
         return lag

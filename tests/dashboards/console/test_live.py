@@ -203,6 +203,23 @@ def test_the_fleet_shows_what_a_stations_own_page_does_whatever_its_probes(open_
     assert entry["values"]["power_kw"]["value"] == (power and approx(power))
 
 
+@pytest.mark.parametrize("late", [1, 20])
+def test_the_fleet_and_a_stations_page_agree_on_how_late_its_readings_arrive(open_console, late):
+    console = open_console(throttled(more=signals(other_oil=None)))
+    snapshots, north = console.site.snapshots, console.site.stations["north"]
+
+    def status(look, rows, wait):
+        console.site.store.write({"north": readings(step=1, rows=rows, **DUTY, other_oil=1.0)})
+        console.now = START + (rows - 1 + late + wait) * SECOND
+        snapshots._cache.clear()
+        return look(north).status
+
+    status(snapshots.now, 60, 0)
+    assert [status(snapshots.of_pumping, rows, 0) for rows in (61, 62, 63)] == ["live"] * 3
+    # A reading holds for three of its intervals and three seconds.
+    assert [status(look, 63, 10) for look in (snapshots.of_pumping, snapshots.now)] == ["stale"] * 2
+
+
 def test_a_large_fleet_follows_its_readings_and_says_when_the_store_is_down(open_console, monkeypatch):
     names = [f"s{number}" for number in range(11)]
     console = open_console(*map(throttled, names))
