@@ -1,14 +1,12 @@
 """The price of a kWh at each time."""
 
 from datetime import UTC, date, datetime, timedelta
-from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from pumpscope.readings import MINUTE, SECOND, Array, Times
 from pumpscope.station import Station
-from pumpscope.station.tariff import Band
 from pumpscope_analytics.signals.alignment import QUARTER
 from pumpscope_analytics.unknowns import first_known
 
@@ -34,21 +32,16 @@ def prices(station: Station, time: Times, signal: Array | None) -> Array:
 
 def _band_prices(station: Station, time: Times) -> Array:
     tariff = station.tariff
+    flat = np.nan if tariff.price is None else tariff.price
     if not tariff.bands or not len(time):
-        return np.full(len(time), np.nan if tariff.price is None else tariff.price)
+        return np.full(len(time), flat)
     minutes = local_times(time, station.tzinfo) // MINUTE
     first, last = int(minutes.min()) // 1440, int(minutes.max()) // 1440
+    by_minute = np.full((last - first + 1, 1440), flat)
     days = [_EPOCH + timedelta(number) for number in range(first, last + 1)]
-    kinds = [(_SUNDAY if day in tariff.holidays else day.weekday(), day.month * 100 + day.day) for day in days]
-    by_day = [_of_day(tariff.bands, tariff.price, *kind) for kind in kinds]
-    return np.concatenate(by_day)[minutes - first * 1440]
-
-
-@lru_cache(maxsize=128)
-def _of_day(bands: tuple[Band, ...], flat: float | None, weekday: int, month_and_day: int) -> Array:
-    """The price in each minute of a day."""
-    by_minute = np.full(1440, np.nan if flat is None else flat)
-    for band in bands:
-        if weekday in band.days and month_and_day in band.dates():
-            by_minute[list(band.minutes())] = band.price
-    return by_minute
+    weekdays = [_SUNDAY if day in tariff.holidays else day.weekday() for day in days]
+    for band in tariff.bands:
+        season = band.dates()
+        rows = [n for n, day in enumerate(days) if weekdays[n] in band.days and day.month * 100 + day.day in season]
+        by_minute[np.ix_(rows, list(band.minutes()))] = band.price
+    return by_minute.ravel()[minutes - first * 1440]
