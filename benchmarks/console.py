@@ -64,7 +64,8 @@ def main(days=365):
         *(f"results.{key}" for key in RESULTS),
         *(f"pumps.{pump}.signals.running" for pump in first.pumps),
     ]
-    with TemporaryDirectory() as folder:
+    # A monthly report that is under way outlasts the service, and may still write there.
+    with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         fill(Path(folder), stations, days, now)
         with (
             Service(Settings(stations, Path(folder))) as service,
