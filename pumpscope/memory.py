@@ -41,7 +41,7 @@ def keeping_heap() -> Iterator[None]:
 
 def collect_garbage_seldom() -> None:
     """For a short command. Python would search all that it has loaded for cycles, often as it starts and as it ends."""
-    gc.set_threshold(50_000)
+    gc.set_threshold(500_000)
     atexit.register(gc.freeze)
 
 

@@ -411,12 +411,13 @@ class Extraction:
         typed = [self._values(tag, column) for column in cells]
         values = first_of(typed) if value_column.null_is_empty else typed[0]
         number, keep, unreadable = values.number, values.present, values.unreadable
-        if value_column.tag_column is None and len(self._value_columns) > 1 and np.isnan(number).any():
+        unknown = np.isnan(number)
+        if value_column.tag_column is None and len(self._value_columns) > 1 and unknown.any():
             keep = np.ones(len(number), np.bool_) if keep is None else keep
             keep = keep & ~self._fillers(tag, cells[0], number, keep)
         if value_column.quality_column is not None:
             bad = self._bad_quality(block, value_column.quality_column, rows)
-            number = np.where(bad, np.nan, number)
+            number, unknown = np.where(bad, np.nan, number), unknown | bad
             unreadable = None if unreadable is None else unreadable & ~bad
             if (
                 keep is not None
@@ -431,7 +432,7 @@ class Extraction:
                 holder = replace(value_column, column=value_column.value_columns[place])
                 raise self._not_a_number(tag, holder, int(block.lines[among][row]), text_at(cells[place], row))
             self.words.setdefault(tag, text_at(cells[place], row))
-        self._bad[tag] += int(np.count_nonzero(np.isnan(number) if keep is None else np.isnan(number) & keep))
+        self._bad[tag] += int(np.count_nonzero(unknown if keep is None else unknown & keep))
         for hour, covered in placed.repeated:
             keep = np.ones(len(time), np.bool_) if keep is None else keep
             if (waiting := keep & covered[among]).any():

@@ -22,6 +22,8 @@ from pumpscope_ingest.files.sheet import MB
 
 MEMORY_BYTES = 16 * MB
 """Readings past this size go to the temporary file. This and the sizes below are judgements."""
+_SLOW_TO_FREE = 100 * MB
+"""The system takes so long to free a file of this size that nobody should wait for it."""
 MERGE_VALUES = 500_000
 FENCE = 1024
 """Every FENCE-th time of a run stays in memory, as an index."""
@@ -70,7 +72,10 @@ class Spill:
         self.conflict_counts: Counter[tuple[int, int]] = Counter()
 
     def close(self) -> None:
-        self._file.close()
+        if self._size > _SLOW_TO_FREE:
+            threading.Thread(target=self._file.close, name="spill").start()
+        else:
+            self._file.close()
 
     @property
     def count(self) -> int:

@@ -123,16 +123,15 @@ def _is_station_file(path: Path) -> bool:
 
 
 def _audit_files(station: "Station", station_file: Path, files: list[Path], units: UnitSystem | None) -> "Audit":
+    from pumpscope_analytics.engine import analyse_with_alarms
     from pumpscope_ingest.files import open_exports
     from pumpscope_service.progress import ProgressSource, progress
-    from pumpscope_service.reports.audit import audit_readings
+    from pumpscope_service.reports.audit import audit_analysed
 
-    with (
-        progress() as show,
-        open_exports(station, files, station_file, lambda at: show("Reading", at.done, at.total)) as opened,
-    ):
-        fork = opened.count > _WORTH_FORKING
-        return audit_readings(station, ProgressSource(opened, show), opened.notes, system_of(units), fork)
+    with progress() as show:
+        with open_exports(station, files, station_file, lambda at: show("Reading", at.done, at.total)) as opened:
+            analysed = analyse_with_alarms(station, ProgressSource(opened, show), fork=opened.count > _WORTH_FORKING)
+        return audit_analysed(station, analysed, opened.notes, system_of(units))
 
 
 def _audit_draft(

@@ -25,7 +25,7 @@ from pumpscope_analytics.alarms import (
     listed_alarms,
 )
 from pumpscope_analytics.audit import AuditedPeriod, audit_period, summarise
-from pumpscope_analytics.engine import analyse_with_alarms
+from pumpscope_analytics.engine import Analysed, analyse_with_alarms
 from pumpscope_analytics.follow_through import FollowedSummary
 from pumpscope_analytics.summary import (
     COLUMNS,
@@ -80,10 +80,13 @@ class Audit:
 
 
 def audit_readings(
-    station: Station, source: ReadingSource, notes: Sequence[str] = (), units: System | None = None, fork: bool = False
+    station: Station, source: ReadingSource, notes: Sequence[str] = (), units: System | None = None
 ) -> Audit:
-    """With `fork`, a copy of this process shares the analysis. That suits a command, but not a server."""
-    analysed = analyse_with_alarms(station, source, fork)
+    return audit_analysed(station, analyse_with_alarms(station, source), notes, units)
+
+
+def audit_analysed(station: Station, analysed: Analysed, notes: Sequence[str], units: System | None) -> Audit:
+    """The rest of an audit, which no longer needs the readings."""
     results = complete(station, analysed.results)
     station = _at_end(station, results)
     display = Display.of(station, units)
