@@ -23,6 +23,8 @@ UNSUPPORTED_VERSION, UNAVAILABLE, NOT_AUTHORISED = 1, 3, 5
 _CONNECT, _DISCONNECT = 0x10, 0xE0
 _VERSION_311 = b"\x00\x04MQTT\x04"
 _LARGEST_CONNECT, _LARGEST_PACKET = 400_000, 16 << 20
+_POLL = 0.005
+"""Seconds between two looks at whether an ending connection's messages have been routed."""
 
 
 def connack(code: int) -> bytes:
@@ -83,9 +85,11 @@ class _Client:
 
     async def _deliver_last_messages(self) -> None:
         """amqtt discards what it has read and not yet routed when a connection ends."""
-        await asyncio.sleep(0.005)
+        await asyncio.sleep(_POLL)
         while self.session and not self.session.delivered_message_queue.empty():
-            await asyncio.sleep(0.005)
+            await asyncio.sleep(_POLL)
+        # The last message has left the queue, but the will would go first if amqtt learnt of both at once.
+        await asyncio.sleep(_POLL)
 
 
 class Server(Amqtt):  # type: ignore[misc]

@@ -102,6 +102,18 @@ def test_a_client_that_pings_or_has_no_keep_alive_stays(broker):
         assert answers(quiet)
 
 
+def test_a_will_does_not_overtake_a_message_that_has_just_left_the_queue(monkeypatch):
+    monkeypatch.setattr("pumpscope_service.mqtt_broker.protocol._POLL", 0)
+    with embedded() as broker, device(broker, "will", "data") as listener:
+        with connect(broker, will="dead") as link:
+            link.sendall(b"".join(map(publish, "abc")))
+            link.shutdown(socket.SHUT_WR)
+            assert is_closed(link)
+        with connect(broker) as link:
+            link.sendall(publish("end"))
+            assert heard(listener, "end") == ["a", "b", "c", "dead", "end"]
+
+
 @pytest.mark.parametrize("keep_alive", [0, 60])
 @pytest.mark.parametrize(("ending", "wills"), [(DISCONNECT, []), (b"", ["dead"]), (publish("x", "a/#"), ["dead"])])
 def test_a_will_follows_the_last_messages_unless_the_client_said_goodbye(broker, ending, wills, keep_alive):
