@@ -352,11 +352,14 @@ class ResultTable(Table):
         """Raise unless every column is declared, and in every row the ledger's lines add up to the energy."""
         for name in self.columns.keys() - COLUMNS.keys():
             column(name)
-        lines = [self.columns[name] for key in LEDGER_LINES if (name := f"{key}_kwh") in self.columns]
-        amounts = np.array([self["energy_kwh"], *lines], np.float64)
-        amounts[np.isnan(amounts)] = 0
-        energy, placed, size = amounts[0], amounts[1:].sum(axis=0), np.abs(amounts).sum(axis=0)
-        if (wrong := np.abs(placed - energy) > 1e-6 * size + 1e-9).any():
+        lines = np.array(
+            [self.columns[name] for key in LEDGER_LINES if (name := f"{key}_kwh") in self.columns], ndmin=2
+        )
+        if not lines.size and "energy_kwh" not in self.columns:
+            return
+        placed, size = (np.nansum(values, axis=0) if lines.size else 0.0 for values in (lines, np.abs(lines)))
+        energy = np.nan_to_num(self["energy_kwh"])
+        if (wrong := np.abs(placed - energy) > 1e-6 * (size + np.abs(energy)) + 1e-9).any():
             row = int(wrong.argmax())
             raise LedgerImbalance(
                 f"the ledger of the interval at {self.time[row]} ms misses its energy of {energy[row]:g} kWh by "
