@@ -7,7 +7,8 @@ runs from the agent's start until the service has acknowledged the last batch. T
 it has come, or after a minute, and that is not in the time.
 
 The baseline is a plain paho bridge in a process of its own. It takes one value a message at QoS 1 from the same
-broker, and writes them to the same InfluxDB 5,000 at a time.
+broker, and writes them to the same InfluxDB 5,000 at a time. Its rate is the mean of a run just before the backlog
+and one just after, since a shared machine's speed drifts.
 """
 
 import argparse
@@ -81,9 +82,8 @@ def fill(folder, tags, values, start):
     spool.close()
 
 
-def backlog_rate(folder, mosquitto, url, tags, values, start):
+def backlog_rate(folder, mosquitto, url, count):
     """Values a second, and the CPU seconds of the agent and of the service for each million."""
-    fill(folder / "spool", tags, values, start)
     port, data = free_port(), folder / "data"
     options = ["--data", data, "--broker", mosquitto.url, *(["--influx", url] if url else [])]
     with serving(folder / "log", port, write_station(folder, STATION), *options) as process:
@@ -95,10 +95,13 @@ def backlog_rate(folder, mosquitto, url, tags, values, start):
         service = metric(port, "process_cpu_seconds_total") - service
         # What was acknowledged must not depend on a clean stop.
         process.kill()
+    return count / took, own / count * 1e6, service / count * 1e6
+
+
+def check(data, url, tags, values):
     with open_store(data, url) as store:
         for tag, sent in zip(tags, values, strict=True):
             np.testing.assert_array_equal(store.read(STATION, *EVER, tags=[tag])[tag].value, sent, tag)
-    return values.size / took, own / values.size * 1e6, service / values.size * 1e6
 
 
 def main():
@@ -108,10 +111,15 @@ def main():
     start = now() - hours * HOUR
     tags, values = simulated(start, hours * HOUR // SECOND)
     with TemporaryDirectory() as name, Mosquitto(Path(name, "broker")) as broker, Influx(Path(name, "db")) as influx:
-        baseline = bridge_rate(broker.address, influx, tags, values)
-        print(f"{values.size:,} values\nplain bridge {baseline:9,.0f} values a second", flush=True)
+        print(f"{values.size:,} values", flush=True)
         for store, url, target in (("SQLite", None, 60), ("InfluxDB", influx.url, 40)):
-            rate, agent, service = backlog_rate(Path(name, store), broker, url, tags, values, start)
+            fill(Path(name, store, "spool"), tags, values, start)
+            before = bridge_rate(broker.address, influx, tags, values)
+            rate, agent, service = backlog_rate(Path(name, store), broker, url, values.size)
+            after = bridge_rate(broker.address, influx, tags, values)
+            check(Path(name, store, "data"), url, tags, values)
+            baseline = (before + after) / 2
+            print(f"plain bridge {baseline:9,.0f} values a second ({before:,.0f} before, {after:,.0f} after)")
             print(
                 f"{store:12} {rate:9,.0f} values a second, {rate / baseline:5.1f} times (target {target}); "
                 f"CPU for a million: agent {agent:.2f} s, service {service:.2f} s",

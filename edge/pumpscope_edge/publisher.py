@@ -333,9 +333,10 @@ class Publisher:
         whole = len(batches) == 1 and kind is Kind.HISTORY
         for batch in batches:
             try:
-                for block in split(batch.body):
-                    if not whole:
-                        merger.add(block, batch.time or 0)
+                if whole:
+                    split(batch.body)
+                else:
+                    merger.add_body(batch.body, batch.time or 0)
                 sound.append(batch)
             except FrameError as error:
                 log.error("%s: %d readings in the spool are lost: %s", self._station, batch.count, error)

@@ -44,7 +44,7 @@ class _Replaced(SpoolError):
     """The file was found damaged and has been replaced, so what failed can be tried again at once."""
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Batch:
     """One row of the spool: a poll, or a piece of history."""
 
@@ -58,6 +58,8 @@ class Batch:
 def _runs(ids: Collection[int]) -> list[tuple[int, int]]:
     """The first and last of each run of consecutive ids. A backlog's frame is one long run."""
     given = set(ids)
+    if given and len(given) == max(given) - min(given) + 1:
+        return [(min(given), max(given))]
     firsts, lasts = (sorted(one for one in given if one + step not in given) for step in (-1, 1))
     return list(zip(firsts, lasts, strict=True))
 

@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from pumpscope.readings import HOUR, Times
+from pumpscope.readings import HOUR, Readings, Times
 from pumpscope.store.base import Change
 
 Ranges: TypeAlias = Sequence[tuple[int, int]]
@@ -37,6 +37,11 @@ def ranges_of(times: Times) -> Ranges:
     wide = np.flatnonzero(gaps > _NEAR + 1)
     cuts = np.sort(wide[np.argsort(gaps[wide])[1 - _MOST_RANGES :]])
     return list(zip([first, *times[cuts + 1].tolist()], [*(times[cuts] + 1).tolist(), last + 1], strict=True))
+
+
+def ranges_in(readings: Readings) -> Ranges:
+    """As `ranges_of`, for all of a station's tags. Those that share their times are looked at once."""
+    return ranges_of(np.concatenate(list({id(series.time): series.time for series in readings.values()}.values())))
 
 
 def coalesce(changes: Iterable[Change]) -> list[Change]:

@@ -82,13 +82,21 @@ def join(blocks: Iterable[PackedBlock]) -> bytes:
 
 def split(body: bytes) -> list[PackedBlock]:
     """The blocks of a frame's body. Raises FrameError, and nothing else, whatever the bytes."""
+    return _blocks(memoryview(_inflated(body)))
+
+
+def _inflated(body: bytes) -> bytes:
     inflater = zlib.decompressobj()
     try:
-        plain = memoryview(inflater.decompress(body, MAX_BODY))
+        plain = inflater.decompress(body, MAX_BODY)
     except zlib.error as error:
         raise FrameError(f"its body is damaged ({error})") from None
     if not inflater.eof or inflater.unused_data:
         raise FrameError(f"its body is cut short, runs on, or holds over {MAX_BODY} bytes")
+    return plain
+
+
+def _blocks(plain: memoryview) -> list[PackedBlock]:
     blocks: list[PackedBlock] = []
     place = 0
     while place < len(plain):
@@ -117,6 +125,24 @@ class Merger:
     def __init__(self) -> None:
         self._times: dict[tuple[str, ...], list[int]] = defaultdict(list)
         self._rows: dict[tuple[str, ...], bytearray] = defaultdict(bytearray)
+        self._last_poll: tuple[bytes, int, list[int], bytearray] | None = None
+        """All that came before its values, its length, and where its times and values went."""
+
+    def add_body(self, body: bytes, later_by: int) -> None:
+        """Add all of a body's blocks, or none if it raises FrameError."""
+        plain = _inflated(body)
+        if self._last_poll:
+            # In a backlog, nearly every poll differs from the last only in its values.
+            head, length, times, rows = self._last_poll
+            if len(plain) == length and plain.startswith(head):
+                times.append(later_by)
+                rows += plain[len(head) :]
+                return
+        blocks = _blocks(memoryview(plain))
+        for block in blocks:
+            self.add(block, later_by)
+        if len(blocks) == 1 and block.times == bytes(8):
+            self._last_poll = plain[: -len(block.values)], len(plain), self._times[block.tags], self._rows[block.tags]
 
     def add(self, block: PackedBlock, later_by: int) -> None:
         times = struct.unpack(f"<{len(block.times) // 8}q", block.times)

@@ -26,8 +26,8 @@ from pumpscope.store.influx_backend.escaping import identifier, stored_name
 
 _VARIABLE = "PUMPSCOPE_INFLUX_"
 _TIMEOUTS_MS = (5_000, 120_000)
-# By default a body over 25 MB is refused, and a line of results takes up to 3 kB.
-_LINES = 5_000
+_BODY = 500_000
+"""In characters: a body is sent once it is this long. That is some 7,000 readings."""
 _AT_ONCE = 3
 
 
@@ -83,9 +83,8 @@ class InfluxServer:
         self._admitted = True
 
     def write(self, lines: Iterable[str]) -> None:
-        """No two lines may be of one point: a long write is sent in parts, several at once."""
-        remaining = iter(lines)
-        bodies = iter(lambda: "\n".join(islice(remaining, _LINES)).encode(), b"")
+        """Lines, or runs of them. No two may be of one point: a long write is sent in parts, several at once."""
+        bodies = _bodies(lines)
         if len(first := list(islice(bodies, 2))) < 2:
             for body in first:
                 self._write(body)
@@ -219,6 +218,17 @@ class InfluxServer:
         # Only these find fault with what was sent. A proxy answers 404, say, for a server that it has lost.
         kind = _TooLarge if status == 413 else PumpscopeError if status in (200, 400, 422) else shut_out
         return kind(f"{place} refuses the request ({status}): {cause}")
+
+
+def _bodies(lines: Iterable[str]) -> Iterator[bytes]:
+    waiting, size = [], 0
+    for line in lines:
+        waiting.append(line)
+        if (size := size + len(line)) >= _BODY:
+            yield "\n".join(waiting).encode()
+            waiting, size = [], 0
+    if waiting:
+        yield "\n".join(waiting).encode()
 
 
 def _message(body: bytes | str | None) -> str:

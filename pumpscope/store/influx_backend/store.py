@@ -4,19 +4,18 @@ import json
 from base64 import b64decode, b64encode
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from itertools import chain
 from math import isfinite
-from operator import add
 from sqlite3 import Connection
 
 import numpy as np
+from pydantic_core import to_json
 
 from pumpscope.errors import PumpscopeError
 from pumpscope.readings import Mask, Readings, Results, Series, Table, Times
 from pumpscope.results import ResultTable
 from pumpscope.store import rollups
 from pumpscope.store.base import AlarmRow, MeasurementPoint
-from pumpscope.store.changes import ranges_of
+from pumpscope.store.changes import ranges_in
 from pumpscope.store.codec import decode, encode
 from pumpscope.store.database import Database
 from pumpscope.store.folder import EARLIEST, LATEST, NO_ROWS, FolderStore
@@ -37,7 +36,7 @@ from pumpscope.store.influx_backend.leases import InfluxLease, other_holders
 _PRESENT = "row_present"
 # Beyond this many rows of a pump, it is quicker to delete a range than to find what in it is stale.
 _COMPARED = 200
-_WORTH_SORTING = 100
+_LONGEST_RUN = 2_000
 _WRITTEN = "written"
 """A record that this folder has written readings of the station."""
 _REWRITE = "rewrite"
@@ -77,7 +76,7 @@ class InfluxStore(FolderStore):
 
     def write(self, readings: Mapping[str, Readings]) -> None:
         written = {
-            station: ranges_of(np.concatenate([series.time for series in by_tag.values()]))
+            station: ranges_in(by_tag)
             for station, by_tag in readings.items()
             if any(len(series) for series in by_tag.values())
         }
@@ -90,7 +89,7 @@ class InfluxStore(FolderStore):
             self._written |= new
         if written:
             with write_journal.journalled_write(self.database, written):
-                self._server.write(chain.from_iterable(_reading_lines(readings)))
+                self._server.write(_reading_lines(readings))
 
     def remove(self, station: str, times: Mapping[str, Times]) -> None:
         """InfluxDB deletes only ranges, so the readings that lie between the given ones are written again."""
@@ -107,7 +106,7 @@ class InfluxStore(FolderStore):
                 with self.database.writing() as sql:
                     others = self._others(station, tag, some)
                     self._server.query(f'DELETE FROM "readings" WHERE {where} AND {during(start, end)}')
-                    self._server.write(chain.from_iterable(_reading_lines({station: {tag: others}})))
+                    self._server.write(_reading_lines({station: {tag: others}}))
                     sql.execute("DELETE FROM records WHERE station = ? AND kind = ?", (station, _REWRITE))
                 if hours[0] < hours[1]:
                     self._server.query(f'DELETE FROM "rollups" WHERE {where} AND {during(*hours)}')
@@ -271,20 +270,23 @@ class InfluxStore(FolderStore):
         self._server.write(lines())
 
 
-def _reading_lines(readings: Mapping[str, Readings]) -> Iterator[Iterable[str]]:
-    """A bad reading is a field of its own, so it leaves a good one at the same time standing."""
+def _reading_lines(readings: Mapping[str, Readings]) -> Iterator[str]:
+    """Runs of lines. A bad reading is a field of its own, so it leaves a good one at the same time standing."""
     for station, by_tag in readings.items():
         times, stamps = b"", []
         for tag, series in by_tag.items():
-            # Writing numbers out is most of the work. Tags share their times, and a sensor repeats its values.
+            # Writing numbers out is most of the work. Tags share their times, and JSON's writer is the quickest.
             if times != (times := series.time.tobytes()):
-                stamps = list(map(str, series.time.tolist()))
-            key, values, places = f"readings,station={in_line(station)},tag={in_line(tag)}", series.value, None
-            if len(values) > _WORTH_SORTING:
-                bits, places = np.unique(values.astype(np.float64, copy=False).view(np.int64), return_inverse=True)
-                values = bits.view(np.float64)
-            heads = [f"{key} value={value!r} " if isfinite(value) else f"{key} bad=1 " for value in values.tolist()]
-            yield map(add, heads if places is None else np.array(heads, object)[places].tolist(), stamps)
+                stamps = [f" {time}\n" for time in series.time.tolist()]
+            key = f"readings,station={in_line(station)},tag={in_line(tag)}"
+            for at in range(0, len(series), _LONGEST_RUN):
+                values = series.value[at : at + _LONGEST_RUN]
+                parts = [f"{key} value="] * (3 * len(values))
+                parts[1::3] = to_json(values.tolist()).decode()[1:-1].split(",")
+                parts[2::3] = stamps[at : at + _LONGEST_RUN]
+                for bad in np.flatnonzero(~np.isfinite(values)).tolist():
+                    parts[3 * bad : 3 * bad + 2] = f"{key} bad=", "1"
+                yield "".join(parts)[:-1]
 
 
 def _line(measurement: str, point: MeasurementPoint) -> str:

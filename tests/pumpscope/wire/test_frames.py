@@ -124,6 +124,22 @@ def test_the_agents_own_merging_gives_the_same_readings():
     assert block.values.tolist() == [[1.5, 3, 5, 6], [-2, 4, 7, 8]]
 
 
+def test_bodies_of_changing_tags_merge_and_a_damaged_one_adds_nothing():
+    merger = Merger()
+    polls = [("ab", [1, 2]), ("ab", [3, 4]), ("ac", [5, 6]), ("ab", [7, 8]), ("ab", [9, 10])]
+    for time, (tags, values) in enumerate(polls):
+        merger.add_body(pack_poll(tags, values), time)
+    for _ in range(2):
+        merger.add_body(pack([Block(("d",), np.array([50]), np.array([[11.0]]))]), 7)
+    with pytest.raises(FrameError):
+        merger.add_body(zlib.compress(zlib.decompress(pack_poll("ab", [0, 0])) + b"x"), 9)
+    assert [(block.tags, block.time.tolist(), block.values.tolist()) for block in unpack(merger.body())] == [
+        (("a", "b"), [0, 1, 3, 4], [[1, 3, 7, 9], [2, 4, 8, 10]]),
+        (("a", "c"), [2], [[5], [6]]),
+        (("d",), [57, 57], [[11, 11]]),
+    ]
+
+
 def test_the_agent_does_without_numpy():
     script = (
         "import sys, pumpscope_service.cli, pumpscope_edge.agent, pumpscope_edge.drivers, pumpscope.examples;"
