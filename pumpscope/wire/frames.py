@@ -48,6 +48,8 @@ def merge(blocks: Iterable[Block]) -> list[Block]:
         alike[block.tags].append(block)
     return [
         Block(tags, np.concatenate([b.time for b in group]), np.concatenate([b.values for b in group], axis=1))
+        if group[1:]
+        else group[0]
         for tags, group in alike.items()
     ]
 
@@ -56,7 +58,9 @@ def to_readings(blocks: Iterable[Block]) -> Readings:
     parts: dict[str, list[Series]] = defaultdict(list)
     for block in blocks:
         # Nearly every block is in order, which is checked once for all its tags.
-        in_order = (block.time[1:] > block.time[:-1]).all() and not np.isinf(block.values).any()
+        in_order = (len(block.time) < 2 or (block.time[1:] > block.time[:-1]).all()) and not np.isinf(
+            block.values
+        ).any()
         for tag, values in zip(block.tags, block.values, strict=True):
             parts[tag].append((Series if in_order else Series.of)(block.time, values))
     return {tag: Series.join(pieces) if pieces[1:] else pieces[0] for tag, pieces in parts.items()}

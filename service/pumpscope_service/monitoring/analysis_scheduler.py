@@ -1,10 +1,9 @@
 """Analysing each station when it needs it: at once if a reading may raise an alarm, and otherwise in rotation."""
 
+import math
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-
-import numpy as np
 
 from pumpscope.alarms.record import Watermark
 from pumpscope.errors import PumpscopeError
@@ -111,7 +110,7 @@ class AnalysisScheduler:
             return 0 <= now - last < self._every / 5 and now - first < _LONGEST_WAIT
         # One watermark excuses one turn, so a station whose readings' times stand still is not left for ever.
         watermark = self._watermarks.pop(station, None)
-        if watermark is None or (delay := watermark.watchful_for or np.inf) < 2 * self._every:
+        if watermark is None or (delay := watermark.watchful_for or math.inf) < 2 * self._every:
             return False
         # A delay begins with the first reading after the horizon at the earliest, and must last until the next turn.
         unjudged = self._newest.get(station, 0) - watermark.horizon
@@ -138,11 +137,10 @@ class AnalysisScheduler:
         return behind or (newest - oldest > _BULK and newest < clock() - _LONG_AGO)
 
     def _switched(self, station: str, tag: str, readings: Readings) -> bool:
-        values = readings[tag].value[~np.isnan(readings[tag].value)]
-        if not len(values):
+        if not (values := [value for value in readings[tag].value.tolist() if not math.isnan(value)]):
             return False
-        before, self._last_values[station, tag] = self._last_values.get((station, tag)), float(values[-1])
-        return before is None or bool((values != before).any())
+        before, self._last_values[station, tag] = self._last_values.get((station, tag)), values[-1]
+        return set(values) != {before}
 
     def _take(self, name: str) -> None:
         self._busy.add(name)

@@ -3,6 +3,7 @@
 An event only makes the analysis prompt. If one is lost, the next rotation finds the change in the store.
 """
 
+import math
 import secrets
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -43,9 +44,11 @@ class CommitPublisher:
         for station, readings in committed.items():
             tags = self._contacts[station] & readings.keys()
             if measured := self._tags[station] & readings.keys():
-                tags.add(min(measured, key=lambda tag: readings[tag].time[0]))
-                tags.add(max(measured, key=lambda tag: readings[tag].time[-1]))
-                bad = {tag for tag in measured if np.isnan(readings[tag].value[-1])}
+                # Of tags that share their times, one stands for all, and a contact if it can.
+                timed = {id(readings[tag].time): tag for tag in (*measured, *(tags & measured))}.values()
+                tags.add(min(timed, key=lambda tag: readings[tag].time[0]))
+                tags.add(max(timed, key=lambda tag: readings[tag].time[-1]))
+                bad = {tag for tag in measured if math.isnan(readings[tag].value[-1])}
                 tags |= bad | self._bad[station] & measured
                 self._bad[station] = bad | self._bad[station] - measured
             if tags:
