@@ -217,10 +217,20 @@ class Plant:
         return water.atmospheric_pressure(self.station.altitude or 0.0)
 
     def water(self, measured_temperature: Array | None = None) -> Water:
+        if measured_temperature is None:
+            return self._usual_water
+        return self._water_at(np.where(np.isnan(measured_temperature), self._usual_temperature, measured_temperature))
+
+    @property
+    def _usual_temperature(self) -> float:
+        return self.station.fluid.temperature or water.ROOM_TEMPERATURE
+
+    @cached_property
+    def _usual_water(self) -> Water:
+        return self._water_at(self._usual_temperature)
+
+    def _water_at(self, temperature: Values) -> Water:
         fluid = self.station.fluid
-        temperature: Values = fluid.temperature or water.ROOM_TEMPERATURE
-        if measured_temperature is not None:
-            temperature = np.where(np.isnan(measured_temperature), temperature, measured_temperature)
         return Water(
             fluid.density or water.density(temperature),
             fluid.viscosity or water.kinematic_viscosity(temperature),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pumpscope.readings import Readings, Results
-from pumpscope_analytics.intervals.tabulation import tabulate
+from pumpscope_analytics.intervals.tabulation import tabulate, tabulate_station
 from pumpscope_analytics.operation import drawdown
 from pumpscope_analytics.operation.power import station_power
 from pumpscope_analytics.operation.sensor_validation import observe
@@ -28,8 +28,13 @@ class Snapshot:
     """By key."""
 
 
-def take_snapshot(plant: Plant, peaks: Peaks, state: WindowState, readings: Readings, time: int) -> Snapshot:
-    """A station at one time, from its readings up to then and the state at the last checkpoint."""
+def take_snapshot(
+    plant: Plant, peaks: Peaks, state: WindowState, readings: Readings, time: int, brief: bool = False
+) -> Snapshot:
+    """A station at one time, from its readings up to then and the state at the last checkpoint.
+
+    A `brief` one has the results of `tabulate_station`.
+    """
     with np.errstate(divide="ignore", invalid="ignore"):
         observed, cleaned = observe(plant, peaks, readings, time, time + 1, state)
         if drawdown.uses_drawdown(plant):
@@ -37,4 +42,6 @@ def take_snapshot(plant: Plant, peaks: Peaks, state: WindowState, readings: Read
             level = cleaned["signals.level"]
             observed, _ = drawdown.add_drawdown(plant, observed, level, time, time + 1, state.drawdowns)
         whole = operate(plant, observed)
+        if brief:
+            return Snapshot(whole, tabulate_station(plant, whole), cleaned)
         return Snapshot(whole, tabulate(plant, whole, dict.fromkeys(plant.pumps, np.zeros(1, dtype=bool)), {}), cleaned)

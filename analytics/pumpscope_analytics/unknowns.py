@@ -22,6 +22,11 @@ def or_zero(values: Array | float) -> Array:
     return np.where(np.isnan(values), 0.0, values)
 
 
+def extremes(values: Array) -> tuple[float, float]:
+    """The least and the greatest that is known. With none, they are infinite and the wrong way round."""
+    return float(np.fmin.reduce(values, initial=np.inf)), float(np.fmax.reduce(values, initial=-np.inf))
+
+
 def add_known(columns: list[Array], rows: int) -> Array:
     """The sum of what is known; NaN in a row where nothing is."""
     stack = np.array(columns).reshape(len(columns), rows)

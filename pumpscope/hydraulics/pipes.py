@@ -1,5 +1,6 @@
 """Head lost in pipes, by Darcy–Weisbach with Colebrook's friction factor."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -35,13 +36,13 @@ def friction_factor(reynolds: Values, relative_roughness: float) -> Array:
     0.01851
     """
     smooth, rough = 2.51 / np.maximum(reynolds, _TURBULENT), relative_roughness / 3.7
-    two_over_ln10 = 2 / np.log(10)
+    two_over_ln10 = 2 / math.log(10)
     root = -two_over_ln10 * np.log(rough + 7 * smooth)
     for _ in range(2):
         inner = rough + smooth * root
         root = root - (root + two_over_ln10 * np.log(inner)) / (1 + two_over_ln10 * smooth / inner)
     factor = np.asarray(1 / (root * root))
-    if np.any(reynolds < _TURBULENT):
+    if np.count_nonzero(reynolds < _TURBULENT):
         laminar = 64 / np.clip(reynolds, 1e-6, _LAMINAR)
         share = np.clip((reynolds - _LAMINAR) / (_TURBULENT - _LAMINAR), 0, 1)
         factor = np.where(share < 1, laminar + share * (factor - laminar), factor)

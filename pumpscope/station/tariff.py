@@ -77,15 +77,21 @@ class Band(Section):
     season: Annotated[tuple[int, int], BeforeValidator(_season)] = (101, 1231)
     price: Number
 
+    @property
+    def length(self) -> int:
+        """In minutes."""
+        return (self.end - self.start) % 1440 or 1440
+
     def minutes(self) -> set[int]:
-        length = (self.end - self.start) % 1440 or 1440
-        return {(self.start + minute) % 1440 for minute in range(length)}
+        return {(self.start + minute) % 1440 for minute in range(self.length)}
+
+    def in_season(self, day: int) -> bool:
+        """`day` is written as a number, such as 1231 for 31 December."""
+        first, last = self.season
+        return first <= day <= last if first <= last else day >= first or day <= last
 
     def dates(self) -> set[int]:
-        first, last = self.season
-        if first <= last:
-            return {day for day in DAYS_OF_THE_YEAR if first <= day <= last}
-        return {day for day in DAYS_OF_THE_YEAR if day >= first or day <= last}
+        return set(filter(self.in_season, DAYS_OF_THE_YEAR))
 
 
 @dataclass(frozen=True, eq=False)

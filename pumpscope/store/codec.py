@@ -9,6 +9,7 @@ readings' steps and differences. A stream is a `_STREAM` header and, deflated, i
 
 import struct
 import zlib
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +33,7 @@ class _Grid(NamedTuple):
         return np.where(np.abs(steps) < 2.0**53, steps, 0).astype(np.int64)
 
     def bits(self, steps: Times) -> Times:
-        points = (steps * self.step + self.base) / self.divisor
+        points = (steps if self.step == 1 and not self.base else steps * self.step + self.base) / self.divisor
         return (points.astype(np.float32).astype(np.float64) if self.single else points).view(np.int64)
 
 
@@ -121,13 +122,19 @@ def _pack(numbers: Times, deltas: bool) -> bytes:
     return _STREAM.pack(len(numbers), origin, factor, deltas, width, len(data)) + data
 
 
+@lru_cache(maxsize=16)
+def _evenly(count: int, first: int, step: int) -> Times:
+    """Cached, since a station's blocks mostly have the same times, no bad readings and no differences."""
+    numbers = first + np.arange(count, dtype=np.int64) * step
+    numbers.flags.writeable = False
+    return numbers
+
+
 def _unpack(block: bytes, at: int) -> tuple[Times, int]:
     count, origin, factor, deltas, width, size = _STREAM.unpack_from(block, at)
     at += _STREAM.size
     if not width:
-        if not deltas or not factor:
-            return np.full(count, origin if deltas else factor, np.int64), at
-        return origin + np.arange(count, dtype=np.int64) * factor, at
+        return _evenly(count, origin, factor) if deltas else _evenly(count, factor, 0), at
     planes = np.frombuffer(zlib.decompress(block[at : at + size]), np.uint8).reshape(width, count - deltas)
     # The narrowest integers that hold them are several times quicker to work on.
     narrow = 1 << (width - 1).bit_length()

@@ -7,6 +7,7 @@ import numpy as np
 
 from pumpscope.readings import MINUTE, SECOND, Array, Times
 from pumpscope.station import Station
+from pumpscope.station.tariff import Tariff
 from pumpscope_analytics.signals.alignment import QUARTER
 from pumpscope_analytics.unknowns import first_known
 
@@ -32,16 +33,19 @@ def prices(station: Station, time: Times, signal: Array | None) -> Array:
 
 def _band_prices(station: Station, time: Times) -> Array:
     tariff = station.tariff
-    flat = np.nan if tariff.price is None else tariff.price
     if not tariff.bands or not len(time):
-        return np.full(len(time), flat)
+        return np.full(len(time), np.nan if tariff.price is None else tariff.price)
     minutes = local_times(time, station.tzinfo) // MINUTE
     first, last = int(minutes.min()) // 1440, int(minutes.max()) // 1440
-    by_minute = np.full((last - first + 1, 1440), flat)
-    days = [_EPOCH + timedelta(number) for number in range(first, last + 1)]
-    weekdays = [_SUNDAY if day in tariff.holidays else day.weekday() for day in days]
+    by_minute = np.concatenate([_day_prices(tariff, number) for number in range(first, last + 1)])
+    return np.asarray(by_minute[minutes - first * 1440])
+
+
+def _day_prices(tariff: Tariff, number: int) -> Array:
+    """The price in each minute of a day, which is counted from 1970."""
+    day, by_minute = _EPOCH + timedelta(number), np.full(1440, np.nan if tariff.price is None else tariff.price)
+    weekday = _SUNDAY if day in tariff.holidays else day.weekday()
     for band in tariff.bands:
-        season = band.dates()
-        rows = [n for n, day in enumerate(days) if weekdays[n] in band.days and day.month * 100 + day.day in season]
-        by_minute[np.ix_(rows, list(band.minutes()))] = band.price
-    return by_minute.ravel()[minutes - first * 1440]
+        if weekday in band.days and band.in_season(day.month * 100 + day.day):
+            by_minute[(band.start + np.arange(band.length)) % 1440] = band.price
+    return by_minute

@@ -1,6 +1,7 @@
 """Adding the rows of an operation up into the stored results, whose columns `pumpscope.results` declares."""
 
 from collections.abc import Mapping
+from itertools import compress
 
 import numpy as np
 
@@ -29,6 +30,8 @@ from pumpscope_analytics.signals.scales import PACE_ROLES
 from pumpscope_analytics.unknowns import add_known, or_zero, where_known
 
 Columns = dict[str, Array]
+_ADDED_UP = ("throttling_kw", *(f"{line}_kwh" for line in LEDGER_KEYS), "generated_kwh")
+"""The station's columns that are the sums of its pumps'."""
 
 
 def _hours(observed: Observed, where: Mask | Array) -> Array:
@@ -122,14 +125,10 @@ def _point_columns(plant: Plant, name: str, operation: PumpOperation) -> Columns
         "curve_head_m": observed.mean(points.curve_head),
         "curve_shaft_kw": observed.mean(points.curve_shaft) / 1e3,
         "valve_loss_m": observed.mean(points.heads.valve),
-        "throttling_kw": observed.mean(points.ledger["throttling"]) / 1e3,
     }
-    columns |= {f"{line}_kwh": _kwh(observed, watts) for line, watts in points.ledger.items()}
     columns |= _by_method(observed, points.head, "head", 3600)
     columns |= _rare_hours(observed, beyond_curve=points.beyond_curve, no_flow=points.no_flow, unstable=points.unstable)
     columns |= {key: observed.mean(values) for key, values in points.extras.items()}
-    if points.generating:
-        columns["generated_kwh"] = observed.integrate(points.extras["generated_kw"])[0] / 3600
     if points.suction.cause.any():
         columns |= _rare_hours(
             observed, **{cause.name.lower(): points.suction.cause == cause for cause in CavitationCause if cause}
@@ -140,36 +139,56 @@ def _point_columns(plant: Plant, name: str, operation: PumpOperation) -> Columns
     return columns
 
 
+def _while_running(columns: Columns, on: Mask) -> Columns:
+    """Columns over the intervals in which a pump runs, laid on all the intervals."""
+    if not columns or on.all():
+        return columns
+    values = np.full((len(columns), len(on)), np.nan)
+    values[:, on] = list(columns.values())
+    return dict(zip(columns, values, strict=True))
+
+
+def _pump_ledger(observed: Observed, name: str, operation: PumpOperation) -> Columns:
+    """A pump's running time, its energy, and the lines on which that falls."""
+    seen, running, points = observed.pumps[name], operation.while_running, operation.points
+    on, off, lines = seen.on[observed.firsts], seen.off[observed.firsts], {}
+    if len(running):
+        lines = {f"{line}_kwh": _kwh(running, watts) for line, watts in points.ledger.items()}
+        lines["throttling_kw"] = running.mean(points.ledger["throttling"]) / 1e3
+        if points.generating:
+            lines["generated_kwh"] = running.integrate(points.extras["generated_kw"])[0] / 3600
+    lines, energy = _while_running(lines, on), _kwh(observed, operation.power.value)
+    working = working_though_stopped(seen)
+    standing_by = off & ~(observed.mean(working.astype(float)) > 0.5) if working.any() else off
+    return {
+        "run_hours": _hours(observed, seen.running),
+        "energy_kwh": energy,
+        "power_kw": observed.mean(operation.power.value) / 1e3,
+        **lines,
+        "no_flow_kwh": np.where(standing_by, energy, lines.get("no_flow_kwh", np.nan)),
+        "unexplained_kwh": np.where(on, lines.get("unexplained_kwh", np.nan), np.where(standing_by, 0, 1) * energy),
+    }
+
+
 def _pump_columns(plant: Plant, name: str, whole: Operation, price: Array) -> Columns:
     observed, operation = whole.observed, whole.pumps[name]
     seen, flow, power = observed.pumps[name], operation.flow, operation.power
-    energy = _kwh(observed, power.value)
-    columns = {
+    on, off = seen.on[observed.firsts], seen.off[observed.firsts]
+    columns = _pump_ledger(observed, name, operation)
+    columns |= {
         "hours": _hours(observed, where_known(1.0, seen.running)),
-        "run_hours": _hours(observed, seen.running),
-        "energy_kwh": energy,
         "volume_m3": observed.integrate(flow.value)[0],
-        "power_kw": observed.mean(power.value) / 1e3,
         "flow_m3s": observed.mean(flow.value),
-        **_money(observed, power.value, price, energy),
+        **_money(observed, power.value, price, columns["energy_kwh"]),
         **_by_method(observed, flow, "flow", 1),
         **_by_method(observed, power, "power", JOULES_PER_KWH),
         **_rare_hours(observed, unknown_flow=flow.unknown & seen.on, unknown_power=power.unknown & seen.on),
+        **_while_running(_point_columns(plant, name, operation), on),
     }
-    on, off = seen.on[observed.firsts], seen.off[observed.firsts]
     if not operation.points.generating and seen.signals.keys() & {"running", *PACE_ROLES}:
         unseen = ~on & ~off & observed.covered[observed.firsts]
         columns["unknown_state_hours"] = np.where(unseen, observed.interval_seconds / 3600, np.nan)
-    for key, values in _point_columns(plant, name, operation).items():
-        columns[key] = np.full(len(on), np.nan)
-        columns[key][on] = values
-
     working = working_though_stopped(seen)
-    standing_by = off & ~(observed.mean(working.astype(float)) > 0.5) if working.any() else off
-    columns["no_flow_kwh"] = np.where(standing_by, energy, columns.get("no_flow_kwh", np.nan))
-    columns["unexplained_kwh"] = np.where(
-        on, columns.get("unexplained_kwh", np.nan), np.where(standing_by, 0, 1) * energy
-    )
     columns |= _rare_hours(observed, power_while_stopped=working & (seen.share == 1))
     if "flow" in seen.signals:
         leaking = exceeds(observed, np.abs(seen.signals["flow"]), 2 * seen.idle_limits["flow"])
@@ -194,10 +213,9 @@ def _beyond_pumps(whole: Operation, meter: Array, drawn: Array) -> Columns:
 def _station_columns(plant: Plant, whole: Operation, pumps: Mapping[str, Columns], price: Array) -> Columns:
     observed, conditions, delivery = whole.observed, whole.conditions, whole.delivery
     intervals, unknown = len(observed.firsts), np.full(len(observed), np.nan)
-
-    def of_pumps(key: str) -> Array:
-        return add_known([columns[key] for columns in pumps.values() if key in columns], intervals)
-
+    none = np.full(intervals, np.nan)
+    of_pumps = [np.concatenate([columns.get(key, none) for key in _ADDED_UP]) for columns in pumps.values()]
+    added_up = add_known(of_pumps, len(_ADDED_UP) * intervals).reshape(len(_ADDED_UP), intervals)
     drawn = add_known([pump.power.value for pump in whole.pumps.values()], len(observed))
     meter = station_power(observed)
     power = drawn if meter is None else np.where(np.isnan(meter), drawn, meter)
@@ -219,10 +237,8 @@ def _station_columns(plant: Plant, whole: Operation, pumps: Mapping[str, Columns
         "flow_m3s": observed.mean(whole.flow),
         "static_head_m": observed.mean(conditions.static_head),
         "level_m": observed.mean(conditions.level),
-        "throttling_kw": of_pumps("throttling_kw"),
         **_money(observed, power, price, energy),
-        **{f"{line}_kwh": of_pumps(f"{line}_kwh") for line in LEDGER_KEYS},
-        "generated_kwh": of_pumps("generated_kwh"),
+        **dict(zip(_ADDED_UP, added_up, strict=True)),
         **_rare_hours(observed, flows_disagree=delivery.flows_disagree),
     }
     if whole.metered_flow.any():
@@ -266,19 +282,28 @@ def tabulate(plant: Plant, whole: Operation, starts: Mapping[str, Mask], resets:
                 np.add.reduceat(starts[name].astype(float), observed.firsts), columns["hours"]
             )
             columns |= _signal_columns(plant, observed, name, resets)
-    parts[WHOLE_STATION] = station
-    at_fault = [hours for columns in parts.values() for name, hours in columns.items() if _is_fault(name)]
-    amounts = [station["hours"], station["energy_kwh"], station["volume_m3"], *at_fault]
-    kept = np.any(np.nan_to_num(amounts) != 0, axis=0)
-    time = observed.time[observed.firsts][kept]
-    tables = {part: ResultTable(time, _known_columns(columns, kept)) for part, columns in parts.items()}
+    tables = _tables(observed, parts | {WHOLE_STATION: station})
     for table in tables.values():
         table.check()
     return tables
 
 
-def _is_fault(name: str) -> bool:
-    return column(name).is_fault
+def tabulate_station(plant: Plant, whole: Operation) -> Results:
+    """As `tabulate`, and much quicker, with no signal's columns, and of each pump only its ledger's."""
+    observed = whole.observed
+    with np.errstate(divide="ignore", invalid="ignore"):
+        price = prices(plant.station, observed.time, observed.signals.get("price"))
+        parts = {name: _pump_ledger(observed, name, whole.pumps[name]) for name in plant.pumps}
+        return _tables(observed, parts | {WHOLE_STATION: _station_columns(plant, whole, parts, price)})
+
+
+def _tables(observed: Observed, parts: Mapping[str, Columns]) -> dict[str, ResultTable]:
+    station = parts[WHOLE_STATION]
+    at_fault = [hours for columns in parts.values() for name, hours in columns.items() if column(name).is_fault]
+    amounts = [station["hours"], station["energy_kwh"], station["volume_m3"], *at_fault]
+    kept = np.asarray((np.abs(amounts) > 0).any(axis=0))
+    time = observed.time[observed.firsts][kept]
+    return {part: ResultTable(time, _known_columns(columns, kept)) for part, columns in parts.items()}
 
 
 def _known_columns(columns: Columns, kept: Mask) -> Columns:
@@ -286,4 +311,4 @@ def _known_columns(columns: Columns, kept: Mask) -> Columns:
     values = np.array(list(columns.values()), np.float64).compress(kept, axis=1)
     known = np.isfinite(values)
     values[~known] = np.nan
-    return {name: rows for name, rows, any_known in zip(columns, values, known.any(axis=1), strict=True) if any_known}
+    return dict(compress(zip(columns, values, strict=True), known.any(axis=1).tolist()))

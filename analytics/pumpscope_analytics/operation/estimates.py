@@ -23,9 +23,9 @@ class Estimate:
         """Take `value` in those of the rows `where` that are still unknown."""
         if value is not None:
             fresh = self.unknown & where & ~np.isnan(value)
-            if fresh.any():
+            if count := np.count_nonzero(fresh):
                 # A mask makes a copy several times slower.
-                rows = True if fresh.all() else fresh
+                rows = True if count == len(fresh) else fresh
                 np.copyto(self.value, value, where=rows)
                 np.copyto(self.method, np.int8(method), where=rows)
 

@@ -1,7 +1,8 @@
 """One running pump's operating point, held against its curves and its pipework."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -81,6 +82,35 @@ def least_flow(curve: PumpCurve | None, seen: PumpObserved) -> float:
     return seen.idle_limits.get("flow", 0.0) if curve is None else _NO_FLOW * curve.last_flow
 
 
+@cache
+def _no_points(has_condenser: bool, recirculates: bool) -> OperatingPoints:
+    """Of a pump that stands throughout. Working on no rows takes nearly as long as on a few."""
+    none, no = np.empty(0), np.empty(0, dtype=bool)
+    heads = HeadSplit(*(none for _ in fields(HeadSplit)))
+    lines = [
+        *split_power(none, none, none, heads, np.nan, none, none, has_condenser),
+        *["recirculation"] * recirculates,
+    ]
+    return OperatingPoints(
+        speed=none,
+        flow=none,
+        shaft=none,
+        water_power=none,
+        curve_head=none,
+        curve_shaft=none,
+        bep_ratio=none,
+        beyond_curve=no,
+        no_flow=no,
+        unstable=no,
+        head=Estimate(0),
+        heads=heads,
+        suction=Suction(none, np.empty(0, np.int8)),
+        ledger=dict.fromkeys([*lines, "no_flow"], none),
+        implausible=np.empty(0, np.uint8),
+        extras={},
+    )
+
+
 def find_points(
     plant: Plant,
     name: str,
@@ -97,6 +127,8 @@ def find_points(
     `in_series` is the head of a pump in series, and its share of where its train's head goes.
     """
     pump_set, seen = plant.pumps[name], observed.pumps[name]
+    if not len(observed) and not pump_set.pump.jet:
+        return _no_points(plant.station.condenser is not None, delivery.recirculated is not None)
     curve, water = plant.design.pumps[name].curve, conditions.water
     unknown = np.full(len(observed), np.nan)
     no_flow = seen.steady & (flow.value <= least_flow(curve, seen))

@@ -81,31 +81,32 @@ def align(
             reported = _reported(on_change, periodic, values, time, silent)
         values |= {key: _unknown_in(values[key], silent) for key in on_change}
 
-    def of(pump: str | None) -> dict[str, _Laid]:
-        return {one.channel.role: one for one in laid.values() if one.channel.pump == pump}
+    of: dict[str | None, dict[str, _Laid]] = {pump: {} for pump in (None, *plant.pumps)}
+    for one in laid.values():
+        of[one.channel.pump][one.channel.role] = one
 
     def by_role(pump: str | None) -> tuple[dict[str, Cleaned], dict[str, Array]]:
-        own = of(pump).items()
+        own = of[pump].items()
         return {role: one.cleaned for role, one in own}, {role: values[one.channel.key] for role, one in own}
 
     overruled: list[tuple[str, Fault, Mask]] = []
 
     def set_aside(pump: str | None, found: Iterable[tuple[str, Fault, Mask]]) -> None:
-        for key, fault, rows in [(of(pump)[role].channel.key, fault, rows) for role, fault, rows in found]:
+        for key, fault, rows in [(of[pump][role].channel.key, fault, rows) for role, fault, rows in found]:
             if rows.any():
                 values[key] = np.where(rows, np.nan, values[key])
                 overruled.append((key, fault, rows))
 
     for name in plant.pumps:
         set_aside(name, overruled_zeros(plant, name, *by_role(name), time))
-    pumps = {name: _observe_pump(plant, name, of(name), values, time, seconds) for name in plant.pumps}
+    pumps = {name: _observe_pump(plant, name, of[name], values, time, seconds) for name in plant.pumps}
     pumping = [pump.steady for name, pump in pumps.items() if not plant.pumps[name].model.turbine]
     set_aside(None, dead_station_signals(plant, *by_role(None), time, np.any([time < 0, *pumping], axis=0)))
     signals = by_role(None)[1]
-    covered = _covered(plant.station, of(None), signals, pumps, len(time))
+    covered = _covered(plant.station, of[None], signals, pumps, len(time))
     working = np.sum([pump.running for pump in pumps.values()], axis=0) if pumps else np.full(len(time), np.nan)
     for role in COUNTERS & signals.keys():
-        signals[role] = _put_down_to_runs(signals[role], of(None)[role].cleaned.time, working, time, seconds)
+        signals[role] = _put_down_to_runs(signals[role], of[None][role].cleaned.time, working, time, seconds)
 
     new_interval = time % QUARTER == 0
     new_interval[np.searchsorted(time, [start, *changes])] = True

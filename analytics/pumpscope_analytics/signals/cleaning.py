@@ -85,7 +85,7 @@ def clean(
             faults[spikes[faults[spikes] == Fault.NONE]] = Fault.SPIKE
         if freezes:
             faults[frozen & (faults == Fault.NONE)] = Fault.FROZEN
-    any_fault = bool(faults.any())
+    any_fault = bool(np.count_nonzero(faults))
     return Cleaned(
         channel,
         series.time,

@@ -28,22 +28,20 @@ _LONGEST_DROPOUT = 2
 
 def cross_checked(plant: Plant, cleaned: Mapping[str, Cleaned], window_state: WindowState) -> dict[str, Cleaned]:
     """The signals by key, less outliers, lone dropouts and repeated rows."""
-    checked = {
-        key: replace(
-            one,
-            working_from=_working_from(plant, one, window_state.working),
-            rested_from=_rested_from(one, window_state.rested),
-        )
-        for key, one in cleaned.items()
-    }
+    checked = dict(cleaned)
+    for key, one in cleaned.items():
+        since = _working_from(plant, one, window_state.working), _rested_from(one, window_state.rested)
+        if since != (one.working_from, one.rested_from):
+            checked[key] = replace(one, working_from=since[0], rested_from=since[1])
     for key, one in list(checked.items()):
         checked[key] = _without_outliers(plant, one, cleaned)
         may_drop_out = one.channel.role in _STATES and not one.channel.signal.on_change
-        if may_drop_out and (witnesses := _witnesses(plant, one, checked)):
-            checked[key] = _without_dropouts(plant, checked[key], witnesses)
+        if may_drop_out:
+            checked[key] = _without_dropouts(plant, checked[key], checked)
         if one.channel.role in (*_STATES, "voltage"):
             checked[key] = _held_across_wild_readings(checked[key])
-    for part in (*plant.pumps, WHOLE_STATION):
+    any_freeze = window_state.frozen or any(one.freezes for one in checked.values())
+    for part in (*plant.pumps, WHOLE_STATION) if any_freeze else ():
         group = [key for key, one in checked.items() if part in (WHOLE_STATION, one.channel.pump)]
         checked |= _without_repeats(part, {key: checked[key] for key in group}, window_state.frozen)
     return checked
@@ -55,13 +53,13 @@ def _working_from(plant: Plant, one: Cleaned, working: Collection[str]) -> int:
     if channel.key in working or channel.role not in _NEVER_ZERO_RUNNING:
         return -FOR_EVER
     zero = 0.0 if channel.role == "running" else to_si(plant, channel, np.zeros(1))[0]
-    alive = np.flatnonzero(np.abs(one.value - zero) > 0)
-    if not len(alive):
+    alive = np.abs(one.value - zero) > 0
+    if not len(alive) or not alive[left := int(alive.argmax())]:
         return FOR_EVER
     # A meter may lag its pump's first start, and a counter's first step its first run.
     lead = 0 if channel.signal.on_change else 1 if channel.role in COUNTERS else SPIKE_NEIGHBOURS
-    first = int(one.time[max(alive[0] - lead, 0)])
-    return max(first, int(one.time[alive[0]]) - FROZEN_AFTER) if channel.role in COUNTERS else first
+    first = int(one.time[max(left - lead, 0)])
+    return max(first, int(one.time[left]) - FROZEN_AFTER) if channel.role in COUNTERS else first
 
 
 def _rested_from(one: Cleaned, rested: Collection[str]) -> int:
@@ -120,7 +118,7 @@ class _Excursions(NamedTuple):
 def _excursions(value: Array, idle_limit: float) -> _Excursions:
     """Where a signal falls to nothing, or more than doubles, and comes straight back."""
     low, high = np.minimum(value[:-1], value[1:]), np.maximum(value[:-1], value[1:])
-    leaps = np.flatnonzero((high > idle_limit) & (high > 2 * low)) + 1
+    leaps = ((high > idle_limit) & (high > 2 * low)).nonzero()[0] + 1
     first, stop = leaps[:-1], leaps[1:]
     if not len(first):
         return _Excursions(first, stop, np.zeros(0, dtype=bool))
@@ -141,13 +139,13 @@ def _span(other: Cleaned, start: Times, end: Times) -> tuple[Array, Array]:
     return np.minimum.reduceat(value, bounds)[::2] + unknown, np.maximum.reduceat(value, bounds)[::2] + unknown
 
 
-def _without_dropouts(plant: Plant, one: Cleaned, witnesses: Sequence[Cleaned]) -> Cleaned:
+def _without_dropouts(plant: Plant, one: Cleaned, cleaned: Mapping[str, Cleaned]) -> Cleaned:
     """A stop or a run of one or two readings that another signal denies, and none bears out, did not happen.
 
     The reading before holds across it.
     """
     first, stop, down = _excursions(one.value, one.idle_limit)
-    if not len(first):
+    if not len(first) or not (witnesses := _witnesses(plant, one, cleaned)):
         return one
     start, end, level = one.time[first - 1], one.time[stop], one.value[first - 1]
     borne_out = np.zeros(len(first), dtype=bool)

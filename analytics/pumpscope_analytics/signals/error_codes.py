@@ -1,15 +1,18 @@
 """The numbers by which meters and loggers say that they have no reading."""
 
+from bisect import bisect_left
+
 import numpy as np
 
 from pumpscope.readings import Array, Mask
+from pumpscope_analytics.unknowns import extremes
 
 _POSITIVE = (999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999, 9999999, 99999999)
 _CODES = np.sort([-999, -999.25, *_POSITIVE, *(-code for code in _POSITIVE)])
 _REGISTER_LIMITS = np.array([32767, 32768, 65535, 2**31 - 1, 2**31, 2**32 - 1], dtype=float)
 _SCALED_LIMITS = np.sort(np.outer(_REGISTER_LIMITS, 10.0 ** np.arange(-3, 4)).ravel())
 """A gateway scales a register's greatest value as it does any other: 0xFFFF becomes 6553.5."""
-_SIZES = np.sort([*np.abs(_CODES), *_SCALED_LIMITS])
+_SIZES = sorted(map(float, [*np.abs(_CODES), *_SCALED_LIMITS]))
 _FLOAT32_ERROR = 2e-7
 
 
@@ -18,12 +21,12 @@ def find_error_codes(raw: Array, counter: bool) -> Mask:
 
     A `counter` passes through every value in time, so only what it can never show is a code.
     """
-    size = np.abs(raw)
     # Most signals' readings all lie between two codes.
-    ends = np.fmin.reduce(size, initial=np.inf) * 0.999, np.fmax.reduce(size, initial=0.0) * 1.001
-    below_least, below_greatest = _SIZES.searchsorted(ends).tolist()
-    if below_greatest <= below_least and ends[1] < 1e15:
+    low, high = extremes(raw)
+    least, greatest = max(low, -high, 0.0), max(high, -low)
+    if bisect_left(_SIZES, greatest * 1.001) <= bisect_left(_SIZES, least * 0.999) and greatest < 1e15:
         return np.zeros(len(raw), dtype=bool)
+    size = np.abs(raw)
     # Only a reading that follows a leap can begin a run of codes, which spares the search nearly all of them.
     may_begin = size >= _SCALED_LIMITS[0] / 2
     may_begin[1:] &= ~(np.abs(raw[1:] - raw[:-1]) < 0.3 * size[1:])

@@ -112,9 +112,10 @@ def find_spikes(channel: Channel, value: Array, idle_limit: float) -> Times:
         return np.empty(0, np.int64)
     least = idle_limit if role in LOADS else 30e3 if role in PRESSURES else 0.3 if role in LEVELS else 3.0
     steps = value[1:] - value[:-1]
-    places = np.flatnonzero(np.abs(steps[:-1]) > least) + 1
+    (places,) = (np.abs(steps[:-1]) > least).nonzero()
     if not len(places):
         return places
+    places += 1
     level = (value[places - 1] + value[places + 1]) / 2
     leap = value[places] - level
     size = np.abs(leap)
@@ -154,10 +155,10 @@ def find_frozen(
     frozen = np.zeros(len(value), dtype=bool)
     if not len(value) or not (channel.role in LOADS or channel.role in MAY_REST):
         return frozen, []
-    edges = np.flatnonzero(np.concatenate([[True], value[1:] != value[:-1], [True]]))
+    (edges,) = np.concatenate([[True], value[1:] != value[:-1], [True]]).nonzero()
     firsts, stops, is_load = edges[:-1], edges[1:], channel.role in LOADS
     onsets: dict[int, int] = {}
-    long = np.flatnonzero(stops - firsts > _FROZEN_READINGS)
+    (long,) = (stops - firsts > _FROZEN_READINGS).nonzero()
     if len(long):
         long = long[time[stops[long] - 1] - time[firsts[long]] >= FROZEN_AFTER]
         long = long[value[firsts[long]] > idle_limit] if is_load else long

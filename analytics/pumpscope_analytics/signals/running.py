@@ -66,8 +66,10 @@ def running_shares(
     pace = signals[role]
     value, shares = pace.value, np.ones(len(pace.value))
     on, off = value > idle_limits[role], value <= idle_limits[role]
+    intervals = pace.time[1:] - pace.time[:-1]
+    if not on.any() or not (off.any() or intervals.max() >= MINUTE):
+        return pace, shares
     off_before, off_after = np.append(False, off[:-1]), np.append(off[1:], False)
-    intervals = np.diff(pace.time)
     intervals = np.minimum(np.append(intervals, intervals[-1]), np.append(intervals[0], intervals))
 
     edges, averages = np.flatnonzero(on & (off_before | off_after)), np.flatnonzero(on & (intervals >= MINUTE))

@@ -179,7 +179,7 @@ class Timeline:
         """With no `signal`, each value holds until the next, and the last not at all."""
         kind = signal and (signal.on_change, signal.interval)
         for other_kind, holds in self._holds:
-            if other_kind == kind and np.array_equal(holds.time, time):
+            if other_kind == kind and (holds.time is time or np.array_equal(holds.time, time)):
                 return holds
         holds = Holds(time, hold_ends(time, signal) if signal else np.append(time[1:], time[-1:] + 1)[: len(time)])
         self._holds.append((kind, holds))

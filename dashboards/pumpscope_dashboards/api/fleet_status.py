@@ -42,6 +42,7 @@ _ASSESS_EVERY, _RETRY_EVERY = 6 * 3600.0, 600.0
 """Seconds for which what is avoidable is kept, if it is known and if it is not."""
 _WITHOUT_PAUSE, _PAUSE = 10, 4
 """After so many stations in a row, each is followed by a pause so many times as long, to leave time for live work."""
+_SHOWN = ("flow_m3s", "power_kw", "level_m", "loss_kw", "loss_per_hour")
 _DAY_COLUMNS = {"power_kw": {"power", "energy"}, "flow_m3s": {"flow", "volume"}, "level_m": {"level"}}
 
 _exiting, _threads = threading.Event(), WeakSet[threading.Thread]()
@@ -212,7 +213,7 @@ class FleetStatus:
     def _look(self, station: Station) -> StationStatus:
         now, before = time.monotonic(), self._found.get(station.id)
         try:
-            live = self._snapshots.of_pumping(station)
+            live = self._snapshots.of_pumping(station, _SHOWN)
             if before and before.day and now - before.day_made < _DAY_EVERY:
                 return StationStatus(now, live, before.day, before.day_made)
             # Otherwise all the trends would fall due in one round, and make it late.

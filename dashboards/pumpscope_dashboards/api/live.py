@@ -1,6 +1,6 @@
 """A station's live values as the API gives them, each with its method and its normal range."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -19,6 +19,9 @@ from pumpscope_dashboards.api.recent import Recent
 from pumpscope_dashboards.api.records import known
 
 _METHOD_OF = {"flow_m3s": "flow", "head_m": "head", "power_kw": "power"}
+_DOUBTS = [str(doubt.name).lower() for doubt in Implausibility]
+_EXACT = MEASURED - {Method.COUNTER} | {Method.UNKNOWN}
+"""A counter tells only the mean since its last step."""
 Bounds = tuple[float | None, float | None]
 
 
@@ -32,15 +35,25 @@ class _Part:
     """The sources that are estimates."""
 
 
-def work_out(plant: Plant, peaks: Peaks, window_state: WindowState, readings: Readings, recent: Recent) -> Live:
+def work_out(
+    plant: Plant,
+    peaks: Peaks,
+    window_state: WindowState,
+    readings: Readings,
+    recent: Recent,
+    only: Collection[str] | None = None,
+) -> Live:
+    """With `only`, it has just those of the station's values, and of each pump just its state."""
     station, at = plant.station, recent.newest
-    snapshot = take_snapshot(plant, peaks, window_state, recent.readings, at)
+    snapshot = take_snapshot(plant, peaks, window_state, recent.readings, at, brief=only is not None)
     whole, results, cleaned = snapshot.operation, snapshot.results, snapshot.signals
     signals = {
         channel.key: _signal(plant, channel, readings, recent, whole, cleaned[channel.key])
         for channel in plant.channels
     }
-    parts = {name: _pump_part(plant, name, whole, results) for name in plant.pumps}
+    of_station = STATION_QUANTITIES if only is None else {key: STATION_QUANTITIES[key] for key in only}
+    of_pump = {name: pump_quantities(station, name) if only is None else {} for name in plant.pumps}
+    parts = {name: _pump_part(plant, name, whole, results, {"loss_kw", *of_pump[name]}) for name in plant.pumps}
 
     def values(
         pump: str | None, part: _Part, table: Mapping[str, Quantity], normal: Mapping[str, Bounds]
@@ -52,21 +65,17 @@ def work_out(plant: Plant, peaks: Peaks, window_state: WindowState, readings: Re
         }
 
     control = station.control
-    own = _station_part(plant, whole, results, parts)
+    own = _station_part(whole, results, parts, of_station)
     return Live(
         station=station.id,
         status="live" if recent.alive else "stale",
         time=at,
-        values=values(None, own, STATION_QUANTITIES, {"level_m": (control.dry_run, control.alarm)}),
+        values=values(None, own, of_station, {"level_m": (control.dry_run, control.alarm)}),
         pumps={
             name: PumpLive(
                 state=_state(whole, name),
-                values=values(name, part, pump_quantities(station, name), _normal(plant, name, part.amounts)),
-                doubts=[
-                    word
-                    for word in (str(doubt.name).lower() for doubt in Implausibility)
-                    if f"{word}_hours" in results[name].columns
-                ],
+                values=values(name, part, of_pump[name], _normal(plant, name, part.amounts)) if only is None else {},
+                doubts=[word for word in _DOUBTS if f"{word}_hours" in results[name].columns],
             )
             for name, part in parts.items()
         },
@@ -98,25 +107,23 @@ def _amounts(results: Results, part: str, keys: Iterable[str]) -> dict[str, floa
 
 
 def _guessed(methods: Mapping[str, Method]) -> set[str]:
-    # A counter tells only the mean since its last step.
-    exact = MEASURED - {Method.COUNTER} | {Method.UNKNOWN}
-    return {source for source, method in methods.items() if method not in exact}
+    return {source for source, method in methods.items() if method not in _EXACT}
 
 
-def _pump_part(plant: Plant, name: str, whole: Operation, results: Results) -> _Part:
+def _pump_part(plant: Plant, name: str, whole: Operation, results: Results, keys: Iterable[str]) -> _Part:
     operation, running = whole.pumps[name], bool(whole.observed.pumps[name].on[0])
     methods = {"flow": Method(operation.flow.method[0]), "power": Method(operation.power.method[0])}
     methods["head"] = Method(operation.points.head.method[0]) if running else Method.UNKNOWN
     return _Part(
-        _amounts(results, name, pump_quantities(plant.station, name)),
+        _amounts(results, name, keys),
         methods,
         _guessed(methods) | ({"motor"} if running and plant.pumps[name].motor.assumed else set()),
     )
 
 
-def _station_part(plant: Plant, whole: Operation, results: Results, pumps: Mapping[str, _Part]) -> _Part:
+def _station_part(whole: Operation, results: Results, pumps: Mapping[str, _Part], keys: Iterable[str]) -> _Part:
     observed = whole.observed
-    amounts = _amounts(results, WHOLE_STATION, STATION_QUANTITIES)
+    amounts = _amounts(results, WHOLE_STATION, keys)
     # An interval in which nothing is known of the pumping has no row, though its level may be known.
     amounts |= {"level_m": float(whole.conditions.level[0]), "static_head_m": float(whole.conditions.static_head[0])}
     guessed = set().union(*(part.guessed for part in pumps.values()))

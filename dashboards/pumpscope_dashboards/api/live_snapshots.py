@@ -1,6 +1,6 @@
 """Snapshots of a station's values, now or at a past moment, worked out from the store's readings."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 from pumpscope.agent_status import RECORD_KIND, AgentStatus
 from pumpscope.readings import HOUR, MINUTE, SECOND, Readings
@@ -67,19 +67,19 @@ class LiveSnapshots:
     def now(self, station: Station) -> Live:
         return self._cache.get(station.id, lambda: self._look(station, None))
 
-    def of_pumping(self, station: Station) -> Live:
+    def of_pumping(self, station: Station, only: Collection[str] | None = None) -> Live:
         """As `now`, and quicker, for it may leave out the signals that enter no figure.
 
         They are read only where they matter: to tell whether readings still arrive, and whether a frozen signal is
-        alone in standing still.
+        alone in standing still. With `only`, it has just those of the station's values, and the pumps' states.
         """
         if station.id not in self._pumping:
             self._pumping[station.id] = _without_watched_only(station)
         if plant := self._pumping[station.id]:
-            live = self._look(station, None, plant)
+            live = self._look(station, None, plant, only)
             if live.status == "live" and all(signal.fault != "frozen" for signal in live.signals.values()):
                 return live
-        return self.now(station)
+        return self._look(station, None, only=only)
 
     def at(self, station: Station, time: int) -> Live:
         live = self._look(station, time)
@@ -94,7 +94,9 @@ class LiveSnapshots:
             then.model_copy(update={"pumps": station.pumps | then.pumps, "models": station.models | then.models})
         )
 
-    def _look(self, station: Station, past: int | None, plant: Plant | None = None) -> Live:
+    def _look(
+        self, station: Station, past: int | None, plant: Plant | None = None, only: Collection[str] | None = None
+    ) -> Live:
         plant = plant or (self._plants[station.id] if past is None else self.plant_at(station, past))
         station = plant.station
         now = self._clock() if past is None else past
@@ -111,12 +113,12 @@ class LiveSnapshots:
         if past is None:
             now -= self._lag(station, newest, now)
         found = recent(station, readings, newest, now, bool(link and link.online))
-        live = work_out(plant, checkpoint.peaks, checkpoint.window_state, readings, found)
+        live = work_out(plant, checkpoint.peaks, checkpoint.window_state, readings, found, only)
         return _with_faults(live, shown) if past is None else live
 
     def _read(self, station: Station, start: int, end: int) -> Readings:
         found = self._store.read(station.id, start, end, _CONTEXT, station.tags())
-        past = {tag: series.between(int(series.time[0]), end) for tag, series in found.items() if len(series)}
+        past = {tag: one if one.time[-1] < end else one.between(int(one.time[0]), end) for tag, one in found.items()}
         return by_signal(station, past)
 
     def _lag(self, station: Station, newest: int, now: int) -> int:

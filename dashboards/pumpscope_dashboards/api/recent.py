@@ -55,15 +55,16 @@ def recent(station: Station, readings: Readings, newest: int, now: int, linked: 
     if logged_only_on_change(station):
         alive = linked or now - newest <= _QUIET_LIMIT
     else:
-        alive = any(now <= series.time[-1] + hold for channel, series, hold in timed if channel.role != "price")
+        alive = any(now <= int(series.time[-1]) + hold for channel, series, hold in timed if channel.role != "price")
     holding, moved = {channel.key: True for channel, _ in found}, dict(readings)
     for channel, series, hold in timed:
-        holding[channel.key] = bool((now if alive else newest) <= series.time[-1] + hold)
+        holding[channel.key] = (now if alive else newest) <= int(series.time[-1]) + hold
         if not holding[channel.key]:
             moved.pop(channel.signal.tag, None)
             continue
         counter = channel.role in COUNTERS
         series = _to_last_step(series, hold) if counter else series
         # A counter's rate is that of the step before its last reading.
-        moved[channel.signal.tag] = Series(series.time + (newest + counter - series.time[-1]), series.value)
+        later_by = newest + counter - int(series.time[-1])
+        moved[channel.signal.tag] = Series(series.time + later_by, series.value) if later_by else series
     return Recent(newest, alive, holding, moved)

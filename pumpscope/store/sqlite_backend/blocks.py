@@ -12,6 +12,7 @@ from pumpscope.store.codec import decode, encode
 _FULL = 8192
 _FROM = "SELECT id, first, last, count FROM blocks WHERE series = ? AND last >= ? ORDER BY last"
 _BEFORE = "SELECT id, first, last, count FROM blocks WHERE series = ? AND last < ? ORDER BY last DESC"
+_DATA = "SELECT first, count, data FROM blocks WHERE series = ? AND last {} ? ORDER BY last {}"
 
 
 def add(sql: Connection, series: int, new: Series) -> None:
@@ -36,19 +37,18 @@ def add(sql: Connection, series: int, new: Series) -> None:
 def read(sql: Connection, series: int, start: int, end: int, before: int = 0, after: int = 0) -> list[Series]:
     """The blocks that hold a range and, where there are so many, the readings `before` and `after` it."""
     wanted = []
-    for block, _, _, count in sql.execute(f"{_BEFORE} LIMIT ?", (series, start, before)):
-        if before <= 0:
-            break
-        wanted.append(block)
-        before -= count
-    wanted.reverse()
-    for block, first, _, count in sql.execute(_FROM, (series, start)):
+    for first, count, data in sql.execute(_DATA.format(">=", ""), (series, start)):
         if first >= end:
             if after <= 0:
                 break
             after -= count
-        wanted.append(block)
-    return _load(sql, wanted)
+        wanted.append(_decoded(data))
+    if (before := before - int(wanted[0].time.searchsorted(start) if wanted else 0)) > 0:
+        for _, count, data in sql.execute(_DATA.format("<", "DESC"), (series, start)):
+            wanted.insert(0, _decoded(data))
+            if (before := before - count) <= 0:
+                break
+    return wanted
 
 
 def span(sql: Connection, series: int) -> tuple[int, int] | None:
@@ -79,8 +79,12 @@ def remove(sql: Connection, series: int, times: Times) -> None:
 
 
 def _load(sql: Connection, blocks: Iterable[int]) -> list[Series]:
+    return [_decoded(sql.execute("SELECT data FROM blocks WHERE id = ?", (b,)).fetchone()[0]) for b in blocks]
+
+
+def _decoded(data: bytes) -> Series:
     try:
-        return [decode(sql.execute("SELECT data FROM blocks WHERE id = ?", (b,)).fetchone()[0]) for b in blocks]
+        return decode(data)
     except ValueError as error:
         damage = sqlite3.DatabaseError(f"a block of readings does not decode: {error}")
         damage.sqlite_errorcode = sqlite3.SQLITE_CORRUPT

@@ -162,16 +162,19 @@ def _write(sql: Connection, station: str, readings: Readings) -> None:
 
 
 def _read(sql: Connection, series: int, hot: Series | None, start: int, end: int, context: int) -> Series:
-    parts = [] if hot is None or not len(hot := hot.between(start, end, context)) else [hot]
-    if parts and parts[0].time.searchsorted(start) == context > 0:
+    if hot is not None and hot.time.searchsorted(start) >= context > 0:
         # The hot rows alone give enough context, so no block that ends before them matters.
-        sealed = blocks.read(sql, series, int(parts[0].time[0]), end, 0, context)
+        hot = hot.between(start, end, context)
+        parts = blocks.read(sql, series, int(hot.time[0]), end, 0, context)
     else:
-        sealed = blocks.read(sql, series, start, end, context, context)
-    in_order = sealed and (not parts or sealed[-1].time[-1] < parts[0].time[0])
-    parts[:0] = [block.between(start, end, context) for block in sealed]
+        parts = blocks.read(sql, series, start, end, context, context)
+    in_order = parts and (hot is None or not len(hot) or parts[-1].time[-1] < hot.time[0])
+    if hot is not None:
+        parts.append(hot)
     if not in_order:
-        return Series.join(parts).between(start, end, context)
+        return Series.join(part.between(start, end, context) for part in parts).between(start, end, context)
+    # Only a copy of what is wanted is kept, and not the whole of the first block.
+    parts[0] = parts[0].between(start, end, context)
     whole = Series(np.concatenate([part.time for part in parts]), np.concatenate([part.value for part in parts]))
     return whole.between(start, end, context)
 

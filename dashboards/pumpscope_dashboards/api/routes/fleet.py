@@ -18,8 +18,6 @@ from pumpscope_dashboards.api.site import ConsoleSite, TheSite
 
 router = APIRouter(tags=["Stations"])
 
-_SHOWN = ("flow_m3s", "power_kw", "level_m", "loss_kw", "loss_per_hour")
-
 
 class AlarmCounts(ApiModel):
     """Of the active alarms that are not shelved, suppressed or out of service, and have no `as_of`."""
@@ -69,7 +67,7 @@ def _entry(
         **dict(station_name(station)),
         status=live.status if live else "failed" if found else "pending",
         time=live.time if live else None,
-        values={key: value for key, value in live.values.items() if key in _SHOWN} if live else {},
+        values=live.values if live else {},
         pumps={name: pump.state for name, pump in live.pumps.items()} if live else {},
         alarms=alarm_counts(alarms),
         day=found.day if found else None,
