@@ -53,7 +53,9 @@ quick: install
 
 BENCHMARKS := audit backlog live "live --cost" "live --fleet --apart" console store edge_footprint alarm_latency diagnosis
 
+# The baselines' libraries were compiled as they were installed, but an editable install is not.
 bench: install servers
+	@$(BIN)/python -m compileall -q pumpscope edge ingest analytics dashboards service
 	@for name in $(BENCHMARKS); do echo "== $$name"; $(BIN)/python -m benchmarks.$$name || exit; done
 
 docs: install

@@ -86,8 +86,8 @@ def motor_efficiency(rating: float, poles: int) -> float:
     >>> motor_efficiency(75e3, 4)
     0.954
     """
-    from fluids.pump import CSA_motor_efficiency
-
     if not 1 <= round(rating / _HORSEPOWER, 1) <= 202 or poles not in (2, 4, 6):
         return np.nan
+    from fluids.pump import CSA_motor_efficiency
+
     return float(CSA_motor_efficiency(rating, closed=True, poles=poles, high_efficiency=True))

@@ -85,6 +85,8 @@ class PumpCurve:
         In the ratio η₁/η, η₁ is taken as at least 0.3 and n as at least 0.2, so that it stays finite near shut-off.
         Both bounds are judgements.
         """
+        if not np.count_nonzero(np.abs(speed - 1) > 0):
+            return np.asarray(self._read(self.powers, flow, speed) * (density / COLD_DENSITY))
         rated = np.maximum(self._read(self.efficiencies, flow, speed), 0.3)
         slower = rated / efficiency_at_speed(rated, np.maximum(speed, 0.2))
         return np.asarray(self._read(self.powers, flow, speed) * speed**3 * slower * (density / COLD_DENSITY))

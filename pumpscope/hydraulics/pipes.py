@@ -38,9 +38,10 @@ def friction_factor(reynolds: Values, relative_roughness: float) -> Array:
     smooth, rough = 2.51 / np.maximum(reynolds, _TURBULENT), relative_roughness / 3.7
     two_over_ln10 = 2 / math.log(10)
     root = -two_over_ln10 * np.log(rough + 7 * smooth)
+    slope = two_over_ln10 * smooth
     for _ in range(2):
         inner = rough + smooth * root
-        root = root - (root + two_over_ln10 * np.log(inner)) / (1 + two_over_ln10 * smooth / inner)
+        root -= (root + two_over_ln10 * np.log(inner)) * inner / (inner + slope)
     factor = np.asarray(1 / (root * root))
     if np.count_nonzero(reynolds < _TURBULENT):
         laminar = 64 / np.clip(reynolds, 1e-6, _LAMINAR)

@@ -68,4 +68,5 @@ def atmospheric_pressure(altitude: float) -> float:
 
 def zero_where_known(values: Values) -> Array:
     """Zero where a value is finite and NaN elsewhere: the start of a sum that must stay unknown where its input is."""
-    return np.where(np.isfinite(values), 0.0, np.nan)
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.subtract(values, values, dtype=np.float64))

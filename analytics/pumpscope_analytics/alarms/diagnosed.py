@@ -66,7 +66,7 @@ def is_diagnosed(alarm: Alarm) -> bool:
 
 def _longest_delay(excess: Array, length: Times) -> float:
     """The longest delay, in ms, that would be completed. It runs up beyond the limit, and down within it."""
-    run = np.cumsum([0.0, *np.nan_to_num(np.sign(excess)) * length])
+    run = np.cumsum(np.append(0.0, np.nan_to_num(np.sign(excess)) * length))
     return float((run - np.minimum.accumulate(run)).max())
 
 

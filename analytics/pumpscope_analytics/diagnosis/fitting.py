@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -75,6 +76,10 @@ class Linearised:
 
     def eliminated(self) -> tuple[Array, Array]:
         """A and y, such that A·parameters − y are the residuals once each sample's unknowns have been fitted."""
+        return self._eliminated
+
+    @cached_property
+    def _eliminated(self) -> tuple[Array, Array]:
         y = np.einsum("sep,sp->se", self.by_parameter, self.parameters) - self.residuals
         both = np.concatenate([self.by_parameter, y[:, :, None]], axis=2)
         both -= self.by_unknown @ (self.gain @ both)
@@ -145,11 +150,13 @@ class LeastSquares:
         rows = [(one.expected - one.seen) / (one.noise * weight * self.widening.get(one.key, 1.0)) for one in equations]
         # The first guesses count very little, and only keep an unknown that nothing measures in its place.
         rows += [(value - first) / far for value, first, far in zip(unknowns, self._first, self._latitude, strict=True)]
-        layers = np.nan_to_num(np.array([np.broadcast_to(row, rows[-1].shape) for row in rows]), copy=False)
+        layers = np.empty((len(rows), *rows[-1].shape))
+        for layer, row in zip(layers, rows, strict=True):
+            layer[:] = np.where(np.isfinite(row), row, 0.0)
         layers = layers.transpose(2, 0, 1)
         slopes = layers[:, :, 1:] - layers[:, :, :1]
         by_unknown = slopes[:, :, :count] / steps.T[:, None, :]
-        gain = np.linalg.solve(by_unknown.transpose(0, 2, 1) @ by_unknown, by_unknown.transpose(0, 2, 1))
+        gain = np.asarray(np.linalg.solve(by_unknown.mT @ by_unknown, by_unknown.mT), np.float64)
         keys = [one.key for one in equations]
         return Linearised(keys, layers[:, :, 0], slopes[:, :, count:] / sizes[:moved], by_unknown, parameters.T, gain)
 

@@ -6,7 +6,7 @@ closed form.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -60,6 +60,9 @@ class _Scores:
         both = np.column_stack([self._faults, self._y])
         both -= left @ (absorbed[:, None] * (left.T @ both))
         self._columns, rest = np.ascontiguousarray(both[:, :-1]), both[:, -1]
+        columns = self._columns
+        self._products = cache(lambda place: columns[:, place] @ columns)
+        """One column's products with all. The search asks for the same few again and again."""
         self._pulls, self._misfit = self._columns.T @ rest, float(rest @ rest)
         ends = np.cumsum([len(fault.directions) for fault in candidates])
         self.columns_of = [
@@ -70,9 +73,9 @@ class _Scores:
         self._groups = []
         for size in {len(one) for one in self.columns_of}:
             places = np.array([place for place, one in enumerate(self.columns_of) if len(one) == size])
-            columns = np.array([self.columns_of[place] for place in places])
-            vectors = self._columns.T[columns]
-            self._groups.append((places, columns, vectors @ vectors.transpose(0, 2, 1) + np.eye(size)))
+            own = np.array([self.columns_of[place] for place in places])
+            vectors = columns.T[own]
+            self._groups.append((places, own, vectors @ vectors.transpose(0, 2, 1) + np.eye(size)))
 
     def names_of(self, chosen: Chosen) -> frozenset[tuple[str, str]] | None:
         """The names of some faults, or None if one of them is also a part of another."""
@@ -89,7 +92,7 @@ class _Scores:
     def with_one_more(self, chosen: Chosen) -> tuple[float, Array]:
         """The score of some faults, and that with each candidate added. It is infinite where one runs the wrong way."""
         picked = self._picked(chosen)
-        cross = self._columns[:, picked].T @ self._columns
+        cross = np.array([self._products(place) for place in picked.tolist()]).reshape(-1, len(self._pulls))
         own = cross[:, picked] + np.eye(len(picked))
         inverse = np.linalg.inv(own)
         sizes, response = inverse @ self._pulls[picked], inverse @ cross
@@ -100,10 +103,10 @@ class _Scores:
         scores, pulls = np.empty(len(self.candidates)), self._pulls - sizes @ cross
         for places, columns, blocks in self._groups:
             left = blocks - cross.T[columns] @ response.T[columns].transpose(0, 2, 1)
-            found = np.linalg.solve(left, pulls[columns][:, :, None])[:, :, 0]
+            found, log_determinants = _solved(left, pulls[columns])
             others = sizes[firsts] - np.einsum("fcd,cd->cf", response[firsts][:, columns], found)
             wrong = (self._one_way[places] & (found[:, 0] <= 0)) | (others <= 0).any(axis=1)
-            gain = (found * pulls[columns]).sum(axis=1) - np.linalg.slogdet(left)[1] - self._penalties[places]
+            gain = (found * pulls[columns]).sum(axis=1) - log_determinants - self._penalties[places]
             scores[places] = np.where(wrong, np.inf, score - gain)
         scores[list(chosen)] = np.inf
         return float(score) if (sizes[firsts] > 0).all() else np.inf, scores
@@ -121,6 +124,14 @@ class _Scores:
         rows = np.concatenate([np.arange(count), *(own for _, own in found)])
         faults, sizes = tuple(fault for fault, _ in found), tuple(values[own] for _, own in found)
         return Explanation(faults, sizes, values[:count], score, covariance[np.ix_(rows, rows)])
+
+
+def _solved(matrices: Array, vectors: Array) -> tuple[Array, Array]:
+    """The solutions of some linear systems, and the logarithms of their determinants. Most have a single unknown."""
+    if vectors.shape[1] == 1:
+        return vectors / matrices[:, 0], np.log(np.abs(matrices[:, 0, 0]))
+    solutions = np.asarray(np.linalg.solve(matrices, vectors[:, :, None]), np.float64)
+    return solutions[:, :, 0], np.linalg.slogdet(matrices)[1]
 
 
 def _search(scores: _Scores) -> dict[Chosen, float]:

@@ -50,20 +50,20 @@ def _rare_hours(observed: Observed, **masks: Mask) -> Columns:
 
 def _by_method(observed: Observed, estimate: Estimate, quantity: str, per: float) -> Columns:
     """How much each method gave: of a flow or power its integral, and of a head its time, each divided by `per`."""
-    last = int(estimate.method.max(initial=0))
-    present = [method for method in RUNNING_METHODS if method <= last and estimate.by(method).any()]
-    amount = np.ones(len(observed)) if quantity == "head" else estimate.value
-    return {
-        BY_METHOD[quantity].of(method): observed.integrate(np.where(estimate.by(method), amount, np.nan))[0] / per
-        for method in present
-    }
+    last, columns = int(estimate.method.max(initial=0)), {}
+    for method in RUNNING_METHODS:
+        if method <= last and (rows := estimate.by(method)).any():
+            amounts = observed.integrate(rows if quantity == "head" else np.where(rows, estimate.value, 0.0))[0]
+            used = np.logical_or.reduceat(rows, observed.firsts)
+            columns[BY_METHOD[quantity].of(method)] = np.where(used, amounts / per, np.nan)
+    return columns
 
 
 def _money(observed: Observed, watts: Array, price: Array, energy: Array) -> Columns:
-    if np.isnan(price).all():
+    if (unknown := np.isnan(price)).all():
         return {"unpriced_kwh": energy}
     cost = _kwh(observed, watts * price)
-    unpriced = _kwh(observed, np.where(np.isnan(price), watts, np.nan))
+    unpriced = _kwh(observed, np.where(unknown, watts, np.nan)) if unknown.any() else np.full(len(energy), np.nan)
     priced = energy - or_zero(unpriced)
     paid = np.where(np.abs(priced) > 1e-9, cost / priced, observed.mean(price))
     return {"cost": cost, "price": paid, "unpriced_kwh": unpriced}

@@ -1,6 +1,8 @@
 """An array of values that records, row by row, the method by which each was found."""
 
 from collections.abc import Callable
+from functools import reduce
+from operator import or_
 
 import numpy as np
 
@@ -49,10 +51,8 @@ class Estimate:
         return part
 
     def by(self, *methods: Method) -> Mask:
-        found = np.zeros(len(self.method), dtype=bool)
-        for method in methods:
-            found |= self.method == method.value
-        return found
+        found = [self.method == method.value for method in methods] or [np.zeros(len(self.method), dtype=bool)]
+        return np.asarray(reduce(or_, found))
 
     @property
     def independent(self) -> Mask:

@@ -68,5 +68,7 @@ def split_power(
         lines["condenser_fouling"] = head_loss_power(shaft, heads.condenser, heads.total)
     placed = np.zeros(len(electric))
     for line in lines.values():
-        np.add(placed, line, out=placed, where=~np.isnan(line))
+        # Most lines are known in all rows or in none, and a mask makes the sum several times slower.
+        if (count := np.count_nonzero(unknown := np.isnan(line))) < len(line):
+            np.add(placed, line, out=placed, where=~unknown if count else True)
     return lines | {"unexplained": electric - placed}

@@ -279,7 +279,8 @@ def overruled_zeros(
     voters = [role for role in signals if role in LOADS | {"running"}]
     runs = {role: _clearly_runs(plant, cleaned[role], signals[role]) for role in {*voters, *COUNTERS & signals.keys()}}
     alive = [*runs.values(), *_lesser_signs(plant, pump_set, cleaned, signals, time)] if dead else []
-    stands = {role: (signals[role] <= cleaned[role].idle_limit) & ~dead.get(role, np.False_) for role in states}
+    stands = {role: signals[role] <= cleaned[role].idle_limit for role in states}
+    stands |= {role: stands[role] & ~dead[role] for role in states if role in dead}
     for role, value in signals.items():
         # Head or power on a curve tell a dead flow meter from a pump that delivers nothing; see `contradictions`.
         by_curve = (

@@ -22,7 +22,7 @@ from pumpscope_analytics.operation.power import TYPICAL_POWER_FACTOR, station_po
 from pumpscope_analytics.operation.station import Operation, operate
 from pumpscope_analytics.plant import Plant, PumpSet
 from pumpscope_analytics.summary.tables import ratio
-from pumpscope_analytics.unknowns import add_known
+from pumpscope_analytics.unknowns import add_known, or_zero
 
 Key = TypeVar("Key")
 Trial: TypeAlias = tuple[Plant, Observed]
@@ -75,10 +75,10 @@ def half_widths(plant: Plant, results: Results) -> HalfWidths:
     observed = observed_from(plant, results, rows)
     price, hours = results[WHOLE_STATION]["price"][rows], observed.seconds * weight / 3600
     base = _rates(operate(plant, observed, check_plausibility=False), price)
-    squares = dict.fromkeys(base, 0.0)
+    squares, unchanged = dict.fromkeys(base, 0.0), np.array(list(base.values()))
     for _, rates in run_trials(plant, observed, partial(_rates, price=price)):
-        changes = np.nansum([(rate - base[key]) * hours for key, rate in rates.items()], axis=1)
-        for key, change in zip(rates, changes.tolist(), strict=True):
+        changes = or_zero(np.array([rates[key] for key in base]) - unchanged) @ hours
+        for key, change in zip(base, changes.tolist(), strict=True):
             squares[key] += (change / STEP) ** 2
     for part in (part for part, figure in base if figure == "off_design"):
         judged = base[part, "energy"] * ~np.isnan(base[part, "off_design"])
