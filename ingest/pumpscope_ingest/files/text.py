@@ -325,7 +325,7 @@ class TextSheet:
             attempts.insert(0, texts | dict.fromkeys(request.numbers - request.texts, pa.float64()))
         # Two pieces are parsed at once, which costs less than Arrow's threads do on one.
         names, quote = [*map(str, range(width))], '"' if quoted else False
-        reading = pyarrow.csv.ReadOptions(column_names=names, block_size=LINE_BYTES, use_threads=False)
+        reading = pyarrow.csv.ReadOptions(column_names=names, block_size=len(piece) + 1, use_threads=False)
         parsing = pyarrow.csv.ParseOptions(delimiter=self._delimiter, quote_char=quote, ignore_empty_lines=False)
         for types in attempts:
             try:
