@@ -89,6 +89,9 @@ class Database:
                     self.close()
 
     def _connect(self) -> sqlite3.Connection:
+        if self._closed and not self.path.exists():
+            # A job may outlast the service, and must not leave an empty file where the store was.
+            raise StoreUnavailable(f"{self.path}: has been closed and removed")
         deadline = time.monotonic() + _PATIENCE
         while True:
             sql = sqlite3.connect(self.path, timeout=_PATIENCE, isolation_level=None, check_same_thread=False)

@@ -11,7 +11,7 @@ import pytest
 
 from pumpscope.errors import PumpscopeError
 from pumpscope.readings import DAY, HOUR
-from pumpscope.store import open_store
+from pumpscope.store import StoreUnavailable, open_store
 from pumpscope.store.database import Database
 from pumpscope.store.schema import MIGRATIONS, upgrade
 from tests.support.stored import ALWAYS, JUNE, plain, series, tables
@@ -142,3 +142,12 @@ def test_changes_stay_few_and_settle_under_live_writes(tmp_path):
         store.write({"s": {"x": series({600_000: 1})}})
         store.settle("s", listed)
         assert [(change.start, change.end) for change in store.changes("s")] == [(600_000, 600_001)]
+
+
+def test_a_store_that_was_closed_and_removed_is_not_made_again_by_a_late_read(tmp_path):
+    store = open_store(tmp_path)
+    store.close()
+    (tmp_path / "store.sqlite").unlink()
+    with pytest.raises(StoreUnavailable, match="closed and removed"):
+        store.stations()
+    assert not (tmp_path / "store.sqlite").exists()
