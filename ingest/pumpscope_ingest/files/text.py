@@ -315,6 +315,9 @@ class TextSheet:
     def _parse_regular(self, piece: bytes, width: int, request: Request) -> dict[int, Cells] | None:
         if self._delimiter == " " or width < request.width or piece.isspace():
             return None
+        # Arrow would take a line of any length. `_parse_ragged` refuses it by its number.
+        if any(piece.find(b"\n", at, at + LINE_BYTES) < 0 for at in range(0, len(piece) - LINE_BYTES, LINE_BYTES)):
+            return None
         quoted = b'"' in piece
         if self._delimiter.encode() + b' "' in piece[:10_000] or (quoted and not piece.endswith(b"\n")):
             return None

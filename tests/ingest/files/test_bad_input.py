@@ -95,6 +95,12 @@ def test_a_line_past_the_limit(tmp_path):
         assert "line 7 is longer than the limit of 1 MB" in refusal(tmp_path, GOOD + "1," * sheet.MB + ending)
 
 
+def test_a_line_past_the_limit_with_as_many_cells_as_the_others(tmp_path):
+    row = "2026-01-01 00:05,1.5,2\n"
+    content = GOOD + row * 20_000 + row.replace("1.5", "x" * 3 * sheet.MB) + row
+    assert "line 20007 is longer than the limit of 1 MB" in refusal(tmp_path, content)
+
+
 def test_unpacking_past_the_limit(tmp_path, monkeypatch):
     monkeypatch.setattr(sheet, "ALWAYS_UNPACKED_BYTES", sheet.MB)
     swollen = GOOD.encode() + (b" " * 9999 + b"\n") * 300
