@@ -44,7 +44,7 @@ class _Replaced(SpoolError):
     """The file was found damaged and has been replaced, so what failed can be tried again at once."""
 
 
-@dataclass(slots=True, unsafe_hash=True)
+@dataclass(frozen=True, slots=True)
 class Batch:
     """One row of the spool: a poll, or a piece of history."""
 

@@ -223,7 +223,7 @@ def find_points(
         curve_head=curve_head,
         curve_shaft=curve_shaft,
         bep_ratio=unknown if curve is None else judged / speed / curve.best_flow,
-        beyond_curve=within if curve is None else ~within & ~np.isnan(judged * speed),
+        beyond_curve=~within & ~np.isnan(judged * speed) & (curve is not None),
         no_flow=no_flow,
         unstable=(judged / speed >= saddle[0]) & (judged / speed <= saddle[1]),
         heads=heads,
