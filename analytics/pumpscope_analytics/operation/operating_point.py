@@ -149,7 +149,7 @@ def find_points(
         (head, heads), at_pump = in_series, conditions.at_level(np.nan) if pump_set.pump.fed_by else conditions
     else:
         head = pump_head(pump_set, seen, at_pump, judged, within)
-        lifted = head.raised_by(jet.depth) if jet else head
+        lifted = head.raised_by(np.where(head.value > 0, jet.depth, np.nan)) if jet else head
         heads = split_head(plant, name, observed, conditions, useful, flow, lifted, delivery)
 
     implausible = np.zeros(len(observed), dtype=np.uint8)
@@ -179,7 +179,7 @@ def find_points(
 
     through = water.weight * judged if jet else per_metre
     # The motive flow's loss, like a valve's, is charged with the pump's own losses on it.
-    motive = np.nan_to_num(shaft * (1 - per_metre * heads.total / (through * head.value))) if jet else 0.0
+    motive = np.nan_to_num(shaft * (1 - per_metre * heads.total / (through * head.value)), neginf=0) if jet else 0.0
     measured = flow.independent.astype(np.int8) + head.independent + power.independent
     ledger = split_power(
         electric=power.value - motive,
@@ -205,7 +205,7 @@ def find_points(
         ledger["recirculation"] = shaft * returning
     suction, extras = judge_suction(plant, pump_set, seen, at_pump, np.where(no_flow, np.nan, judged), speed), {}
     if jet:
-        ledger["motive"] = where_known(motive, through, head.value, shaft)
+        ledger["motive"] = where_known(motive, through, head.value, heads.total, shaft)
         extras = jet_figures(plant, pump_set, seen, conditions, jet, where_known(useful, judged), head.value)
         margin = np.fmin(suction.margin, extras["jet_margin_m"])
         in_jet = (margin == extras["jet_margin_m"]) & (margin < plant.station.npsh_margin)

@@ -66,6 +66,15 @@ def jet_station(**roles):
     return edited("shaft", pumps={"P1": {"signals": wired}}, signals=signals(level="m"))
 
 
+def test_a_jet_pumps_head_gauge_that_falls_to_zero_leaves_that_time_unexplained():
+    head = np.repeat([50, 0], 30)
+    summary = audit(jet_station(motive_flow="L/s"), readings(flow=20, motive_flow=19.6, head=head, power=28, level=285))
+    motive = 28 * 0.93 * (1 - 20 * 65 / (39.6 * 50)) / 2
+    assert summary.ledger_kwh["motive"] == approx(motive)
+    assert summary.ledger_kwh["unexplained"] >= motive
+    assert sum(kwh or 0 for kwh in summary.ledger_kwh.values()) == approx(28)
+
+
 def test_the_motive_flows_loss_has_its_own_line():
     """20 L/s is delivered from 15 m down, for 19.6 L/s of motive flow at 50 m."""
     summary = audit(jet_station(motive_flow="L/s"), readings(flow=20, motive_flow=19.6, head=50, power=28, level=285))
